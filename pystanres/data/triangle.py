@@ -1,0 +1,330 @@
+"""The immutable claims triangle."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import _amounts, _display, _layout
+from pystanres.data.periods import Label, Periods
+from pystanres.errors import DataError
+
+
+def _frozen(values: Any) -> np.ndarray:
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array
+
+
+def _listed(values: np.ndarray) -> list[Any]:
+    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+
+
+class Triangle:
+    """Claims amounts by origin period and development age. Immutable.
+
+    Build one with `from_wide`, `from_long` or `pystanres.read_triangle`. NaN is unknown and zero
+    is zero. Triangles are equal when their periods, amounts and exposure are; names and notes do
+    not count.
+    """
+
+    __slots__ = ("_cumulative", "_exposure", "_incremental", "_name", "_notes", "_periods")
+    _periods: Periods
+    _cumulative: np.ndarray
+    _incremental: np.ndarray
+    _exposure: np.ndarray | None
+    _name: str | None
+    _notes: tuple[str, ...]
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError("Build a Triangle with Triangle.from_wide or Triangle.from_long.")
+
+    @classmethod
+    def _new(
+        cls,
+        periods: Periods,
+        cumulative: Any,
+        incremental: Any,
+        exposure: Any = None,
+        name: str | None = None,
+        notes: Iterable[str] = (),
+    ) -> Triangle:
+        new = object.__new__(cls)
+        new._periods = periods
+        new._cumulative = _frozen(cumulative)
+        new._incremental = _frozen(incremental)
+        new._exposure = None if exposure is None else _frozen(exposure)
+        new._name = None if name is None else str(name)
+        new._notes = tuple(notes)
+        return new
+
+    def _with(self, **changes: Any) -> Triangle:
+        return self._new(**{slot[1:]: getattr(self, slot) for slot in self.__slots__} | changes)
+
+    @classmethod
+    def from_wide(
+        cls, data: Any, *, cumulative: bool, exposure: Any = None, name: str | None = None
+    ) -> Triangle:
+        """A triangle from a table with one row an origin and one column an age."""
+        if not isinstance(data, pd.DataFrame):
+            data = pd.DataFrame(data)
+            data.index += 1
+        periods, values, rows, notes = _layout.arrange(
+            data.index, data.columns, data.to_numpy(dtype=float)
+        )
+        if isinstance(exposure, pd.Series | Mapping):
+            exposure = [exposure[label] for label in data.index]
+        if exposure is not None:
+            exposure = np.asarray(exposure, dtype=float)[rows]
+        return cls._new(periods, *_amounts.both_forms(values, cumulative), exposure, name, notes)
+
+    @classmethod
+    def from_long(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        origin: str,
+        development: str,
+        value: str,
+        cumulative: bool,
+        exposure: Any = None,
+        name: str | None = None,
+    ) -> Triangle:
+        """A triangle from a table with one row a cell."""
+        wide = frame.pivot(index=origin, columns=development, values=value)
+        if isinstance(exposure, str):
+            exposure = frame.groupby(origin)[exposure].first()
+        return cls.from_wide(wide, cumulative=cumulative, exposure=exposure, name=name)
+
+    @property
+    def origins(self) -> tuple[Label, ...]:
+        """Origin labels, oldest first: int for calendar years and plain numbers, else str."""
+        return self._periods.origins
+
+    @property
+    def ages(self) -> tuple[int, ...]:
+        """Development ages, counted from 1."""
+        return tuple(range(1, self._periods.n_ages + 1))
+
+    @property
+    def age_months(self) -> tuple[int, ...]:
+        """Months from the start of an origin period to the end of each age."""
+        return tuple(self._periods.age_months.tolist())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of origins and of ages."""
+        return len(self._periods.starts), self._periods.n_ages
+
+    @property
+    def name(self) -> str | None:
+        """The triangle's name, if it has one."""
+        return self._name
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Every decision made in reading the triangle, and every later change to it."""
+        return self._notes
+
+    @property
+    def exposure(self) -> pd.Series | None:
+        """Premium or another measure of volume by origin, if given."""
+        return None if self._exposure is None else self._series(self._exposure, "exposure")
+
+    @property
+    def periods_per_year(self) -> int:
+        """Development periods in a year."""
+        return 12 // self._periods.development_months
+
+    @property
+    def origin_periods_per_year(self) -> int:
+        """Origin periods in a year."""
+        return 12 // self._periods.origin_months
+
+    @property
+    def steps(self) -> np.ndarray:
+        """Development periods from the valuation date to each cell's end, origins by ages.
+
+        0 is the latest diagonal, negative is the past and 1 is the next period.
+        """
+        steps = self._periods.steps
+        steps.flags.writeable = False
+        return steps
+
+    @property
+    def future(self) -> np.ndarray:
+        """True for the cells after the valuation date: those that make up the reserve."""
+        return self.steps > 0
+
+    def calendar_label(self, step: int) -> Label:
+        """The calendar period that ends ``step`` development periods after the valuation date."""
+        return self._periods.calendar_label(step)
+
+    def cumulative(self) -> pd.DataFrame:
+        """Cumulative amounts, origins by ages, NaN where unknown."""
+        return self._frame(self._cumulative)
+
+    def incremental(self) -> pd.DataFrame:
+        """Increments, origins by ages, NaN where unknown."""
+        return self._frame(self._incremental)
+
+    def latest(self) -> pd.Series:
+        """Each origin's cumulative amount at the valuation date, NaN where unknown.
+
+        An origin that has passed the last age keeps its amount at that age.
+        """
+        last = (self.steps <= 0).sum(axis=1) - 1
+        return self._series(self._cumulative[np.arange(len(last)), last], "latest")
+
+    def replace(
+        self, cells: Mapping[tuple[Label, int], float | None], *, cumulative: bool = False
+    ) -> Triangle:
+        """A copy with the amounts at ``{(origin, age): value}`` changed; None makes one unknown.
+
+        The values are increments, and the origin's later cumulative amounts move with them or
+        become unknown. With ``cumulative=True`` they are cumulative amounts, and the increments
+        on both sides move instead.
+        """
+        totals, increments = self._cumulative.copy(), self._incremental.copy()
+        change = _amounts.set_cumulative if cumulative else _amounts.set_increment
+        form, before = ("cumulative amount", totals) if cumulative else ("increment", increments)
+        before, notes = before.copy(), list(self._notes)
+        for (i, j), given in sorted((self._position(*cell), v) for cell, v in cells.items()):
+            value = np.nan if given is None else float(given)
+            where = f"origin {self.origins[i]}, age {j + 1}"
+            if np.isinf(value):
+                raise DataError(f"The amount at {where} must be finite, or None for unknown.")
+            if self.future[i, j] and not np.isnan(value):
+                raise DataError(f"The cell at {where} lies after the valuation date.")
+            change(totals, increments, i, j, value)
+            old, new = ("unknown" if np.isnan(x) else f"{x:,.10g}" for x in (before[i, j], value))
+            notes.append(f"The {form} at {where} was changed from {old} to {new}.")
+        return self._with(cumulative=totals, incremental=increments, notes=notes)
+
+    def with_exposure(self, exposure: Any) -> Triangle:
+        """A copy with this exposure: by origin label, in the order of `origins`, or None."""
+        if isinstance(exposure, pd.Series | Mapping):
+            exposure = [exposure[label] for label in self.origins]
+        return self._with(exposure=exposure)
+
+    def with_name(self, name: str | None) -> Triangle:
+        """A copy under another name."""
+        return self._with(name=name)
+
+    def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Triangle:
+        """The triangle as it stood at the end of ``when``: a period such as 2020, or a date.
+
+        Origins with nothing known by then are dropped. So are the last ages if they are left
+        with no data, unless ``keep_ages`` is true; the reserve then runs to the last age kept.
+        """
+        periods = self._periods
+        back, part = divmod(
+            periods.valuation - _layout.valuation_month(when, periods), periods.development_months
+        )
+        if part or back < 0:
+            raise DataError(
+                f"The triangle has no diagonal at {when}: it is valued every "
+                f"{periods.development_months} months up to {periods.describe_valuation()}."
+            )
+        return self.drop_diagonals(back, keep_ages=keep_ages)
+
+    def drop_diagonals(self, n: int = 1, *, keep_ages: bool = False) -> Triangle:
+        """The triangle without its latest ``n`` diagonals. See `at_valuation`."""
+        if not isinstance(n, int | np.integer) or n < 0:
+            raise ValueError(f"The number of diagonals must be a whole number from 0, not {n!r}.")
+        if n == 0:
+            return self
+        known = self._known() & (self.steps <= -n)
+        if not known.any():
+            raise DataError(f"Nothing is left of the triangle without its latest {n} diagonals.")
+        width = self.shape[1] if keep_ages else int(np.flatnonzero(known.any(axis=0))[-1]) + 1
+        return self._cut(int(n), known.any(axis=1), width)
+
+    def _cut(self, n: int, rows: np.ndarray, width: int) -> Triangle:
+        old, past = self._periods, self.steps <= -n
+        periods = dataclasses.replace(
+            old,
+            starts=tuple(np.array(old.starts)[rows].tolist()),
+            n_ages=width,
+            valuation=old.valuation - n * old.development_months,
+        )
+        return self._with(
+            periods=periods,
+            cumulative=np.where(past, self._cumulative, np.nan)[rows, :width],
+            incremental=np.where(past, self._incremental, np.nan)[rows, :width],
+            exposure=None if self._exposure is None else self._exposure[rows],
+            notes=(*self._notes, f"Cut back to {periods.describe_valuation()}."),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything in the triangle as plain JSON types; `from_dict` restores it exactly."""
+        return {
+            "type": "Triangle",
+            "version": 1,
+            "name": self._name,
+            "periods": dataclasses.asdict(self._periods) | {"starts": list(self._periods.starts)},
+            "cumulative": _listed(self._cumulative),
+            "incremental": _listed(self._incremental),
+            "exposure": None if self._exposure is None else _listed(self._exposure),
+            "notes": list(self._notes),
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Triangle:
+        """The triangle that `to_dict` saved."""
+        if (saved.get("type"), saved.get("version")) != ("Triangle", 1):
+            raise DataError("This is not a Triangle that this version of pystanres can read.")
+        try:
+            periods = Periods(**{**saved["periods"], "starts": tuple(saved["periods"]["starts"])})
+            keys = ("cumulative", "incremental", "exposure", "name", "notes")
+            new = cls._new(periods, *(saved[key] for key in keys))
+        except (KeyError, TypeError, ValueError) as error:
+            raise DataError(f"The saved triangle is damaged: {error!r}.") from error
+        if not new.shape == new._cumulative.shape == new._incremental.shape:
+            raise DataError("The saved triangle is damaged: its amounts do not fit its periods.")
+        return new
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Triangle.from_dict, (self.to_dict(),)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Triangle):
+            return NotImplemented
+        return (
+            self._periods == other._periods
+            and _amounts.same(self._cumulative, other._cumulative)
+            and _amounts.same(self._incremental, other._incremental)
+            and _amounts.same(self._exposure, other._exposure)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._periods)
+
+    def __repr__(self) -> str:
+        return _display.text(self)
+
+    def _repr_html_(self) -> str:
+        return _display.html(self)
+
+    def _known(self) -> np.ndarray:
+        return ~(np.isnan(self._cumulative) & np.isnan(self._incremental))
+
+    def _position(self, origin: Label, age: int) -> tuple[int, int]:
+        labels = [str(label) for label in self.origins]
+        if str(origin) not in labels or age not in self.ages:
+            raise DataError(
+                f"There is no cell at origin {origin}, age {age}: origins run from {labels[0]} "
+                f"to {labels[-1]} and ages from 1 to {self.shape[1]}."
+            )
+        return labels.index(str(origin)), int(age) - 1
+
+    def _series(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values.copy(), pd.Index(self.origins, name="origin"), name=name)
+
+    def _frame(self, values: np.ndarray) -> pd.DataFrame:
+        index, columns = pd.Index(self.origins, name="origin"), pd.Index(self.ages, name="age")
+        return pd.DataFrame(values.copy(), index, columns)
