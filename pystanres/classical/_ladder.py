@@ -1,0 +1,194 @@
+"""A triangle as links from one age to the next: what every chain-ladder method works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import Triangle
+from pystanres.errors import DataError
+
+_CELLS_LISTED = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The links of a triangle. Column j of a link array leads from age j + 1 to age j + 2.
+
+    Attributes:
+        cumulative: origins by ages; gaps in the past are filled and the future is NaN.
+        linked: the links that the factors are estimated from.
+        notes: what was assumed about the data.
+    """
+
+    triangle: Triangle
+    cumulative: np.ndarray
+    linked: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, triangle: Triangle) -> Ladder:
+        """The triangle's links, or a DataError if an open origin has no amount to project."""
+        if not isinstance(triangle, Triangle):
+            raise DataError(
+                f"Expected a Triangle, not a {type(triangle).__name__}. Build one with read_triangle or "
+                "Triangle.from_wide; from a PaidIncurred, pass its .paid."
+            )
+        cumulative, increments = triangle.cumulative().to_numpy(copy=True), triangle.incremental().to_numpy()
+        filled = _fill_gaps(cumulative, increments, ~triangle.future)
+        ladder = cls(triangle, cumulative, ~np.isnan(cumulative[:, :-1] + increments[:, 1:]))
+        lost = np.isnan(ladder.latest) & triangle.future.any(axis=1)
+        if lost.any():
+            raise DataError(
+                f"Origin {triangle.origins[int(lost.argmax())]} has no known cumulative amount for the chain "
+                "ladder to project. Give one, drop the origin, or use a model of increments such as 'gamma'."
+            )
+        if not filled.any():
+            return ladder
+        return ladder.noting(
+            f"The unknown amounts at {name_cells(triangle, filled)} were filled in with the other origins' "
+            "development factors. They are not part of the reserve, and its error leaves out their uncertainty."
+        )
+
+    def noting(self, note: str) -> Ladder:
+        """A copy with one more note."""
+        return replace(self, notes=(*self.notes, note))
+
+    def without(self, links: np.ndarray, reason: str) -> Ladder:
+        """A copy that leaves these links out, with a note on any of them that moved."""
+        moved = links & self.linked & (self.before != self.after)
+        rest = replace(self, linked=self.linked & ~links)
+        if not moved.any():
+            return rest
+        return rest.noting(f"The development from {name_cells(self.triangle, moved)} was left out: {reason}")
+
+    @property
+    def before(self) -> np.ndarray:
+        """The amount at the start of each observed link, and 0 elsewhere."""
+        return np.where(self.linked, self.cumulative[:, :-1], 0.0)
+
+    @property
+    def after(self) -> np.ndarray:
+        """The amount at the end of each observed link, and 0 elsewhere."""
+        return np.where(self.linked, self.cumulative[:, 1:], 0.0)
+
+    @property
+    def volume(self) -> np.ndarray:
+        """The denominator of each factor."""
+        return self.before.sum(axis=0)
+
+    @property
+    def pending(self) -> np.ndarray:
+        """The links that are still to come."""
+        return self.triangle.future[:, 1:]
+
+    @property
+    def latest(self) -> np.ndarray:
+        """Each origin's cumulative amount at the valuation date."""
+        last = (~self.triangle.future).sum(axis=1) - 1
+        return self.cumulative[np.arange(len(last)), last]
+
+    @property
+    def needed(self) -> np.ndarray:
+        """Whether each factor bears on the reserve."""
+        return (self.pending & (self.latest != 0)[:, None]).any(axis=0)
+
+    @property
+    def link_index(self) -> pd.Index:
+        """Labels for the factors: the age that each leads from."""
+        return pd.Index(self.triangle.ages[:-1], name="age")
+
+    @property
+    def origin_index(self) -> pd.Index:
+        """Labels for the origins."""
+        return pd.Index(self.triangle.origins, name="origin")
+
+    def factors(self) -> np.ndarray:
+        """Volume-weighted factors; NaN for one that cannot be estimated and that no origin needs."""
+        volume, developed = self.volume, self.after.sum(axis=0)
+        unusable = (volume <= 0) | (developed < 0)
+        if (unusable & self.needed).any():
+            j = int((unusable & self.needed).argmax())
+            cause = (
+                f"the amounts that inform it add up to {volume[j]:,.6g} before and {developed[j]:,.6g} after"
+                if self.linked[:, j].any()
+                else "no origin has usable amounts at both ages"
+            )
+            raise DataError(
+                f"The development factor from age {j + 1} to age {j + 2} cannot be estimated: {cause}. "
+                "Leave out the empty origins and ages, or borrow from other triangles with 'credibility'."
+            )
+        return divide(developed, np.where(unusable, 0.0, volume), np.nan)
+
+    def project(self, factors: np.ndarray) -> np.ndarray:
+        """The cumulative amounts with the future filled in."""
+        square, pending = self.cumulative.copy(), self.pending
+        for j, factor in enumerate(np.nan_to_num(factors, nan=1.0)):
+            square[pending[:, j], j + 1] = square[pending[:, j], j] * factor
+        return square
+
+    def future_increments(self, square: np.ndarray) -> np.ndarray:
+        """The increments of a completed square, NaN up to the valuation date."""
+        return np.where(self.triangle.future, np.diff(square, axis=1, prepend=0.0), np.nan)
+
+    def by_origin(self, square: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+        """Each origin's latest amount, ultimate and reserve, with any further columns."""
+        reserve = np.nansum(self.future_increments(square), axis=1)
+        return pd.DataFrame(
+            {"latest": self.latest, "ultimate": square[:, -1], "reserve": reserve, **columns},
+            self.origin_index,
+        )
+
+    def unpaid_note(self) -> tuple[str, ...]:
+        """A note on open origins that stand at zero, which no factor can move."""
+        unpaid = (self.latest == 0) & self.pending.any(axis=1)
+        if not unpaid.any():
+            return ()
+        origins = ", ".join(str(origin) for origin in self.origin_index[unpaid])
+        return (
+            f"The latest amount is zero for origin {origins}, so the chain ladder gives it no reserve. "
+            "If it has exposure, use bornhuetter_ferguson.",
+        )
+
+
+def divide(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    """top / bottom, and `otherwise` where bottom is zero."""
+    result = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=result, where=bottom != 0)
+
+
+def product_from(factors: np.ndarray) -> np.ndarray:
+    """For each age, the product of the factors from it to the last age; the last entry is 1."""
+    return np.append(np.cumprod(factors[::-1])[::-1], 1.0)
+
+
+def name_cells(triangle: Triangle, mask: np.ndarray) -> str:
+    """The first few cells of a mask, in words."""
+    cells = np.argwhere(mask)
+    listed = "; ".join(f"origin {triangle.origins[i]}, age {j + 1}" for i, j in cells[:_CELLS_LISTED])
+    return listed + (f" and {len(cells) - _CELLS_LISTED} more" if len(cells) > _CELLS_LISTED else "")
+
+
+def name_ages(mask: np.ndarray) -> str:
+    """The ages that the picked links lead from, in words."""
+    return "age " + ", ".join(str(j + 1) for j in np.flatnonzero(mask))
+
+
+def _fill_gaps(cumulative: np.ndarray, increments: np.ndarray, past: np.ndarray) -> np.ndarray:
+    """Carry each origin over its unknown cells, in place, and return the cells that had to be estimated."""
+    filled = np.zeros(cumulative.shape, dtype=bool)
+    for j in range(1, cumulative.shape[1]):
+        before, step = cumulative[:, j - 1], increments[:, j]
+        linked = ~np.isnan(before + step)
+        volume = before[linked].sum()
+        growth = step[linked].sum() / volume if volume > 0 else np.nan
+        if j == 1 and growth > 0:
+            # An unknown first payment has no earlier amount to grow from, so it is read off the second.
+            filled[:, 0] = np.isnan(before) & (step > 0)
+            before[filled[:, 0]] = step[filled[:, 0]] / growth
+        gap = np.isnan(cumulative[:, j]) & past[:, j]
+        cumulative[gap, j] = (before + np.where(np.isnan(step), before * growth, step))[gap]
+        filled[:, j] = gap & np.isnan(step) & ~np.isnan(cumulative[:, j])
+    return filled

@@ -1,0 +1,38 @@
+"""Mack's chain ladder as a model."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pystanres.classical._mack import MackResult, estimate
+from pystanres.data import Triangle
+from pystanres.models._base import Simulation
+from pystanres.results.posterior import FitRecord
+from pystanres.results.predictive import Predictive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mack(Simulation):
+    """Mack's chain ladder, with the total ultimate taken as lognormal.
+
+    The draws have Mack's mean and standard error for every origin and for the total. The fit's tables are
+    "mack", the analytic errors by origin, and "factors".
+    """
+
+    name: ClassVar[str] = "mack"
+
+    def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> Predictive:
+        return estimate(data, draws, rng).predictive
+
+    def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
+        result = _analytic(record)
+        return {"mack": result.table(), "factors": pd.concat([result.factors, result.sigma], axis=1)}
+
+    def _cautions(self, record: FitRecord) -> list[str]:
+        return list(_analytic(record).notes)
+
+
+def _analytic(record: FitRecord) -> MackResult:
+    return estimate(record.data, len(record.predictive.draws), np.random.default_rng(record.seed))

@@ -1,0 +1,25 @@
+"""The over-dispersed Poisson bootstrap as a model."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pystanres.classical._bootstrap import Bootstrap
+from pystanres.data import Triangle
+from pystanres.models._base import Simulation
+from pystanres.results.posterior import FitRecord
+from pystanres.results.predictive import Predictive
+
+
+@dataclass(frozen=True, kw_only=True)
+class ODPBootstrap(Simulation):
+    """The over-dispersed Poisson bootstrap of the chain ladder, with gamma process noise."""
+
+    name: ClassVar[str] = "odp_bootstrap"
+
+    def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> Predictive:
+        return Predictive.for_triangle(data, Bootstrap(data).simulate(draws, rng))
+
+    def _cautions(self, record: FitRecord) -> list[str]:
+        return list(Bootstrap(record.data).notes)
