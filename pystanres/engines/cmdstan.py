@@ -1,0 +1,165 @@
+"""The CmdStan engine.
+
+cmdstanpy finds CmdStan, compiles and writes the input files. The chains are started here, because cmdstanpy
+leaves them running when a notebook is interrupted.
+"""
+
+import json
+import os
+import subprocess
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from pystanres.engines import cmdstan_build
+from pystanres.engines.base import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
+from pystanres.engines.program import Program
+from pystanres.engines.progress import ChainProgress
+from pystanres.errors import StanError
+
+
+class CmdStanEngine:
+    """Runs each chain as a process of a compiled executable."""
+
+    name = "cmdstan"
+
+    def __init__(self) -> None:
+        self._home = cmdstan_build.installation()
+        self.version = f"CmdStan {cmdstan_build.version(self._home)}"
+
+    def sample(
+        self, program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None = None
+    ) -> Draws:
+        """Run NUTS. `inits` has one point a chain; parameters that it leaves out start at random."""
+        columns = self._run(program, data, settings, inits, fixed=False)
+        statistics = {name: columns.pop(column) for column, name in SAMPLER_STATISTICS.items()}
+        return Draws(columns, statistics)
+
+    def evaluate(self, program: Program, data: Point, point: Point, seed: int = 1) -> dict[str, np.ndarray]:
+        """Every variable, generated quantities included, with the parameters held at `point`."""
+        settings = Settings(chains=1, draws=1, warmup=0, seed=seed)
+        columns = self._run(program, data, settings, [point], fixed=True)
+        return {name: values[0, 0] for name, values in columns.items() if not name.endswith("__")}
+
+    def _run(
+        self, program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None, *, fixed: bool
+    ) -> dict[str, np.ndarray]:
+        from cmdstanpy import write_stan_json
+
+        executable = cmdstan_build.executable(program, self._home)
+        with tempfile.TemporaryDirectory(prefix="pystanres-") as name:
+            folder = Path(name)
+            write_stan_json(str(folder / "data.json"), data)
+            if settings.inv_metric is not None:
+                (folder / "metric.json").write_text(json.dumps({"inv_metric": settings.inv_metric.tolist()}))
+            commands = []
+            for chain in range(1, settings.chains + 1):
+                command = [str(executable), f"id={chain}", "random", f"seed={settings.seed}"]
+                if inits:
+                    write_stan_json(str(folder / f"start{chain}.json"), inits[chain - 1])
+                    command.append(f"init=start{chain}.json")
+                command += ["data", "file=data.json", "output", f"file=chain{chain}.csv", "sig_figs=18"]
+                command.append(f"refresh={max(1, settings.iterations // 50)}")
+                commands.append(command + _method(settings, fixed=fixed))
+            failure = _Chains(folder, self._environment()).run(commands, settings)
+            if failure:
+                raise StanError(f"{program.file_name} could not be sampled: {failure}")
+            return _read_chains(
+                [folder / f"chain{n + 1}.csv" for n in range(settings.chains)], settings.draws
+            )
+
+    def _environment(self) -> dict[str, str]:
+        # Windows finds CmdStan's threading library through PATH.
+        library = self._home / "stan" / "lib" / "stan_math" / "lib" / "tbb"
+        return {**os.environ, "PATH": f"{library}{os.pathsep}{os.environ.get('PATH', '')}"}
+
+
+def _method(settings: Settings, *, fixed: bool) -> list[str]:
+    words = ["method=sample", f"num_samples={settings.draws * settings.thin}"]
+    words += [f"num_warmup={settings.warmup}", f"thin={settings.thin}"]
+    words += [
+        "adapt",
+        f"engaged={int(settings.adapt and settings.warmup > 0)}",
+        f"delta={settings.target_accept}",
+    ]
+    if fixed:
+        return [*words, "algorithm=fixed_param"]
+    words += ["algorithm=hmc", "engine=nuts", f"max_depth={settings.max_depth}"]
+    words += [f"metric={settings.metric}", f"stepsize={settings.step_size}"]
+    return words if settings.inv_metric is None else [*words, "metric_file=metric.json"]
+
+
+class _Chains:
+    """Runs processes a few at a time, and ends them all if one fails or the caller is interrupted."""
+
+    def __init__(self, folder: Path, environment: dict[str, str]) -> None:
+        self._folder = folder
+        self._environment = environment
+        self._lock = threading.Lock()
+        self._processes: list[subprocess.Popen[str]] = []
+        self._stopped = False
+        self._failure = ""
+
+    def run(self, commands: list[list[str]], settings: Settings) -> str:
+        """Run every command; return the last words of the first to fail, or nothing."""
+        with (
+            ChainProgress(settings.chains * settings.iterations, show=settings.progress) as bar,
+            ThreadPoolExecutor(settings.parallel_chains) as pool,
+        ):
+            try:
+                for job in [
+                    pool.submit(self._run_one, command, n, bar) for n, command in enumerate(commands)
+                ]:
+                    job.result()
+            finally:
+                self._stop()
+        return self._failure
+
+    def _run_one(self, command: list[str], chain: int, bar: ChainProgress) -> None:
+        with self._lock:
+            if self._stopped:
+                return
+            process = subprocess.Popen(
+                command,
+                cwd=self._folder,
+                env=self._environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                errors="replace",
+            )
+            self._processes.append(process)
+        last_lines: deque[str] = deque(maxlen=4)
+        with process:
+            for line in process.stdout or ():
+                bar.write(line, chain)
+                if line.strip():
+                    last_lines.append(line.strip())
+        if process.returncode:
+            self._stop(f"chain {chain + 1} ended with code {process.returncode}: {' '.join(last_lines)}")
+
+    def _stop(self, failure: str = "") -> None:
+        with self._lock:
+            if not self._stopped:
+                self._stopped, self._failure = True, failure
+            for process in self._processes:
+                process.kill()
+
+
+def _read_chains(paths: list[Path], draws: int) -> dict[str, np.ndarray]:
+    table = None
+    for chain, path in enumerate(paths):
+        with path.open(encoding="utf-8", errors="replace") as file:
+            names = next(line for line in file if not line.startswith("#")).strip().split(",")
+            if table is None:
+                table = np.empty((len(paths), draws, len(names)))
+            table[chain] = np.loadtxt(file, delimiter=",", ndmin=2)
+        path.unlink()
+    assert table is not None
+    return group_columns(names, table)

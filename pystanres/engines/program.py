@@ -1,0 +1,82 @@
+"""A Stan program with the files it includes."""
+
+import hashlib
+import json
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from pystanres.errors import StanError
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel holds the programs inside the package; a checkout holds them beside it.
+BUNDLED = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
+
+_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_INCLUDE = re.compile(r"""#include\s+[<"']?([^\s>"']+)""")
+
+
+@dataclass(frozen=True)
+class Program:
+    """The text of a program and of its includes, by relative path; the program itself comes first."""
+
+    files: dict[str, str]
+
+    @classmethod
+    def bundled(cls, name: str) -> "Program":
+        """One of the programs that ship with the package."""
+        return cls.read(BUNDLED / f"{name}.stan")
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Program":
+        """Read a program. Includes are looked for beside it, then among the bundled files."""
+        path = Path(path).expanduser()
+        if not path.is_file():
+            raise StanError(f"There is no Stan file at {path}.")
+        files = {path.name: _read_text(path)}
+        pending = [path.name]
+        while pending:
+            parent = pending.pop()
+            for name in _INCLUDE.findall(_COMMENT.sub("", files[parent])):
+                if name not in files:
+                    files[name] = _read_text(_find_include(name, parent, path.parent))
+                    pending.append(name)
+        return cls(files)
+
+    @property
+    def file_name(self) -> str:
+        """The name of the main file."""
+        return next(iter(self.files))
+
+    @property
+    def source(self) -> str:
+        """The text of the main file."""
+        return self.files[self.file_name]
+
+    @property
+    def digest(self) -> str:
+        """A hash of all the text."""
+        return hashlib.sha256(json.dumps(self.files).encode()).hexdigest()
+
+    def write(self, directory: Path) -> Path:
+        """Write every file under `directory`, and return the path of the main one."""
+        for name, text in self.files.items():
+            target = directory / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_text(text, encoding="utf-8")
+        return directory / self.file_name
+
+
+def _read_text(path: Path) -> str:
+    # Stan allows other than ASCII only in comments and strings, so a lost accent changes nothing.
+    return path.read_text(encoding="utf-8-sig", errors="replace")
+
+
+def _find_include(name: str, parent: str, directory: Path) -> Path:
+    if Path(name).is_absolute() or ".." in PurePosixPath(name.replace("\\", "/")).parts:
+        raise StanError(f"{parent} includes {name}: keep included files in or below the program's folder.")
+    for root in (directory, BUNDLED):
+        if (root / name).is_file():
+            return root / name
+    raise StanError(f"{parent} includes {name}, which is not in {directory} or among the bundled files.")
