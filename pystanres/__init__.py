@@ -1,0 +1,110 @@
+"""Bayesian claims reserving on Stan.
+
+>>> import pystanres as psr
+>>> psr.fit(psr.datasets.load("raa"), "lognormal", seed=1).reserves()  # doctest: +SKIP
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pystanres._version import __version__
+from pystanres.errors import DataError, DataWarning, FitWarning, ReservingWarning, StanError
+
+if TYPE_CHECKING:
+    from pystanres import (
+        claims,
+        classical,
+        credibility,
+        datasets,
+        dependence,
+        models,
+        paid_incurred,
+        plots,
+        priors,
+        quantiles,
+        risk,
+    )
+    from pystanres.batch.backtest import Backtest, backtest
+    from pystanres.batch.many import Fits, fit_many
+    from pystanres.batch.sensitivity import prior_sensitivity
+    from pystanres.batch.stacking import stack
+    from pystanres.checks.comparison import compare
+    from pystanres.data import PaidIncurred, Triangle
+    from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
+    from pystanres.fitted import Fit, load
+    from pystanres.fitting import fit
+    from pystanres.forecast import Forecast
+    from pystanres.grid import fit_grid
+    from pystanres.stan_files import copy_stan
+
+# Everything is imported on first use, so that `import pystanres` is instant.
+_HOMES = {
+    "Backtest": "batch.backtest",
+    "Fit": "fitted",
+    "Fits": "batch.many",
+    "Forecast": "forecast",
+    "PaidIncurred": "data",
+    "Triangle": "data",
+    "backtest": "batch.backtest",
+    "compare": "checks.comparison",
+    "copy_stan": "stan_files",
+    "fit": "fitting",
+    "fit_grid": "grid",
+    "fit_many": "batch.many",
+    "load": "fitted",
+    "prior_sensitivity": "batch.sensitivity",
+    "read_paid_incurred": "data.reading",
+    "read_triangle": "data.reading",
+    "read_triangles": "data.reading",
+    "stack": "batch.stacking",
+}
+
+__all__ = [
+    "Backtest",
+    "DataError",
+    "DataWarning",
+    "Fit",
+    "FitWarning",
+    "Fits",
+    "Forecast",
+    "PaidIncurred",
+    "ReservingWarning",
+    "StanError",
+    "Triangle",
+    "__version__",
+    "backtest",
+    "claims",
+    "classical",
+    "compare",
+    "copy_stan",
+    "credibility",
+    "datasets",
+    "dependence",
+    "fit",
+    "fit_grid",
+    "fit_many",
+    "load",
+    "models",
+    "paid_incurred",
+    "plots",
+    "prior_sensitivity",
+    "priors",
+    "quantiles",
+    "read_paid_incurred",
+    "read_triangle",
+    "read_triangles",
+    "risk",
+    "stack",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,177 @@
+"""Did the chains converge? Parameter summaries, R-hat, effective sample size and Geweke's test."""
+
+import itertools
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from pystanres.engines.embedded import chain_statistics
+from pystanres.results.posterior import FitRecord, Posterior
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+# The chance that Geweke's test fails a sound fit, over all its parameters and chains together.
+_GEWEKE_FALSE_ALARM = 1e-4
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The checks on a fit. `print` it for plain words.
+
+    Attributes:
+        ok: whether the chains converged: R-hat, effective sample size, divergences and Geweke all pass.
+        max_rhat: the largest R-hat of any reported parameter and of the reserve.
+        min_ess_bulk: the smallest effective sample size for the middle of a distribution.
+        min_ess_tail: the same for the 5% and 95% points.
+        divergences: how many draws ended in a divergent transition.
+        max_geweke: the largest |z| between the start and the second half of a chain.
+        tail_index: the Pareto index of the reserve's upper tail.
+        mean_ok: whether the mean reserve can be used. The quantiles can be where it cannot.
+        messages: every problem found and what to do about it, the model's own cautions included.
+    """
+
+    ok: bool
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+    max_geweke: float
+    tail_index: float
+    mean_ok: bool
+    messages: tuple[str, ...]
+
+    def __str__(self) -> str:
+        if np.isnan(self.max_rhat) and self.ok:
+            headline = "The draws are independent, so there is no convergence to check."
+        else:
+            headline = (
+                f"The chains {'converged' if self.ok else 'did NOT pass the convergence checks'}: "
+                f"R-hat at most {self.max_rhat:.3f}, at least {self.min_ess_bulk:,.0f} effective draws, "
+                f"{self.divergences:,} divergences."
+            )
+        return "\n".join([headline, *self.messages])
+
+
+def _labels(posterior: Posterior, name: str) -> list[str]:
+    shape = posterior.draws[name].shape[2:]
+    dims = posterior.dims.get(name, [""] * len(shape))
+    axes = [posterior.coords.get(dim, range(1, size + 1)) for dim, size in zip(dims, shape, strict=True)]
+    return [f"{name}[{', '.join(map(str, at))}]" if at else name for at in itertools.product(*axes)]
+
+
+def _monitored(record: FitRecord, names: list[str] | None) -> tuple[list[str], np.ndarray]:
+    """Labels, and draws as (chain, draw, quantity): the named variables, or all reported with the reserve."""
+    posterior = record.require_posterior("A summary of parameters")
+    chains = record.predictive.chains
+    count = len(record.predictive.draws) // chains
+    labels, blocks = [], []
+    for name in posterior.reported if names is None else names:
+        blocks.append(posterior.flat(name).reshape(chains, count, -1))
+        labels += _labels(posterior, name)
+    if names is None:
+        if record.predictive.latest["segment"].nunique() > 1:
+            segments = record.predictive.by("segment")
+            labels += [f"reserve[{segment}]" for segment in segments]
+            blocks.append(segments.to_numpy().reshape(chains, count, -1))
+        labels.append("reserve")
+        blocks.append(record.predictive.total().reshape(chains, count, 1))
+    return labels, np.concatenate(blocks, axis=2)
+
+
+def summarise(record: FitRecord, names: list[str] | None = None) -> pd.DataFrame:
+    """One row a quantity: its posterior, its Monte Carlo error and its convergence statistics."""
+    labels, table = _monitored(record, names)
+    flat = table.reshape(-1, len(labels))
+    statistics = chain_statistics(table)
+    low, median, high = np.quantile(flat, [0.025, 0.5, 0.975], axis=0)
+    columns = {
+        "mean": flat.mean(axis=0),
+        "sd": flat.std(axis=0, ddof=min(1, len(flat) - 1)),
+        "mcse_mean": statistics.pop("mcse_mean"),
+        "2.5%": low,
+        "50%": median,
+        "97.5%": high,
+        **statistics,
+        "geweke": geweke(table),
+    }
+    return pd.DataFrame(columns, index=pd.Index(labels, name="parameter"))
+
+
+def geweke(table: np.ndarray) -> np.ndarray:
+    """For each column of (chain, draw, column), the largest |z| of Geweke (1992) in any chain.
+
+    It compares the first tenth of a chain with its second half, on which side of the median each draw falls:
+    means of heavy-tailed or rarely changing quantities would raise false alarms.
+    """
+    count = table.shape[1]
+    early, late = count // 10, count // 2
+    if early < 10:
+        return np.full(table.shape[2], np.nan)
+    above = (table > np.median(table[:, -late:], axis=(0, 1))).astype(float)
+    start, end = above[:, :early], above[:, -late:]
+    share = end.mean(axis=(0, 1))
+    spectrum = np.fft.rfft(end - share, n=2 * late, axis=1)
+    covariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=1)[:, : late - late % 2].mean(axis=0) / late
+    # Geyer's rule: add the autocovariances two at a time while the pairs stay positive.
+    pairs = covariance[0::2] + covariance[1::2]
+    long_run = 2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - covariance[0]
+    error = np.sqrt(np.maximum(long_run, covariance[0]) * (1 / early + 1 / late))
+    gap = np.abs(start.mean(axis=1) - end.mean(axis=1)).max(axis=0)
+    return gap / np.where(np.abs(share - 0.5) < 0.3, error, np.nan)
+
+
+def diagnose(record: FitRecord, summary: pd.DataFrame | None) -> Diagnostics:
+    """Judge a fit from its summary; a simulation has none."""
+    predictive = record.predictive
+    problems: list[str] = []
+    rhat = ess_bulk = ess_tail = drift = np.nan
+    divergences = 0
+    if record.posterior is not None and summary is not None:
+        rhat, drift = summary["r_hat"].max(), summary["geweke"].max()
+        ess_bulk, ess_tail = summary["ess_bulk"].min(), summary["ess_tail"].min()
+        divergences = int(record.posterior.statistics["diverging"].sum())
+        problems = _problems(summary, divergences, len(predictive.draws), predictive.chains)
+    caveat = predictive.mean_caveat
+    return Diagnostics(
+        ok=not problems,
+        max_rhat=float(rhat),
+        min_ess_bulk=float(ess_bulk),
+        min_ess_tail=float(ess_tail),
+        divergences=divergences,
+        max_geweke=float(drift),
+        tail_index=predictive.tail_index,
+        mean_ok=caveat is None,
+        messages=(*problems, *([caveat] if caveat else []), *record.cautions),
+    )
+
+
+def _problems(summary: pd.DataFrame, divergences: int, draws: int, chains: int) -> list[str]:
+    rhat, ess, drift = summary["r_hat"], summary["ess_bulk"], summary["geweke"]
+    problems = []
+    if rhat.isna().all():
+        problems.append("The chains are too short, or never moved, so nothing can be checked. Raise draws.")
+    if rhat.max() > MAX_RHAT:
+        problems.append(
+            f"The chains disagree about {rhat.idxmax()} (R-hat {rhat.max():.3f}, should be at most {MAX_RHAT}), "
+            "so the figures may change from run to run. Raise draws and warmup; if that does not help, choose "
+            "a simpler model or tighter priors."
+        )
+    if ess.min() < MIN_ESS:
+        problems.append(
+            f"The {draws:,} draws of {ess.idxmin()} are worth only {ess.min():,.0f} independent ones "
+            f"({MIN_ESS} are needed), so its figures are rough. Raise draws."
+        )
+    if divergences:
+        problems.append(
+            f"{divergences:,} of {draws:,} draws diverged: the sampler could not reach part of the posterior, "
+            "so the extreme percentiles may be off. Try target_accept=0.95; if they remain, choose a simpler "
+            "model or tighter priors."
+        )
+    tests = max(1, drift.count()) * chains
+    if drift.max() > NormalDist().inv_cdf(1 - _GEWEKE_FALSE_ALARM / (2 * tests)):
+        problems.append(
+            f"{drift.idxmax()} was still drifting after warm-up (Geweke z {drift.max():.1f}). Raise warmup."
+        )
+    return problems

@@ -1,0 +1,184 @@
+"""`Fit`: one fitted model, and the way to everything downstream of it."""
+
+import html
+import os
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.checks import convergence, information, p_values
+from pystanres.checks.plausibility import beside_chain_ladder
+from pystanres.errors import FitWarning
+from pystanres.forecast import Forecast
+from pystanres.formatting import money_table
+from pystanres.models._base import Model
+from pystanres.models._options import load_model
+from pystanres.results.completed import completed_triangle
+from pystanres.results.inference_data import to_inference_data
+from pystanres.results.posterior import FitRecord
+
+
+class Fit(Forecast):
+    """A model fitted to data. Made by `fit` and `load`."""
+
+    def __init__(self, record: FitRecord) -> None:
+        super().__init__(record.predictive)
+        self._record = record
+
+    @property
+    def model(self) -> Model:
+        """The model with its options."""
+        return load_model(self._record.model, self._record.options)
+
+    @property
+    def data(self) -> Any:
+        """The data as they were given."""
+        return self._record.data
+
+    @property
+    def seed(self) -> int:
+        """The seed that reproduces the draws."""
+        return self._record.seed
+
+    @property
+    def engine(self) -> str | None:
+        """The engine that ran the chains, "embedded" or "cmdstan"; None for Mack and the bootstrap."""
+        return self._record.posterior.engine if self._record.posterior else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the model assumed about the data."""
+        return self._record.notes
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each prior in force, and whether it is the default, a preset's or the user's."""
+        return self._record.require_posterior("A table of priors").priors.copy()
+
+    @property
+    def stan_code(self) -> str:
+        """The text of the program that ran."""
+        return next(iter(self._record.require_posterior("Stan code").program.values()))
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The names of the model's own summaries; see `table`."""
+        return tuple(self._record.tables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the model's own summaries, such as its development factors."""
+        if name not in self._record.tables:
+            raise ValueError(f"This fit has no table {name!r}; it has {', '.join(self.tables) or 'none'}.")
+        return self._record.tables[name].copy()
+
+    def draws(self, name: str) -> np.ndarray:
+        """The draws of one Stan variable, with the chains run together: (draw, ...)."""
+        return self._record.require_posterior("A parameter").flat(name).copy()
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit as ArviZ data: an InferenceData under ArviZ 0.23, a DataTree under 1.x."""
+        return to_inference_data(self._record)
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return convergence.summarise(self._record)
+
+    def summary(self, variables: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Posterior summaries with Monte Carlo errors, of the named variables or of all reported ones."""
+        if variables is None:
+            return self._summary.copy()
+        return convergence.summarise(
+            self._record, [variables] if isinstance(variables, str) else list(variables)
+        )
+
+    def diagnostics(self) -> convergence.Diagnostics:
+        """R-hat, effective sample size, divergences, Geweke's test and the weight of the reserve's tail."""
+        return convergence.diagnose(self._record, self._summary if self._record.posterior else None)
+
+    def dic(self) -> information.DIC:
+        """The deviance information criterion, on the density of the amounts in their own unit."""
+        return information.dic(self._record.require_posterior("DIC"))
+
+    def loo(self) -> information.LOO:
+        """Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
+        result = information.loo(self._record.require_posterior("LOO"))
+        if result.unreliable:
+            warnings.warn(
+                f"{result.unreliable} of {len(result.pointwise)} cells are too influential for LOO to estimate "
+                "(Pareto k above 0.7), as the corners of a triangle usually are. Treat small differences as ties.",
+                FitWarning,
+                stacklevel=2,
+            )
+        return result
+
+    def ppp(
+        self, by: str = "origin", *, statistic: p_values.Statistic | None = None, kind: str | None = None
+    ) -> pd.Series:
+        """Posterior predictive p-values by "origin", "age", "calendar", "segment" or "total".
+
+        Each is the chance that replicated cells exceed the real ones, so values near 0 or 1 show a misfit.
+
+        Args:
+            by: how the known cells are grouped.
+            statistic: a function of one group's amounts, such as `numpy.max`; by default their sum.
+            kind: for a model of paid and incurred, "incurred" checks those amounts instead of the paid.
+        """
+        return p_values.p_values(self._record.require_posterior("A predictive p-value"), by, statistic, kind)
+
+    def completed(
+        self, *, cumulative: bool = False, statistic: str = "mean", segment: str | None = None
+    ) -> pd.DataFrame:
+        """The triangle with its known cells as given and the others at their "mean" or "median"."""
+        if statistic == "mean" and (caveat := self.predictive.mean_caveat):
+            warnings.warn(f'{caveat} Pass statistic="median".', FitWarning, stacklevel=2)
+        return completed_triangle(self._record, cumulative=cumulative, statistic=statistic, segment=segment)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole fit to one netCDF file, which `load` opens."""
+        from pystanres.results import storage
+
+        storage.write(self._record, path)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: data, model, checks, reserves, risk and plots."""
+        from pystanres.report import write_html
+
+        write_html(self, path)
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write the results as a workbook. Needs the `excel` extra."""
+        from pystanres.report import write_excel
+
+        write_excel(self, path)
+
+    def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
+        """A title, the reserves beside the chain ladder, and the remarks that go with them."""
+        engine = f", {self.engine} engine" if self.engine else ""
+        title = f"{self._record.model}: {len(self.predictive.draws):,} draws, seed {self.seed}{engine}"
+        remarks = [self.predictive.basis, *str(self.diagnostics()).splitlines(), *self.notes]
+        return title, beside_chain_ladder(self.data, self.predictive), remarks
+
+    def __repr__(self) -> str:
+        title, table, remarks = self._overview()
+        return "\n".join([title, "", money_table(table).reset_index().to_string(index=False), "", *remarks])
+
+    def _repr_html_(self) -> str:
+        title, table, remarks = self._overview()
+        lines = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
+        return f"<p><b>{html.escape(title)}</b></p>{money_table(table).to_html()}<ul>{lines}</ul>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker's summary comes back with the fit; ArviZ data is rebuilt on demand.
+        return Fit, (self._record,), {name: value for name, value in vars(self).items() if name == "_summary"}
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote."""
+    from pystanres.results import storage
+
+    return Fit(storage.read(path))

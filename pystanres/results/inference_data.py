@@ -1,0 +1,88 @@
+"""The bridge to ArviZ, and the only module that knows that versions 0.23 and 1.x differ."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.results.posterior import FitRecord
+
+
+def _arviz() -> tuple[Any, bool]:
+    """ArviZ, and whether it is version 1 or later."""
+    with warnings.catch_warnings():
+        # 0.23 announces version 1 on import.
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz, not arviz.__version__.startswith("0.")
+
+
+def smoothed_log_weights(log_lik: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pareto-smoothed leave-one-out log weights for a (cell, draw) array, and each cell's Pareto k."""
+    arviz, modern = _arviz()
+    if modern:
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(log_lik, axis=-1)
+    return arviz.psislw(-log_lik)
+
+
+def _cell_coords(dim: str, cells: pd.DataFrame) -> dict[str, Any]:
+    parts = ["origin", "age"]
+    parts = ["segment", *parts] if cells["segment"].nunique() > 1 else parts
+    parts = ["kind", *parts] if "kind" in cells and cells["kind"].nunique() > 1 else parts
+    coords: dict[str, Any] = {dim: [" ".join(map(str, cell)) for cell in cells[parts].to_numpy()]}
+    for column in ("segment", "origin", "age", "calendar"):
+        coords[f"{dim}_{column}"] = (dim, np.array(cells[column].tolist()))
+    return coords
+
+
+def to_inference_data(record: FitRecord) -> Any:
+    """An InferenceData under ArviZ 0.23, a DataTree under 1.x."""
+    import xarray as xr
+
+    posterior, predictive = record.require_posterior("ArviZ data"), record.predictive
+    chains, draws = posterior.statistics["lp"].shape
+    cells = {
+        "observed": posterior.observed,
+        "unknown": posterior.unknown,
+        "imputed": posterior.unknown[posterior.unknown["step"] <= 0],
+        "future": predictive.cells,
+    }
+    known_dims = {**posterior.dims, "y": ["observed"], "y_future": ["future"], "incurred_future": ["future"]}
+
+    def dataset(variables: dict[str, np.ndarray], sampled: bool = True) -> Any:
+        lead = ["chain", "draw"] if sampled else []
+        coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)} if sampled else {}
+        arrays = {}
+        for name, values in variables.items():
+            dims = known_dims.get(name) or [f"{name}_dim_{n}" for n in range(values.ndim - len(lead))]
+            arrays[name] = ([*lead, *dims], values)
+            for dim in dims:
+                if dim in cells and dim not in coords:
+                    coords.update(_cell_coords(dim, cells[dim]))
+                elif dim in posterior.coords:
+                    coords[dim] = posterior.coords[dim]
+        return xr.Dataset(arrays, coords, attrs={"model": record.model, "engine": posterior.engine})
+
+    parameters = {
+        name: values for name, values in posterior.draws.items() if name not in ("log_lik", "y_rep")
+    }
+    predictions = {"y_future": predictive.draws, "incurred_future": predictive.incurred}
+    groups = {
+        "posterior": dataset(parameters),
+        "sample_stats": dataset({**posterior.statistics, "diverging": posterior.statistics["diverging"] > 0}),
+        "log_likelihood": dataset({"y": posterior.draws["log_lik"]}),
+        "posterior_predictive": dataset({"y": posterior.draws["y_rep"]}),
+        "observed_data": dataset({"y": posterior.observed["amount"].to_numpy()}, sampled=False),
+        "predictions": dataset(
+            {
+                name: values.reshape(chains, draws, values.shape[1])
+                for name, values in predictions.items()
+                if values is not None
+            }
+        ),
+    }
+    arviz, modern = _arviz()
+    return xr.DataTree.from_dict(groups) if modern else arviz.InferenceData(**groups)

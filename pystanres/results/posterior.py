@@ -1,0 +1,89 @@
+"""Everything that a fit holds, as plain records: arrays, tables and JSON-safe values."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.results.predictive import Predictive
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Posterior:
+    """The output of a Stan program.
+
+    Attributes:
+        draws: every variable as (chain, draw, ...), with `log_lik` and `y_rep` in the amounts' own unit.
+            `y_future` is not here: its future cells are the predictive draws, and the rest is `y_imputed`.
+        statistics: the sampler's own columns as (chain, draw), under ArviZ's names.
+        observed: the cells of `log_lik` and `y_rep`; their dimension is called "observed".
+        unknown: the cells of `y_future`, past (imputed) and future; their dimension is called "unknown".
+        dims: the names of variables' dimensions after chain and draw.
+        coords: the labels along those dimensions.
+        reported: the variables that summaries show and convergence checks cover.
+        plug_in_log_lik: `log_lik` at the posterior mean, for DIC; None where it could not be computed.
+        priors: one row a prior: `prior`, and its `source` (default, a preset's name, or user).
+        program: the Stan source by file name, the main file first.
+        engine: "embedded" or "cmdstan".
+        engine_version: the engine's own name and version.
+        settings: the sampler's settings.
+        seconds: how long sampling took.
+    """
+
+    draws: dict[str, np.ndarray]
+    statistics: dict[str, np.ndarray]
+    observed: pd.DataFrame
+    unknown: pd.DataFrame
+    dims: dict[str, list[str]]
+    coords: dict[str, list[Any]]
+    reported: list[str]
+    plug_in_log_lik: np.ndarray | None
+    priors: pd.DataFrame
+    program: dict[str, str]
+    engine: str
+    engine_version: str
+    settings: dict[str, Any]
+    seconds: float
+
+    def flat(self, name: str) -> np.ndarray:
+        """One variable with its chains run together: (draw, ...)."""
+        if name not in self.draws:
+            raise KeyError(f"The fit has no variable {name!r}; it has {', '.join(self.draws)}.")
+        values = self.draws[name]
+        return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FitRecord:
+    """One fit, whole: what is saved and loaded.
+
+    Attributes:
+        model: the model's name.
+        options: the model's options, JSON-safe.
+        data: a Triangle, a PaidIncurred, a dict of Triangles or a DataFrame of claims.
+        seed: the seed that reproduces the draws.
+        predictive: the draws of future payments.
+        posterior: None for a method that simulates without Stan.
+        tables: the model's own summaries by name.
+        notes: what was assumed about the data.
+        cautions: the model's own reasons to distrust the result.
+        version: the version of pystanres that made the fit.
+    """
+
+    model: str
+    options: dict[str, Any]
+    data: Any
+    seed: int
+    predictive: Predictive
+    posterior: Posterior | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    version: str = ""
+
+    def require_posterior(self, purpose: str) -> Posterior:
+        """The posterior, or an error that says why there is none."""
+        if self.posterior is None:
+            raise ValueError(f"{purpose} needs a posterior, and {self.model} only simulates future payments.")
+        return self.posterior

@@ -1,0 +1,123 @@
+"""Predictive draws of future payments: the one thing that reserves, risk measures and backtests see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import Triangle
+from pystanres.results import cells as cell_tables
+from pystanres.results.tail_index import NO_MEAN, tail_index
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Predictive:
+    """Draws of every future increment, in money.
+
+    Attributes:
+        draws: one row a draw, chain after chain, and one column a row of `cells`.
+        cells: the future cells: `segment`, `origin`, `age`, `calendar`, `step` and `row`.
+        latest: what each `segment` and `origin` has paid so far, as `latest`.
+        periods_per_year: how many steps make a year.
+        chains: how many Markov chains the rows come from; 1 for independent draws.
+        incurred: draws of the changes in the incurred amounts of the same cells, where the model has them.
+        tail: what is allowed for beyond the last age, in words; None if nothing is.
+        discounting: how the amounts are discounted, in words; None if they are not.
+        no_mean: why the model has no finite mean, where that is known from its form.
+    """
+
+    draws: np.ndarray
+    cells: pd.DataFrame
+    latest: pd.DataFrame
+    periods_per_year: float = 1
+    chains: int = 1
+    incurred: np.ndarray | None = None
+    tail: str | None = None
+    discounting: str | None = None
+    no_mean: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.draws.ndim != 2 or self.draws.shape[1] != len(self.cells):
+            raise ValueError(
+                f"{len(self.cells)} cells need draws with as many columns, not {self.draws.shape}."
+            )
+        self.draws.flags.writeable = False
+
+    @classmethod
+    def for_triangle(cls, triangle: Triangle, draws: np.ndarray) -> "Predictive":
+        """From draws of a triangle's future increments, in the order of `array[triangle.future]`."""
+        return cls(
+            draws=draws,
+            cells=cell_tables.cells_where(triangle, triangle.future),
+            latest=cell_tables.latest_amounts(cell_tables.paid_triangles(triangle)),
+            periods_per_year=triangle.periods_per_year,
+        )
+
+    def total(self) -> np.ndarray:
+        """The total outstanding, one value a draw."""
+        return self.draws.sum(axis=1)
+
+    def by(self, by: str) -> pd.DataFrame:
+        """One row a draw and one column an origin, age, calendar period or segment."""
+        # Origins and segments with nothing left to pay still get their column.
+        source = self.latest if by in ("origin", "segment") else self.cells
+        labels = cell_tables.group_labels(source, by)
+        sums = cell_tables.sum_by(self.draws, self.cells, by, labels)
+        return pd.DataFrame(sums, columns=pd.Index(labels, name=by, dtype=object))
+
+    @cached_property
+    def tail_index(self) -> float:
+        """The Pareto index of the total's upper tail: above 0.5 it has no variance, above 1 no mean."""
+        return tail_index(self.total())
+
+    @property
+    def mean_caveat(self) -> str | None:
+        """Why the mean reserve is not to be used, or None if it can be."""
+        if self.no_mean is None and not self.tail_index > NO_MEAN:
+            return None
+        reason = self.no_mean or f"The reserve's tail is too heavy (Pareto index {self.tail_index:.2f})."
+        return f"{reason} Do not use the mean or the standard deviation: use the median and other quantiles."
+
+    @property
+    def basis(self) -> str:
+        """Whether a tail and discounting are included, in words."""
+        tail = f"Tail: {self.tail}" if self.tail else "No tail beyond the last age"
+        return f"{tail}; {self.discounting or 'undiscounted'}."
+
+    def reserves(self, by: str = "origin", quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """The reserve distribution by group, with the total in the last row."""
+        if not all(0 < level < 1 for level in quantiles):
+            raise ValueError(f"Quantile levels lie between 0 and 1, such as 0.995; got {list(quantiles)}.")
+        draws = self.by(by)
+        draws["total"] = self.total()
+        values = draws.to_numpy()
+        latest = pd.Series(np.nan, index=draws.columns)
+        if by in ("origin", "segment"):
+            amounts = self.latest["latest"].to_numpy()
+            latest.iloc[:-1] = cell_tables.sum_by(amounts, self.latest, by, list(draws.columns[:-1]))
+        latest["total"] = self.latest["latest"].sum(skipna=False)
+        moments = {"mean": values.mean(axis=0), "sd": values.std(axis=0, ddof=min(1, len(values) - 1))}
+        points = dict(zip(map(percent, quantiles), np.quantile(values, quantiles, axis=0), strict=True))
+        caveat = self.mean_caveat
+        columns = {**points, **moments} if caveat else {**moments, **points}
+        table = pd.DataFrame({"latest": latest, **columns}, index=draws.columns)
+        table.attrs = {"basis": self.basis, "mean_caveat": caveat}
+        return table
+
+
+def percent(level: float) -> str:
+    """A level as a column label: 0.995 is "99.5%"."""
+    return f"{100 * level:g}%"
+
+
+def as_predictive(source: Any) -> Predictive:
+    """The predictive draws of a fit, a forecast or a classical result."""
+    predictive = getattr(source, "predictive", source)
+    if not isinstance(predictive, Predictive):
+        raise TypeError(f"Expected a fit or a forecast, not {type(source).__name__}.")
+    return predictive
