@@ -49,7 +49,7 @@ class Ladder:
             return ladder
         return ladder.noting(
             f"The unknown amounts at {name_cells(triangle, filled)} were filled in with the other origins' "
-            "development factors. They are not part of the reserve, and its error leaves out their uncertainty."
+            "development factors. They are no part of the reserve, whose error leaves out their uncertainty."
         )
 
     def noting(self, note: str) -> Ladder:
@@ -83,6 +83,11 @@ class Ladder:
     def pending(self) -> np.ndarray:
         """The links that are still to come."""
         return self.triangle.future[:, 1:]
+
+    @property
+    def next_year(self) -> np.ndarray:
+        """The links that the next twelve months will reveal."""
+        return self.pending & (self.triangle.steps[:, 1:] <= self.triangle.periods_per_year)
 
     @property
     def latest(self) -> np.ndarray:

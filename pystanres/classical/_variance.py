@@ -87,8 +87,7 @@ class Linearised:
 
     def one_year(self) -> np.ndarray:
         """Of the change in the estimated ultimate once the next twelve months are known."""
-        triangle = self.ladder.triangle
-        revealed = self.ladder.pending & (triangle.steps[:, 1:] <= triangle.periods_per_year)
+        revealed = self.ladder.next_year
         variance = np.zeros(len(self.start) + 1)
         for j in np.flatnonzero(revealed.any(axis=0)):
             rows = np.flatnonzero(revealed[:, j])

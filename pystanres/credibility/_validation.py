@@ -1,0 +1,65 @@
+"""Predictions against what was later paid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import PaidIncurred, Triangle
+from pystanres.errors import DataError
+from pystanres.results.predictive import as_predictive
+
+
+def p_values(fit: Any, realised: Mapping[Any, Triangle | PaidIncurred | float]) -> pd.DataFrame:
+    """The two-sided out-of-sample p-value of each insurer's reserve, as Shi and Hartman define it.
+
+    It is the smaller of the chances of paying less and of paying more than was paid, so it is at most 0.5.
+
+    Args:
+        fit: any fit to a dict of triangles.
+        realised: by segment, the triangle with its future cells known, or the total later paid.
+
+    Returns:
+        By segment: the mean `reserve`, the `realised` payments, their `percentile` and the `p_value`.
+    """
+    predictive = as_predictive(fit)
+    draws = predictive.by("segment")
+    given = {str(segment): outcome for segment, outcome in realised.items()}
+    paid = []
+    for segment in draws:
+        if segment not in given:
+            raise DataError(f"There is no realised outcome for {segment}. Give one for every segment.")
+        paid.append(_paid(segment, given[segment], predictive.cells[predictive.cells["segment"] == segment]))
+    at_most, at_least = (draws <= paid).mean(), (draws >= paid).mean()
+    return pd.DataFrame(
+        {
+            "reserve": draws.mean(),
+            "realised": paid,
+            "percentile": (at_most + 1 - at_least) / 2,
+            "p_value": np.minimum(at_most, at_least).clip(upper=0.5),
+        }
+    )
+
+
+def _paid(segment: str, outcome: Triangle | PaidIncurred | float, cells: pd.DataFrame) -> float:
+    if isinstance(outcome, PaidIncurred):
+        outcome = outcome.paid
+    if not isinstance(outcome, Triangle):
+        if not isinstance(outcome, Real) or not np.isfinite(outcome):
+            raise DataError(
+                f"The realised payments of {segment} must be a Triangle or a number, not {outcome!r}."
+            )
+        return float(outcome)
+    wanted = pd.MultiIndex.from_frame(cells[["origin", "age"]])
+    amounts = outcome.incremental().unstack().swaplevel().reindex(wanted)
+    if amounts.isna().any():
+        origin, age = amounts.index[amounts.isna()][0]
+        raise DataError(
+            f"The realised triangle of {segment} has no amount at origin {origin}, age {age}. It must cover "
+            "every future cell; to score fewer diagonals, use backtest."
+        )
+    return float(amounts.sum())
