@@ -1,0 +1,133 @@
+"""Tables, triangles and labels as strict JSON, and back.
+
+A value that JSON lacks becomes `{"@": kind, "value": ...}`. Reading builds only the kinds listed here, so a
+file can never name code to run.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import PaidIncurred, Triangle
+
+
+def _tagged(kind: str, value: Any = None) -> dict[str, Any]:
+    return {"@": kind, "value": value}
+
+
+def encode(value: Any) -> Any:
+    """The value in JSON's own types."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = pd.Series([value]).iloc[0]
+    elif isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return _tagged("float", str(value))
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list):
+        return [encode(item) for item in value]
+    if isinstance(value, Mapping):
+        if all(isinstance(key, str) and key != "@" for key in value):
+            return {key: encode(item) for key, item in value.items()}
+        return _tagged("mapping", [[encode(key), encode(item)] for key, item in value.items()])
+    if value is pd.NA or value is pd.NaT:
+        return _tagged("na" if value is pd.NA else "nat")
+    for kind, (python_type, describe, _) in _KINDS.items():
+        if isinstance(value, python_type):
+            return _tagged(kind, encode(describe(value)))
+    raise ValueError(
+        f"A {type(value).__name__} cannot be saved: convert {value!r:.60} to a number or to text."
+    )
+
+
+def decode(value: Any) -> Any:
+    """The value that `encode` described."""
+    if isinstance(value, list):
+        return [decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "@" not in value:
+        return {key: decode(item) for key, item in value.items()}
+    kind, content = value["@"], decode(value["value"])
+    return _SIMPLE[kind](content) if kind in _SIMPLE else _KINDS[kind][2](content)
+
+
+def _describe_column(values: pd.Series | pd.Index) -> dict[str, Any]:
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = pd.Categorical(values).codes.tolist()
+        return {"categories": _describe_column(dtype.categories), "ordered": dtype.ordered, "codes": codes}
+    return {"dtype": str(dtype), "values": values.tolist()}
+
+
+def _column(saved: dict[str, Any]) -> pd.Series:
+    if "categories" in saved:
+        categories = _column(saved["categories"])
+        levels = pd.Index(categories, dtype=categories.dtype)
+        return pd.Series(pd.Categorical.from_codes(saved["codes"], levels, saved["ordered"]))
+    if saved["dtype"] == "str" and pd.Series(["text"]).dtype == object:
+        # Before version 3, pandas would turn this dtype's missing values into the text "nan".
+        return pd.Series(saved["values"], dtype=object)
+    return pd.Series(saved["values"], dtype=saved["dtype"])
+
+
+def _describe_index(index: pd.Index) -> dict[str, Any]:
+    levels = [_describe_column(index.get_level_values(n)) for n in range(index.nlevels)]
+    return {"names": list(index.names), "levels": levels}
+
+
+def _index(saved: dict[str, Any]) -> pd.Index:
+    levels = [pd.Index(column, dtype=column.dtype) for column in map(_column, saved["levels"])]
+    if len(levels) == 1:
+        return levels[0].rename(saved["names"][0])
+    return pd.MultiIndex.from_arrays(levels, names=saved["names"])
+
+
+def _describe_table(table: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "index": _describe_index(table.index),
+        "header": _describe_index(table.columns),
+        "columns": [_describe_column(column) for _, column in table.items()],
+        "attrs": table.attrs,
+    }
+
+
+def _table(saved: dict[str, Any]) -> pd.DataFrame:
+    index = _index(saved["index"])
+    table = pd.DataFrame(dict(enumerate(map(_column, saved["columns"]))), index=range(len(index)))
+    table.index, table.columns, table.attrs = index, _index(saved["header"]), saved["attrs"]
+    return table
+
+
+_SIMPLE: dict[str, Callable[[Any], Any]] = {
+    "float": float,
+    "mapping": dict,
+    "na": lambda _: pd.NA,
+    "nat": lambda _: pd.NaT,
+}
+
+# Each kind's type, how it is described, and how it is rebuilt. A datetime is a date, so it comes first.
+_KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "tuple": (tuple, list, tuple),
+    "table": (pd.DataFrame, _describe_table, _table),
+    "triangle": (Triangle, Triangle.to_dict, Triangle.from_dict),
+    "paid_incurred": (PaidIncurred, PaidIncurred.to_dict, PaidIncurred.from_dict),
+    "array": (
+        np.ndarray,
+        lambda array: [array.dtype.name, list(array.shape), array.ravel().tolist()],
+        lambda saved: np.array(saved[2], dtype=saved[0]).reshape(saved[1]),
+    ),
+    "timestamp": (dt.datetime, lambda moment: moment.isoformat(), pd.Timestamp),
+    "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
+    "time": (dt.time, dt.time.isoformat, dt.time.fromisoformat),
+    "duration": (dt.timedelta, lambda span: pd.Timedelta(span).isoformat(), pd.Timedelta),
+    "period": (pd.Period, lambda period: [str(period), period.freqstr], lambda saved: pd.Period(*saved)),
+    "interval": (pd.Interval, lambda span: [span.left, span.right, span.closed], lambda s: pd.Interval(*s)),
+    "decimal": (Decimal, str, Decimal),
+}

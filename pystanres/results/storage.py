@@ -1,0 +1,158 @@
+"""A fit as one netCDF file. docs/saved-format.md describes the layout.
+
+Nothing here builds a model or calls ArviZ, so a file stays readable whatever becomes of either.
+"""
+
+import dataclasses
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5netcdf
+import numpy as np
+
+from pystanres.errors import DataError
+from pystanres.results.atomic import replacing
+from pystanres.results.plain import decode, encode
+from pystanres.results.posterior import FitRecord, Posterior
+from pystanres.results.predictive import Predictive
+
+FORMAT = "pystanres fit"
+FORMAT_VERSION = 1
+
+# The file ends with this mark and the SHA-256 of all before it. netCDF readers ignore bytes after their own
+# end, and we can refuse a damaged file before the HDF5 library, which may crash on one, ever parses it.
+_SEAL = b"\npystanres sha256 "
+_SEAL_LENGTH = len(_SEAL) + 64
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def write(record: FitRecord, path: str | os.PathLike[str]) -> None:
+    """Save the record. An existing file is replaced only once the new one is whole."""
+    with replacing(path) as scratch:
+        with h5netcdf.File(scratch, "w") as file:
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, model=record.model)
+            saved = _fields(record)
+            saved["predictive"] = _write_predictive(file, record.predictive)
+            saved["posterior"] = record.posterior and _write_posterior(file, record.posterior)
+            text = json.dumps(encode(saved), allow_nan=False, separators=(",", ":")).encode()
+            file.dimensions["record_byte"] = len(text)
+            file.create_variable(
+                "record", ("record_byte",), data=np.frombuffer(text, "u1"), compression="gzip"
+            )
+        seal(scratch)
+
+
+def seal(path: Path) -> None:
+    """Append the checksum."""
+    with path.open("rb+") as stream:
+        stream.write(_SEAL + _digest(stream, path.stat().st_size))
+
+
+def read(path: str | os.PathLike[str]) -> FitRecord:
+    """The record that `write` saved, or a DataError that says what is wrong with the file."""
+    damaged = f"{path} is damaged: {{}}. Restore it from a copy, or fit again."
+    with Path(path).expanduser().open("rb") as stream:
+        if stream.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
+            raise DataError(f"{path} is not a saved fit, or is damaged: it is not a netCDF-4 file.")
+        size = max(stream.seek(0, os.SEEK_END) - _SEAL_LENGTH, 0)
+        stream.seek(size)
+        ending = stream.read()
+        sealed = ending.startswith(_SEAL)
+        if sealed and ending != _SEAL + _digest(stream, size):
+            raise DataError(damaged.format("its contents do not match their checksum"))
+        try:
+            with h5netcdf.File(stream, "r") as file:
+                _check_format(file, path)
+                if not sealed:
+                    raise DataError(damaged.format("it was cut short, or changed by another program"))
+                return _read_record(file)
+        except DataError:
+            raise
+        except (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
+            cause = f"{type(error).__name__} {error}" if sealed else "it was cut short or overwritten"
+            raise DataError(damaged.format(cause)) from error
+
+
+def _digest(stream: BinaryIO, size: int) -> bytes:
+    """The SHA-256 of the first `size` bytes, in hexadecimal."""
+    digest = hashlib.sha256()
+    stream.seek(0)
+    while block := stream.read(min(size - stream.tell(), 1 << 22)):
+        digest.update(block)
+    return digest.hexdigest().encode()
+
+
+def _check_format(file: Any, path: object) -> None:
+    if str(file.attrs.get("format")) != FORMAT:
+        raise DataError(f"{path} is a netCDF file, but not a fit that Fit.save wrote.")
+    version = int(file.attrs["format_version"])
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} was saved by a newer pystanres, in format {version}; this one reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade pystanres to open it."
+        )
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def _write_predictive(file: Any, predictive: Predictive) -> dict[str, Any]:
+    saved = _fields(predictive)
+    arrays = {"y_future": saved.pop("draws"), "incurred_future": saved.pop("incurred")}
+    arrays = {name: values for name, values in arrays.items() if values is not None}
+    dims = dict.fromkeys(arrays, ["future"])
+    return saved | {"arrays": _write_group(file, "predictions", arrays, ["sample"], dims)}
+
+
+def _write_posterior(file: Any, posterior: Posterior) -> dict[str, Any]:
+    lead = ["chain", "draw"]
+    return _fields(posterior) | {
+        "draws": _write_group(file, "posterior", posterior.draws, lead, posterior.dims),
+        "statistics": _write_group(file, "sample_stats", posterior.statistics, lead, {}),
+    }
+
+
+def _write_group(
+    file: Any, group_name: str, arrays: dict[str, np.ndarray], lead: list[str], dims: dict[str, list[str]]
+) -> dict[str, Any]:
+    """Write the arrays, and return each one's type and shape: netCDF has no booleans and no empty arrays."""
+    group = file.create_group(group_name)
+    for name, values in arrays.items():
+        if not values.size:
+            continue
+        wanted, used = [*lead, *dims.get(name, ())], []
+        for axis, size in enumerate(values.shape):
+            dim = wanted[axis] if axis < len(wanted) else None
+            taken = dim in group.dimensions and group.dimensions[dim].size != size
+            if dim is None or taken or dim in arrays or dim in used:
+                dim = f"{name}_dim_{axis}"
+            if dim not in group.dimensions:
+                group.dimensions[dim] = size
+            used.append(dim)
+        group.create_variable(name, tuple(used), data=values.astype("i1") if values.dtype == bool else values)
+    return {
+        name: {"dtype": values.dtype.name, "shape": list(values.shape)} for name, values in arrays.items()
+    }
+
+
+def _read_group(group: Any, described: dict[str, Any]) -> dict[str, np.ndarray]:
+    return {
+        name: np.asarray(group[name][...] if all(form["shape"]) else [], form["dtype"]).reshape(form["shape"])
+        for name, form in described.items()
+    }
+
+
+def _read_record(file: Any) -> FitRecord:
+    saved = decode(json.loads(file["record"][...].tobytes()))
+    predictive, posterior = saved.pop("predictive"), saved.pop("posterior")
+    arrays = _read_group(file["predictions"], predictive.pop("arrays"))
+    if posterior is not None:
+        posterior["draws"] = _read_group(file["posterior"], posterior["draws"])
+        posterior["statistics"] = _read_group(file["sample_stats"], posterior["statistics"])
+        posterior = Posterior(**posterior)
+    predictive = Predictive(draws=arrays["y_future"], incurred=arrays.get("incurred_future"), **predictive)
+    return FitRecord(predictive=predictive, posterior=posterior, **saved)

@@ -1,0 +1,41 @@
+"""Risk measures, margins, cash flows and the one-year view, from predictive draws alone.
+
+Each function takes a fit, a forecast or a classical result. Most are methods of a fit too, beside
+`discounted` and `with_tail`; `pystanres.combine` adds up separate fits.
+"""
+
+from pystanres.risk._allocation import Diversification, allocate, diversification
+from pystanres.risk._cash_flows import cash_flows
+from pystanres.risk._curves import YieldCurve
+from pystanres.risk._margins import (
+    Margin,
+    confidence_level,
+    cost_of_capital_margin,
+    percentile_margin,
+    risk_adjustment,
+)
+from pystanres.risk._measures import expected_shortfall, risk_measures, spectral_measure, value_at_risk
+from pystanres.risk._monte_carlo import Estimate
+from pystanres.risk._one_year import OneYear, one_year
+from pystanres.risk._spectra import Spectrum
+
+__all__ = [
+    "Diversification",
+    "Estimate",
+    "Margin",
+    "OneYear",
+    "Spectrum",
+    "YieldCurve",
+    "allocate",
+    "cash_flows",
+    "confidence_level",
+    "cost_of_capital_margin",
+    "diversification",
+    "expected_shortfall",
+    "one_year",
+    "percentile_margin",
+    "risk_adjustment",
+    "risk_measures",
+    "spectral_measure",
+    "value_at_risk",
+]
