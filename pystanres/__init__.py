@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pystanres.batch.backtest import Backtest, backtest
     from pystanres.batch.many import Fits, fit_many
     from pystanres.batch.sensitivity import prior_sensitivity
-    from pystanres.batch.stacking import stack
+    from pystanres.batch.stacking import Stack, stack
     from pystanres.checks.comparison import compare
     from pystanres.data import PaidIncurred, Triangle
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
@@ -44,6 +44,7 @@ _HOMES = {
     "Fits": "batch.many",
     "Forecast": "forecast",
     "PaidIncurred": "data",
+    "Stack": "batch.stacking",
     "Triangle": "data",
     "backtest": "batch.backtest",
     "compare": "checks.comparison",
@@ -69,6 +70,7 @@ __all__ = [
     "Forecast",
     "PaidIncurred",
     "ReservingWarning",
+    "Stack",
     "StanError",
     "Triangle",
     "__version__",

@@ -151,7 +151,7 @@ class Fit(Forecast):
         write_html(self, path)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write the results as a workbook. Needs the `excel` extra."""
+        """Write the results as a workbook."""
         from pystanres.report import write_excel
 
         write_excel(self, path)

@@ -13,6 +13,7 @@ from pystanres.results.posterior import Posterior
 from pystanres.results.predictive import as_predictive
 
 _CELL = ["kind", "segment", "origin", "age"]
+_RESERVE = ["mean", "sd", "50%", "75%", "99.5%"]
 
 
 def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
@@ -24,12 +25,7 @@ def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
     """
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('compare takes fits by name, such as {"lognormal": fit, "gamma": other}.')
-    totals = {}
-    for name, fit in fits.items():
-        predictive = as_predictive(fit)
-        totals[name] = predictive.reserves("segment").loc["total", ["mean", "sd", "50%", "75%", "99.5%"]]
-        if predictive.mean_caveat:
-            totals[name][["mean", "sd"]] = np.nan
+    totals = {name: as_predictive(fit).headline()[_RESERVE] for name, fit in fits.items()}
     table = pd.DataFrame(totals).T.rename_axis("fit")
     records = {name: getattr(fit, "_record", None) for name, fit in fits.items()}
     posteriors = {name: record.posterior for name, record in records.items() if record and record.posterior}

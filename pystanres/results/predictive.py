@@ -109,6 +109,13 @@ class Predictive:
         table.attrs = {"basis": self.basis, "mean_caveat": caveat}
         return table
 
+    def headline(self) -> pd.Series:
+        """The total's row of `reserves`, for tables of many fits; a mean that is not to be used is left out."""
+        row = self.reserves("segment").iloc[-1].copy()
+        if self.mean_caveat:
+            row[["mean", "sd"]] = np.nan
+        return row[["latest", "mean", "sd", *map(percent, QUANTILES)]]
+
 
 def percent(level: float) -> str:
     """A level as a column label: 0.995 is "99.5%"."""

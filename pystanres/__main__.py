@@ -1,0 +1,7 @@
+"""`python -m pystanres`."""
+
+import sys
+
+from pystanres.cli import main
+
+sys.exit(main())

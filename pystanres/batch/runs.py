@@ -1,0 +1,201 @@
+"""A run of many fits: seeds by key, failures kept as rows, and results saved so that it can resume."""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pystanres._version import __version__
+from pystanres.batch.jobs import Job, run_jobs
+from pystanres.engines import Program, choose_engine
+from pystanres.engines.progress import progress_bar, someone_is_watching
+from pystanres.errors import DataError
+from pystanres.fitted import Fit
+from pystanres.fitting import choose_seed, fit_quietly
+from pystanres.models._base import Model, StanModel
+from pystanres.models._options import as_model, dump_options
+
+Row = dict[str, Any]
+ModelChoice = str | Model | Mapping[Any, str | Model]
+"""One model for all, or a model for each key."""
+
+_FIT_OPTIONS = (
+    "engine",
+    "stan_file",
+    "chains",
+    "draws",
+    "warmup",
+    "thin",
+    "target_accept",
+    "max_depth",
+    "cores",
+)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One fit to make. `context` is whatever else its worker needs."""
+
+    key: Any
+    data: Any
+    model: Model
+    seed: int
+    options: dict[str, Any]
+    context: Any = None
+
+    def fit(self) -> tuple[Fit, Row]:
+        """The fit, and the part of its row that every run has."""
+        started = time.perf_counter()
+        fit = fit_quietly(self.data, self.model, seed=self.seed, **self.options)
+        checks = fit.diagnostics()
+        return fit, {
+            "status": "ok",
+            "converged": checks.ok,
+            "max_rhat": checks.max_rhat,
+            "divergences": checks.divergences,
+            "seconds": time.perf_counter() - started,
+            "message": " ".join([*checks.messages, *fit.notes]),
+        }
+
+    def fingerprint(self) -> str:
+        """A hash of all that decides the result."""
+        program = None
+        if isinstance(self.model, StanModel):
+            edited = self.options.get("stan_file")
+            program = (Program.read(edited) if edited else Program.bundled(self.model._program_name())).digest
+        options = {name: value for name, value in self.options.items() if name not in ("cores", "stan_file")}
+        parts = [__version__, self.model.name, dump_options(self.model), program, self.seed, options]
+        text = json.dumps([*parts, self.data, self.context], default=_plain, sort_keys=False)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return value.to_csv()
+    return value.to_dict() if hasattr(value, "to_dict") else repr(value)
+
+
+def make_task(key: Any, data: Any, model: ModelChoice, seed: int, options: Mapping[str, Any]) -> Task:
+    """A task whose seed depends on its key alone, never on the order of work."""
+    if isinstance(model, Mapping) and key not in model:
+        raise ValueError(f"No model is given for {key!r}.")
+    digest = hashlib.sha256(f"{choose_seed(seed)}:{key}".encode()).digest()
+    chosen = as_model(model[key] if isinstance(model, Mapping) else model)
+    return Task(key, data, chosen, int.from_bytes(digest[:4]) >> 1, dict(options))
+
+
+def worker_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The caller's options for `fit`, checked before any work starts."""
+    for name in options:
+        if name not in _FIT_OPTIONS:
+            raise TypeError(f"Unknown option {name!r}: fits take {', '.join(_FIT_OPTIONS)}.")
+    given = {name: value for name, value in options.items() if value is not None}
+    # One core a fit, since the fits run side by side; and one engine for all, whatever each worker has.
+    return {"cores": 1, **given, "engine": choose_engine(given.get("engine")).name}
+
+
+def file_stem(key: Any) -> str:
+    """A file name that is safe for any key, on any file system, and still readable."""
+    readable = "".join(c if c.isascii() and c.isalnum() else "_" for c in str(key))[:40]
+    return f"{readable}-{hashlib.sha256(repr(key).encode()).hexdigest()[:10]}"
+
+
+def run_tasks(
+    work: Callable[[Task], tuple[Row, bytes | None]],
+    tasks: Iterable[Task],
+    *,
+    count: int | None,
+    directory: Path | None,
+    executor: Any,
+    workers: int | None,
+    progress: bool | None,
+) -> dict[Any, Row]:
+    """One row a task, in the tasks' order. `work` gives the row, and a file to keep beside it or None."""
+    rows: dict[Any, Row] = {}
+    if directory is not None:
+        directory.mkdir(parents=True, exist_ok=True)
+
+    def unfinished(bar: Any) -> Iterator[Job]:
+        for task in tasks:
+            if task.key in rows:
+                raise ValueError(f"The key {task.key!r} is given twice.")
+            fingerprint = task.fingerprint() if directory else ""
+            rows[task.key] = _saved_row(directory, task.key, fingerprint)
+            if rows[task.key]:
+                bar.update()
+            else:
+                yield (task.key, fingerprint), (task,)
+
+    with progress_bar(count, "Fitting", show=someone_is_watching() if progress is None else progress) as bar:
+        workers = 1 if count == 1 and executor is None else workers
+        for (key, fingerprint), outcome in run_jobs(
+            work, unfinished(bar), executor=executor, workers=workers
+        ):
+            row, content = (_failure(outcome), None) if isinstance(outcome, BaseException) else outcome
+            rows[key] = row
+            # A failure may have been the machine's, so it is tried again next time.
+            if directory is not None and row["status"] != "failed":
+                if content is not None:
+                    _write(directory / f"{file_stem(key)}.nc", content)
+                saved = {
+                    "key": str(key),
+                    "fingerprint": fingerprint,
+                    "has_file": content is not None,
+                    "row": row,
+                }
+                _write(directory / f"{file_stem(key)}.json", json.dumps(saved).encode())
+            bar.update()
+    return rows
+
+
+def _failure(error: BaseException) -> Row:
+    if isinstance(error, DataError):
+        return {"status": "refused", "message": str(error)}
+    return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
+
+
+def _saved_row(directory: Path | None, key: Any, fingerprint: str) -> Row:
+    if directory is None:
+        return {}
+    try:
+        saved = json.loads((directory / f"{file_stem(key)}.json").read_text(encoding="utf-8"))
+        whole = not saved["has_file"] or (directory / f"{file_stem(key)}.nc").is_file()
+        return saved["row"] if whole and saved["fingerprint"] == fingerprint else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _write(path: Path, content: bytes) -> None:
+    partial = path.with_name(f"{path.name}.partial")
+    partial.write_bytes(content)
+    os.replace(partial, path)
+
+
+def rows_table(rows: Mapping[Any, Row], columns: list[str]) -> pd.DataFrame:
+    """The rows as a table with the given results between the columns that every run has."""
+    order = ["status", *columns, "converged", "max_rhat", "divergences", "seconds", "message"]
+    index = pd.Index(list(rows), name="key", dtype=object, tupleize_cols=False)
+    table = pd.DataFrame(list(rows.values()), index=index, columns=order)
+    return table.astype(dict.fromkeys(columns, float)).assign(converged=table["converged"].eq(True))
+
+
+def trouble(table: pd.DataFrame) -> str | None:
+    """A sentence on the fits that were refused, failed or did not converge, if there are any."""
+    done = table["status"] == "ok"
+    counts = {
+        "were refused": (table["status"] == "refused").sum(),
+        "failed": (table["status"] == "failed").sum(),
+        "did not pass the convergence checks": (done & ~table["converged"]).sum(),
+    }
+    parts = [f"{count} {what}" for what, count in counts.items() if count]
+    return (
+        f"Of {len(table)} fits, {' and '.join(parts)}. The table's message column says why."
+        if parts
+        else None
+    )

@@ -1,0 +1,62 @@
+"""The command line. Each command is a module with `configure(parser)` and `run(args)`."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from pystanres._version import __version__
+from pystanres.errors import StanError
+
+# Command: its module and what it does. Only the chosen one is imported.
+_COMMANDS = {
+    "fit": ("fit", "fit a model and print the reserve distribution"),
+    "show": ("show", "print a triangle and every decision made in reading it"),
+    "backtest": ("backtest", "cut triangles back, fit them, and score against what was then paid"),
+    "report": ("export", "write the report or the workbook of a saved fit"),
+    "models": ("models", "list the models, or describe one"),
+    "stan": ("stan", "copy a model's Stan program into a folder, to be edited"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog="pystanres", description="Bayesian claims reserving on Stan.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"pystanres {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    try:
+        for name, (module_name, purpose) in _COMMANDS.items():
+            command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+            if words[:1] == [name]:
+                module = importlib.import_module(f"{__name__}.{module_name}")
+                module.configure(command)
+                command.set_defaults(run=module.run)
+        args = parser.parse_args(words)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = args.run(args)
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        print("pystanres: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Keep Python from complaining again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, StanError, OSError, ImportError, MemoryError) as error:
+        print(f"pystanres: error: {error or type(error).__name__}", file=sys.stderr)
+        return 1

@@ -1,0 +1,27 @@
+"""Copying a model's Stan program out, to be edited."""
+
+import os
+from pathlib import Path
+
+from pystanres.engines import Program
+from pystanres.models._base import Model, StanModel
+from pystanres.models._options import as_model
+
+
+def copy_stan(model: str | Model, directory: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    """Copy a model's program and its includes into a folder, and return the program's path.
+
+    Edit the copy and pass it to `fit` as `stan_file=`. Files that have been edited are not replaced unless
+    `overwrite` is true.
+    """
+    model = as_model(model)
+    if not isinstance(model, StanModel):
+        raise ValueError(f"{model.name} is no Stan program.")
+    program, folder = Program.bundled(model._program_name()), Path(directory).expanduser()
+    for name, text in program.files.items():
+        target = folder / name
+        if not overwrite and target.exists() and target.read_text(encoding="utf-8", errors="replace") != text:
+            raise FileExistsError(
+                f"{target} exists and differs. Choose another folder, or ask to overwrite it."
+            )
+    return program.write(folder)
