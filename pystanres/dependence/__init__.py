@@ -1,0 +1,7 @@
+"""The dependent gamma model at given parameters, and the summaries of a fit of `models.DependentGamma`."""
+
+from pystanres.dependence._process import Process
+from pystanres.dependence._summaries import summary
+from pystanres.models._dependent_gamma_tables import hpd
+
+__all__ = ["Process", "hpd", "summary"]
