@@ -32,6 +32,16 @@ class Forecast:
     def __init__(self, source: Any, data: Any = None) -> None:
         self._predictive = as_predictive(source)
         self._data = getattr(source, "data", None) if data is None else data
+        self._sources: dict[str, Any] = source._fits() if isinstance(source, Forecast) else {}
+
+    def _fits(self) -> dict[str, Any]:
+        """The fits behind the draws, whose checks a report must carry; "" names a sole, whole one."""
+        return {"": self} if hasattr(self, "_record") else self._sources
+
+    def _adjusted(self, predictive: Predictive) -> Forecast:
+        forecast = Forecast(self)
+        forecast._predictive = predictive
+        return forecast
 
     @property
     def predictive(self) -> Predictive:
@@ -68,9 +78,10 @@ class Forecast:
         """The forecast of one segment of a fit to several."""
         from pystanres.risk._groups import select_segment
 
-        predictive = select_segment(self._predictive, name)
-        triangle = paid_triangles(self.data).get(str(name))
-        return Forecast(predictive, triangle and {str(name): triangle})
+        triangles = {key: one for key, one in paid_triangles(self.data).items() if key == str(name)}
+        forecast = Forecast(select_segment(self._predictive, name), triangles or None)
+        forecast._sources = {key or "The whole fit": fit for key, fit in self._fits().items()}
+        return forecast
 
     def with_tail(
         self,
@@ -98,7 +109,7 @@ class Forecast:
 
         triangles = paid_triangles(self.data)
         tailed = add_tail(self._predictive, triangles, tail, sd=sd, years=years, from_age=from_age, seed=seed)
-        return Forecast(tailed, self.data)
+        return self._adjusted(tailed)
 
     def discounted(self, discount: Discount, *, timing: float = 0.5) -> Forecast:
         """This forecast in present values.
@@ -109,7 +120,7 @@ class Forecast:
         """
         from pystanres.risk._cash_flows import present_values
 
-        return Forecast(present_values(self._predictive, discount, timing), self.data)
+        return self._adjusted(present_values(self._predictive, discount, timing))
 
     def cash_flows(
         self,
@@ -260,4 +271,8 @@ def combine(parts: Mapping[Any, Any], *, rank_correlation: Any = 0.0, seed: int 
         for name, part in forecasts.items()
         for segment, label in segment_labels(name, part.predictive).items()
     }
-    return Forecast(total, triangles if all(triangles.values()) else None)
+    forecast = Forecast(total, None if None in triangles.values() else triangles)
+    forecast._sources = {
+        f"{name} {key}".strip(): fit for name, part in forecasts.items() for key, fit in part._fits().items()
+    }
+    return forecast
