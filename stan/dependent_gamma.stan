@@ -19,8 +19,14 @@ functions {
                - (K * shape + rate[2]) .* log(rate[3] + x * ones));
   }
 
-  vector poisson_vector_rng(vector mean) {
-    return to_vector(poisson_rng(mean));
+  // The logarithm of a gamma variable has a left tail as long as 1 / shape. This map is the identity on the
+  // right and has that slope on the left, so the sampler sees the same tail whatever the shape.
+  vector stretch(vector x, vector shape) {
+    return x - (inv(shape) - 1) .* log1p_exp(-1 - x);
+  }
+
+  real stretch_log_slope(vector x, vector shape) {
+    return sum(log1p((inv(shape) - 1) .* inv_logit(-1 - x)));
   }
 }
 data {
@@ -68,7 +74,6 @@ data {
   vector[6] prior_gamma_rate;
 }
 transformed data {
-  int n_rows = n_origins * n_triangles;
   int n_columns = n_ages * n_triangles;
   array[n_past] int past_origin = cell_origin[1:n_past];
   array[n_past] int past_age = cell_age[1:n_past];
@@ -90,26 +95,30 @@ transformed data {
   matrix[n_pairs, n_ages] pair_lags;
   for (n in 1:n_pairs) pair_lags[n] = lags[pair_first[n]] .* lags[pair_second[n]];
 
+  // Positions in to_vector(beta): their ages and triangles, each triangle's peak age, and the others.
+  int n_other = n_columns - n_triangles;
+  array[n_columns] int age_of;
+  array[n_columns] int triangle_of;
   array[n_triangles] int peak;
-  array[n_columns - n_triangles] int other;
-  array[n_columns - n_triangles] int other_triangle;
+  array[n_other] int other;
   vector[n_triangles] rough_level;
   for (k in 1:n_triangles) {
-    peak[k] = (k - 1) * n_ages + peak_age[k];
-    rough_level[k] = exp(mean(col(rough_log_peak, k)));
-    for (j in 1:(n_ages - 1)) {
-      other[(k - 1) * (n_ages - 1) + j] = (k - 1) * n_ages + j + (j >= peak_age[k]);
-      other_triangle[(k - 1) * (n_ages - 1) + j] = k;
+    for (j in 1:n_ages) {
+      age_of[(k - 1) * n_ages + j] = j;
+      triangle_of[(k - 1) * n_ages + j] = k;
     }
+    peak[k] = (k - 1) * n_ages + peak_age[k];
+    for (j in 1:(n_ages - 1)) other[(k - 1) * (n_ages - 1) + j] = (k - 1) * n_ages + j + (j >= peak_age[k]);
+    rough_level[k] = exp(mean(col(rough_log_peak, k)));
   }
 }
 parameters {
   // The data pin the means alpha * pi and say little about gamma or the scale that alpha and 1 / pi share.
   // So the means are sampled as distances from the rough fit, in standard errors.
-  matrix[n_ages, n_triangles] log_gamma;
-  vector[n_triangles] log_slack;  // log(beta / (1 + sum of gammas)) at the peak age: sets the shared scale
-  matrix[n_origins, n_triangles] origin_score;
+  vector[n_columns] gamma_score;
+  vector[n_triangles] scale_score;  // sets beta at the peak age, and with it the shared scale
   vector[n_columns - n_triangles] age_score;
+  matrix[n_origins, n_triangles] origin_score;
 
   vector<lower=fmax(0, prior_lower(prior_alpha_shape)), upper=prior_upper(prior_alpha_shape)>[n_origins] alpha_shape;
   vector<lower=fmax(0, prior_lower(prior_beta_shape)), upper=prior_upper(prior_beta_shape)>[n_ages] beta_shape;
@@ -118,29 +127,40 @@ parameters {
 transformed parameters {
   matrix[n_origins, n_triangles] alpha;
   matrix[n_ages, n_triangles] beta;
-  matrix[n_ages, n_triangles] gamma = exp(log_gamma);
-  real log_jacobian;
+  matrix[n_ages, n_triangles] gamma = to_matrix(exp(stretch(gamma_score, gamma_shape[age_of])), n_ages, n_triangles);
+  real log_jacobian = sum(log(gamma)) + stretch_log_slope(gamma_score, gamma_shape[age_of]);
   {
     vector[n_columns] gammas = to_vector(lags * gamma);
-    vector[n_columns] least = gammas ./ (1 + gammas);               // 1 / pi, were beta zero
+    vector[n_columns] least = gammas ./ (1 + gammas);                      // 1 / pi, were beta zero
     vector[n_columns] precision = square(1 + gammas) ./ (1 + 2 * gammas);  // 1 / (alpha * squared c.v.)
-    vector[n_triangles] scale = least[peak] + exp(log_slack);       // 1 / pi at the peak age
-    vector[n_triangles] level = scale .* rough_level;               // a typical alpha
-    matrix[n_origins, n_triangles] origin_error
-      = inv_sqrt(1 + diag_post_multiply(share_known * to_matrix(precision, n_ages, n_triangles), level));
-    vector[n_columns - n_triangles] age_error
-      = inv_sqrt(1 + known_by_age[other] .* precision[other] .* level[other_triangle]);
-    // The softplus keeps beta positive, and is the identity a few standard errors away from that bound.
-    vector[n_columns - n_triangles] room
-      = (log(scale[other_triangle] ./ least[other]) - to_vector(rough_log_pattern)[other]) ./ age_error - age_score;
-    vector[n_columns - n_triangles] excess = age_error .* log1p_exp(room);
     vector[n_columns] betas;
-    betas[peak] = (1 + gammas[peak]) .* exp(log_slack);
+
+    vector[n_triangles] slack = exp(stretch(scale_score, beta_shape[peak_age]));
+    vector[n_triangles] scale = least[peak] + slack;   // 1 / pi at the peak age
+    vector[n_triangles] level = scale .* rough_level;  // a typical alpha
+    betas[peak] = (1 + gammas[peak]) .* slack;
+    log_jacobian += sum(log(betas[peak])) + stretch_log_slope(scale_score, beta_shape[peak_age]);
+
+    // The softplus keeps beta positive, and is the identity a few standard errors away from that bound.
+    vector[n_columns] age_variance = inv(1 + known_by_age .* precision .* level[triangle_of]);
+    vector[n_other] age_error = sqrt(age_variance[other] + age_variance[peak][triangle_of[other]]);
+    vector[n_other] bound = log(scale[triangle_of[other]] ./ least[other]) - to_vector(rough_log_pattern)[other];
+    vector[n_other] room_score = bound ./ age_error - age_score;
+    vector[n_other] room = stretch(room_score, beta_shape[age_of[other]]);
+    vector[n_other] excess = age_error .* log1p_exp(room);
     betas[other] = gammas[other] .* expm1(excess);
     beta = to_matrix(betas, n_ages, n_triangles);
-    alpha = diag_post_multiply(exp(rough_log_peak + origin_error .* origin_score), scale);
-    log_jacobian = sum(log_gamma) + sum(log(betas[peak])) + sum(log(alpha .* origin_error))
-                   + sum(log(gammas[other] .* age_error) + excess + log_inv_logit(room));
+    log_jacobian += sum(log(gammas[other] .* age_error) + excess + log_inv_logit(room))
+                    + stretch_log_slope(room_score, beta_shape[age_of[other]]);
+
+    // Where the pattern lies above the rough one, the origins' levels lie below theirs.
+    vector[n_columns] pattern_shift = rep_vector(0, n_columns);
+    pattern_shift[other] = bound - excess;
+    matrix[n_origins, n_triangles] weight = share_known * to_matrix(precision, n_ages, n_triangles);
+    matrix[n_origins, n_triangles] shift = share_known * to_matrix(precision .* pattern_shift, n_ages, n_triangles);
+    matrix[n_origins, n_triangles] origin_error = inv_sqrt(1 + diag_post_multiply(weight, level));
+    alpha = diag_post_multiply(exp(rough_log_peak - shift ./ weight + origin_error .* origin_score), scale);
+    log_jacobian += sum(log(alpha .* origin_error));
   }
 }
 model {
@@ -206,7 +226,7 @@ generated quantities {
     for (j in 1:n_past_ages) one_step[start[j]:(start[j + 1] - 1)] += correction[1:(start[j + 1] - start[j])];
     log_lik = (one_step - log_y)[observed];
 
-    vector[n_cells] z = poisson_vector_rng(cell_mean);
+    vector[n_cells] z = to_vector(poisson_rng(cell_mean));
     y_rep = to_vector(gamma_rng((cell_alpha + window_sum(z, cell_window))[observed], rate[observed]));
     z[1:n_past] = exact[1:n_past];
     if (n_unknown > 0) {

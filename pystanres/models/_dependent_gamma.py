@@ -26,7 +26,7 @@ from pystanres.results.posterior import FitRecord
 # The typical largest cell in the automatic unit. A cell's mean cannot much exceed alpha, so it is kept small.
 _PEAK = 0.1
 _PLUG_IN_PARTICLES = 256
-_COORDINATES = ("log_gamma", "log_slack", "origin_score", "age_score", "log_jacobian")
+_COORDINATES = ("gamma_score", "scale_score", "origin_score", "age_score", "log_jacobian")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +144,7 @@ class DependentGamma(StanModel):
             observed=book.observed(),
             unknown=book.unknown(),
             priors=self._priors(*_prior_scales(shapes, rough)),
-            settings=Settings(warmup=400, draws=1000, target_accept=0.85),
+            settings=Settings(warmup=400, draws=1000, target_accept=0.9),
             inits=partial(_starting_point, shapes, rough),
             dims={
                 **dict.fromkeys(("alpha", "alpha_star"), by_origin),
@@ -204,8 +204,9 @@ def _starting_point(shapes: np.ndarray, rough: RoughFit, rng: np.random.Generato
     peak = np.exp(np.log(rough.peak).mean(axis=1))
     alpha = np.maximum(shapes.min(axis=1) / 2, 1.5 * peak)
     return {
-        "log_gamma": np.log((shapes.T / alpha).clip(1, 30) / 2) + rng.uniform(-1, 1, (n_ages, n_triangles)),
-        "log_slack": np.log(alpha / peak) + rng.uniform(-1, 0.5, n_triangles),
+        "gamma_score": np.log((shapes / alpha[:, None]).clip(1, 30) / 2).ravel()
+        + rng.uniform(-1, 1, shapes.size),
+        "scale_score": np.log(alpha / peak) + rng.uniform(-1, 0.5, n_triangles),
         "origin_score": rng.uniform(-1, 1, (n_origins, n_triangles)),
         "age_score": rng.uniform(-1, 1, (n_ages - 1) * n_triangles),
     }
@@ -213,6 +214,6 @@ def _starting_point(shapes: np.ndarray, rough: RoughFit, rng: np.random.Generato
 
 def _plug_in(variables: Variables) -> tuple[Point, Point]:
     """Gamma and beta have long left tails in logs, so their means are taken before the logarithm."""
-    logs = {"log_gamma", "log_slack"} & set(variables)
+    logs = {"gamma_score", "scale_score"} & set(variables)
     point = {name: np.log(np.exp(variables[name]).mean(axis=(0, 1))) for name in logs}
     return point, {"particles": _PLUG_IN_PARTICLES}
