@@ -11,14 +11,11 @@ functions {
 
   // The gamma log density of y, given its shape and y over its mean. Late ages have shapes of 1e12 and
   // more, where the terms of gamma_lpdf cancel to rounding noise; here Stirling's series cancels them.
-  real gamma_log_density(real y, real shape, real log_over_mean) {
-    real constant;
-    if (shape > 1000) {
-      constant = 0.5 * log(shape / (2 * pi())) - 1 / (12 * shape);
-    } else {
-      constant = shape * log(shape) - shape - lgamma(shape);
-    }
-    return shape * (log_over_mean - expm1(log_over_mean)) + constant - log(y);
+  vector gamma_log_density(vector y, vector shape, vector log_over_mean) {
+    vector[rows(y)] small = fmin(shape, 1000);
+    vector[rows(y)] up_to_1000 = small .* log(small) - small - lgamma(small);
+    vector[rows(y)] beyond = 0.5 * log(shape ./ small) + (inv(small) - inv(shape)) / 12;
+    return shape .* (log_over_mean - expm1(log_over_mean)) + up_to_1000 + beyond - log(y);
   }
 }
 data {
@@ -92,9 +89,7 @@ model {
   target += dot_product(strength, log_over_selected - expm1(log_over_selected));
   target += sum(log_theta - 0.5 * log(theta_shape));
 
-  for (k in 1:n_known) {
-    target += gamma_log_density(cumulative[k], shape[k], log_over_mean[k]);
-  }
+  target += sum(gamma_log_density(cumulative, shape, log_over_mean));
 }
 generated quantities {
   vector[n_known] log_lik;
@@ -103,9 +98,7 @@ generated quantities {
   {
     vector[n_known] shape = previous ./ square(sigma[age]);
     vector[n_known] log_over_mean = log_link_ratio - log(factor)[age];
-    for (k in 1:n_known) {
-      log_lik[k] = gamma_log_density(cumulative[k], shape[k], log_over_mean[k]);
-    }
+    log_lik = gamma_log_density(cumulative, shape, log_over_mean);
     y_rep = to_vector(gamma_rng(shape, shape ./ (previous .* factor[age]))) - previous;
   }
   {

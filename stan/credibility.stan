@@ -91,8 +91,10 @@ transformed data {
   }
 }
 parameters {
-  vector<lower=fmax(0, prior_lower(prior_theta_ratio)), upper=prior_upper(prior_theta_ratio)>[n_theta] theta_ratio;
-  matrix<lower=fmax(0, prior_lower(prior_sigma_ratio)), upper=prior_upper(prior_sigma_ratio)>[learn_sigma * n_insurers, n_ages] sigma_ratio;
+  vector<lower=fmax(0, prior_lower(prior_theta_ratio)),
+         upper=prior_upper(prior_theta_ratio)>[n_theta] theta_ratio;
+  matrix<lower=fmax(0, prior_lower(prior_sigma_ratio)),
+         upper=prior_upper(prior_sigma_ratio)>[learn_sigma * n_insurers, n_ages] sigma_ratio;
 }
 transformed parameters {
   row_vector[n_ages] theta = theta_scale;

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pystanres.classical._ladder import Ladder, divide, name_ages, product_from
-from pystanres.classical._result import Result, check_draws, warn
+from pystanres.classical._result import DRAWS, Result, check_draws, warn
 from pystanres.data import Triangle
 from pystanres.errors import DataError, FitWarning
-
-if TYPE_CHECKING:
-    from pystanres.results.predictive import Predictive
+from pystanres.results.predictive import Predictive
 
 _CELLS_AT_ONCE = 2_000_000
 # A resampled factor whose denominator falls below this share of the real one is mostly division by noise.
@@ -39,7 +36,7 @@ class BootstrapResult(Result):
     predictive: Predictive
 
 
-def odp_bootstrap(triangle: Triangle, *, draws: int = 10_000, seed: int | None = None) -> BootstrapResult:
+def odp_bootstrap(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None) -> BootstrapResult:
     """Resample the chain ladder's Pearson residuals, refit, and add gamma process noise.
 
     An increment's variance is proportional to the absolute value of its mean, so falling amounts are allowed.
@@ -47,8 +44,6 @@ def odp_bootstrap(triangle: Triangle, *, draws: int = 10_000, seed: int | None =
     Raises:
         DataError: if the chain ladder cannot be computed, or the triangle is too small or too erratic.
     """
-    from pystanres.results.predictive import Predictive
-
     check_draws(draws)
     bootstrap = Bootstrap(triangle)
     warn(bootstrap.notes)

@@ -54,7 +54,7 @@ def gamma_gamma(
     """The exact result of the model `bayesian_chain_ladder`, by closed form and quadrature.
 
     Args:
-        sigma: the prior on each age's sigma as a multiple of its plug-in value, or "plug_in" to hold it there.
+        sigma: the prior on each age's sigma over its plug-in value, or "plug_in" to hold it there.
         factors: selected development factors, in order or as a dict by the age that they lead from.
             Without them the prior is non-informative, and the reserve is the chain ladder's.
         weight: the share that the selected factors get against the data at the plug-in sigma, from 0 to
@@ -106,7 +106,7 @@ def solve(setup: Setup) -> GammaGammaResult:
     from pystanres.classical._quadrature import AgePosterior
 
     ladder = setup.ladder
-    ages = {int(j): AgePosterior(setup, j) for j in np.flatnonzero(setup.random)}
+    ages = {j: AgePosterior(setup, j) for j in np.flatnonzero(setup.random).tolist()}
     factors = setup.blend.copy()
     factor_variance, process_variance, sigma = np.zeros((3, len(factors)))
     for j, age in ages.items():
@@ -166,7 +166,7 @@ def _one_year(moments: Linearised, ages: dict[int, AgePosterior]) -> np.ndarray:
     rows, links = np.nonzero(moments.ladder.next_year)
     amounts, squares = moments.start[rows, links], moments.factors**2
     updates = np.zeros(len(squares))
-    for j, amount in zip(links, amounts, strict=True):
+    for j, amount in zip(links.tolist(), amounts, strict=True):
         if j in ages and moments.ladder.needed[j]:
             updates[j] = ages[j].update_variance(amount)
     later = np.append(np.cumsum(np.log1p(updates / squares)[::-1])[::-1], 0.0)[1:]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pystanres.data import Triangle
 from pystanres.errors import DataError
@@ -176,7 +177,7 @@ def name_cells(triangle: Triangle, mask: np.ndarray) -> str:
     return listed + (f" and {len(cells) - _CELLS_LISTED} more" if len(cells) > _CELLS_LISTED else "")
 
 
-def name_ages(mask: np.ndarray) -> str:
+def name_ages(mask: ArrayLike) -> str:
     """The ages that the picked links lead from, in words."""
     return "age " + ", ".join(str(j + 1) for j in np.flatnonzero(mask))
 

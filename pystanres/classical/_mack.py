@@ -5,19 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pystanres.classical._ladder import Ladder, divide, name_cells
-from pystanres.classical._result import Result, check_draws, warn
+from pystanres.classical._result import DRAWS, Result, check_draws, warn
 from pystanres.classical._variance import Linearised, mack_variances
 from pystanres.data import Triangle
 from pystanres.errors import DataError
-
-if TYPE_CHECKING:
-    from pystanres.results.predictive import Predictive
+from pystanres.results.predictive import Predictive
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,7 +51,7 @@ class MackResult(Result):
         return self._simulate()
 
 
-def mack(triangle: Triangle, *, draws: int = 10_000, seed: int | None = None) -> MackResult:
+def mack(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None) -> MackResult:
     """The chain ladder with Mack's (1993) prediction error and the one-year error of Merz and Wüthrich.
 
     An age with one link ratio takes its sigma from Mack's rule. `draws` and `seed` affect only `predictive`.
@@ -68,7 +65,7 @@ def mack(triangle: Triangle, *, draws: int = 10_000, seed: int | None = None) ->
     return result
 
 
-def estimate(triangle: Triangle, draws: int, rng: np.random.Generator) -> MackResult:
+def estimate(triangle: Triangle, draws: int = DRAWS, rng: np.random.Generator | None = None) -> MackResult:
     """`mack`, with its notes left to the caller."""
     ladder = Ladder.of(triangle)
     factors = ladder.factors()
@@ -90,7 +87,7 @@ def estimate(triangle: Triangle, draws: int, rng: np.random.Generator) -> MackRe
         factors=pd.Series(factors, ladder.link_index, name="factor"),
         sigma=pd.Series(np.sqrt(variances), ladder.link_index, name="sigma"),
         notes=ladder.notes + ladder.unpaid_note() + _notes(ladder),
-        _simulate=partial(_simulate, model, draws, rng),
+        _simulate=partial(_simulate, model, draws, np.random.default_rng(rng)),
     )
 
 
@@ -110,8 +107,6 @@ def _notes(ladder: Ladder) -> tuple[str, ...]:
 
 
 def _simulate(model: Linearised, draws: int, rng: np.random.Generator) -> Predictive:
-    from pystanres.results.predictive import Predictive
-
     ladder = model.ladder
     square = ladder.project(model.factors)
     ultimate = np.nansum(square[:, -1])

@@ -10,6 +10,8 @@ import pandas as pd
 
 from pystanres.errors import DataWarning
 
+DRAWS = 10_000
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from pystanres.data import Triangle
-
-if TYPE_CHECKING:
-    from pystanres.models._credibility import Credibility
+from pystanres.fitting import fit
+from pystanres.models._credibility import Credibility
 
 
 def shrinkage(
@@ -32,9 +31,6 @@ def shrinkage(
         table: "variance" for reserves and their errors, or another of the fit's tables, such as "factors".
         options: passed to `fit`, such as `seed`.
     """
-    from pystanres.fitting import fit
-    from pystanres.models._credibility import Credibility
-
     models = {theta: replace(model or Credibility(), theta=theta) for theta in thetas}
     if not models:
         raise ValueError("Give at least one theta.")

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from pystanres.credibility._book import SETTLED_SD
-from pystanres.credibility._tables import Fitted
-
-if TYPE_CHECKING:
-    from pystanres.fitted import Fit
+from pystanres.fitted import Fit
+from pystanres.models._credibility import Credibility
+from pystanres.models._credibility_book import SETTLED_SD
+from pystanres.models._credibility_tables import Fitted
 
 
 def weight_matrix(fit: Fit, age: int) -> pd.DataFrame:
@@ -25,8 +22,6 @@ def weight_matrix(fit: Fit, age: int) -> pd.DataFrame:
         fit: a fit of the credibility model.
         age: the age that the factor leads from.
     """
-    from pystanres.models._credibility import Credibility
-
     fitted = Fitted.of(fit._record)
     book, model = fitted.book, fit.model
     assert isinstance(model, Credibility)

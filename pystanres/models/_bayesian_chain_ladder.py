@@ -92,7 +92,7 @@ class BayesianChainLadder(StanModel):
             observed=observed,
             unknown=future,
             priors=self._priors(),
-            settings=Settings(warmup=400, target_accept=0.92),
+            settings=Settings(warmup=400, draws=2000, target_accept=0.9),
             inits=inits,
             dims={
                 **dict.fromkeys(("factor", "sigma"), ["age"]),

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pystanres.classical._ladder import name_ages
-from pystanres.credibility._book import POWERS, Book
-from pystanres.credibility._tables import summarise
 from pystanres.data import Triangle
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models._base import Problem, StanModel, Variables
+from pystanres.models._credibility_book import POWERS, Book
+from pystanres.models._credibility_tables import summarise
 from pystanres.models._links import link_data
 from pystanres.models._priors import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import LogNormal, Normal, Prior, StudentT
@@ -137,7 +137,7 @@ class Credibility(StanModel):
             observed=observed,
             unknown=future,
             priors=priors,
-            settings=Settings(warmup=300, target_accept=0.9),
+            settings=Settings(warmup=400 if learn_sigma else 200 if n_theta else 0, target_accept=0.9),
             inits=inits if shapes else None,
             dims={
                 **dict.fromkeys(("theta", "mean_factor", "settled", "settled_probability"), ["age"]),

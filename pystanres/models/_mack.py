@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from pystanres.classical._mack import MackResult, estimate
+from pystanres.classical._mack import estimate
 from pystanres.data import Triangle
 from pystanres.models._base import Simulation
 from pystanres.results.posterior import FitRecord
@@ -26,13 +26,9 @@ class Mack(Simulation):
     def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> Predictive:
         return estimate(data, draws, rng).predictive
 
+    def _notes(self, data: Triangle) -> list[str]:
+        return list(estimate(data).notes)
+
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
-        result = _analytic(record)
+        result = estimate(record.data)
         return {"mack": result.table(), "factors": pd.concat([result.factors, result.sigma], axis=1)}
-
-    def _cautions(self, record: FitRecord) -> list[str]:
-        return list(_analytic(record).notes)
-
-
-def _analytic(record: FitRecord) -> MackResult:
-    return estimate(record.data, len(record.predictive.draws), np.random.default_rng(record.seed))

@@ -8,7 +8,6 @@ import numpy as np
 from pystanres.classical._bootstrap import Bootstrap
 from pystanres.data import Triangle
 from pystanres.models._base import Simulation
-from pystanres.results.posterior import FitRecord
 from pystanres.results.predictive import Predictive
 
 
@@ -21,5 +20,5 @@ class ODPBootstrap(Simulation):
     def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> Predictive:
         return Predictive.for_triangle(data, Bootstrap(data).simulate(draws, rng))
 
-    def _cautions(self, record: FitRecord) -> list[str]:
-        return list(Bootstrap(record.data).notes)
+    def _notes(self, data: Triangle) -> list[str]:
+        return list(Bootstrap(data).notes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pystanres.credibility._book import Book
+from pystanres.models._credibility_book import Book
 from pystanres.results.posterior import FitRecord, Posterior
 
 
