@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pystanres.checks.chain_statistics import chain_statistics
 from pystanres.engines.base import available_cores
-from pystanres.engines.embedded import chain_statistics
 
 Result = TypeVar("Result")
 CORES = available_cores()

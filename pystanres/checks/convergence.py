@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from pystanres.engines.embedded import chain_statistics
+from pystanres.checks.chain_statistics import autocovariance, chain_statistics, correlation_time
 from pystanres.results.posterior import FitRecord, Posterior
 
 MAX_RHAT = 1.01
@@ -85,7 +85,7 @@ def summarise(record: FitRecord, names: list[str] | None = None) -> pd.DataFrame
     labels, table = _monitored(record, names)
     flat = table.reshape(-1, len(labels))
     statistics = chain_statistics(table)
-    low, median, high = np.quantile(flat, [0.025, 0.5, 0.975], axis=0)
+    low, median, high = np.quantile(np.sort(flat.T), [0.025, 0.5, 0.975], axis=1)
     columns = {
         "mean": flat.mean(axis=0),
         "sd": flat.std(axis=0, ddof=min(1, len(flat) - 1)),
@@ -109,17 +109,19 @@ def geweke(table: np.ndarray) -> np.ndarray:
     early, late = count // 10, count // 2
     if early < 10:
         return np.full(table.shape[2], np.nan)
-    above = (table > np.median(table[:, -late:], axis=(0, 1))).astype(float)
-    start, end = above[:, :early], above[:, -late:]
-    share = end.mean(axis=(0, 1))
-    spectrum = np.fft.rfft(end - share, n=2 * late, axis=1)
-    covariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=1)[:, : late - late % 2].mean(axis=0) / late
-    # Geyer's rule: add the autocovariances two at a time while the pairs stay positive.
-    pairs = covariance[0::2] + covariance[1::2]
-    long_run = 2 * (pairs * np.cumprod(pairs > 0, axis=0)).sum(axis=0) - covariance[0]
-    error = np.sqrt(np.maximum(long_run, covariance[0]) * (1 / early + 1 / late))
-    gap = np.abs(start.mean(axis=1) - end.mean(axis=1)).max(axis=0)
-    return gap / np.where(np.abs(share - 0.5) < 0.3, error, np.nan)
+    columns = table.transpose(2, 0, 1)
+    end = np.ascontiguousarray(columns[:, :, -late:])
+    median = np.median(end, axis=(1, 2), keepdims=True)
+    start, end = columns[:, :, :early] > median, end > median
+    share = end.mean(axis=(1, 2), keepdims=True)
+    # A quantity with most of its draws at one value has no halves to speak of.
+    usable = np.abs(share[:, 0, 0] - 0.5) < 0.3
+    covariance = autocovariance((end - share)[usable])
+    long_run = covariance[:, 0] * np.maximum(correlation_time(covariance / covariance[:, :1]), 1)
+    gap = np.abs(start.mean(axis=2) - end.mean(axis=2)).max(axis=1)
+    z = np.full(len(columns), np.nan)
+    z[usable] = gap[usable] / np.sqrt(long_run * (1 / early + 1 / late))
+    return z
 
 
 def diagnose(record: FitRecord, summary: pd.DataFrame | None) -> Diagnostics:

@@ -146,10 +146,3 @@ def _unconstrain(model: Any, point: Point, seed: int) -> np.ndarray:
             if empty is None or empty[1] in values:
                 raise
             values[empty[1]] = []
-
-
-def chain_statistics(table: np.ndarray) -> dict[str, np.ndarray]:
-    """Stan's own estimators for each column of a (chain, draw, column) table; NaN for a constant column."""
-    names = [f"x{n}" for n in range(table.shape[2])]
-    summary = stanli.Fit(names, table, np.empty((*table.shape[:2], 0)), 0, 0).summary()
-    return {name: getattr(summary, name) for name in ("mcse_mean", "ess_bulk", "ess_tail", "r_hat")}

@@ -22,12 +22,12 @@ GROUPINGS = ("origin", "age", "calendar", "segment", "total")
 def cells_where(triangle: Triangle, mask: np.ndarray, segment: str = WHOLE) -> pd.DataFrame:
     """The cells picked by an origin-by-age mask, origin by origin: the order of `array[mask]`."""
     rows, columns = np.nonzero(mask)
-    steps = triangle.steps[rows, columns]
+    origins, steps = triangle.origins, triangle.steps[rows, columns]
     calendar = {step: triangle.calendar_label(int(step)) for step in np.unique(steps)}
     return pd.DataFrame(
         {
             "segment": pd.Series([segment] * len(rows), dtype=object),
-            "origin": pd.Series([triangle.origins[row] for row in rows], dtype=object),
+            "origin": pd.Series([origins[row] for row in rows], dtype=object),
             "age": np.asarray(triangle.ages)[columns],
             "calendar": pd.Series([calendar[step] for step in steps], dtype=object),
             "step": steps.astype(int),
