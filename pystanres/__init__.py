@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
     from pystanres.fitted import Fit, load
     from pystanres.fitting import fit
-    from pystanres.forecast import Forecast
+    from pystanres.forecast import Forecast, combine
     from pystanres.grid import fit_grid
     from pystanres.stan_files import copy_stan
 
@@ -47,6 +47,7 @@ _HOMES = {
     "Stack": "batch.stacking",
     "Triangle": "data",
     "backtest": "batch.backtest",
+    "combine": "forecast",
     "compare": "checks.comparison",
     "copy_stan": "stan_files",
     "fit": "fitting",
@@ -77,6 +78,7 @@ __all__ = [
     "backtest",
     "claims",
     "classical",
+    "combine",
     "compare",
     "copy_stan",
     "credibility",

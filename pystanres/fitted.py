@@ -1,6 +1,5 @@
 """`Fit`: one fitted model, and the way to everything downstream of it."""
 
-import html
 import os
 import warnings
 from collections.abc import Sequence
@@ -10,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.checks import convergence, information, p_values
+from pystanres.checks import convergence, information, l_measure, p_values
 from pystanres.checks.plausibility import beside_chain_ladder
 from pystanres.errors import FitWarning
 from pystanres.forecast import Forecast
-from pystanres.formatting import money_table
 from pystanres.models._base import Model
 from pystanres.models._options import load_model
 from pystanres.results.completed import completed_triangle
@@ -26,18 +24,13 @@ class Fit(Forecast):
     """A model fitted to data. Made by `fit` and `load`."""
 
     def __init__(self, record: FitRecord) -> None:
-        super().__init__(record.predictive)
+        super().__init__(record.predictive, record.data)
         self._record = record
 
     @property
     def model(self) -> Model:
         """The model with its options."""
         return load_model(self._record.model, self._record.options)
-
-    @property
-    def data(self) -> Any:
-        """The data as they were given."""
-        return self._record.data
 
     @property
     def seed(self) -> int:
@@ -130,6 +123,20 @@ class Fit(Forecast):
         """
         return p_values.p_values(self._record.require_posterior("A predictive p-value"), by, statistic, kind)
 
+    def l_measure(self, realised: Any = None, *, nu: float = 0.5, power: float = 1.0) -> l_measure.LMeasure:
+        """The predictive variance plus `nu` times the squared error, averaged over cells; lower is better.
+
+        Args:
+            realised: the same data at a later valuation, to score the forecast. By default the known cells are
+                scored against their replicates.
+            nu: the weight of the squared error, from 0 to 1.
+            power: amounts are raised to this power first; 0.5 keeps the largest cells from deciding alone.
+        """
+        result = l_measure.l_measure(self._record, realised, nu=nu, power=power)
+        if result.caveat:
+            warnings.warn(result.caveat, FitWarning, stacklevel=2)
+        return result
+
     def completed(
         self, *, cumulative: bool = False, statistic: str = "mean", segment: str | None = None
     ) -> pd.DataFrame:
@@ -144,33 +151,12 @@ class Fit(Forecast):
 
         storage.write(self._record, path)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page: data, model, checks, reserves, risk and plots."""
-        from pystanres.report import write_html
-
-        write_html(self, path)
-
-    def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write the results as a workbook."""
-        from pystanres.report import write_excel
-
-        write_excel(self, path)
-
     def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
         """A title, the reserves beside the chain ladder, and the remarks that go with them."""
         engine = f", {self.engine} engine" if self.engine else ""
         title = f"{self._record.model}: {len(self.predictive.draws):,} draws, seed {self.seed}{engine}"
         remarks = [self.predictive.basis, *str(self.diagnostics()).splitlines(), *self.notes]
         return title, beside_chain_ladder(self.data, self.predictive), remarks
-
-    def __repr__(self) -> str:
-        title, table, remarks = self._overview()
-        return "\n".join([title, "", money_table(table).reset_index().to_string(index=False), "", *remarks])
-
-    def _repr_html_(self) -> str:
-        title, table, remarks = self._overview()
-        lines = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
-        return f"<p><b>{html.escape(title)}</b></p>{money_table(table).to_html()}<ul>{lines}</ul>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker's summary comes back with the fit; ArviZ data is rebuilt on demand.

@@ -20,7 +20,7 @@ from pystanres.models._running import run
 from pystanres.results.posterior import FitRecord
 
 DEFAULT_MODEL = "industry"
-_SIMULATIONS = 10_000
+SIMULATIONS = 10_000
 _SEED_LIMIT = 2**31
 
 
@@ -104,14 +104,15 @@ def fit_quietly(
     seed = choose_seed(seed)
     options = dump_options(model)
     sampler = {name: value for name, value in sampler.items() if value is not None}
-    posterior, notes = None, tuple[str, ...]()
+    posterior = None
     if isinstance(model, Simulation):
         if stan_file is not None:
             raise ValueError(f"{model.name} is no Stan program, so it takes no stan_file.")
-        count = sampler.get("draws", _SIMULATIONS)
+        count = sampler.get("draws", SIMULATIONS)
         if count < 1:
             raise ValueError(f"draws must be at least 1, not {count!r}.")
         predictive = model._simulate(data, count, np.random.default_rng(seed))
+        notes = tuple(model._notes(data))
     elif isinstance(model, StanModel):
         chosen_engine = choose_engine(engine)
         program = Program.bundled(model._program_name()) if stan_file is None else Program.read(stan_file)

@@ -14,7 +14,8 @@ from pystanres.batch import runs
 from pystanres.checks import scoring
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError, FitWarning
-from pystanres.fitting import DEFAULT_MODEL, fit_quietly
+from pystanres.fitting import DEFAULT_MODEL, SIMULATIONS
+from pystanres.models._mack import Mack
 from pystanres.models._options import as_model
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.predictive import Predictive
@@ -185,7 +186,7 @@ def _score(predictive: Predictive, segment: str, earlier: Triangle, later: Trian
     except DataError as error:
         return {"status": "refused", "message": str(error)}
     try:
-        mack = fit_quietly(earlier, "mack", seed=seed).predictive
+        mack = Mack()._simulate(earlier, SIMULATIONS, np.random.default_rng(seed))
         crps_mack = scoring.crps(*_forecast_and_outcome(mack, later, WHOLE))
     except DataError:
         crps_mack = np.nan

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from pystanres.fitted import Fit
 from pystanres.fitting import choose_seed, fit_quietly
 from pystanres.models._base import Model, StanModel
 from pystanres.models._options import as_model, dump_options
+from pystanres.results.atomic import replacing
 
 Row = dict[str, Any]
 ModelChoice = str | Model | Mapping[Any, str | Model]
@@ -172,9 +172,8 @@ def _saved_row(directory: Path | None, key: Any, fingerprint: str) -> Row:
 
 
 def _write(path: Path, content: bytes) -> None:
-    partial = path.with_name(f"{path.name}.partial")
-    partial.write_bytes(content)
-    os.replace(partial, path)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
 
 
 def rows_table(rows: Mapping[Any, Row], columns: list[str]) -> pd.DataFrame:

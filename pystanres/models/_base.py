@@ -125,3 +125,7 @@ class Simulation(Model):
     def _simulate(self, data: Any, draws: int, rng: np.random.Generator) -> Predictive:
         """Independent draws of the future increments."""
         raise NotImplementedError
+
+    def _notes(self, data: Any) -> Sequence[str]:
+        """What was assumed about the data; each is raised as a DataWarning."""
+        return ()

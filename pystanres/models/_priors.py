@@ -47,6 +47,8 @@ def resolve_priors(
             names = ", ".join(map(repr, ["default", *presets]))
             raise ValueError(f"Unknown priors {choice!r}: use {names}, or a dict of priors by name.")
         chosen, source = presets.get(choice, {}), choice
+    elif not isinstance(choice, Mapping):
+        raise ValueError(f"priors is a preset's name or a dict of priors by name, not {choice!r}.")
     else:
         chosen, source = choice, "user"
         for name, prior in chosen.items():

@@ -1,0 +1,46 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+from test_cmdstan import DATA
+
+SCRIPT = """
+import json, signal, sys
+from pystanres.engines import Program, Settings, choose_engine
+signal.signal(signal.SIGINT, signal.default_int_handler)
+endless = Settings(warmup=5_000, thin=1_000_000, draws=1, cores=2, progress=True)
+try:
+    choose_engine(sys.argv[1]).sample(Program.read(sys.argv[2]), json.loads(sys.argv[3]), endless)
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+
+
+@pytest.mark.parametrize("engine", ["embedded", "cmdstan"])
+def test_ctrl_c_stops_the_chains_and_leaves_nothing(engine, cmdstan_home, prophet_files, tmp_path):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    data = json.dumps(DATA, default=lambda array: array.tolist())
+    command = [sys.executable, "-c", SCRIPT, engine, str(prophet_files / "prophet.stan"), data]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(scratch)}
+    ) as process:
+        try:
+            shown = b""
+            # The bar is drawn once at the start, and again once a chain is running.
+            while shown.count(b"Sampling") < 2:
+                shown += (chunk := process.stderr.read1())
+                assert chunk, shown.decode()
+            chains = psutil.Process(process.pid).children(recursive=True)
+            # As a notebook does it: the signal goes to Python alone.
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 130
+        finally:
+            process.kill()
+    assert bool(chains) == (engine == "cmdstan")
+    assert not any(chain.is_running() for chain in chains)
+    assert not list(scratch.iterdir())

@@ -1,0 +1,8 @@
+import pytest
+
+from pystanres.fitting import fit_quietly
+
+
+@pytest.fixture(scope="session")
+def lognormal(raa):
+    return fit_quietly(raa, "lognormal", seed=1)
