@@ -33,6 +33,7 @@ _WORKING_VARIABLES = (
     "shape_of",
     "threshold_probability",
 )
+_SMALL_TRIANGLE = 225  # cells; up to here draws cost little beside the start-up
 _LARGE_TRIANGLE = 5000  # cells; beyond this the draws of every cell dominate the memory
 _MOST_CHAIN_DISAGREEMENT = 0.2
 
@@ -47,6 +48,8 @@ class CellwiseModel(MeanOptions):
     _working: ClassVar[tuple[str, ...]] = ()
     # Priors of variables that the sampler reaches through others, and so cannot keep within bounds.
     _unbounded_priors: ClassVar[tuple[str, ...]] = ()
+    # Parameters whose posterior mean is no typical value; DIC's plug-in takes their median.
+    _skewed: ClassVar[tuple[str, ...]] = ()
     # Whether exp(mu) is the mean of an amount, and not the centre of its log.
     _mu_is_log_mean: ClassVar[bool] = True
 
@@ -67,7 +70,8 @@ class CellwiseModel(MeanOptions):
     def _settings(self, structure: MeanStructure) -> Settings:
         """The sampler's defaults."""
         simple = not (self._has_walks or self._has_regimes or structure.censored.any())
-        draws = 500 if structure.usable.size > _LARGE_TRIANGLE else 1000
+        size = structure.usable.size
+        draws = 500 if size > _LARGE_TRIANGLE else 2000 if size <= _SMALL_TRIANGLE else 1000
         return Settings(warmup=300 if simple else 500, draws=draws, target_accept=0.8 if simple else 0.9)
 
     def _prepare(self, data: Triangle) -> Problem:
@@ -127,8 +131,16 @@ class CellwiseModel(MeanOptions):
             hidden=(*_WORKING_VARIABLES, *self._working),
             notes=structure.notes,
             finish=finish,
-            plug_in=_at_likeliest_threshold if len(thresholds) > 1 else None,
+            plug_in=self._plug_in,
         )
+
+    def _plug_in(self, variables: Variables) -> tuple[Point, Point]:
+        point = {name: np.median(variables[name], axis=(0, 1)) for name in self._skewed if name in variables}
+        if "threshold_probability" not in variables:
+            return point, {}
+        probability = variables["threshold_probability"].mean(axis=(0, 1))
+        likeliest = np.arange(len(probability)) == probability.argmax()
+        return point, {"threshold_log_prior": np.where(likeliest, 0, -1e9)}
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         posterior = record.require_posterior("The threshold's posterior")
@@ -167,9 +179,3 @@ def _increments(predicted: np.ndarray, structure: MeanStructure) -> np.ndarray:
     missing = np.isnan(structure.given)
     totals[..., missing] = predicted[..., missing[structure.unknown]]
     return np.diff(totals, prepend=0)[..., structure.unknown]
-
-
-def _at_likeliest_threshold(variables: Variables) -> tuple[Point, Point]:
-    probability = variables["threshold_probability"].mean(axis=(0, 1))
-    likeliest = np.arange(len(probability)) == probability.argmax()
-    return {}, {"threshold_log_prior": np.where(likeliest, 0, -1e9)}

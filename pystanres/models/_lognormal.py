@@ -8,8 +8,9 @@ import numpy as np
 
 from pystanres.models._cellwise import VAGUE_EFFECTS, CellwiseModel
 from pystanres.models._mean_design import Constraint
-from pystanres.models._mean_structure import MeanStructure, start_near
+from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
+from pystanres.models._rough_fit import start_near
 from pystanres.priors import Gamma, LogNormal, Prior, Uniform
 
 UNIFORM_EFFECTS: dict[str, Prior] = dict.fromkeys(VAGUE_EFFECTS, Uniform(-5000, 5000))

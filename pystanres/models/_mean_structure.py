@@ -1,6 +1,5 @@
 """From a triangle and the options to the data, priors and starting points of stan/mean/."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,17 @@ from pystanres.data import Triangle
 from pystanres.errors import DataError
 from pystanres.models import _mean_design as bases
 from pystanres.models._mean_options import MeanOptions
-from pystanres.models._nonpositive import OTHER_MODELS, borrowing_note, describe_cells, positive_cells
+from pystanres.models._nonpositive import (
+    OTHER_MODELS,
+    borrowing_note,
+    describe_cells,
+    neighbour_weights,
+    positive_cells,
+)
+from pystanres.models._offsets import log_exposure, log_inflation
 from pystanres.models._priors import PriorSet
-from pystanres.models._rough_fit import RoughFit, rough_fit
-from pystanres.priors import Normal, Prior, StudentT, Uniform
+from pystanres.models._rough_fit import RoughFit, check_within_bounds, mean_and_sd, rough_fit, start_near
+from pystanres.priors import Normal, Prior
 
 _PRIOR_NAMES = (
     "intercept",
@@ -36,6 +42,7 @@ class MeanStructure:
         amounts: those used as they stand, NaN elsewhere. `usable` is their mask.
         censored: the cells known only to lie below the floor.
         unknown: the cells to predict.
+        log_offset: the fixed part of each cell's mu.
         notes: what was assumed, for the user.
     """
 
@@ -47,9 +54,12 @@ class MeanStructure:
         self.amounts, self.usable, self.notes = cells.amounts, cells.usable, list(cells.notes)
         if not self.usable.any():
             raise DataError(f"No {options.amounts} amount of the triangle is known. {OTHER_MODELS}")
-        self.censored = self._informative(cells.censored)
-        self.unknown = ~(self.usable | self.censored) | triangle.incremental().isna().to_numpy()
-        self.log_exposure = self._log_exposure()
+        self.unknown = ~(self.usable | cells.censored) | triangle.incremental().isna().to_numpy()
+        self.log_offset = log_exposure(triangle) + log_inflation(triangle, options.future_inflation)
+        self.censored = self._without_bare_origins(cells.censored)
+        self.ages_below_floor = np.zeros(triangle.shape[1], dtype=bool)
+        if options.mean not in ("linear", "nelson_siegel"):
+            self._pin_ages_below_floor()
         self.design = self._design()
         self._check_identified()
 
@@ -84,13 +94,11 @@ class MeanStructure:
     def rough_fit(self, priors: PriorSet, *, fit_means: bool) -> RoughFit:
         """The regression that sets the sampler's coordinates."""
         sizes = self.design.sizes
-        moments = np.repeat(
-            [_mean_and_sd(name, priors[name]) for name in sizes], list(sizes.values()), axis=0
-        )
+        moments = np.repeat([mean_and_sd(name, priors[name]) for name in sizes], list(sizes.values()), axis=0)
         thresholds: tuple[int | None, ...] = self.design.thresholds or (None,)
         designs = (self.design.matrix(self.fitted, threshold) for threshold in thresholds)
         rough = rough_fit(designs, self._log_amounts(), moments[:, 0], moments[:, 1], fit_means=fit_means)
-        _check_within_bounds(rough, sizes, priors)
+        check_within_bounds(rough, sizes, priors)
         return rough
 
     def stan_data(self, rough: RoughFit) -> dict[str, Any]:
@@ -112,7 +120,7 @@ class MeanStructure:
             "log_limit": np.log(self.options.floor or 1.0),
             **self._terms(),
             "n_shapes": self.n_shapes,
-            "log_offset": self.log_exposure[:, None] + self._log_inflation(),
+            "log_offset": self.log_offset,
             "n_origin_terms": len(design.origin_basis),
             "n_age_terms": len(design.age_basis),
             "origin_basis": design.origin_basis,
@@ -150,9 +158,9 @@ class MeanStructure:
 
     def _log_amounts(self) -> np.ndarray:
         amounts = np.where(self.censored, (self.options.floor or 1) / 2, self.amounts)
-        return (np.log(amounts) - self.log_exposure[:, None])[self.fitted]
+        return (np.log(amounts) - self.log_offset)[self.fitted]
 
-    def _informative(self, censored: np.ndarray) -> np.ndarray:
+    def _without_bare_origins(self, censored: np.ndarray) -> np.ndarray:
         # Upper bounds alone would put an origin's level, and its reserve, at nothing.
         bounds_only = censored & ~self.usable.any(axis=1, keepdims=True)
         if bounds_only.any():
@@ -160,25 +168,24 @@ class MeanStructure:
             self.notes.append(f"Censored cells of an origin with no other amount are left out: {cells}.")
         return censored & ~bounds_only
 
-    def _log_exposure(self) -> np.ndarray:
-        exposure = self.triangle.exposure
-        if exposure is None:
-            return np.zeros(self.triangle.shape[0])
-        bad = exposure[~(exposure > 0)]
-        if len(bad):
-            raise DataError(
-                f"The exposure of origin {bad.index[0]} is {bad.iloc[0]:g}, and an offset must be positive. "
-                "Correct it, or fit without exposure: triangle.with_exposure(None)."
-            )
-        return np.log(exposure.to_numpy())
-
-    def _log_inflation(self) -> np.ndarray:
-        steps, per_year = self.triangle.steps, self.triangle.periods_per_year
-        if self.options.future_inflation is None:
-            return np.zeros(steps.shape)
-        rates = np.log1p(np.atleast_1d(self.options.future_inflation))
-        year = np.minimum(np.arange(max(steps.max(), 0)) // per_year, len(rates) - 1)
-        return np.cumsum([0, *rates[year] / per_year])[np.maximum(steps, 0)]
+    def _pin_ages_below_floor(self) -> None:
+        # Upper bounds alone leave an age's effect to its prior, which cannot be sampled well. Any value
+        # far enough down gives the same reserve, so the age follows its neighbours at a fixed distance.
+        has_data = self.usable.any(axis=0)
+        below = self.ages_below_floor = self.censored.any(axis=0) & ~has_data
+        if not below.any():
+            return
+        levels = np.nanmean((np.log(self.amounts) - self.log_offset)[:, has_data], axis=0)
+        borrowed = neighbour_weights(has_data) @ levels + self.log_offset[self.usable].mean()
+        half = (self.options.floor or 1) / 2
+        # An age with no cell at all takes the same distance as its neighbours.
+        settled = has_data | below
+        self.log_offset += neighbour_weights(settled) @ np.where(below, np.log(half) - borrowed, 0)[settled]
+        self.censored[:, below] = False
+        ages = ", ".join(map(str, np.flatnonzero(below) + 1))
+        self.notes.append(
+            f"Every known amount at age {ages} is below the floor, so the level there is set to about {half:g}."
+        )
 
     def _design(self) -> bases.Design:
         options, triangle = self.options, self.triangle
@@ -192,7 +199,7 @@ class MeanStructure:
             origins, ages = self.fitted.any(axis=1), self.fitted.any(axis=0)
             for axis, labels, has_data in (
                 ("origin", triangle.origins, origins),
-                ("age", triangle.ages, ages),
+                ("age", triangle.ages, ages | self.ages_below_floor),
             ):
                 if not has_data.all():
                     self.notes.append(borrowing_note(axis, labels, has_data))
@@ -280,38 +287,6 @@ class MeanStructure:
         }
 
 
-def start_near(value: float, prior: Prior, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Starting values for a positive parameter: scattered about `value`, and inside the prior's range."""
-    lower, upper = max(prior.support[0], 0), prior.support[1]
-    starts = value * np.exp(rng.uniform(-0.3, 0.3, size))
-    if lower < starts.min() and starts.max() < upper:
-        return starts
-    return lower + (upper - lower) * rng.uniform(0.25, 0.75, size)
-
-
 def _indices(name: str, mask: np.ndarray) -> dict[str, Any]:
     origin, age = np.nonzero(mask)
     return {f"n_{name}": len(origin), f"origin_{name}": origin + 1, f"age_{name}": age + 1}
-
-
-def _mean_and_sd(name: str, prior: Prior) -> tuple[float, float]:
-    if isinstance(prior, Normal):
-        return prior.mean, prior.sd
-    if isinstance(prior, StudentT):
-        return prior.location, 2 * prior.scale
-    if isinstance(prior, Uniform):
-        return (prior.lower + prior.upper) / 2, prior.upper - prior.lower
-    raise ValueError(f"{name} can take either sign, so its prior must be Normal, StudentT or Uniform.")
-
-
-def _check_within_bounds(rough: RoughFit, sizes: Mapping[str, int], priors: PriorSet) -> None:
-    # The sampler's coordinates mix the coefficients, so it cannot respect a bound that it meets.
-    reach = 4 * np.linalg.norm(rough.root, axis=1)
-    names = np.repeat(list(sizes), list(sizes.values()))
-    for name, low, high in zip(names, rough.centre - reach, rough.centre + reach, strict=True):
-        lower, upper = priors[name].support
-        if low < lower or high > upper:
-            raise ValueError(
-                f"The prior {priors[name]} for {name} cuts into values that the data support ({low:.3g} to "
-                f"{high:.3g}), and a hard edge there cannot be sampled. Widen it, or use a Normal."
-            )

@@ -4,10 +4,13 @@ In those coordinates the coefficients are nearly independent and of unit scale. 
 depend on them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+
+from pystanres.models._priors import PriorSet
+from pystanres.priors import Normal, Prior, StudentT, Uniform
 
 _MOST_STEPS = 50
 
@@ -72,6 +75,39 @@ def rough_fit(
         sd=best.sd,
         smoother=best.covariance @ best.design.T / best.sd**2,
     )
+
+
+def start_near(value: float, prior: Prior, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Starting values for a positive parameter: scattered about `value`, and inside the prior's range."""
+    lower, upper = max(prior.support[0], 0), prior.support[1]
+    starts = value * np.exp(rng.uniform(-0.3, 0.3, size))
+    if lower < starts.min() and starts.max() < upper:
+        return starts
+    return lower + (upper - lower) * rng.uniform(0.25, 0.75, size)
+
+
+def mean_and_sd(name: str, prior: Prior) -> tuple[float, float]:
+    """A normal stand-in for the prior of a coefficient."""
+    if isinstance(prior, Normal):
+        return prior.mean, prior.sd
+    if isinstance(prior, StudentT):
+        return prior.location, 2 * prior.scale
+    if isinstance(prior, Uniform):
+        return (prior.lower + prior.upper) / 2, prior.upper - prior.lower
+    raise ValueError(f"{name} can take either sign, so its prior must be Normal, StudentT or Uniform.")
+
+
+def check_within_bounds(rough: RoughFit, sizes: Mapping[str, int], priors: PriorSet) -> None:
+    """Refuse a bound that the sampler would meet: its coordinates mix the coefficients."""
+    reach = 4 * np.linalg.norm(rough.root, axis=1)
+    names = np.repeat(list(sizes), list(sizes.values()))
+    for name, low, high in zip(names, rough.centre - reach, rough.centre + reach, strict=True):
+        lower, upper = priors[name].support
+        if low < lower or high > upper:
+            raise ValueError(
+                f"The prior {priors[name]} for {name} cuts into values that the data support ({low:.3g} to "
+                f"{high:.3g}), and a hard edge there cannot be sampled. Widen it, or use a Normal."
+            )
 
 
 def _regress(

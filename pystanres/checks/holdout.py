@@ -1,0 +1,126 @@
+"""How close a model comes to actual amounts: the R percentage, the MSE, and fitted over actual.
+
+Reference: Dong (2014), Bayesian Analysis of Reserving Models and Applications, 1.3.5 and 2.4.3.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres import fitting
+from pystanres.data import Triangle
+from pystanres.errors import DataError
+from pystanres.fitted import Fit
+from pystanres.models._base import Model
+from pystanres.results.cells import observed_cells
+
+_LABELS = ["origin", "age", "calendar"]
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """Fitted amounts beside actual ones.
+
+    Attributes:
+        cells: one row a cell: `origin`, `age`, `calendar`, `actual` and `fitted`.
+        statistic: what `fitted` is: the predictive "mean", or the "median" where the mean is not to be used.
+        fit: the fit that gave them.
+    """
+
+    cells: pd.DataFrame
+    statistic: str
+    fit: Fit
+
+    @property
+    def r_percent(self) -> float:
+        """Total fitted over total actual, less one, in percent; NaN if the actual total is zero."""
+        return _percent_over(self.cells["fitted"].sum(), self.cells["actual"].sum())
+
+    @property
+    def mse(self) -> float:
+        """The mean squared difference between fitted and actual, in the triangle's unit squared."""
+        return float(np.mean((self.cells["fitted"] - self.cells["actual"]) ** 2))
+
+    def fitted_over_actual(self) -> pd.DataFrame:
+        """The ratio for each cell, origins by ages; NaN where there is no actual amount or it is zero."""
+        cells = self.cells.assign(ratio=self.cells["fitted"] / self.cells["actual"].replace(0, np.nan))
+        table = cells.pivot(index="origin", columns="age", values="ratio")
+        return table.reindex(index=self.fit.data.origins, columns=self.fit.data.ages)
+
+    def __repr__(self) -> str:
+        return (
+            f"{len(self.cells)} cells, each at its predictive {self.statistic}: "
+            f"R {self.r_percent:+.2f}%, MSE {self.mse:,.6g}."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Holdout(Accuracy):
+    """The accuracy of predicted payments on a diagonal that the fit did not see.
+
+    Attributes:
+        r_percent_cumulative: the R percentage of the same cells' cumulative amounts, as Dong states it. It
+            is far smaller than `r_percent`, since most of a cumulative amount was already known.
+    """
+
+    r_percent_cumulative: float
+
+
+def accuracy(fit: Fit, *, statistic: str | None = None) -> Accuracy:
+    """Fitted against actual over the cells that a fit to one triangle used.
+
+    `statistic` is "mean" or "median"; by default the mean, unless the fit says that it is not to be used.
+    """
+    _require_triangle(fit.data, "accuracy")
+    posterior = fit._record.require_posterior("Fitted against actual")
+    statistic = _choose(statistic, fit)
+    cells = posterior.observed[_LABELS].assign(
+        actual=posterior.observed["amount"], fitted=getattr(np, statistic)(posterior.flat("y_rep"), axis=0)
+    )
+    return Accuracy(cells, statistic, fit)
+
+
+def holdout(
+    triangle: Triangle, model: str | Model, *, statistic: str | None = None, **fit_options: Any
+) -> Holdout:
+    """Fit without the latest diagonal, and compare the predicted payments with it.
+
+    The newest origin and the last age have no earlier data, so their cells on that diagonal are not compared.
+    Zero and negative payments are. `statistic` is as in `accuracy`; other arguments go to `fit`.
+    """
+    _require_triangle(triangle, "holdout")
+    _check_statistic(statistic)
+    fit = fitting.fit(triangle.drop_diagonals(1), model, **fit_options)
+    statistic = _choose(statistic, fit)
+    next_period = (fit.predictive.cells["step"] == 1).to_numpy()
+    predicted = fit.predictive.cells.loc[next_period, ["origin", "age"]].assign(
+        fitted=getattr(np, statistic)(fit.predictive.draws[:, next_period], axis=0)
+    )
+    actual = observed_cells(triangle, triangle.incremental().to_numpy()).rename(columns={"amount": "actual"})
+    cells = actual.merge(predicted, on=["origin", "age"])
+    if cells.empty:
+        raise DataError("No known payment on the latest diagonal can be predicted from the earlier ones.")
+    totals = triangle.cumulative().to_numpy()[cells["row"] - 1, cells["age"] - 1]
+    on_totals = _percent_over((totals + (cells["fitted"] - cells["actual"]).to_numpy()).sum(), totals.sum())
+    return Holdout(cells[[*_LABELS, "actual", "fitted"]], statistic, fit, on_totals)
+
+
+def _require_triangle(data: Any, function: str) -> None:
+    if not isinstance(data, Triangle):
+        raise DataError(f"{function} works on one Triangle, not a {type(data).__name__}; see backtest.")
+
+
+def _check_statistic(statistic: str | None) -> None:
+    if statistic not in (None, "mean", "median"):
+        raise ValueError(f'statistic must be "mean" or "median", not {statistic!r}.')
+
+
+def _choose(statistic: str | None, fit: Fit) -> str:
+    _check_statistic(statistic)
+    return statistic or ("median" if fit.predictive.mean_caveat else "mean")
+
+
+def _percent_over(fitted: float, actual: float) -> float:
+    return float(100 * (fitted / actual - 1)) if actual else np.nan
