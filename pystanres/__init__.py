@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from pystanres.batch.sensitivity import prior_sensitivity
     from pystanres.batch.stacking import Stack, stack
     from pystanres.checks.comparison import compare
+    from pystanres.checks.holdout import Accuracy, Holdout, accuracy, holdout
     from pystanres.data import PaidIncurred, Triangle
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
     from pystanres.fitted import Fit, load
@@ -39,13 +40,16 @@ if TYPE_CHECKING:
 
 # Everything is imported on first use, so that `import pystanres` is instant.
 _HOMES = {
+    "Accuracy": "checks.holdout",
     "Backtest": "batch.backtest",
     "Fit": "fitted",
     "Fits": "batch.many",
     "Forecast": "forecast",
+    "Holdout": "checks.holdout",
     "PaidIncurred": "data",
     "Stack": "batch.stacking",
     "Triangle": "data",
+    "accuracy": "checks.holdout",
     "backtest": "batch.backtest",
     "combine": "forecast",
     "compare": "checks.comparison",
@@ -53,6 +57,7 @@ _HOMES = {
     "fit": "fitting",
     "fit_grid": "grid",
     "fit_many": "batch.many",
+    "holdout": "checks.holdout",
     "load": "fitted",
     "prior_sensitivity": "batch.sensitivity",
     "read_paid_incurred": "data.reading",
@@ -62,6 +67,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Accuracy",
     "Backtest",
     "DataError",
     "DataWarning",
@@ -69,12 +75,14 @@ __all__ = [
     "FitWarning",
     "Fits",
     "Forecast",
+    "Holdout",
     "PaidIncurred",
     "ReservingWarning",
     "Stack",
     "StanError",
     "Triangle",
     "__version__",
+    "accuracy",
     "backtest",
     "claims",
     "classical",
@@ -87,6 +95,7 @@ __all__ = [
     "fit",
     "fit_grid",
     "fit_many",
+    "holdout",
     "load",
     "models",
     "paid_incurred",

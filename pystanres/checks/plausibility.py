@@ -31,6 +31,8 @@ def beside_chain_ladder(data: Any, predictive: Predictive) -> pd.DataFrame:
     """The reserves by origin, or by segment where there are several, with the chain ladder's as a column."""
     several = predictive.latest["segment"].nunique() > 1
     table = predictive.reserves("segment" if several or not paid_triangles(data) else "origin")
+    if not paid_triangles(data):
+        return table.iloc[-1:]
     if reserves := list(_chain_ladder_reserves(data).values()):
         rows = [by_origin.sum(skipna=False) for by_origin in reserves] if several else list(reserves[0])
         table.insert(1, "chain ladder", [*rows, np.sum(rows)])

@@ -5,7 +5,7 @@ import sys
 from dataclasses import asdict
 from typing import Any
 
-from pystanres.cli.export import add_export_arguments, export
+from pystanres.cli.export import add_export_arguments, check_outputs, export
 from pystanres.cli.fitting import add_fitting_arguments, chosen_model, print_json, records, sampler_options
 from pystanres.cli.reading import add_reading_arguments, load_data
 from pystanres.engines.progress import someone_is_watching
@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     model = chosen_model(args)
+    check_outputs(args, args.data)
     fit = fit_quietly(load_data(args), model, progress=someone_is_watching(), **sampler_options(args))
     if args.json:
         print_json(_document(fit))

@@ -32,8 +32,9 @@ _CLASSES = {
     "mack": "Mack",
     "odp_bootstrap": "ODPBootstrap",
 }
+_OTHERS = {"Model": "_base", "IndustryPriors": "_industry_priors"}
 
-__all__ = ["Model", "get", "names", *_CLASSES.values()]
+__all__ = ["IndustryPriors", "Model", "get", "names", *_CLASSES.values()]
 
 
 def names() -> list[str]:
@@ -49,8 +50,8 @@ def get(name: str) -> "type[Model]":
 
 
 def __getattr__(attribute: str) -> Any:
-    if attribute == "Model":
-        return importlib.import_module(f"{__name__}._base").Model
+    if attribute in _OTHERS:
+        return getattr(importlib.import_module(f"{__name__}.{_OTHERS[attribute]}"), attribute)
     for name, class_name in _CLASSES.items():
         if attribute == class_name:
             return get(name)

@@ -42,7 +42,7 @@ def run(
         incurred=None if incurred is None else incurred.reshape(chains * draws, len(future))[:, picked],
         cells=problem.unknown[future].reset_index(drop=True),
         latest=latest_amounts(triangles) if problem.latest is None else problem.latest,
-        periods_per_year=next(iter(triangles.values())).periods_per_year if triangles else 1,
+        periods_per_year=next(iter(triangles.values())).periods_per_year if triangles else np.nan,
         chains=chains,
     )
     coords = {dim: np.asarray(labels, dtype=object).tolist() for dim, labels in problem.coords.items()}

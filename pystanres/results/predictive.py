@@ -23,7 +23,7 @@ class Predictive:
         draws: one row a draw, chain after chain, and one column a row of `cells`.
         cells: the future cells: `segment`, `origin`, `age`, `calendar`, `step` and `row`.
         latest: what each `segment` and `origin` has paid so far, as `latest`.
-        periods_per_year: how many steps make a year.
+        periods_per_year: how many steps make a year; NaN for individual claims, whose timing is not modelled.
         chains: how many Markov chains the rows come from; 1 for independent draws.
         incurred: draws of the changes in the incurred amounts of the same cells, where the model has them.
         tail: what is allowed for beyond the last age, in words; None if nothing is.
@@ -86,6 +86,8 @@ class Predictive:
     @property
     def basis(self) -> str:
         """Whether a tail and discounting are included, in words."""
+        if np.isnan(self.periods_per_year):
+            return "The full cost of the open claims; undiscounted."
         tail = f"Tail: {self.tail}" if self.tail else "No tail beyond the last age"
         return f"{tail}; {self.discounting or 'undiscounted'}."
 
