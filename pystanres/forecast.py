@@ -209,6 +209,12 @@ class Forecast:
 
         return risk.diversification(self, level, measure=measure, by=by)
 
+    def plot(self, *, level: float = 0.995, realised: float | None = None, ax: Any = None) -> Any:
+        """Draw the reserve's distribution and return the axes. `pystanres.plots` has the other plots."""
+        from pystanres import plots
+
+        return plots.reserve_distribution(self, level=level, realised=realised, ax=ax)
+
     def report(
         self, path: str | os.PathLike[str], *, title: str | None = None, discount: Discount | None = None
     ) -> None:

@@ -3,6 +3,7 @@
 For traces and autocorrelations pass `fit.idata` to ArviZ.
 """
 
+from pystanres.plots._calibration import pp
 from pystanres.plots._fans import fan, fans
 from pystanres.plots._grids import actual_over_expected, correlations, triangle
 from pystanres.plots._parameters import effects, shrinkage
@@ -16,6 +17,7 @@ __all__ = [
     "effects",
     "fan",
     "fans",
+    "pp",
     "predictive_check",
     "qq",
     "reserve_distribution",

@@ -133,9 +133,10 @@ def _draw(ax: Axes, predictive: Predictive, segment: str, triangle: Triangle, ro
         ages = np.arange(np.sum(~triangle.future[row]), len(later)) + 1
         ax.plot(months(ages), later[ages - 1], "D", color=style.ORANGE, ms=3.5, label="Realised", zorder=5)
 
-    style.amount_axis(ax.yaxis, ticks=int(np.clip(style.inches(ax)[1] * 2.6, 3, 6)))
+    style.amount_axis(ax.yaxis, ticks=int(np.clip(style.inches(ax)[1] * 3, 4, 6)))
     span, room = ax.dataLim.x1, max(style.inches(ax)[0] / 0.45, 2)
     stride = next((n for n in (1, 3, 6, 12, 24) if span / n <= room), 12 * math.ceil(span / room / 12))
     ax.xaxis.set_major_locator(ticker.MultipleLocator(max(stride, 12 // triangle.periods_per_year)))
     ax.set_xlim(left=0)
-    ax.set_ylim(bottom=min(ax.dataLim.y0, 0))
+    if ax.dataLim.y1 > 0:
+        ax.set_ylim(min(ax.dataLim.y0, 0), 1.07 * ax.dataLim.y1)

@@ -39,15 +39,15 @@ def triangle(data: Any, *, cumulative: bool = True, segment: object = None, ax: 
 def actual_over_expected(
     fit: Any, *, segment: object = None, kind: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each known cell over the model's mean for it. Stripes along a diagonal show calendar effects.
+    """Each known cell over the model's median for it. Stripes along a diagonal show calendar effects.
 
-    The median stands in where the model has no usable mean. `kind="incurred"` shows those amounts of a
-    model that has them. Cells that the model left out, or expects nothing of, are blank.
+    The median is used because a skewed model's mean lies above most cells even where it fits.
+    `kind="incurred"` shows those amounts of a model that has them. Cells that the model left out, or
+    expects nothing of, are blank.
     """
     name, chosen = one_triangle(fit, segment)
     replicated = Replicated.of(fit, kind, name)
-    centre = "median" if record_of(fit).predictive.mean_caveat else "mean"
-    expected = getattr(np, centre)(replicated.draws, axis=0)
+    expected = np.median(replicated.draws, axis=0)
     cells, ratios = replicated.cells, np.full(chosen.shape, np.nan)
     ratios[cells["row"] - 1, cells["age"] - 1] = cells["amount"] / np.where(expected > 0, expected, np.nan)
     gaps = np.abs(ratios[np.isfinite(ratios)] - 1)
@@ -55,7 +55,7 @@ def actual_over_expected(
     table = pd.DataFrame(ratios, chosen.origins, chosen.age_months)
     norm = colors.Normalize(1 - reach, 1 + reach)
     ax, _ = _heat_map(ax, table, _EITHER_WAY, norm, "{:,.2f}".format, extend="both")
-    note = f"{replicated.kind.capitalize()} amounts over the model's {centre}. Orange is more than expected."
+    note = f"{replicated.kind.capitalize()} amounts over the model's median. Orange is more than expected."
     style.label(ax, titled("Actual over expected", segment), note, "Age in months", "Origin")
     return ax
 

@@ -86,7 +86,7 @@ def reserves(source: Any, by: str = "origin", *, ax: Axes | None = None) -> Axes
     else:
         style.amount_axis(ax.yaxis)
         style.period_axis(ax.xaxis, list(draws.columns))
-        style.label(ax, title, predictive.basis, _GROUPS[by].capitalize(), "Outstanding")
+        style.label(ax, title, predictive.basis, _GROUPS[by].capitalize(), "Amount")
     style.legend(ax)
     return ax
 

@@ -23,6 +23,7 @@ class Replicated:
 
     cells: pd.DataFrame
     draws: np.ndarray
+    log_lik: np.ndarray
     kind: str
 
     @classmethod
@@ -39,13 +40,18 @@ class Replicated:
             chosen &= cells["segment"] == str(segment)
             if not chosen.any():
                 raise ValueError(f"This fit has no cells in segment {segment!r}.")
-        return cls(cells[chosen], posterior.flat("y_rep")[:, chosen.to_numpy()], kind)
+        draws, log_lik = (posterior.flat(name)[:, chosen.to_numpy()] for name in ("y_rep", "log_lik"))
+        return cls(cells[chosen], draws, log_lik, kind)
 
     def residuals(self) -> np.ndarray:
         """Each amount's rank among its replications as a normal score: standard normal if the model holds."""
         amounts = self.cells["amount"].to_numpy()
-        rank = np.sum(self.draws < amounts, axis=0) + np.sum(self.draws == amounts, axis=0) / 2
-        return ndtri((rank + 0.5) / (len(self.draws) + 1))
+        # A model sits too close to the cells it was fitted to. Truncated importance weights leave each out.
+        count = len(self.draws)
+        weights = np.exp(self.log_lik.min(axis=0) - self.log_lik)
+        weights = np.minimum(weights, np.sqrt(count) * weights.mean(axis=0))
+        below = np.average((self.draws < amounts) + (self.draws == amounts) / 2, axis=0, weights=weights)
+        return ndtri((count * below + 0.5) / (count + 1))
 
 
 def residuals(
@@ -53,8 +59,9 @@ def residuals(
 ) -> Axes:
     """Quantile residuals against "origin", "age", "calendar", "segment" or the "fitted" amount.
 
-    A residual is the normal score of the cell's rank among its replications, so it reads alike for every
-    model. `kind="incurred"` shows those amounts of a model that has them.
+    A residual is the normal score of the cell's rank among its replications, reweighted to leave that cell
+    out of the fit, so it reads alike for every model.
+    `kind="incurred"` shows those amounts of a model that has them.
     """
     if by != "fitted" and by not in _AXES:
         raise ValueError(f"by must be one of {', '.join(_AXES)}, fitted; not {by!r}.")
@@ -100,7 +107,7 @@ def qq(fit: Any, *, segment: object = None, kind: str | None = None, ax: Axes | 
     ax.fill_between(normal, low, high, color=style.RULE, alpha=0.7, lw=0, label="95% band")
     ax.plot(normal, normal, color=style.MUTED, lw=0.8)
     _scatter(ax, normal, scores, "Cell")
-    note = "A slope below the line's is usual: the model was fitted to these cells."
+    note = "Leave-one-out residuals follow the line if the model's distribution is right."
     style.label(ax, titled("Normal QQ plot", segment), note, "Normal quantile", "Quantile residual")
     style.legend(ax)
     return ax

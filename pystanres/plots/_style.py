@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -50,7 +51,7 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def short(text: object, width: int = 28) -> str:
+def short(text: object, width: int = 34) -> str:
     """A user's label, cut in the middle if it is too long for an axis."""
     label = str(text)
     if len(label) > width:
@@ -160,7 +161,7 @@ def list_axes(ax: Axes, names: Sequence[object], largest: float | None = None) -
 
 def name_axis(axis: Axis, names: Sequence[object], start: float = 0) -> None:
     """Name every position along the bottom, slanting the names where they would touch."""
-    texts = [short(name, 18) for name in names]
+    texts = [short(name, 26) for name in names]
     each = inches(axis.axes)[0] / len(texts)
     if each < 0.22:
         period_axis(axis, names, start)
@@ -178,7 +179,9 @@ def period_axis(axis: Axis, labels: Sequence[object], start: float = 0) -> None:
     room = width / (0.08 * longest + 0.14) if axis is axis.axes.xaxis else height / 0.17
     needed = len(texts) / max(room, 1)
     # Strides that divide a year, or are whole years, keep quarterly and monthly labels in step.
-    stride = next((n for n in (1, 2, 3, 4, 6, 12) if n >= needed), 12 * math.ceil(needed / 12))
+    first = str(labels[0]) if len(labels) else ""
+    strides = (1, 2, 4) if "Q" in first else (1, 2, 3, 6, 12) if re.match(r"\d{4}-", first) else (1, 2, 5)
+    stride = next((n for n in strides if n >= needed), strides[-1] * math.ceil(needed / strides[-1]))
     axis.set_ticks(start + np.arange(len(texts))[::stride], texts[::stride])
 
 

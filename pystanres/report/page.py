@@ -84,11 +84,22 @@ def _table(table: Table) -> str:
             for value, spec, side in zip(row, formats, sides, strict=True)
         )
         lines.append(f"<tr{' class=total' * (row[levels - 1] == 'total')}>{cells}</tr>\n")
-    note = table.note
+    body, note = "".join(lines), table.note
     if len(table.frame) > _MOST_ROWS:
         note += f" These are the first {_MOST_ROWS} of {len(table.frame):,} rows; the workbook has them all."
-    grid = f"<table><thead><tr>{head}</tr></thead><tbody>\n{''.join(lines)}</tbody></table>"
+    grid = f'<table style="font-size:{_type_size(table):.2f}rem">'
+    grid += f"<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
     return f"<div class=scroll>{grid}</div>" + (f"<p class=note>{escape(note)}</p>" if note else "")
+
+
+def _type_size(table: Table) -> float:
+    """The largest type, within limits, at which the table fits the page. A wider one scrolls."""
+    formats, rows = table.formats(), table.rows(_MOST_ROWS)
+    ems = 0.0
+    for column, (name, spec) in enumerate(zip(table.header(), formats, strict=True)):
+        longest = max([*map(len, name.split()), *(len(_cell(row[column], spec)) for row in rows)], default=0)
+        ems += 0.62 * (longest if spec else min(longest, 24)) + 1
+    return min(max(57 / ems, 0.62), 0.87)
 
 
 def _cell(value: Any, spec: str | None) -> str:

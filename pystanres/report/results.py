@@ -146,7 +146,7 @@ def _one_year(view: risk.OneYear, by: str) -> Iterator[Block]:
     show, table = amount_format(view.capital), view.table(by)
     note = (
         f"Next year's estimate of the ultimate has a 0.5% chance of exceeding today's by {show(view.capital)} "
-        f"(MC error {show(view.capital_mcse)}). {view.information} {view.basis}"
+        f"(MC error {show(view.capital_mcse)}). {view._notes()}"
     )
     yield Table("One-year view", table, note, money=True, folded=len(table) > 30)
     yield Picture("Run-off of the one-year risk", partial(plots.run_off, view), (9, 3.6))

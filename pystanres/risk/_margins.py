@@ -84,6 +84,10 @@ def percentile_margin(source: Any, level: float = 0.75, *, minimum_sds: float = 
     if minimum_sds * sd > value:
         name += f", raised to its minimum of {minimum_sds:g} s.d."
         value, error = minimum_sds * sd, minimum_sds * mean_error((draws - draws.mean()) ** 2) / (2 * sd)
+        if caveat := outcomes.variance_caveat:
+            warnings.warn(
+                f"The margin is set by its minimum of {minimum_sds:g} s.d. {caveat}", FitWarning, stacklevel=2
+            )
     return _margin(name, value, error, outcomes)
 
 

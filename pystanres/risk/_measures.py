@@ -17,6 +17,8 @@ from pystanres.risk._monte_carlo import Estimate, mean_error, quantile_error, wa
 from pystanres.risk._spectra import Spectrum, shortfall_weights
 
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+# Above this Pareto index a distribution has no variance.
+_NO_VARIANCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,17 @@ class Outcomes:
     def basis(self) -> str:
         """Whether a tail and discounting are included."""
         return self.predictive.basis if self.predictive else ""
+
+    @property
+    def variance_caveat(self) -> str | None:
+        """Why standard deviations are not to be relied on, or None if they can be."""
+        index = self.predictive.tail_index if self.predictive else tail_index(self.draws)
+        if not index > _NO_VARIANCE:
+            return None
+        return (
+            f"The tail is so heavy (Pareto index {index:.2f}) that standard deviations swing with the few "
+            "largest draws; quantiles are steadier."
+        )
 
     def warn_if_no_mean(self, figure: str) -> None:
         """Warn that `figure` averages over a tail too heavy to average."""

@@ -146,13 +146,17 @@ class OneYear:
             f"{percent(self.level)} loss {show(self.capital)} ({show(self.capital_mcse)})."
         )
 
+    def _notes(self) -> str:
+        caveat = Outcomes.of(self._predictive).variance_caveat
+        return " ".join(filter(None, [self.information, self.basis, caveat]))
+
     def __repr__(self) -> str:
         table = self.table().to_string(float_format=amount_format(self.capital))
-        return f"{self._heading()}\n{table}\n{self.information} {self.basis}"
+        return f"{self._heading()}\n{table}\n{self._notes()}"
 
     def _repr_html_(self) -> str:
         table = self.table().to_html(float_format=amount_format(self.capital), border=0)
-        notes = html.escape(f"{self.information} {self.basis}")
+        notes = html.escape(self._notes())
         return f"<p>{html.escape(self._heading())}</p>{table}<p>{notes}</p>"
 
 
