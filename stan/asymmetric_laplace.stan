@@ -46,7 +46,7 @@ transformed parameters {
   // A cell's sigma is sigma[i] * age_factor[j].
   vector[n_origins] sigma = origin_spread .* asymmetric_laplace_unit_sigma(p);
 
-  real residual_sd = spread;
+  real residual_sd = rough_sd;
   // Here the distance from the mean of log y to mu: the data fix the mean better while p moves.
   real mu_above_mode = spread * (2 * central_p - 1) / sqrt(square(central_p) + square(1 - central_p));
   #include mean/transformed_parameters.stan

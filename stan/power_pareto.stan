@@ -31,7 +31,7 @@ parameters {
 }
 transformed parameters {
   #include scale/transformed_parameters.stan
-  real residual_sd = spread;
+  real residual_sd = rough_sd;
   // Here the distance from the mean of log y to mu: the data fix the mean better while the skew moves.
   real mu_above_mode = spread * (1 - log(2)) * (1 - 2 * right_share);
   #include mean/transformed_parameters.stan

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from pystanres.data import Triangle
+from pystanres.engines import Settings
 from pystanres.models._base import Problem, Variables
 from pystanres.models._mean_structure import MeanStructure, start_near
 from pystanres.models._priors import PriorSet
@@ -42,7 +43,9 @@ class AsymmetricLaplace(ScaledModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not (0 < float(self.p) < 1 if isinstance(self.p, numbers.Real) else self.p in ("estimated", "origin")):
+        if not (
+            0 < float(self.p) < 1 if isinstance(self.p, numbers.Real) else self.p in ("estimated", "origin")
+        ):
             raise ValueError(f'p must be "estimated", "origin" or a level between 0 and 1, not {self.p!r}.')
 
     @property
@@ -61,7 +64,9 @@ class AsymmetricLaplace(ScaledModel):
         shapes = {"p": Uniform(0, 1), "origin_p_sd": LogNormal(np.log(10), 0.01)}
         return {"paper": {**super()._presets()["paper"], **shapes}}
 
-    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
         point = super()._shape_inits(sd, priors, size, rng)
         if not self._p_is_fixed:
             low, high = np.clip(priors["p"].support, 0, 1)
@@ -69,6 +74,11 @@ class AsymmetricLaplace(ScaledModel):
         if self.p == "origin":
             point["origin_p_sd"] = start_near(0.2, priors["origin_p_sd"], 1, rng)
         return point
+
+    def _settings(self, structure: MeanStructure) -> Settings:
+        # Every location moves with p, which makes p slow to mix where there are many of them.
+        slow = not self._p_is_fixed and self.mean in ("anova", "state_space")
+        return replace(super()._settings(structure), thin=2 if slow else 1)
 
     def _prepare(self, data: Triangle) -> Problem:
         problem = super()._prepare(data)
@@ -91,7 +101,9 @@ class AsymmetricLaplace(ScaledModel):
         if self.p != "origin":
             single += ["p"] if "origin" in self._scale_axes else ["p", "sigma"]
         return variables | {
-            name: variables[name][..., 0] for name in single if name in variables and variables[name].ndim == 3
+            name: variables[name][..., 0]
+            for name in single
+            if name in variables and variables[name].ndim == 3
         }
 
     def _no_mean(self, record: FitRecord) -> str | None:
@@ -102,11 +114,15 @@ class AsymmetricLaplace(ScaledModel):
         age_factor = posterior.flat("age_factor")
         sigma, p = (posterior.flat(name).reshape(len(age_factor), -1) for name in ("sigma", "p"))
         ratio = np.broadcast_to(sigma / p, (len(age_factor), len(posterior.coords["origin"])))
-        heaviest = np.max([ratio[:, row] * age_factor[:, columns[rows == row]].max(axis=1) for row in set(rows)], axis=0)
+        heaviest = np.max(
+            [ratio[:, row] * age_factor[:, columns[rows == row]].max(axis=1) for row in set(rows)], axis=0
+        )
         share = np.mean(heaviest >= 1)
         if share < _NO_MEAN_SHARE:
             return None
-        return f"The fitted model has no finite mean: in {share:.1%} of the draws a future cell has sigma >= p."
+        return (
+            f"The fitted model has no finite mean: in {share:.1%} of the draws a future cell has sigma >= p."
+        )
 
     def _cautions(self, record: FitRecord) -> list[str]:
         cautions = super()._cautions(record)

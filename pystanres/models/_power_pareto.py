@@ -1,16 +1,15 @@
 """The power-Pareto model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from pystanres.engines import Settings
 from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
 from pystanres.models._scaled import ScaledModel
-from pystanres.priors import Beta, Exponential, Prior, Uniform
+from pystanres.priors import Beta, Prior, Uniform
 from pystanres.results.posterior import FitRecord
 
 
@@ -32,20 +31,22 @@ class PowerPareto(ScaledModel):
     _working = ("bend_share", "largest_bend")
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
-        return super()._shape_priors(structure) | {"bend": Exponential(10), "right_share": Beta(2, 2)}
+        return super()._shape_priors(structure) | {"bend": Beta(1, 3), "right_share": Beta(2, 2)}
 
     def _presets(self) -> dict[str, Mapping[str, Prior]]:
         return {"paper": {**super()._presets()["paper"], "bend": Uniform(0, 1), "right_share": Uniform(0, 1)}}
 
-    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> dict[str, Any]:
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
         if priors["bend"].support[0] > 0:
             raise ValueError("The prior for bend must reach down to 0: the lowest amounts put a cap on it.")
         low, high = np.clip(priors["right_share"].support, 0.002, 0.998)
-        shapes = {"bend_share": rng.uniform(0.05, 0.2), "right_share": low + (high - low) * rng.uniform(0.4, 0.6)}
+        shapes = {
+            "bend_share": rng.uniform(0.05, 0.2),
+            "right_share": low + (high - low) * rng.uniform(0.4, 0.6),
+        }
         return super()._shape_inits(sd, priors, size, rng) | shapes
-
-    def _settings(self, structure: MeanStructure) -> Settings:
-        return replace(super()._settings(structure), target_accept=0.9)
 
     def _no_mean(self, record: FitRecord) -> str | None:
         if record.predictive.cells.empty:

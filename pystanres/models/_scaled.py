@@ -54,8 +54,13 @@ class ScaledModel(CellwiseModel):
         unpooled = dict.fromkeys(_SCALE_PRIORS, LogNormal(np.log(5), 0.01))
         return {"paper": {**VAGUE_EFFECTS, "spread": LogNormal(0, 5), **unpooled}}
 
-    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> dict[str, Any]:
-        point = {f"{axis}_spread_sd": start_near(0.3, priors[f"{axis}_spread_sd"], 1, rng) for axis in self._scale_axes}
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        point = {
+            f"{axis}_spread_sd": start_near(0.3, priors[f"{axis}_spread_sd"], 1, rng)
+            for axis in self._scale_axes
+        }
         return {"spread": start_near(sd, priors["spread"], 1, rng)[0], **point}
 
     def _settings(self, structure: MeanStructure) -> Settings:
@@ -102,7 +107,9 @@ class ScaledModel(CellwiseModel):
         if cells.empty or not {"origin_spread", "age_factor"} <= posterior.draws.keys():
             return []
         rows, columns = cell_positions(posterior, cells)
-        by_origin, by_age = (np.median(posterior.flat(name), axis=0) for name in ("origin_spread", "age_factor"))
+        by_origin, by_age = (
+            np.median(posterior.flat(name), axis=0) for name in ("origin_spread", "age_factor")
+        )
         spread = by_origin[rows] * by_age[columns]
         if spread.max() < _WILD_SPREAD:
             return []

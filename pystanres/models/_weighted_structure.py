@@ -7,9 +7,9 @@ import numpy as np
 
 from pystanres.data import Triangle
 from pystanres.models._mean_options import MeanOptions
-from pystanres.models._mean_structure import MeanStructure, _mean_and_sd
+from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
-from pystanres.models._rough_fit import RoughFit, rough_fit
+from pystanres.models._rough_fit import RoughFit, mean_and_sd, rough_fit
 
 _ROUNDS = 4
 _POOLED_CELLS = 1.0  # how many cells of typical scatter each origin or age is taken to have besides its own
@@ -27,7 +27,9 @@ class WeightedStructure(MeanStructure):
         """Weighted least squares, with the weights taken in turn from its own residuals."""
         rough = super().rough_fit(priors, fit_means=fit_means)
         sizes = self.design.sizes
-        mean, sd = np.repeat([_mean_and_sd(name, priors[name]) for name in sizes], list(sizes.values()), axis=0).T
+        mean, sd = np.repeat(
+            [mean_and_sd(name, priors[name]) for name in sizes], list(sizes.values()), axis=0
+        ).T
         design, log_amounts = self.design.matrix(self.fitted), self._log_amounts()
         for _ in range(_ROUNDS if self._groups else 0):
             freedom = np.clip(1 - np.einsum("nk,kn->n", design, rough.smoother), 0, 1)
