@@ -29,9 +29,7 @@ def both_forms(values: np.ndarray, cumulative: bool) -> tuple[np.ndarray, np.nda
     return np.cumsum(values, axis=1), values
 
 
-def set_increment(
-    cumulative: np.ndarray, incremental: np.ndarray, i: int, j: int, value: float
-) -> None:
+def set_increment(cumulative: np.ndarray, incremental: np.ndarray, i: int, j: int, value: float) -> None:
     """Change one increment in place; the origin's later cumulative amounts follow."""
     if not np.isnan(incremental[i, j]):
         cumulative[i, j:] += value - incremental[i, j]
@@ -39,9 +37,7 @@ def set_increment(
     complete(cumulative, incremental)
 
 
-def set_cumulative(
-    cumulative: np.ndarray, incremental: np.ndarray, i: int, j: int, value: float
-) -> None:
+def set_cumulative(cumulative: np.ndarray, incremental: np.ndarray, i: int, j: int, value: float) -> None:
     """Change one cumulative amount in place; the increments on both sides follow."""
     cumulative[i, j] = value
     incremental[i, j : j + 2] = np.nan

@@ -47,10 +47,20 @@ def html(triangle: Triangle) -> str:
     return f"<p>{escape(caption)}</p>{table.to_html(max_rows=60, max_cols=40)}"
 
 
+def fuller_form(triangle: Triangle) -> bool:
+    """Whether the cumulative amounts show at least as many cells as the increments."""
+    return bool(np.isnan(triangle._cumulative).sum() <= np.isnan(triangle._incremental).sum())
+
+
+def amount(value: float) -> str:
+    """One amount as the tables write it."""
+    return str(_strings(np.array([value]))[0])
+
+
 def _captioned(triangle: Triangle) -> tuple[str, pd.DataFrame]:
-    cumulative = np.isnan(triangle._cumulative).sum() <= np.isnan(triangle._incremental).sum()
+    cumulative = fuller_form(triangle)
     caption = f"{headline(triangle)} ({'cumulative' if cumulative else 'incremental'})"
-    return caption, formatted(triangle, cumulative=bool(cumulative))
+    return caption, formatted(triangle, cumulative=cumulative)
 
 
 def _strings(values: np.ndarray) -> np.ndarray:

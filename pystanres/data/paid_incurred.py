@@ -49,6 +49,15 @@ class PaidIncurred:
         width = max(t.shape[1] for t in cut)
         return PaidIncurred(self.paid._cut(n, rows, width), self.incurred._cut(n, rows, width))
 
+    def to_grain(
+        self, grain: str, *, development: str | None = None, year_start: int | None = None
+    ) -> PaidIncurred:
+        """Both triangles added up to longer periods. See `Triangle.to_grain`."""
+        both = (self.paid, self.incurred)
+        return PaidIncurred(
+            *(t.to_grain(grain, development=development, year_start=year_start) for t in both)
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Both triangles as plain JSON types; `from_dict` restores them exactly."""
         return {

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pystanres.data import _amounts, _display, _layout
-from pystanres.data.periods import Label, Periods
+from pystanres.data import _amounts, _build, _chainladder, _development, _display, _grain, _log, _options
+from pystanres.data._options import PeriodOptions
+from pystanres.data.periods import Label, Periods, grain_months
 from pystanres.errors import DataError
 
 
@@ -67,38 +68,65 @@ class Triangle:
 
     @classmethod
     def from_wide(
-        cls, data: Any, *, cumulative: bool, exposure: Any = None, name: str | None = None
+        cls,
+        data: Any,
+        *,
+        cumulative: bool,
+        exposure: Any = None,
+        name: str | None = None,
+        **options: Unpack[PeriodOptions],
     ) -> Triangle:
-        """A triangle from a table with one row an origin and one column an age."""
-        if not isinstance(data, pd.DataFrame):
-            data = pd.DataFrame(data)
-            data.index += 1
-        periods, values, rows, notes = _layout.arrange(
-            data.index, data.columns, data.to_numpy(dtype=float)
-        )
-        if isinstance(exposure, pd.Series | Mapping):
-            exposure = [exposure[label] for label in data.index]
-        if exposure is not None:
-            exposure = np.asarray(exposure, dtype=float)[rows]
-        return cls._new(periods, *_amounts.both_forms(values, cumulative), exposure, name, notes)
+        """A triangle from a DataFrame or array with one row an origin and one column an age.
+
+        ``exposure`` is a Series or dict by origin, or a sequence in the order of the rows. These
+        options settle what the labels leave open:
+
+        - ``origin_grain``, ``development_grain``: "year", "half", "quarter" or "month";
+        - ``development_as``: "age", "months" or "valuation";
+        - ``year_start``: the month, 1 to 12, in which a fiscal year begins;
+        - ``valuation``: the date of the latest diagonal; later cells are left out;
+        - ``date_order``: "dmy" or "mdy";
+        - ``missing``: "zero" reads an empty past cell as no movement, not as unknown.
+        """
+        parts, notes = _build.parts(_build.wide_cells(data, exposure), cumulative, options)
+        return cls._new(*parts, name, notes)
 
     @classmethod
     def from_long(
         cls,
         frame: pd.DataFrame,
         *,
-        origin: str,
-        development: str,
+        origin: str | Sequence[str],
+        development: str | Sequence[str],
         value: str,
         cumulative: bool,
         exposure: Any = None,
         name: str | None = None,
+        **options: Unpack[PeriodOptions],
     ) -> Triangle:
-        """A triangle from a table with one row a cell."""
-        wide = frame.pivot(index=origin, columns=development, values=value)
-        if isinstance(exposure, str):
-            exposure = frame.groupby(origin)[exposure].first()
-        return cls.from_wide(wide, cumulative=cumulative, exposure=exposure, name=name)
+        """A triangle from a DataFrame with one row a cell. The options are those of `from_wide`.
+
+        ``origin`` and ``development`` each name a column, or a year column and its quarter, half
+        or month column. ``exposure`` is a column's name, or a Series or dict by origin.
+        """
+        cells = _build.long_cells(frame, origin, development, value, exposure)
+        parts, notes = _build.parts(cells, cumulative, options)
+        return cls._new(*parts, name, notes)
+
+    @classmethod
+    def from_chainladder(cls, triangle: Any, *, exposure: Any = None, missing: str | None = None) -> Triangle:
+        """A triangle from one segment and column of a chainladder-python triangle.
+
+        chainladder stores zero as missing. By default an empty past cell is read as zero if the
+        source is incremental and as unknown if it is cumulative; ``missing`` overrides that.
+        """
+        frame, arguments = _chainladder.table(triangle)
+        missing = missing or ("unknown" if arguments["cumulative"] else "zero")
+        return cls.from_wide(frame, missing=missing, **arguments).with_exposure(exposure)
+
+    def to_chainladder(self) -> Any:
+        """The cumulative amounts as a chainladder-python triangle."""
+        return _chainladder.export(self)
 
     @property
     def origins(self) -> tuple[Label, ...]:
@@ -207,13 +235,27 @@ class Triangle:
 
     def with_exposure(self, exposure: Any) -> Triangle:
         """A copy with this exposure: by origin label, in the order of `origins`, or None."""
-        if isinstance(exposure, pd.Series | Mapping):
-            exposure = [exposure[label] for label in self.origins]
-        return self._with(exposure=exposure)
+        values = None if exposure is None else _build.by_label(exposure, self.origins)
+        return self._with(exposure=values)
 
     def with_name(self, name: str | None) -> Triangle:
         """A copy under another name."""
         return self._with(name=name)
+
+    def to_grain(
+        self, grain: str, *, development: str | None = None, year_start: int | None = None
+    ) -> Triangle:
+        """The triangle added up to longer periods: "year", "half" or "quarter".
+
+        ``development`` gives the ages a shorter grain than the origins. Ages are counted back from
+        the valuation date: a triangle valued in September gets ages of 9, 21 and 33 months.
+        """
+        _options.check({"year_start": year_start})
+        old, log = (self._periods, self._cumulative, self._incremental, self._exposure), _log.Log()
+        months = grain_months(grain), grain_months(development or grain)
+        parts = _grain.coarsen(old, *months, year_start, log)
+        _log.warn(log.doubts)
+        return self._new(*parts, self._name, (*self._notes, *log.notes))
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Triangle:
         """The triangle as it stood at the end of ``when``: a period such as 2020, or a date.
@@ -222,9 +264,7 @@ class Triangle:
         with no data, unless ``keep_ages`` is true; the reserve then runs to the last age kept.
         """
         periods = self._periods
-        back, part = divmod(
-            periods.valuation - _layout.valuation_month(when, periods), periods.development_months
-        )
+        back, part = divmod(periods.valuation - self._month(when), periods.development_months)
         if part or back < 0:
             raise DataError(
                 f"The triangle has no diagonal at {when}: it is valued every "
@@ -309,6 +349,17 @@ class Triangle:
 
     def _repr_html_(self) -> str:
         return _display.html(self)
+
+    def _month(self, when: Any) -> int:
+        periods = self._periods
+        for step in range(int(self.steps.min()), 1):
+            if str(self.calendar_label(step)) == str(when):
+                return periods.valuation + step * periods.development_months
+        return _development.valuation_month(
+            when,
+            numbered_months=None if periods.dated else periods.origin_months,
+            year_end=periods.valuation % 12 if periods.development_months == 12 else 0,
+        )
 
     def _known(self) -> np.ndarray:
         return ~(np.isnan(self._cumulative) & np.isnan(self._incremental))

@@ -51,7 +51,7 @@ def load(name: str) -> Triangle:
     """A bundled triangle: "raa", "israel", "qld" or "qld_cumulative". Its notes give the source."""
     dataset = _find(name)
     with (resources.files(__package__) / "files" / dataset.file).open("rb") as file:
-        table = pd.read_csv(file, index_col=0, float_precision="round_trip")
+        table = pd.read_csv(file, index_col=0)
     exposure = table.pop("exposure") if "exposure" in table else None
     triangle = Triangle.from_wide(table, cumulative=dataset.cumulative, exposure=exposure)
     return triangle._with(name=name.lower(), notes=[dataset.credit])

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
+from pystanres.data._amounts import both_forms
 from pystanres.data._extras import require
+from pystanres.data.periods import Periods
 
 SCHEDULE_P_LINES = (
     "commercial_auto",
@@ -70,10 +72,12 @@ def schedule_p(line: str, group_code: int | str) -> ScheduleP:
     name, years = rows["company_name"].iloc[0], rows["accident_year"].unique()
     premium = rows["earned_prem_net"].to_numpy().reshape(len(years), -1)[:, 0]
 
+    starts, n = tuple(12 * int(year) for year in years), len(rows) // len(years)
+    periods = Periods(starts, 12, 12, 12, n, valuation=starts[-1] + 12 * n)
+
     def square(amounts: pd.Series) -> Triangle:
-        wide = pd.DataFrame(amounts.to_numpy().reshape(len(years), -1), index=years)
-        triangle = Triangle.from_wide(wide, cumulative=True, exposure=premium)
-        return triangle._with(name=name, notes=[CREDIT])
+        forms = both_forms(amounts.to_numpy().reshape(-1, n), cumulative=True)
+        return Triangle._new(periods, *forms, premium, name, [CREDIT])
 
     incurred = rows["incurred_loss"] - rows["bulk_loss"]
     realised = PaidIncurred(square(rows["cum_paid_loss"]), square(incurred))

@@ -1,0 +1,76 @@
+"""Conversion to and from the triangles of chainladder-python."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import _log
+from pystanres.data._extras import require
+from pystanres.data.periods import last_day
+from pystanres.errors import DataError
+
+if TYPE_CHECKING:
+    from pystanres.data.triangle import Triangle
+
+_GRAINS = {"Y": "year", "S": "half", "Q": "quarter", "M": "month"}
+_ULTIMATE_AGE = 9999
+
+
+def table(source: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A chainladder triangle as a wide table, and the arguments that `from_wide` needs for it."""
+    if not isinstance(source, require("chainladder", "chainladder", "This conversion").Triangle):
+        raise TypeError(f"Expected a chainladder Triangle, not {type(source).__name__}.")
+    if source.shape[:2] != (1, 1):
+        raise DataError(
+            f"This chainladder object holds {source.shape[0]} segments of {source.shape[1]} "
+            'columns. Select one first, as in triangle["paid"].iloc[0] or triangle["paid"].sum().'
+        )
+    if source.is_pattern or source.is_ultimate or _ULTIMATE_AGE in list(source.development):
+        raise DataError("This chainladder object holds patterns or ultimates, not observed amounts.")
+    if source.is_cumulative is None:
+        raise DataError("Build the chainladder triangle with cumulative=True or cumulative=False.")
+    if source.is_val_tri:
+        source = source.val_to_dev()
+    starts = pd.DatetimeIndex(source.odims)
+    frame = pd.DataFrame(source.set_backend("numpy").values[0, 0], starts, list(source.ddims))
+    return frame, {
+        "cumulative": bool(source.is_cumulative),
+        "name": str(source.columns[0]),
+        "origin_grain": _GRAINS[source.origin_grain],
+        "development_grain": _GRAINS[source.development_grain],
+        "development_as": "months",
+        "year_start": starts[0].month,
+        "valuation": source.valuation_date.date(),
+    }
+
+
+def export(triangle: Triangle) -> Any:
+    """A cumulative chainladder triangle with the same cells."""
+    chainladder = require("chainladder", "chainladder", "This conversion")
+    periods, amounts = triangle._periods, triangle._cumulative
+    shift = 0
+    if not periods.dated:
+        shift = 2001 * 12 - periods.starts[0]
+        _log.warn(["chainladder needs dates, so the first origin was set to begin in 2001."])
+    if (np.isnan(amounts) & ~np.isnan(triangle._incremental)).any():
+        _log.warn(["Increments that follow an unknown one have no cumulative amount to pass on."])
+    i, j = np.nonzero(periods.steps <= 0)
+    column = triangle.name or "values"
+    cells = pd.DataFrame(
+        {
+            "_origin": [last_day(periods.starts[k] + shift + 1).replace(day=1) for k in i],
+            "_valuation": [last_day(end + shift) for end in periods.ends[i, j]],
+        }
+    ).astype("datetime64[ns]")
+    cells[column] = amounts[i, j]
+    return chainladder.Triangle(
+        cells,
+        origin="_origin",
+        development="_valuation",
+        columns=column,
+        cumulative=True,
+        trailing=(periods.starts[0] + shift) % 12 != 0,
+    )

@@ -1,0 +1,50 @@
+"""The record of decisions made in reading data."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from pystanres.errors import DataWarning
+
+
+@dataclass
+class Log:
+    """Notes for the triangle. The doubts among them are also given as warnings."""
+
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Record a decision."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def doubt(self, text: str) -> None:
+        """Record a decision that the user should check."""
+        if text not in self.notes:
+            self.notes.append(text)
+            self.doubts.append(text)
+
+
+def warn(doubts: Iterable[str]) -> None:
+    """Give each doubt as a DataWarning that points at the caller's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pystanres."):
+        level, frame = level + 1, frame.f_back
+    for text in doubts:
+        warnings.warn(text, DataWarning, stacklevel=level)
+
+
+def some(items: Sequence[object], most: int = 6, joiner: str = ", ") -> str:
+    """The first few items, and how many more there are."""
+    shown = joiner.join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def quoted(cell: object) -> str:
+    """A cell's content, fit for a one-line message."""
+    text = str(cell).strip()
+    return repr(text if len(text) <= 80 else text[:77] + "...")

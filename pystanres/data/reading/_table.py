@@ -1,0 +1,114 @@
+"""A table found on a sheet, and the parts of reading it that wide and long tables share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pystanres.data import _build
+from pystanres.data._cells import Cells, Coded
+from pystanres.data._log import Log, quoted
+from pystanres.data.reading import _names, _numbers
+from pystanres.data.reading._request import ReadOptions
+from pystanres.data.reading._sheet import Sheet, blank
+
+
+@dataclass
+class Table:
+    """A header row and the rows beneath it. ``ages`` are the development columns, if wide."""
+
+    sheet: Sheet
+    header: int
+    end: int
+    columns: range
+    titles: list[str]
+    ages: list[int] = field(default_factory=list)
+
+    @property
+    def headings(self) -> list[Any]:
+        """The header row, blank outside the table's columns."""
+        row = self.sheet.cells[self.header]
+        return [cell if k in self.columns else "" for k, cell in enumerate(row)]
+
+    @property
+    def labels(self) -> list[str]:
+        """The texts that describe the table, nearest first."""
+        beside = [h for k, h in enumerate(self.headings) if self.ages and k <= self.ages[0]]
+        texts = [h for h in beside if isinstance(h, str) and not _names.means(h, "exposure")]
+        return [text for text in (*texts, *reversed(self.titles), self.sheet.name) if text.strip()]
+
+    @property
+    def title(self) -> str:
+        """The sheet's name and the nearest title."""
+        return ": ".join(text for text in (self.sheet.name, *self.titles[-1:]) if text)
+
+    def amounts(
+        self, rows: np.ndarray, columns: Sequence[int], options: ReadOptions, log: Log
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers in these rows and columns, and which of them were dashes."""
+        cells = self.sheet.cells[np.ix_(rows, columns)]
+
+        def place(k: int) -> str:
+            i, j = divmod(k, len(columns))
+            where = self.sheet.place(rows[i], columns[j], self.header)
+            if not self.ages:
+                return where
+            before = slice(self.columns[0], self.ages[0])
+            return f"{where} (origin {self.sheet.text(rows[i], before)[:40]})"
+
+        parsed = _numbers.parse(cells.ravel(), place, options.get("decimal"), self.sheet.separator, log)
+        return parsed[0].reshape(cells.shape), parsed[1].reshape(cells.shape)
+
+    def axis(self, rows: np.ndarray, columns: Sequence[int]) -> Coded:
+        """The period of each row, from one column or from a year and its part."""
+        if len(columns) > 2:
+            raise ValueError("Name one column, or two: the year and its quarter, half or month.")
+        if len(columns) == 1:
+            return self.sheet.coded(rows, columns[0])
+        parts = self.sheet.coded(rows, columns[1])
+        years = self.filled_down(rows, columns[0], ~parts.where(blank))
+        return _build.year_and_part(years, parts, str(self.headings[columns[1]]))
+
+    def filled_down(self, rows: np.ndarray, column: int, wanted: np.ndarray) -> Coded:
+        """A column in which, as under a merged cell, a blank repeats the label above."""
+        coded = self.sheet.coded(rows, column)
+        kept = ~(coded.where(blank) & wanted)
+        source = np.maximum.accumulate(np.where(kept, np.arange(len(rows)), 0))
+        return coded.take(source)
+
+    def exposure_column(self, taken: Sequence[int], options: ReadOptions, log: Log) -> int | None:
+        """The column named as the exposure, or the only one whose name says so."""
+        headings, given = self.headings, options.get("exposure")
+        if given is not None:
+            return _names.find(headings, given) if isinstance(given, str) else None
+        found = [k for k, h in enumerate(headings) if _names.means(h, "exposure") and k not in taken]
+        if len(found) > 1:
+            names = _names.listing([headings[k] for k in found])
+            log.note(f"No exposure was read; exposure= chooses among {names}.")
+        return found[0] if len(found) == 1 else None
+
+    def exposure(
+        self, rows: np.ndarray, column: int | None, origin: Coded, options: ReadOptions, log: Log
+    ) -> np.ndarray | None:
+        """The exposure of each row."""
+        given = options.get("exposure")
+        if column is not None:
+            log.note(f"The column {quoted(self.headings[column])} was read as the exposure.")
+            return self.amounts(rows, [column], options, log)[0][:, 0]
+        if given is None or given is False:
+            return None
+        if not hasattr(given, "items"):
+            raise ValueError("Give exposure as a column's name, or as a Series or dict by origin.")
+        return _build.by_label(given, origin.labels)[origin.codes]
+
+
+class Extract(NamedTuple):
+    """The cells of a table, the key columns that split them, and each measure's heading."""
+
+    cells: Cells
+    keys: list[Coded]
+    measures: list[str]
+    others: Sequence[int] = ()  # unused columns, which may tell repeated cells apart
