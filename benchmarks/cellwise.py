@@ -57,7 +57,7 @@ GB2 = MODEL % {
     zero[n] ~ dpois(100 - (p * x[n] - (p + q) * log(1 + exp(x[n])) + constant))""",
     "prediction": """u[n] ~ dbeta(p, q)
     y_future[n] <- exp(mu_future[n] - ratio + logit(u[n]) / a)""",
-    "shapes": """a ~ dlnorm(1.5, 1 / 4)
+    "shapes": """a ~ dlnorm(1, 1 / 4)
   p ~ dlnorm(0.7, 1)
   q ~ dlnorm(0.7, 1)
   one ~ dinterval(a * q, 1)

@@ -6,6 +6,7 @@
 // Reference: Dong (2014), Bayesian Analysis of Reserving Models and Applications, 2.4.3 and 3.5.2.
 functions {
   #include functions/priors.stan
+  #include mean/functions.stan
   #include functions/gamma.stan
 
   // The log density of each amount, given its log.
@@ -60,15 +61,13 @@ generated quantities {
 
   vector[n_known] log_lik = log_densities(log_y, mu_known, shape[1]);
   if (n_shapes == 2) {
-    vector[n_known] under_second = log_densities(log_y, mu_known, shape[2]);
-    for (n in 1 : n_known) {
-      log_lik[n] = shape_of[origin_known[n]] == 1 ? log_lik[n] : under_second[n];
-    }
+    vector[n_known] is_second = shape_of[origin_known] - 1;
+    log_lik = (1 - is_second) .* log_lik + is_second .* log_densities(log_y, mu_known, shape[2]);
   }
   vector[n_known] y_rep;
   vector[n_future] y_future;
   {
-    vector[n_origins] origin_shape = shape[shape_of];
+    vector[n_origins] origin_shape = by_origin(shape, shape_of);
     for (n in 1 : n_known) {
       int i = origin_known[n];
       y_rep[n] = amount_rng(mu_known[n], origin_shape[i]);

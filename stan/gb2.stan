@@ -6,6 +6,7 @@
 // Reference: Dong (2014), Bayesian Analysis of Reserving Models and Applications, 2.4.2.
 functions {
   #include functions/priors.stan
+  #include mean/functions.stan
   #include functions/gb2.stan
 
   // The log density of each amount, given its log.
@@ -73,17 +74,15 @@ generated quantities {
 
   vector[n_known] log_lik = log_densities(log_y, mu_known, a[1], p[1], q[1]);
   if (n_shapes == 2) {
-    vector[n_known] under_second = log_densities(log_y, mu_known, a[2], p[2], q[2]);
-    for (n in 1 : n_known) {
-      log_lik[n] = shape_of[origin_known[n]] == 1 ? log_lik[n] : under_second[n];
-    }
+    vector[n_known] is_second = shape_of[origin_known] - 1;
+    log_lik = (1 - is_second) .* log_lik + is_second .* log_densities(log_y, mu_known, a[2], p[2], q[2]);
   }
   vector[n_known] y_rep;
   vector[n_future] y_future;
   {
-    vector[n_origins] origin_a = a[shape_of];
-    vector[n_origins] origin_p = p[shape_of];
-    vector[n_origins] origin_q = q[shape_of];
+    vector[n_origins] origin_a = by_origin(a, shape_of);
+    vector[n_origins] origin_p = by_origin(p, shape_of);
+    vector[n_origins] origin_q = by_origin(q, shape_of);
     for (n in 1 : n_known) {
       int i = origin_known[n];
       y_rep[n] = amount_rng(mu_known[n], origin_a[i], origin_p[i], origin_q[i]);

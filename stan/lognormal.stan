@@ -6,6 +6,7 @@
 // Reference: Bayesian Modelling of Outstanding Liabilities in Non-Life Insurance (2011), Model 1.
 functions {
   #include functions/priors.stan
+  #include mean/functions.stan
 
   // To change the distribution, change these two functions: the fit, log_lik, y_rep and y_future follow.
 
@@ -60,7 +61,7 @@ generated quantities {
   vector[n_known] y_rep;
   vector[n_future] y_future;
   {
-    vector[n_origins] origin_sigma = sigma[shape_of];
+    vector[n_origins] origin_sigma = by_origin(sigma, shape_of);
     log_lik = log_densities(log_y, mu_known, origin_sigma[origin_known]);
     for (n in 1 : n_known) {
       y_rep[n] = amount_rng(mu_known[n], origin_sigma[origin_known[n]]);

@@ -11,7 +11,7 @@ from pystanres.models._cellwise import VAGUE_EFFECTS, CellwiseModel
 from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
 from pystanres.models._rough_fit import start_near
-from pystanres.priors import LogNormal, Prior
+from pystanres.priors import Prior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +27,7 @@ class Gamma(CellwiseModel):
     _shape_names = ("shape",)
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
-        return {"shape": LogNormal(1, 4)}
+        return {"shape": structure.scatter_prior(-2)}
 
     def _presets(self) -> dict[str, Mapping[str, Prior]]:
         return {"paper": VAGUE_EFFECTS | {"shape": distributions.Gamma(0.001, 0.001)}}

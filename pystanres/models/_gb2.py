@@ -33,7 +33,10 @@ class GB2(CellwiseModel):
     _unbounded_priors = ("a",)
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
-        return {"a": LogNormal(1.5, 2), "p": LogNormal(0.7, 1), "q": LogNormal(0.7, 1)}
+        # a is about 1.6 over the scatter, and moves with p and q as well.
+        inverse = structure.scatter_prior(-1)
+        a = LogNormal(inverse.log_mean + 0.5, max(inverse.log_sd, 0.8))
+        return {"a": a, "p": LogNormal(0.7, 1), "q": LogNormal(0.7, 1)}
 
     def _presets(self) -> dict[str, Mapping[str, Prior]]:
         vague = distributions.Gamma(0.001, 0.001)

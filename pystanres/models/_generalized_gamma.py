@@ -9,7 +9,7 @@ from pystanres.engines import Settings
 from pystanres.models._cellwise import CellwiseModel
 from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
-from pystanres.priors import LogNormal, Normal, Prior
+from pystanres.priors import Normal, Prior
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class GeneralizedGamma(CellwiseModel):
     _unbounded_priors = ("sigma", "skew")
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
-        return {"sigma": LogNormal(-0.5, 2), "skew": Normal(0, 1)}
+        return {"sigma": structure.scatter_prior(1), "skew": Normal(0, 1)}
 
     def _shape_inits(
         self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator

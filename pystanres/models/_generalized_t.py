@@ -29,7 +29,7 @@ class GeneralizedT(CellwiseModel):
     _mu_is_log_mean = False
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
-        return {"sigma": LogNormal(-0.5, 2), "p": LogNormal(0.7, 0.3), "q": LogNormal(1.2, 0.75)}
+        return {"sigma": structure.scatter_prior(1), "p": LogNormal(0.7, 0.3), "q": LogNormal(1.2, 0.75)}
 
     def _shape_inits(
         self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator

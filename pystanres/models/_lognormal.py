@@ -11,7 +11,7 @@ from pystanres.models._mean_design import Constraint
 from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
 from pystanres.models._rough_fit import start_near
-from pystanres.priors import Gamma, LogNormal, Prior, Uniform
+from pystanres.priors import Gamma, Prior, Uniform
 
 UNIFORM_EFFECTS: dict[str, Prior] = dict.fromkeys(VAGUE_EFFECTS, Uniform(-5000, 5000))
 
@@ -34,7 +34,7 @@ class Lognormal(CellwiseModel):
     _mu_is_log_mean = False
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
-        return {"precision": LogNormal(1, 4)}
+        return {"precision": structure.scatter_prior(-2)}
 
     def _presets(self) -> dict[str, Mapping[str, Prior]]:
         return {

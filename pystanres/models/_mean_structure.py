@@ -18,7 +18,7 @@ from pystanres.models._nonpositive import (
 from pystanres.models._offsets import log_exposure, log_inflation
 from pystanres.models._priors import PriorSet
 from pystanres.models._rough_fit import RoughFit, check_within_bounds, mean_and_sd, rough_fit, start_near
-from pystanres.priors import Normal, Prior
+from pystanres.priors import LogNormal, Normal, Prior
 
 _PRIOR_NAMES = (
     "intercept",
@@ -90,6 +90,17 @@ class MeanStructure:
         if self.design.has_walks:
             priors |= {"origin_walk_sd": Normal(0, step), "age_walk_sd": Normal(0, step)}
         return priors
+
+    def scatter_prior(self, power: float) -> LogNormal:
+        """The default prior for this power of the standard deviation of a log amount about its mu."""
+        if not self.design.has_walks:
+            return LogNormal(-0.5 * power, 2 * abs(power))
+        # Walks can explain all the scatter, so the data cannot rule out that none is noise, and a wide prior
+        # would pile up there. This one puts the noise between 25% and 190% of the scatter without walks.
+        matrix, logs = self.design.matrix(self.fitted), self._log_amounts()
+        residuals = logs - matrix @ np.linalg.lstsq(matrix, logs, rcond=None)[0]
+        scatter = max(np.sqrt(residuals @ residuals / (len(logs) - matrix.shape[1])), 1e-3)
+        return LogNormal(np.log(0.7 * scatter) * power, 0.5 * abs(power))
 
     def rough_fit(self, priors: PriorSet, *, fit_means: bool) -> RoughFit:
         """The regression that sets the sampler's coordinates."""

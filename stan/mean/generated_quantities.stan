@@ -1,7 +1,7 @@
 // Draws the threshold from threshold_probability, which the program declares, and gives each cell's mu.
 vector[n_known] mu_known;
 vector[n_future] mu_future;
-array[n_origins] int shape_of = rep_array(1, n_origins); // which shapes each origin has
+vector[n_origins] shape_of = rep_vector(1, n_origins); // which regime's shapes each origin has
 {
   #include mean/surface.stan
   if (has_regimes) {
@@ -15,8 +15,8 @@ array[n_origins] int shape_of = rep_array(1, n_origins); // which shapes each or
     vector[n_origins] is_late;
     for (i in 1 : n_origins) {
       is_late[i] = i >= threshold;
-      shape_of[i] = 1 + (n_shapes - 1) * (i >= threshold);
     }
+    shape_of += (n_shapes - 1) * is_late;
     surface += is_late * shift' - rep_matrix(is_late .* (shift_centring * regime_shift), n_ages);
   }
   mu_known = to_vector(surface)[known_position];

@@ -1,0 +1,40 @@
+"""Chapter 2 of Dong (2014), and the gamma fit of chapter 3."""
+
+import pytest
+
+import pystanres as psr
+from pystanres.models import GB2, Gamma
+
+pytestmark = pytest.mark.filterwarnings("ignore::pystanres.ReservingWarning")
+THRESHOLD = "2005Q4"  # the thirteenth origin
+
+
+@pytest.mark.parametrize("priors", ["default", pytest.param("paper", marks=pytest.mark.slow)])
+def test_israel_gamma(priors):
+    model = Gamma(nonpositive="replace", floor=0.01, priors=priors)
+    fit = psr.fit(psr.datasets.load("israel"), model, seed=1)
+    dic = fit.dic()
+    assert (dic.dbar, dic.dhat, dic.dic) == pytest.approx((3028.93, 2993.36, 3064.50), abs=1.2)
+    assert fit.draws("shape").mean() == pytest.approx(1.87, abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("dataset", "model"),
+    [
+        ("israel", "gamma"),
+        ("israel", "generalized_gamma"),
+        ("israel", "gb2"),
+        ("qld", GB2()),
+        ("qld", GB2(mean="threshold", threshold=THRESHOLD, shapes="separate")),
+        ("qld", GB2(mean="threshold", threshold=THRESHOLD)),
+        ("qld", GB2(mean="state_space")),
+        ("qld", GB2(mean="threshold_state_space", threshold=THRESHOLD, shapes="separate")),
+        ("qld", GB2(mean="threshold_state_space", threshold=THRESHOLD)),
+    ],
+    ids=["gamma", "generalized_gamma", "gb2", "M1", "M2", "M3", "M4", "M5", "M6"],
+)
+def test_default_fits_converge(dataset, model):
+    fit = psr.fit(psr.datasets.load(dataset), model, seed=1)
+    assert fit.diagnostics().max_rhat <= 1.01
+    assert fit.diagnostics().divergences <= 0.001 * len(fit.reserve_draws())
