@@ -154,7 +154,9 @@ class Fit(Forecast):
     def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
         """A title, the reserves beside the chain ladder, and the remarks that go with them."""
         engine = f", {self.engine} engine" if self.engine else ""
-        title = f"{self._record.model}: {len(self.predictive.draws):,} draws, seed {self.seed}{engine}"
+        edited = self._record.posterior and self._record.posterior.settings.get("stan_file")
+        name = f"{self._record.model}, edited as {edited}" if edited else self._record.model
+        title = f"{name}: {len(self.predictive.draws):,} draws, seed {self.seed}{engine}"
         remarks = [self.predictive.basis, *str(self.diagnostics()).splitlines(), *self.notes]
         return title, beside_chain_ladder(self.data, self.predictive), remarks
 

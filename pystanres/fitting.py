@@ -118,12 +118,14 @@ def fit_quietly(
         program = Program.bundled(model._program_name()) if stan_file is None else Program.read(stan_file)
         problem = model._prepare(data)
         settings = replace(problem.settings, seed=seed, **sampler)
-        if stan_file is not None and program.files != Program.bundled(model._program_name()).files:
+        edited = stan_file is not None and program.files != Program.bundled(model._program_name()).files
+        if edited:
             # A model's short warm-up and ready-made metric were tuned to its own program.
             warmup = sampler.get("warmup", max(settings.warmup, 500))
             metric = "diag_e" if settings.metric == "unit_e" else settings.metric
             settings = replace(settings, warmup=warmup, metric=metric, inv_metric=None, adapt=True)
         posterior, predictive = run(model, data, problem, program, chosen_engine, settings)
+        posterior.settings["stan_file"] = program.file_name if edited else None
         notes = tuple(problem.notes)
     else:
         raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")

@@ -27,7 +27,7 @@ class Posterior:
         program: the Stan source by file name, the main file first.
         engine: "embedded" or "cmdstan".
         engine_version: the engine's own name and version.
-        settings: the sampler's settings.
+        settings: the sampler's settings, and as `stan_file` the program's name if it was an edited one.
         seconds: how long sampling took.
     """
 

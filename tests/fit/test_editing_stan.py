@@ -29,6 +29,7 @@ def test_everything_follows_a_change_to_student_t(edited, lognormal):
         ("normal_lpdf(log_y[n] |", "student_t_lpdf(log_y[n] | 3,"), ("normal_rng(", "student_t_rng(3, ")
     )
     assert "student_t_lpdf" in fit.stan_code
+    assert repr(fit).startswith("lognormal, edited as lognormal.stan")
 
     cells = fit._record.posterior.observed
     effects = fit.draws("origin_effect")[:, cells["row"] - 1] + fit.draws("age_effect")[:, cells["age"] - 1]
