@@ -57,7 +57,7 @@ class MeanStructure:
         self.unknown = ~(self.usable | cells.censored) | triangle.incremental().isna().to_numpy()
         self.log_offset = log_exposure(triangle) + log_inflation(triangle, options.future_inflation)
         self.censored = self._without_bare_origins(cells.censored)
-        self.ages_below_floor = np.zeros(triangle.shape[1], dtype=bool)
+        self.ages_below_floor: np.ndarray = np.zeros(triangle.shape[1], dtype=bool)
         if options.mean not in ("linear", "nelson_siegel"):
             self._pin_ages_below_floor()
         self.design = self._design()
@@ -182,8 +182,8 @@ class MeanStructure:
     def _pin_ages_below_floor(self) -> None:
         # Upper bounds alone leave an age's effect to its prior, which cannot be sampled well. Any value
         # far enough down gives the same reserve, so the age follows its neighbours at a fixed distance.
-        has_data = self.usable.any(axis=0)
-        below = self.ages_below_floor = self.censored.any(axis=0) & ~has_data
+        has_data = np.any(self.usable, axis=0)
+        below = self.ages_below_floor = np.any(self.censored, axis=0) & ~has_data
         if not below.any():
             return
         levels = np.nanmean((np.log(self.amounts) - self.log_offset)[:, has_data], axis=0)
@@ -207,7 +207,7 @@ class MeanStructure:
         elif options.mean == "nelson_siegel":
             age_basis = bases.nelson_siegel_basis(n_ages, options.decay)
         else:
-            origins, ages = self.fitted.any(axis=1), self.fitted.any(axis=0)
+            origins, ages = np.any(self.fitted, axis=1), np.any(self.fitted, axis=0)
             for axis, labels, has_data in (
                 ("origin", triangle.origins, origins),
                 ("age", triangle.ages, ages | self.ages_below_floor),
@@ -271,10 +271,9 @@ class MeanStructure:
             )
         if self.design.has_walks and self.triangle.shape[0] < 3:
             raise DataError('Effects cannot be seen to walk across fewer than 3 origins. Use mean="anova".')
-        n_cells, n_seen = (
-            self.usable.sum(),
-            np.linalg.matrix_rank(self.design.matrix(self.usable)) if self.censored.any() else n_effects,
-        )
+        n_cells, n_seen = self.usable.sum(), n_effects
+        if self.censored.any():
+            n_seen = np.linalg.matrix_rank(self.design.matrix(self.usable))
         if n_cells - n_seen < _FEWEST_SPARE_CELLS:
             raise DataError(
                 f"{n_cells} usable cells are too few for {n_seen} effects: it takes {_FEWEST_SPARE_CELLS} "
