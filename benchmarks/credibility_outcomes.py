@@ -3,7 +3,6 @@
 import math
 import warnings
 
-import numpy as np
 import pandas as pd
 from harness import report
 
@@ -20,7 +19,7 @@ def outcomes(model, lines):
     tables = []
     for records in lines:
         book = {name: record.paid for name, record in records.items()}
-        fit = psr.fit(book, model, seed=1, chains=2, progress=False)
+        fit = psr.fit(book, model, seed=1, progress=False)
         tables.append(
             psr.credibility.p_values(fit, {name: record.realised for name, record in records.items()})
         )
@@ -29,14 +28,14 @@ def outcomes(model, lines):
 
 def main():
     warnings.simplefilter("ignore", psr.DataWarning)
-    lines = {}
-    for name, record in psr.datasets.schedule_p_panel().items():
+    panel, lines = psr.datasets.schedule_p_panel(), {}
+    for name, record in panel.items():
         lines.setdefault(record.line, {})[name] = record
     tables = {label: outcomes(model, lines.values()) for label, model in MODELS.items()}
-    errors = {label: (table["reserve"] - table["realised"]).abs() for label, table in tables.items()}
+    paid = pd.Series({name: record.paid.latest().sum() for name, record in panel.items()})
     for label, table in tables.items():
-        ratio = np.exp(np.log(errors[label] / errors["chain ladder"]).mean())
-        report(f"{label}: absolute error over the chain ladder's, geometric mean", ratio)
+        error = (table["reserve"] - table["realised"]).abs() / paid
+        report(f"{label}: mean absolute error over the amount paid to date", 100 * error.mean(), "%")
         report(f"{label}: median reserve over realised", (table["reserve"] / table["realised"]).median())
         report(f"{label}: outcomes inside the 90% interval", 100 * (table["p_value"] > 0.05).mean(), "%")
 
