@@ -14,9 +14,17 @@
 functions {
 #include functions/lopsided_t.stan
 
-  // Noise grows as a power of the amount expected, and has its own size at the first age.
-  vector log_scale_of(vector noise, vector amount, vector first_age, real smallest) {
-    return noise[1] + noise[2] * (log(amount + smallest) + 2.5) + noise[3] * first_age;
+  // Noise grows as a power of the amount expected, and has its own size at the first age. No book is so large
+  // that a cell can be foreseen to better than `least_noise` of itself.
+  vector scale_of(vector noise, vector amount, vector first_age, real smallest, real least_noise) {
+    real power = 0.6 + 0.3 * inv_logit(noise[2]);
+    return exp(noise[1] + power * (log(amount + smallest) + 2.5) + noise[3] * first_age)
+           + least_noise * (amount + 10 * smallest);
+  }
+
+  // A weighted sum over the cells of each age.
+  vector age_sums(vector values, vector weight, array[] int by_age, array[] int starts) {
+    return csr_matrix_times_vector(size(starts) - 1, size(by_age), weight, by_age, starts, values);
   }
 
   // A random walk whose exponential has mean one.
@@ -67,6 +75,7 @@ data {
 
   real<lower=2> nu;
   real<lower=0> smallest;                  // keeps the noise above zero where nothing is expected
+  real<lower=0> least_noise;
   real<lower=0> calendar_step;
   real<lower=0> adequacy_step;
   real<lower=0> shock_step;
@@ -81,6 +90,14 @@ data {
   matrix[n_effects, n_effects] pilot_spread;
   vector[n_paid] paid_lean;
   vector[n_case] case_lean;
+  vector[has_case * n_paid] paid_weight;   // the cells' weights and numbers, sorted by age, and where ages start
+  array[has_case * n_paid] int paid_by_age;
+  array[has_case * (n_ages + 1)] int paid_starts;
+  vector[has_case * n_ages] paid_none;     // 1 for an age with no cell
+  vector[n_case] case_weight;
+  array[n_case] int case_by_age;
+  array[has_case * (n_ages + 1)] int case_starts;
+  vector[has_case * n_ages] case_none;
 }
 transformed data {
   int n_cells = n_origins * n_ages;
@@ -109,10 +126,10 @@ transformed parameters {
   vector[case_origins] reporting_delay;
   vector[case_past] adequacy;
   vector[3 * has_case] case_noise;
-  real log_prior;
+  real log_prior = 0;
+  vector[n_paid + n_case] log_lik;         // payments, then closing case reserves
   {
     vector[n_effects] effects = pilot_centre + pilot_spread * raw;
-    log_prior = -dot_self(prior_whitener * (effects - prior_mean)) / 2;
     level = segment(effects, 1, n_origins);
     slowing = segment(effects, n_origins + 1, n_origins);
     calendar = segment(effects, 2 * n_origins + 1, n_past);
@@ -126,21 +143,20 @@ transformed parameters {
       reporting_delay = segment(effects, after_paid + n_ages + 10, n_origins);
       adequacy = segment(effects, after_paid + n_ages + n_origins + 10, n_past);
     }
+    {
+#include industry/known_cells.stan
+    }
+    effects[(after_paid - n_ages + 1):(after_paid + case_ages)] = append_row(pattern, reporting);
+    log_prior -= dot_self(prior_whitener * (effects - prior_mean)) / 2;
   }
 }
 model {
-#include industry/known_cells.stan
-  target += log_prior + sum(paid_log_lik) + sum(case_log_lik);
+  target += log_prior + sum(log_lik);
 }
 generated quantities {
-  vector[n_paid + n_case] log_lik;
-  vector[n_paid + n_case] y_rep;           // payments, then closing case reserves
+  vector[n_paid + n_case] y_rep;
   vector[n_unknown] y_future;
   vector[has_case * n_unknown] incurred_future;
-  {
-#include industry/known_cells.stan
-    log_lik = append_row(paid_log_lik, case_log_lik);
-  }
   {
 #include industry/simulation.stan
   }

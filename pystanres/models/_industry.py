@@ -11,8 +11,9 @@ from pystanres.data import PaidIncurred, Triangle
 from pystanres.engines import Settings
 from pystanres.models._base import Problem, StanModel, Variables
 from pystanres.models._industry_cells import Cells, read_cells
+from pystanres.models._industry_coordinates import coordinates
 from pystanres.models._industry_effects import Beliefs, movement_names, weak_beliefs
-from pystanres.models._industry_pilot import SMALLEST, Pilot, run_pilot
+from pystanres.models._industry_pilot import LEAST_NOISE, SMALLEST, Pilot, hold_rates, run_pilot
 from pystanres.models._industry_priors import IndustryPriors
 from pystanres.models._priors import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import Normal
@@ -71,6 +72,7 @@ class Industry(StanModel):
     def _prepare(self, data: Triangle | PaidIncurred) -> Problem:
         cells = read_cells(data)
         beliefs, pilot, source, notes = self._choose_beliefs(cells)
+        pilot = hold_rates(cells, pilot)
         sizes = beliefs.sizes(pilot.volatility)
         triangle = cells.triangle
         observed = [observed_cells(triangle, _only(triangle.incremental(), cells.paid_fitted))]
@@ -91,7 +93,7 @@ class Industry(StanModel):
         by_age, by_term = ("pattern", "reporting", "paid_share", "growth"), ("paid_noise", "case_noise")
         groups = {"origin": by_origin, "period": by_period, "age": by_age, "noise_term": by_term}
         return Problem(
-            stan_data=_cell_data(cells, pilot) | _prior_data(cells, pilot, sizes),
+            stan_data=_cell_data(cells, pilot) | _prior_data(cells, pilot, sizes) | coordinates(cells, pilot),
             observed=stack_cells(observed),
             unknown=cells_where(triangle, np.isnan(cells.paid)),
             priors=PriorSet(
@@ -110,7 +112,7 @@ class Industry(StanModel):
                 "origin": triangle.origins,
                 "age": triangle.ages,
                 "period": [triangle.calendar_label(step) for step in range(1 - cells.n_past, 1)],
-                "noise_term": ["log_scale", "power", "first_age"],
+                "noise_term": ["log_scale", "power_logit", "first_age"],
             },
             hidden=("raw", "log_prior"),
             notes=(*cells.notes, *notes),
@@ -217,12 +219,11 @@ def _prior_data(cells: Cells, pilot: Pilot, sizes: Mapping[str, float]) -> dict[
     return {
         "nu": pilot.nu,
         "smallest": SMALLEST,
+        "least_noise": LEAST_NOISE,
         "calendar_step": sizes["calendar_step"] / root_of_year,
         "adequacy_step": sizes.get("adequacy_step", 0.0) / root_of_year,
         "shock_step": sizes["shock"] / root_of_year,
         "n_effects": cells.n_effects,
         "prior_mean": pilot.prior_mean,
         "prior_whitener": np.linalg.inv(np.linalg.cholesky(pilot.prior_covariance)),
-        "pilot_centre": pilot.centre,
-        "pilot_spread": np.linalg.cholesky(pilot.covariance),
     }

@@ -15,16 +15,16 @@ from pystanres.models._industry_effects import (
 )
 from pystanres.models._industry_pilot import Pilot, run_pilot
 
-_ROUNDS = 12
-# Runs of zeros at late ages would pull the power of the noise far above that of the cells which hold the reserve.
-_POWER, _POWER_SD = 0.75, 0.08
+_ROUNDS = 10
+# The power of the noise is not learned: runs of zeros at late ages would pull it to its limit.
+_POWER_LOGIT_SD = 0.8
 
 
 def learn_beliefs(book: Sequence[Cells], start: Beliefs, weight: float) -> Beliefs:
     """The beliefs that best explain the book, with `start` counting as `weight` more triangles."""
     beliefs = replace(start, widening=1.0)
     shapes = [movement_shapes(cells) for cells in book]
-    pilots = [run_pilot(cells, beliefs, rounds=8) for cells in book]
+    pilots = [run_pilot(cells, beliefs, rounds=6) for cells in book]
     for _ in range(_ROUNDS):
         profiles = [_part(pilot, profile_positions(cells)) for cells, pilot in zip(book, pilots, strict=True)]
         noises = [_part(pilot, noise_positions(cells)) for cells, pilot in zip(book, pilots, strict=True)]
@@ -32,7 +32,7 @@ def learn_beliefs(book: Sequence[Cells], start: Beliefs, weight: float) -> Belie
         noise_mean, noise_covariance = _pool(noises, start.noise_mean, start.noise_covariance, weight)
         for power in range(1, len(noise_mean), 3):
             noise_covariance[power] = noise_covariance[:, power] = 0
-            noise_mean[power], noise_covariance[power, power] = _POWER, _POWER_SD**2
+            noise_mean[power], noise_covariance[power, power] = 0, _POWER_LOGIT_SD**2
         beliefs = replace(
             beliefs,
             mean=mean,

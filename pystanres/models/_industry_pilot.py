@@ -5,7 +5,7 @@ the sampler its coordinates, and is what learning from a book of triangles runs 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,18 +13,21 @@ from pystanres.models._industry_cells import Cells
 from pystanres.models._industry_effects import Beliefs, effects_prior, movement_shapes, noise_positions
 
 SMALLEST = 0.002
-_PIVOT = 2.5  # as in log_scale_of, in stan/industry.stan
+LEAST_NOISE = 0.02
+_PIVOT = 2.5  # as in scale_of, in stan/industry.stan
 _USUAL_NOISE = -3.7
 _VOLATILITY_RANGE = (-2.5, 1.5)
 _DAMPING = 0.7
 _SETTLED = 0.02
+# How far paid_share's and growth's coefficients may stray from the pilot's, at volatility zero.
+_RATE_LEEWAY = np.repeat([0.3, 0.12], 3)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pilot:
     """The approximate posterior of the effects, and the prior and the noise that go with it.
 
-    `sizes` and `leans` have one array an equation: payments, then case reserves. `evidence` approximates the
+    `sizes`, `leans` and `scales` have one array an equation: payments, then case reserves. `evidence` approximates the
     log marginal likelihood.
     """
 
@@ -36,15 +39,19 @@ class Pilot:
     nu: float
     sizes: list[np.ndarray]
     leans: list[np.ndarray]
+    scales: list[np.ndarray]
     evidence: float
 
 
 @dataclass(frozen=True)
-class _Equation:
+class Equation:
+    """The known payments, or the known case reserves, against their means. Slopes are by cell and effect."""
+
     error: np.ndarray
-    slope: np.ndarray  # of the mean, by cell and effect
+    slope: np.ndarray
     size: np.ndarray
-    first_age: np.ndarray
+    age: np.ndarray
+    new: np.ndarray  # the part of the mean that owes nothing to the opening case reserve
     noise: slice
 
 
@@ -65,7 +72,7 @@ def run_pilot(cells: Cells, beliefs: Beliefs, start: np.ndarray | None = None, r
         information = np.linalg.inv(prior_covariance)
         gradient = -information @ (effects - prior_mean)
         evidence = gradient @ (effects - prior_mean) / 2
-        equations = _equations(cells, effects)
+        equations = equations_at(cells, effects)
         scores = [_score(equation, effects, nu) for equation in equations]
         for equation, score in zip(equations, scores, strict=True):
             information += score.root.T @ score.root
@@ -90,7 +97,31 @@ def run_pilot(cells: Cells, beliefs: Beliefs, start: np.ndarray | None = None, r
         nu=nu,
         sizes=[equation.size for equation in equations],
         leans=[score.lean for score in scores],
+        scales=[score.scale for score in scores],
         evidence=float(evidence),
+    )
+
+
+def hold_rates(cells: Cells, pilot: Pilot) -> Pilot:
+    """Narrow the prior of the rates on case reserves around the pilot's estimate, the more so the steadier the book.
+
+    Where case reserves hardly vary, the data cannot tell payments out of them from payments in proportion to the
+    level. The reserve is much the same either way, and the long curved ridge between the two defeats the sampler.
+    """
+    if not cells.has_case:
+        return pilot
+    rates = np.r_[cells.blocks["paid_share"], cells.blocks["growth"]]
+    leeway = np.diag((_RATE_LEEWAY * math.exp(pilot.volatility)) ** 2)
+
+    def gain(covariance: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(covariance[np.ix_(rates, rates)] + leeway, covariance[rates]).T
+
+    prior_gain = gain(pilot.prior_covariance)
+    return replace(
+        pilot,
+        covariance=pilot.covariance - gain(pilot.covariance) @ pilot.covariance[rates],
+        prior_mean=pilot.prior_mean + prior_gain @ (pilot.centre - pilot.prior_mean)[rates],
+        prior_covariance=pilot.prior_covariance - prior_gain @ pilot.prior_covariance[rates],
     )
 
 
@@ -101,7 +132,7 @@ def _volatility(cells: Cells, effects: np.ndarray) -> float:
     return float(np.clip(noise - _USUAL_NOISE, *_VOLATILITY_RANGE))
 
 
-def _equations(cells: Cells, effects: np.ndarray) -> list[_Equation]:
+def equations_at(cells: Cells, effects: np.ndarray) -> list[Equation]:
     """The means of stan/industry/known_cells.stan, with their derivatives."""
     origin, age = np.nonzero(cells.paid_fitted)
     period = cells.period[origin, age]
@@ -133,7 +164,7 @@ def _equations(cells: Cells, effects: np.ndarray) -> list[_Equation]:
     expected = fresh + settled
     add(paid_slope, "calendar", period, expected)
     surprise = cells.paid[origin, age] - expected
-    equations = [_Equation(surprise, paid_slope, fresh + np.abs(settled), age == 0, blocks["paid_noise"])]
+    equations = [Equation(surprise, paid_slope, fresh + np.abs(settled), age, fresh, blocks["paid_noise"])]
     if cells.closing is not None:
         strength, release = np.exp(value["adequacy"][period]), cells.release[age]
         reported, slope = emerging("reporting", "reporting_delay", strength)
@@ -146,7 +177,9 @@ def _equations(cells: Cells, effects: np.ndarray) -> list[_Equation]:
         error, size = cells.closing[origin, age] - closing + release * surprise, reported + np.abs(kept)
         known = cells.case_fitted[origin, age]
         equations.append(
-            _Equation(error[known], slope[known], size[known], age[known] == 0, blocks["case_noise"])
+            Equation(
+                error[known], slope[known], size[known], age[known], reported[known], blocks["case_noise"]
+            )
         )
     return equations
 
@@ -156,17 +189,22 @@ class _Score:
     log_lik: float
     gradient: np.ndarray
     root: np.ndarray  # its cross product is the information on the cells' modes
-    basis: np.ndarray  # of the log scale
+    basis: np.ndarray  # the slope of the log scale
     lean: np.ndarray
+    scale: np.ndarray
 
 
-def _score(equation: _Equation, effects: np.ndarray, nu: float) -> _Score:
+def _score(equation: Equation, effects: np.ndarray, nu: float) -> _Score:
     """The density of stan/functions/lopsided_t.stan, with its gradient and information."""
     size = equation.size
-    basis = np.column_stack([np.ones(len(size)), np.log(size + SMALLEST) + _PIVOT, equation.first_age])
-    scale = np.exp(basis @ effects[equation.noise])
+    log_scale, power_logit, first_age = effects[equation.noise]
+    share, log_size = 1 / (1 + math.exp(-power_logit)), np.log(size + SMALLEST) + _PIVOT
+    own = np.exp(log_scale + (0.6 + 0.3 * share) * log_size + first_age * (equation.age == 0))
+    basis = np.column_stack([np.ones(len(size)), 0.3 * share * (1 - share) * log_size, equation.age == 0])
+    scale = own + LEAST_NOISE * (size + 10 * SMALLEST)
+    basis *= (own / scale)[:, np.newaxis]
     log_gammas = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)
-    gap = size * scale / (2 * size**2 + scale**2)
+    gap = size * scale / (size**2 + scale**2)
     lean = gap / (4 * math.sqrt(nu / math.pi) / (nu - 1) * math.exp(log_gammas))
     stretch = np.sqrt(1 + lean**2)
     from_mode = equation.error / scale + gap
@@ -181,4 +219,4 @@ def _score(equation: _Equation, effects: np.ndarray, nu: float) -> _Score:
         log_gammas - np.log(math.sqrt(nu * math.pi) * scale * stretch) - (nu + 1) / 2 * np.log1p(t**2 / nu)
     )
     slope *= math.sqrt((nu + 1) / (nu + 3))
-    return _Score(float(densities.sum()), gradient, slope, basis, lean)
+    return _Score(float(densities.sum()), gradient, slope, basis, lean, scale)

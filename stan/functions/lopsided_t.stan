@@ -9,15 +9,15 @@ real half_t_mean(real nu) {
 
 // How far a cell leans. Lumpy cells lean most, and the mode never falls below zero.
 vector lean_of(vector amount, vector scale, real nu) {
-  return amount .* scale ./ (2 * square(amount) + square(scale)) / (2 * half_t_mean(nu));
+  return amount .* scale ./ (square(amount) + square(scale)) / (2 * half_t_mean(nu));
 }
 
-vector noise_log_density(vector error, vector log_scale, vector lean, real nu) {
+vector noise_log_density(vector error, vector scale, vector lean, real nu) {
   vector[rows(lean)] stretch = sqrt(1 + square(lean));
-  vector[rows(lean)] from_mode = error .* exp(-log_scale) + 2 * half_t_mean(nu) * lean;
+  vector[rows(lean)] from_mode = error ./ scale + 2 * half_t_mean(nu) * lean;
   vector[rows(lean)] t = from_mode .* stretch - abs(from_mode) .* lean;
   real constant = lgamma((nu + 1) / 2) - lgamma(nu / 2) - log(nu * pi()) / 2;
-  return (constant - log(stretch)) - log_scale - (nu + 1) / 2 * log1p(square(t) / nu);
+  return (constant - log(stretch)) - log(scale) - (nu + 1) / 2 * log1p(square(t) / nu);
 }
 
 vector noise_rng(vector scale, vector lean, real nu) {

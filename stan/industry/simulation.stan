@@ -30,8 +30,7 @@ for (j in 1:n_ages) {
   vector[n_origins] surprise;
   if (has_case) settled = pace[period_of[j]] .* brought * paid_share[j];
   amount = paid_size_of[j] + (1 - paid_fitted[j]) .* (fresh + abs(settled));
-  scale = log_scale_of(paid_noise, amount, first_age, smallest);
-  scale = exp(scale);
+  scale = scale_of(paid_noise, amount, first_age, smallest, least_noise);
   lean = lean_of(amount, scale, nu);
   surprise = noise_rng(scale, lean, nu);
   surprise = active .* surprise;
@@ -42,8 +41,7 @@ for (j in 1:n_ages) {
     vector[n_origins] kept = now .* brought * growth[j];
     vector[n_origins] revision;
     amount = case_size_of[j] + (1 - case_fitted[j]) .* (reported + abs(kept));
-    scale = log_scale_of(case_noise, amount, first_age, smallest);
-    scale = exp(scale);
+    scale = scale_of(case_noise, amount, first_age, smallest, least_noise);
     lean = lean_of(amount, scale, nu);
     revision = noise_rng(scale, lean, nu);
     carried = reported + kept - now .* (fresh + settled) - release[j] * surprise + active .* revision;
