@@ -120,14 +120,18 @@ parameters {
   vector[n_columns - n_triangles] age_score;
   matrix[n_origins, n_triangles] origin_score;
 
-  vector<lower=fmax(0, prior_lower(prior_alpha_shape)), upper=prior_upper(prior_alpha_shape)>[n_origins] alpha_shape;
-  vector<lower=fmax(0, prior_lower(prior_beta_shape)), upper=prior_upper(prior_beta_shape)>[n_ages] beta_shape;
-  vector<lower=fmax(0, prior_lower(prior_gamma_shape)), upper=prior_upper(prior_gamma_shape)>[n_ages] gamma_shape;
+  vector<lower=fmax(0, prior_lower(prior_alpha_shape)),
+         upper=prior_upper(prior_alpha_shape)>[n_origins] alpha_shape;
+  vector<lower=fmax(0, prior_lower(prior_beta_shape)),
+         upper=prior_upper(prior_beta_shape)>[n_ages] beta_shape;
+  vector<lower=fmax(0, prior_lower(prior_gamma_shape)),
+         upper=prior_upper(prior_gamma_shape)>[n_ages] gamma_shape;
 }
 transformed parameters {
   matrix[n_origins, n_triangles] alpha;
   matrix[n_ages, n_triangles] beta;
-  matrix[n_ages, n_triangles] gamma = to_matrix(exp(stretch(gamma_score, gamma_shape[age_of])), n_ages, n_triangles);
+  matrix[n_ages, n_triangles] gamma
+    = to_matrix(exp(stretch(gamma_score, gamma_shape[age_of])), n_ages, n_triangles);
   real log_jacobian = sum(log(gamma)) + stretch_log_slope(gamma_score, gamma_shape[age_of]);
   {
     vector[n_columns] gammas = to_vector(lags * gamma);
@@ -144,7 +148,8 @@ transformed parameters {
     // The softplus keeps beta positive, and is the identity a few standard errors away from that bound.
     vector[n_columns] age_variance = inv(1 + known_by_age .* precision .* level[triangle_of]);
     vector[n_other] age_error = sqrt(age_variance[other] + age_variance[peak][triangle_of[other]]);
-    vector[n_other] bound = log(scale[triangle_of[other]] ./ least[other]) - to_vector(rough_log_pattern)[other];
+    vector[n_other] bound = log(scale[triangle_of[other]] ./ least[other])
+                            - to_vector(rough_log_pattern)[other];
     vector[n_other] room_score = bound ./ age_error - age_score;
     vector[n_other] room = stretch(room_score, beta_shape[age_of[other]]);
     vector[n_other] excess = age_error .* log1p_exp(room);
@@ -157,14 +162,15 @@ transformed parameters {
     vector[n_columns] pattern_shift = rep_vector(0, n_columns);
     pattern_shift[other] = bound - excess;
     matrix[n_origins, n_triangles] weight = share_known * to_matrix(precision, n_ages, n_triangles);
-    matrix[n_origins, n_triangles] shift = share_known * to_matrix(precision .* pattern_shift, n_ages, n_triangles);
+    matrix[n_origins, n_triangles] shift
+      = share_known * to_matrix(precision .* pattern_shift, n_ages, n_triangles);
     matrix[n_origins, n_triangles] origin_error = inv_sqrt(1 + diag_post_multiply(weight, level));
     alpha = diag_post_multiply(exp(rough_log_peak - shift ./ weight + origin_error .* origin_score), scale);
     log_jacobian += sum(log(alpha .* origin_error));
   }
 }
 model {
-  vector[n_past] base = to_vector(alpha)[past_origin];
+  vector[n_past] base = to_vector(alpha)[past_origin];  // each cell's alpha
   vector[n_past] latent_mean = base .* to_vector(gamma)[past_age];
   vector[n_past] log_scaled = to_vector(log(beta + lags * gamma))[past_age] + log_y;
   vector[n_past] tilt = saddlepoint_tilt(base, latent_mean, log_scaled, known, start, earlier, later, season);
@@ -209,7 +215,8 @@ generated quantities {
     vector[start[2] - 1] approximate = rep_vector(0, start[2] - 1);
     for (j in 1:n_past_ages) {
       int n = start[j + 1] - start[j];
-      vector[n_past] so_far = append_row(known[1:(start[j + 1] - 1)], rep_vector(0, n_past + 1 - start[j + 1]));
+      vector[n_past] so_far = append_row(known[1:(start[j + 1] - 1)],
+                                         rep_vector(0, n_past + 1 - start[j + 1]));
       vector[n] before = approximate[1:n];
       tilt = saddlepoint_tilt(base, latent_mean, log_scaled, so_far, start, earlier, later, season);
       approximate = origin_sum(saddlepoint_terms(tilt, base, latent_mean, log_scaled, so_far, start, earlier,
@@ -217,8 +224,9 @@ generated quantities {
       one_step[start[j]:(start[j + 1] - 1)] = approximate[1:n] - before;
     }
 
-    vector[n_past + start[2] - 1] exact = integer_latents_rng(tilt, base, latent_mean, log_scaled, known, start,
-                                                              earlier, later, season, particles);
+    vector[n_past + start[2] - 1] exact
+      = integer_latents_rng(tilt, base, latent_mean, log_scaled, known, start, earlier, later, season,
+                            particles);
     vector[start[2] - 1] correction = exact[(n_past + 1):(n_past + start[2] - 1)] - approximate;
     log_weight = sum(correction);
     // Each origin's known cells share its correction, so that log_lik adds up to the exact likelihood.

@@ -144,7 +144,8 @@ class DependentGamma(StanModel):
             observed=book.observed(),
             unknown=book.unknown(),
             priors=self._priors(*_prior_scales(shapes, rough)),
-            settings=Settings(warmup=400, draws=1000, target_accept=0.9),
+            # A book has hundreds of quantities, and the slowest of them decides the convergence checks.
+            settings=Settings(warmup=400, thin=1 if len(known) < 3 else 2, target_accept=0.9),
             inits=partial(_starting_point, shapes, rough),
             dims={
                 **dict.fromkeys(("alpha", "alpha_star"), by_origin),

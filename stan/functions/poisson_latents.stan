@@ -1,6 +1,7 @@
 // The likelihood of the dependent gamma model with its Poisson latents summed out.
 //
-//   y[n] ~ gamma(alpha[n] + the sum of Z over cell n and the p cells before it, rate[n]),  Z[n] ~ Poisson(mean[n])
+//   y[n] ~ gamma(alpha[n] + the sum of Z over cell n and the p cells before it, rate[n])
+//   Z[n] ~ Poisson(mean[n])
 //
 // Vectors run over cells age by age. Within an age the longest origins come first, so that one step along
 // every origin at once is a pair of slices. These arguments describe that layout:
@@ -82,8 +83,8 @@ vector precision_solve(matrix band, vector right, array[] int start, int season)
 
 // The saddlepoint: the logarithm of the factor by which the data move each latent's mean. It solves
 // tilt = the sum, over the cells that share the latent, of log(rate * y / shape). That is nearly linear, so a
-// step that treats neighbouring tilts as equal, and one of Newton's, come close enough: the importance weights
-// are exact wherever the steps end.
+// step that treats neighbouring tilts as equal, and one of Newton's, come close enough: the importance
+// weights are exact wherever the steps end.
 vector saddlepoint_tilt(vector alpha, vector mean, vector log_scaled, vector known, array[] int start,
                         array[,] int earlier, array[,] int later, int season) {
   vector[rows(mean)] shape = alpha + window_sum(mean, earlier);
@@ -120,9 +121,10 @@ vector integer_latents_rng(vector tilt, vector alpha, vector mean, vector log_sc
   int ages = size(start) - 1;
   int origins = start[2] - 1;
   vector[cells] mode = mean .* exp(tilt);
-  matrix[cells, p + 1] band = precision_factors(mode, known ./ (alpha + window_sum(mode, earlier)), start, later,
-                                                season);
+  vector[cells] information = known ./ (alpha + window_sum(mode, earlier));
+  matrix[cells, p + 1] band = precision_factors(mode, information, start, later, season);
   vector[cells] narrowing = inv(col(band, 1) .* mode);  // each latent's variance over a Poisson's
+  // The constants here and below only fit the proposal to its target: the weights make up for any misfit.
   vector[cells] middle = mode + 0.35 * (1 - narrowing);
   matrix[particles, cells] z;
   matrix[particles, origins] log_weight = rep_matrix(0, particles, origins);
@@ -137,32 +139,37 @@ vector integer_latents_rng(vector tilt, vector alpha, vector mean, vector log_sc
     for (l in 1:min(p, (back - 1) %/% season)) {
       int b = start[j + l * season];
       int m = start[j + l * season + 1] - b;
-      centre[:, 1:m] -= diag_post_multiply(z[:, b:(b + m - 1)] - rep_matrix(middle[b:(b + m - 1)]', particles),
-                                           band[a:(a + m - 1), l + 1]);
+      matrix[particles, m] surprise = z[:, b:(b + m - 1)] - rep_matrix(middle[b:(b + m - 1)]', particles);
+      centre[:, 1:m] -= diag_post_multiply(surprise, band[a:(a + m - 1), l + 1]);
     }
     centre = square(cbrt(fmax(centre, lowest)));
-    matrix[particles, n] spread = diag_post_multiply(sqrt(sqrt(centre)), 0.69 * sqrt(narrowing[a:(a + n - 1)]));
+    matrix[particles, n] spread
+      = diag_post_multiply(sqrt(sqrt(centre)), 0.69 * sqrt(narrowing[a:(a + n - 1)]));
     matrix[particles, n] noise = to_matrix(normal_rng(rep_vector(0, particles * n), 1), particles, n);
     matrix[particles, n] root = sqrt(fmax(centre + spread .* noise, 0));
     matrix[particles, n] count = floor(root .* square(root) + 0.375);
     matrix[particles, n] chance = fmax(Phi((centre - square(cbrt(count - 0.375))) ./ spread), 1 - count)
                                   - Phi((centre - square(cbrt(count + 0.625))) ./ spread);
     z[:, a:(a + n - 1)] = count;
-    log_weight[:, 1:n] += diag_post_multiply(count, log(mean[a:(a + n - 1)])) - lgamma(count + 1) - log(chance);
+    log_weight[:, 1:n] += diag_post_multiply(count, log(mean[a:(a + n - 1)])) - lgamma(count + 1)
+                          - log(chance);
   }
   for (j in 1:ages) {
     int a = start[j];
     int n = start[j + 1] - a;
     matrix[particles, n] shape = rep_matrix(alpha[a:(a + n - 1)]', particles);
-    for (l in 0:min(p, (j - 1) %/% season)) shape += z[:, start[j - l * season]:(start[j - l * season] + n - 1)];
-    log_weight[:, 1:n] += diag_post_multiply(diag_post_multiply(shape, log_scaled[a:(a + n - 1)]) - lgamma(shape),
-                                             known[a:(a + n - 1)]);
+    for (l in 0:min(p, (j - 1) %/% season)) {
+      shape += z[:, start[j - l * season]:(start[j - l * season] + n - 1)];
+    }
+    matrix[particles, n] density = diag_post_multiply(shape, log_scaled[a:(a + n - 1)]) - lgamma(shape);
+    log_weight[:, 1:n] += diag_post_multiply(density, known[a:(a + n - 1)]);
   }
 
   // `picked` has a single 1 in each column, where the running sum of the weights passes a uniform draw.
   matrix[particles, origins] picked;
   for (r in 1:origins) {
-    vector[particles] passed = ceil(cumulative_sum(softmax(col(log_weight, r))) - uniform_rng(1e-12, 1 - 1e-12));
+    real mark = uniform_rng(1e-12, 1 - 1e-12);
+    vector[particles] passed = ceil(cumulative_sum(softmax(col(log_weight, r))) - mark);
     picked[:, r] = passed - append_row(0, passed[1:(particles - 1)]);
     result[cells + r] = log_sum_exp(col(log_weight, r)) - log(particles);
   }

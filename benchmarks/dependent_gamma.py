@@ -1,0 +1,82 @@
+"""The dependent gamma model on the paper's ten insurers: convergence, speed against JAGS, and the study.
+
+By default the ranking covers the six orders under the paper's best priors; `--all` ranks all 24 specifications.
+"""
+
+import argparse
+import warnings
+
+import dependent_gamma_jags as jags
+import numpy as np
+from harness import peak_gigabytes, report, smallest_ess, timed
+
+import pystanres as psr
+from pystanres.checks.chain_statistics import chain_statistics
+
+
+def convergence(known):
+    fit, seconds = timed(lambda: psr.fit(known, psr.models.DependentGamma.paper(), seed=1, progress=False))
+    summary = fit.summary().filter(regex=r"^(alpha_star|pi_star|rho|reserve)", axis=0)
+    report("dependent_gamma, ten insurers, order 1", seconds, "s", at_most=240)
+    report("  peak memory", peak_gigabytes(), "GB", at_most=2)
+    report(
+        "  largest R-hat of alpha*, pi*, rho and reserves, less 1", summary["r_hat"].max() - 1, at_most=0.02
+    )
+    report("  effective draws of the total", summary.loc["reserve", "ess_bulk"], at_least=400)
+    report("  smallest effective draws", summary["ess_bulk"].min())
+    report("  divergences", fit.diagnostics().divergences)
+    report("  efficiency of the correction", fit.table("correction").loc["efficiency", "value"])
+    return fit, summary["ess_bulk"].min() / seconds
+
+
+def against_jags(known, ours):
+    amounts = np.array([triangle.incremental().to_numpy() for triangle in known.values()])
+    amounts[amounts <= 0] = np.nan
+    lengths = {"warmup": 2000, "draws": 1000, "thin": 5}
+    draws, seconds = jags.sample(amounts, 1, [(1, 1), (1, 1), (10, 10)], unit=1000, power=0.5, **lengths)
+    effective = smallest_ess(list(draws.values()))
+    report("smallest effective draws a second", ours)
+    report("  JAGS", effective / seconds)
+    report("  JAGS's time", seconds, "s")
+    report("  JAGS's largest R-hat", max(chain_statistics(each)["r_hat"].max() for each in draws.values()))
+    report("  against JAGS", ours * seconds / effective, "times", at_least=10)
+
+
+def against_the_outcome(known, squares, fit):
+    paid = sum(squares[code].latest().sum() - known[code].latest().sum() for code in known)
+    bootstraps = [psr.fit(triangle, "odp_bootstrap", seed=n) for n, triangle in enumerate(known.values())]
+    totals = {
+        "dependent_gamma": fit.reserve_draws(),
+        "ODP bootstrap": sum(each.reserve_draws() for each in bootstraps),
+    }
+    report("realised", paid)
+    for name, draws in totals.items():
+        for level in (2.5, 50, 97.5):
+            report(f"  {name}: {level:g}% point", np.percentile(draws, level))
+        report(f"  {name}: percentile of the outcome", 100 * (draws < paid).mean())
+
+
+def ranking(known, squares, count):
+    grid = dict(list(psr.dependence.paper_grid().items())[:count])
+    sampler = {"chains": 2, "warmup": 200, "draws": 400, "thin": 1}
+    table, seconds = timed(lambda: psr.fit_grid(known, grid, realised=squares, power=0.5, **sampler))
+    table.insert(1, "order", [grid[number].order for number in table.index])
+    columns = ["rank", "order", "status", "dic", "pd", "l_in", "l_out", "50%", "max_rhat", "divergences"]
+    print(table[columns].round(2).to_string())
+    report(f"{count} specifications, short chains", seconds, "s")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true", help="rank all 24 specifications")
+    count = 24 if parser.parse_args().all else 6
+    warnings.simplefilter("ignore", psr.DataWarning)
+    known, squares = psr.dependence.paper_insurers()
+    fit, rate = convergence(known)
+    against_jags(known, rate)
+    against_the_outcome(known, squares, fit)
+    ranking(known, squares, count)
+
+
+if __name__ == "__main__":
+    main()
