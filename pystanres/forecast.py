@@ -230,7 +230,7 @@ class Forecast:
         write_html(self, path, title=title, discount=discount)
 
     def to_excel(self, path: str | os.PathLike[str], *, discount: Discount | None = None) -> None:
-        """Write the results as a workbook. Needs the `excel` extra; `discount` is as for `report`."""
+        """Write the results as a workbook. `discount` is as for `report`."""
         from pystanres.report import write_excel
 
         write_excel(self, path, discount=discount)

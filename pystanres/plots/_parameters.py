@@ -11,6 +11,19 @@ from pystanres.plots import _style as style
 from pystanres.plots._inputs import record_of, titled
 from pystanres.results.posterior import Posterior
 
+# What the models call their main effects, in order of preference.
+_MAIN = (
+    "origin_effect",
+    "age_effect",
+    "level",
+    "pattern",
+    "factor",
+    "alpha_star",
+    "pi_star",
+    "alpha",
+    "beta",
+)
+
 
 def effect_variables(posterior: Posterior, by: str) -> list[str]:
     """The reported variables with one value an origin or an age, the main effect first."""
@@ -19,8 +32,7 @@ def effect_variables(posterior: Posterior, by: str) -> list[str]:
         for name in posterior.reported
         if posterior.dims.get(name) in ([by], ["segment", by]) and posterior.draws[name].size
     ]
-    main = ("effect", "factor", "level", "pattern", "alpha", "beta", "pi_")
-    return sorted(names, key=lambda name: not any(word in name for word in main))
+    return sorted(names, key=lambda name: _MAIN.index(name) if name in _MAIN else len(_MAIN))
 
 
 def effects(

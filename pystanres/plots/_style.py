@@ -80,7 +80,7 @@ def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "") -> Non
         color=INK,
         fontsize=11.5,
         fontweight="bold",
-        pad=8 + 11 * len(lines),
+        pad=7 + 12.5 * len(lines),
     )
     if lines:
         ax.annotate(
@@ -137,7 +137,7 @@ def log_amount_axis(axis: Axis) -> None:
     low, high = axis.axes.get_xlim()
     room = max(int(inches(axis.axes)[0] / (0.085 * len(money(high)) + 0.3)), 2)
     decades = math.log10(high / low)
-    within = (1, 2, 5) if 3.4 * decades <= room else (1, 3) if 2.1 * decades <= room else (1,)
+    within = (1, 2, 5) if 3.4 * decades <= room else (1, 3) if 1.7 * decades <= room else (1,)
     axis.set_major_locator(ticker.LogLocator(subs=within, numticks=room if len(within) == 1 else 99))
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
     axis.set_minor_locator(ticker.NullLocator())

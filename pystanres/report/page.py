@@ -21,6 +21,7 @@ from pystanres.risk._curves import Discount
 from pystanres.risk._monte_carlo import amount_format
 
 _MOST_ROWS = 400
+_WRAP_AT = 24
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -75,10 +76,13 @@ def _block(block: Block) -> str:
 
 def _table(table: Table) -> str:
     formats, levels = table.formats(), table.frame.index.nlevels
-    sides = [" class=text" if spec is None else "" for spec in formats]
+    rows = table.rows(_MOST_ROWS)
+    # Only long text may wrap, or a label such as 2021-03 would break at its hyphen.
+    long = [any(len(str(row[column])) > _WRAP_AT for row in rows) for column in range(len(formats))]
+    sides = ["" if spec else " class=prose" if long[n] else " class=text" for n, spec in enumerate(formats)]
     head = "".join(f"<th{side}>{escape(name)}</th>" for side, name in zip(sides, table.header(), strict=True))
     lines = []
-    for row in table.rows(_MOST_ROWS):
+    for row in rows:
         cells = "".join(
             f"<td{side}>{_cell(value, spec)}</td>"
             for value, spec, side in zip(row, formats, sides, strict=True)
@@ -98,7 +102,7 @@ def _type_size(table: Table) -> float:
     ems = 0.0
     for column, (name, spec) in enumerate(zip(table.header(), formats, strict=True)):
         longest = max([*map(len, name.split()), *(len(_cell(row[column], spec)) for row in rows)], default=0)
-        ems += 0.62 * (longest if spec else min(longest, 24)) + 1
+        ems += 0.62 * (longest if spec else min(longest, _WRAP_AT)) + 1
     return min(max(57 / ems, 0.62), 0.87)
 
 

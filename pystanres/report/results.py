@@ -62,7 +62,7 @@ def reserves(forecast: Any) -> Iterator[Block]:
     predictive, triangles = forecast.predictive, paid_triangles(forecast.data)
     table = _usable(_main_table(forecast), predictive)
     note = f"{predictive.basis} Percentiles of the parts do not add up to the total's."
-    yield Table(f"Reserve by {table.index.name}", table, note, money=True)
+    yield Table(f"Reserve by {table.index.name}", table, note, money=True, folded=len(table) > 40)
     if _is_split(predictive):
         size = (9, list_size(len(table))[1])
         yield Picture("Reserve by segment", partial(plots.reserves, forecast, "segment"), size)

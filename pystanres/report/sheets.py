@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from pystanres.data._extras import require
 from pystanres.report.blocks import Block, Code, Table, Text
 from pystanres.report.contents import gather
 from pystanres.results.atomic import replacing
@@ -37,7 +36,8 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 def write_excel(fit: Any, path: str | os.PathLike[str], *, discount: Discount | None = None) -> None:
     """Write the report's sections as sheets, at full precision, with the draws of the total in the last."""
-    openpyxl = require("openpyxl", "excel", "Writing a workbook")
+    import openpyxl
+
     with replacing(path) as scratch:
         contents = gather(fit, None, discount)
         headlines = pd.Series(contents.headlines, name="amount").to_frame()

@@ -72,6 +72,10 @@ def model(fit: Any) -> Iterator[Block]:
         yield Picture(
             "Shrinkage of factors", partial(plots.shrinkage, fit), (9, list_size(len(record.data))[1])
         )
+    if (matrix := record.tables.get("correlation")) is not None and matrix.index.equals(matrix.columns):
+        yield Picture(
+            "Correlations", partial(plots.correlations, matrix.clip(-1, 1)), grid_size(*matrix.shape)
+        )
     for name, table in record.tables.items():
         title = name.replace("_", " ").capitalize()
         yield Table(title, table, f'The model\'s own table: fit.table("{name}").', folded=len(table) > 15)

@@ -119,7 +119,7 @@ def _write_posterior(file: Any, posterior: Posterior) -> dict[str, Any]:
 def _write_group(
     file: Any, group_name: str, arrays: dict[str, np.ndarray], lead: list[str], dims: dict[str, list[str]]
 ) -> dict[str, Any]:
-    """Write the arrays, and return each one's type and shape: netCDF has no booleans and no empty arrays."""
+    """Write the arrays, and return each one's form: netCDF has no booleans and no empty arrays."""
     group = file.create_group(group_name)
     for name, values in arrays.items():
         if not values.size:
@@ -134,16 +134,25 @@ def _write_group(
                 group.dimensions[dim] = size
             used.append(dim)
         group.create_variable(name, tuple(used), data=values.astype("i1") if values.dtype == bool else values)
-    return {
-        name: {"dtype": values.dtype.name, "shape": list(values.shape)} for name, values in arrays.items()
-    }
+    return {name: _form(values) for name, values in arrays.items()}
 
 
-def _read_group(group: Any, described: dict[str, Any]) -> dict[str, np.ndarray]:
-    return {
-        name: np.asarray(group[name][...] if all(form["shape"]) else [], form["dtype"]).reshape(form["shape"])
-        for name, form in described.items()
-    }
+def _form(values: np.ndarray) -> dict[str, Any]:
+    # The order of the axes in memory sets the order of additions, and so the last digit of every sum.
+    layout = np.argsort([-abs(stride) for stride in values.strides], kind="stable")
+    return {"dtype": values.dtype.name, "shape": list(values.shape), "layout": layout.tolist()}
+
+
+def _read_group(group: Any, forms: dict[str, Any]) -> dict[str, np.ndarray]:
+    arrays = {}
+    for name, form in forms.items():
+        values = np.asarray(group[name][...] if all(form["shape"]) else [], form["dtype"]).reshape(
+            form["shape"]
+        )
+        arrays[name] = np.ascontiguousarray(values.transpose(form["layout"])).transpose(
+            np.argsort(form["layout"])
+        )
+    return arrays
 
 
 def _read_record(file: Any) -> FitRecord:

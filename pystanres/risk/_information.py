@@ -139,6 +139,8 @@ def _soft_log(values: np.ndarray, axis: int | None = 0) -> np.ndarray:
 
 def _standardise(columns: np.ndarray) -> np.ndarray:
     """Centre and scale the columns, dropping those that never vary."""
-    spread = columns.std(axis=0)
-    varies = spread > 1e-10 * np.abs(columns).max(axis=0, initial=0)
-    return (columns[:, varies] - columns[:, varies].mean(axis=0)) / spread[varies]
+    mean = columns.mean(axis=0)
+    centred = columns - mean
+    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(columns))
+    varies = spread > 1e-10 * np.abs(mean)
+    return centred[:, varies] / spread[varies]

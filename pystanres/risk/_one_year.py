@@ -6,7 +6,7 @@ import html
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,14 @@ from pystanres.errors import FitWarning
 from pystanres.results import cells as cell_tables
 from pystanres.results.predictive import Predictive, as_predictive, percent
 from pystanres.risk._cash_flows import require_nominal
-from pystanres.risk._development import Development, develop
 from pystanres.risk._groups import origin_codes, segment_names, sum_by
-from pystanres.risk._information import Layout
 from pystanres.risk._measures import Outcomes, expected_shortfall, quantile
 from pystanres.risk._monte_carlo import Estimate, amount_format, warn_if_too_few
+
+# The regression is imported on first use, so that plain risk measures do not wait for SciPy.
+if TYPE_CHECKING:
+    from pystanres.risk._development import Development
+    from pystanres.risk._information import Layout
 
 FEWEST_DRAWS = 200
 _MOST_NOISE = 0.3
@@ -123,12 +126,16 @@ class OneYear:
 
     @cached_property
     def _layout(self) -> Layout:
+        from pystanres.risk._information import Layout
+
         cells = self._predictive.cells
         segment = pd.Index(segment_names(self._predictive)).get_indexer(pd.Index(cells["segment"]))
         years = np.ceil(cells["step"].to_numpy(dtype=float) / self._predictive.periods_per_year - 1e-9)
         return Layout(segment, origin_codes(self._predictive), cells["age"].to_numpy(int), years.astype(int))
 
     def _develop(self) -> Iterator[Development]:
+        from pystanres.risk._development import develop
+
         predictive = self._predictive
         # Amounts to date only set the scale of link ratios, so an unknown one may stand at zero.
         paid = np.nan_to_num(predictive.latest["latest"].to_numpy(dtype=float))

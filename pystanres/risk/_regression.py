@@ -42,7 +42,7 @@ def regress(unpaid: np.ndarray, forms: list[Form]) -> Regression:
     """
     count, width = unpaid.shape
     first = np.arange(count) < count // 2
-    fits = np.stack([_fit_halves(form, unpaid, first) for form in forms])
+    fits = np.stack([_fit_halves(form, unpaid) for form in forms])
     held_out = np.where(first[:, None], fits[:, 1], fits[:, 0])
 
     # Squared error, tamed where the predictions are extreme. Weights that depend on the
@@ -69,41 +69,45 @@ def signal_share(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.clip(1 - np.divide(noisy, total, out=np.zeros_like(total), where=total > 0), 0, 1)
 
 
-def _fit_halves(form: Form, unpaid: np.ndarray, first: np.ndarray) -> np.ndarray:
+def _fit_halves(form: Form, unpaid: np.ndarray) -> np.ndarray:
     """Predictions for all draws from each half; NaN for a column that the form cannot take."""
     design = np.column_stack([np.ones(len(unpaid)), form.predictors])
     result = np.full((2, *unpaid.shape), np.nan)
-    for half, rows in enumerate((first, ~first)):
+    middle = len(unpaid) // 2
+    for half, rows in enumerate((slice(middle), slice(middle, None))):
         known = design[rows]
         # Predictors are standardised; the small ridge only settles those that are collinear.
         ridge = np.diag([0.0] + [1e-6 * len(known)] * (design.shape[1] - 1))
-        solver = np.linalg.inv(known.T @ known + ridge) @ known.T
+        inverse = np.linalg.inv(known.T @ known + ridge)
         if form.shift is None:
-            result[half] = design @ (solver @ unpaid[rows])
+            result[half] = design @ (inverse @ (known.T @ unpaid[rows]))
             continue
         positive = np.all(unpaid + form.shift > 0, axis=0)
         shift = form.shift[:, positive]
         amounts = (unpaid[:, positive] + shift)[rows]
-        log_mean = design @ _log_link_coefficients(known, solver, amounts)
+        log_mean = design @ _log_link_coefficients(known, inverse, amounts)
         # An extrapolation may not exceed the largest amount seen by orders of magnitude.
         ceiling = np.log(10 * amounts.max(axis=0))
         result[half][:, positive] = np.exp(np.minimum(log_mean, ceiling)) - shift
     return result
 
 
-def _log_link_coefficients(design: np.ndarray, solver: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+def _log_link_coefficients(design: np.ndarray, inverse: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """Gamma quasi-likelihood with a log link: it estimates the mean, yet weighs relative errors.
 
-    Its Fisher weights are constant, so all columns and all steps share one `solver`.
+    Its Fisher weights are constant, so all columns and all steps share the `inverse` of one matrix.
     """
-    coefficients = solver @ np.log(amounts)
+    coefficients = inverse @ (design.T @ np.log(amounts))
+    log_mean = design @ coefficients
     for _ in range(_SCORING_STEPS):
-        ratio = amounts * np.exp(-design @ coefficients)
+        ratio = amounts * np.exp(-log_mean)
         level = ratio.mean(axis=0)
-        step = solver @ (ratio / level - 1)
-        largest = np.abs(design @ step).max(axis=0)
+        step = inverse @ (design.T @ (ratio / level - 1))
+        change = design @ step
+        largest = np.abs(change).max(axis=0)
         coefficients += step / np.maximum(largest, 1)
         coefficients[0] += np.log(level)
+        log_mean += change / np.maximum(largest, 1) + np.log(level)
         if np.all(largest < 1e-3):
             break
     return coefficients

@@ -159,7 +159,7 @@ def _extend(
     """Append each origin's tail. What fell due before the valuation date is no reserve."""
     latest = predictive.latest
     ultimates = latest["latest"].to_numpy() + sum_by(predictive.draws, origin_codes(predictive), len(latest))
-    tables, blocks = [predictive.cells], [predictive.draws]
+    tables, origins = [predictive.cells], []
     for segment, triangle in triangles.items():
         later = np.arange(1, growth[segment].shape[1] + 1)
         steps = triangle.steps[:, -1:] + later
@@ -180,8 +180,15 @@ def _extend(
             "row": rows + 1,
         }
         tables.append(pd.DataFrame(cells))
-        blocks.extend(ultimate[:, [row]] * growth[segment][:, steps[row] > 0] for row in np.unique(rows))
-    draws, incurred = np.hstack(blocks), predictive.incurred
+        origins += [(ultimate[:, [row]], growth[segment], steps[row] > 0) for row in np.unique(rows)]
+
+    # Filled in place: the tail of a monthly triangle is larger than the triangle.
+    start = len(predictive.cells)
+    draws = np.pad(predictive.draws, [(0, 0), (0, sum(map(len, tables)) - start)])
+    for amount, shares, due in origins:
+        draws[:, start : start + due.sum()] = amount * shares[:, due]
+        start += due.sum()
+    incurred = predictive.incurred
     if incurred is not None:
         incurred = np.hstack([incurred, draws[:, incurred.shape[1] :]])
     return dataclasses.replace(

@@ -16,6 +16,8 @@ from pystanres.results import storage
 
 # Written once under Python 3.11 and ArviZ 0.23, and never to be rewritten: it stands for users' files.
 FORMAT_1 = Path(__file__).with_name("format_1.nc")
+# The same fit, saved under Python 3.12 and ArviZ 1.3.
+FORMAT_1_ARVIZ_1 = Path(__file__).with_name("format_1_arviz_1.nc")
 
 
 @pytest.fixture
@@ -48,8 +50,9 @@ def round_trip(record, folder):
     return found
 
 
-def test_a_format_1_file_opens_with_its_figures():
-    fit = psr.load(FORMAT_1)
+@pytest.mark.parametrize("path", [FORMAT_1, FORMAT_1_ARVIZ_1], ids=["arviz 0.23", "arviz 1"])
+def test_a_format_1_file_opens_with_its_figures(path):
+    fit = psr.load(path)
     assert fit.reserves().loc["total", "mean"] == pytest.approx(1909.2038890580975, rel=1e-12)
     assert fit.dic().dic == pytest.approx(124.97414894183382, rel=1e-12)
     assert fit.ppp().tolist() == pytest.approx([0.55, 0.5, 0.475, 0.55])
@@ -103,6 +106,14 @@ def test_every_kind_of_array_comes_back(record, tmp_path):
     )
     round_trip(dataclasses.replace(record, posterior=posterior, predictive=predictive), tmp_path)
     round_trip(dataclasses.replace(record, posterior=None), tmp_path)
+
+
+def test_sums_come_back_to_the_last_digit(raa, tmp_path):
+    fit = psr.fit(raa, "mack", seed=1, draws=100)
+    for order in "CF":
+        predictive = dataclasses.replace(fit.predictive, draws=np.array(fit.predictive.draws, order=order))
+        found = round_trip(dataclasses.replace(fit._record, predictive=predictive), tmp_path)
+        np.testing.assert_array_equal(found.predictive.total(), predictive.total())
 
 
 def test_plain_xarray_reads_the_draws(record):
