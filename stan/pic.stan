@@ -17,9 +17,13 @@ data {
 }
 transformed data {
   matrix[n_links, 2 * n_ages] to_log_cumulative = link_sums(n_ages);
-  matrix[n_origins, n_links] past = append_col(rep_vector(1, n_origins), seen[:, 2:n_links]);
+  matrix[n_origins, n_ages] reached;
+  for (i in 1:n_origins) {
+    for (age in 1:n_ages) reached[i, age] = age <= latest_age[i];
+  }
+  matrix[n_origins, n_links] past = append_col(reached, reached[:, 2:n_ages]);
   // The paid links still to come, and the origins that have any.
-  matrix[n_origins, n_links] unpaid = append_col(1 - past[:, 1:n_ages], rep_matrix(0, n_origins, n_ages - 1));
+  matrix[n_origins, n_links] unpaid = append_col(1 - reached, rep_matrix(0, n_origins, n_ages - 1));
   int n_settled = 0;
   for (i in 1:n_origins) n_settled += latest_age[i] == n_ages;
   array[n_origins - n_settled] int open_origin;

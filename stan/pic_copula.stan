@@ -12,6 +12,7 @@ functions {
 #include functions/paid_incurred.stan
 #include functions/independent_links.stan
 #include functions/archimedean.stan
+#include functions/copula_gaps.stan
 
   // One side's Clayton, Gumbel and Frank parameters; the 1 of a family that is not in use is never read.
   vector side_theta(int side, vector clayton, vector gumbel, vector frank) {
@@ -50,7 +51,7 @@ data {
   real<lower=0> weight_concentration;
   // Fixed standard normals for the one integral in log_lik that has no closed form.
   int<lower=1> n_trials;
-  array[n_trials] vector[2 * n_future] trial_z;
+  matrix[n_gaps * n_trials, n_links + 2] trial_z;
 }
 transformed data {
   matrix[n_links, 2 * n_ages] to_log_cumulative = link_sums(n_ages);
@@ -60,6 +61,13 @@ transformed data {
     position[future_origin[c] + n_origins * (future_age[c] - 1)] = c;
     position[future_origin[c] + n_origins * (n_ages + future_age[c] - 2)] = n_future + c;
   }
+  int n_rows = n_gaps * n_trials;
+  array[n_rows] int trial_origin;
+  for (r in 1:n_rows) trial_origin[r] = gap_origin[(r - 1) %/% n_trials + 1];
+  // These put a copula's columns back among the links.
+  matrix[n_paid_joined, n_links] from_paid = identity_matrix(n_links)[paid_joined];
+  matrix[n_incurred_joined, n_links] from_incurred = identity_matrix(n_links)[incurred_joined];
+  matrix[n_links, 2] joins = append_col(column_sums(from_paid), column_sums(from_incurred));
 }
 parameters {
 #include paid_incurred/parameters.stan
@@ -107,35 +115,37 @@ generated quantities {
     y_future = pick_changes(cumulative[:, 1:n_ages], future_origin, future_age);
     incurred_future = pick_changes(cumulative[:, (n_ages + 1):(2 * n_ages)], future_origin, future_age);
 
-    // log_lik is that under independence plus the copula's part. A link's part is exact, given the links
-    // before it. A gap's is the mean copula density of the future links, given the known ones and the gap.
-    matrix[n_origins, n_links] of_link = rep_matrix(0, n_origins, n_links);
+    // The copulas' part of each link's log density, given the links before it.
     matrix[n_origins, n_paid_joined] paid_score = score[:, paid_joined];
     matrix[n_origins, n_incurred_joined] incurred_score = score[:, incurred_joined];
-    of_link[:, paid_joined] = copula_steps(paid_score, uses, weight[1], paid_theta);
-    of_link[:, incurred_joined] = copula_steps(incurred_score, uses, weight[2], incurred_theta);
-    matrix[n_trials * n_origins, n_links] trial;
-    for (t in 1:n_trials) {
-      trial[((t - 1) * n_origins + 1):(t * n_origins)] = link_scores(
-          spread(trial_z[t], position, n_origins, n_links), link, seen, gap, ahead, gap_origin, log_factor, link_sd);
+    matrix[n_origins, n_links] of_link = copula_steps(paid_score, uses, weight[1], paid_theta) * from_paid;
+    of_link += copula_steps(incurred_score, uses, weight[2], incurred_theta) * from_incurred;
+
+    // Each gap's log density, given the known links.
+    vector[n_origins] of_gap = rep_vector(0, n_origins);
+    vector[2] rho = [stand_in_correlation(uses, weight[1], paid_theta),
+                     stand_in_correlation(uses, weight[2], incurred_theta)]';
+    matrix[n_rows, n_links] trial_score = score[trial_origin];
+    matrix[n_rows, n_links + 1] trial = stand_in_trials(
+        trial_z, trial_score, seen[trial_origin], diag_post_multiply(ahead, link_sd)[trial_origin],
+        (gap - ahead * log_factor)[trial_origin], joins, rho);
+    matrix[n_rows, n_paid_joined] paid_trial = trial[:, paid_joined];
+    matrix[n_rows, n_incurred_joined] incurred_trial = trial[:, incurred_joined];
+    vector[n_rows] log_weight = trial[:, n_links + 1] - row_sums(seen .* of_link)[trial_origin];
+    log_weight += copula_log_density(paid_trial, uses, weight[1], paid_theta);
+    log_weight += copula_log_density(incurred_trial, uses, weight[2], incurred_theta);
+    for (g in 1:n_gaps) {
+      of_gap[gap_origin[g]] = log_sum_exp(segment(log_weight, (g - 1) * n_trials + 1, n_trials)) - log(n_trials);
     }
-    matrix[n_trials * n_origins, n_paid_joined] paid_trial = trial[:, paid_joined];
-    matrix[n_trials * n_origins, n_incurred_joined] incurred_trial = trial[:, incurred_joined];
-    vector[n_trials * n_origins] of_paid = copula_log_density(paid_trial, uses, weight[1], paid_theta);
-    vector[n_trials * n_origins] of_incurred = copula_log_density(incurred_trial, uses, weight[2], incurred_theta);
-    matrix[n_origins, n_trials] of_trial = to_matrix(of_paid + of_incurred, n_origins, n_trials);
-    vector[n_origins] of_gap = -log(n_trials) - row_sums(seen .* of_link);
-    for (i in 1:n_origins) of_gap[i] += log_sum_exp(of_trial[i]);
-    matrix[n_origins, 2 * n_ages] of_copula = densities_by_cell(of_link, of_gap, latest_age, n_ages);
-    matrix[n_origins, 2 * n_ages] of_margins = independent_densities(
-        link, gap, ahead, gap_origin, latest_age, n_ages, log_factor, rep_matrix(square(link_sd)', n_origins));
-    log_lik = pick_cells(of_margins + of_copula, known_origin, known_column) - log(known_cumulative);
+
+    of_link -= 0.5 * square(score) + rep_matrix(log(sqrt(2 * pi()) * link_sd)', n_origins);
+    matrix[n_origins, 2 * n_ages] of_cell = densities_by_cell(of_link, of_gap, latest_age, n_ages);
+    log_lik = pick_cells(of_cell, known_origin, known_column) - log(known_cumulative);
 
     matrix[n_origins, n_links] replicate = std_normal_matrix_rng(n_origins, n_links);
-    for (i in 1:n_origins) {
-      replicate[i, paid_joined] = copula_rng(n_paid_joined, uses, weight[1], paid_theta);
-      replicate[i, incurred_joined] = copula_rng(n_incurred_joined, uses, weight[2], incurred_theta);
-    }
+    replicate = diag_post_multiply(replicate, 1 - row_sums(joins));
+    replicate += copula_rng(n_origins, n_paid_joined, uses, weight[1], paid_theta) * from_paid;
+    replicate += copula_rng(n_origins, n_incurred_joined, uses, weight[2], incurred_theta) * from_incurred;
     matrix[n_origins, 2 * n_ages] replicated
         = exp((link_mean + diag_post_multiply(replicate, link_sd)) * to_log_cumulative);
     y_rep = pick_reported(replicated, n_ages, known_origin, known_column);

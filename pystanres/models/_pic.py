@@ -37,6 +37,8 @@ class PIC(PaidIncurredChain):
 
     source: Source = "both"
 
+    _needs_whole_history = False
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("source", self.source, Source)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -61,6 +61,7 @@ class PaidIncurredChain(StanModel):
     priors: PriorChoice = "default"
 
     _takes = (PaidIncurred,)
+    _needs_whole_history: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_choice("variances", self.variances, Variances)
@@ -101,7 +102,7 @@ class PaidIncurredChain(StanModel):
                 f"With these options {self.name} takes at most {self._most_ages()} ages, and the triangles have "
                 f"{data.paid.shape[1]}. Move to a coarser grain."
             )
-        links = read_links(data, self.unsettled)
+        links = read_links(data, self.unsettled, whole_history=self._needs_whole_history)
         fixed_sd = self._fixed_sd(links)
         about_sample = self.variance_cv is not None or self.priors == "paper"
         scale = links.sample_sd() if about_sample else links.typical_sd()
@@ -145,7 +146,7 @@ class PaidIncurredChain(StanModel):
             },
             coords={"link": link_labels(links.n_ages)},
             hidden={"factor_z", "sd_ratio"} | (set() if fixed_sd is None else {"link_sd"}),
-            notes=[links.note] if links.note else [],
+            notes=links.notes,
         )
         return self._own_problem(shared, links)
 
@@ -164,7 +165,7 @@ def _link_data(links: Links, source: Source) -> dict[str, Any]:
     n_origins, n_links = evidence.link.shape
     # Link ratios are centred on 1, and the first payment on its average, so no prior depends on the currency.
     centre = np.zeros(n_links)
-    centre[0] = evidence.link[:, 0].mean()
+    centre[0] = np.nanmean(links.values[:, 0])
     return {
         "n_origins": n_origins,
         "n_ages": links.n_ages,
@@ -183,6 +184,8 @@ def _link_data(links: Links, source: Source) -> dict[str, Any]:
 
 def _cells(data: PaidIncurred, links: Links, source: Source) -> tuple[pd.DataFrame, dict[str, Any]]:
     paid, incurred = links.paid.copy(), links.incurred.copy()
+    # An earlier incurred amount has its density given the next one.
+    incurred[:, :-1][np.isnan(incurred[:, 1:]) & ~data.paid.future[:, 1:]] = np.nan
     if source == "incurred":
         paid[:] = np.nan
     elif source == "paid":

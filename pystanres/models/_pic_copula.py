@@ -92,12 +92,13 @@ class PICCopula(PaidIncurredChain):
                     "Use 'pic'."
                 )
             own |= {f"n_{side}_joined": len(joined), f"{side}_joined": joined}
-        trials = np.random.default_rng(0).normal(size=(_TRIAL_PAIRS, 2 * len(shared.unknown)))
+        n_gaps, n_links = shared.stan_data["n_gaps"], shared.stan_data["n_links"]
+        trials = np.random.default_rng(0).normal(size=(n_gaps, _TRIAL_PAIRS, n_links + 2))
         own |= {
             "uses": [int(family in self.families) for family in get_args(Family)],
             "weight_concentration": self.weight_concentration,
             "n_trials": 2 * _TRIAL_PAIRS,
-            "trial_z": np.vstack([trials, -trials]),
+            "trial_z": np.hstack([trials, -trials]).reshape(-1, n_links + 2),
         }
         return extend(
             shared,

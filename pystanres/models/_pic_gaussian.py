@@ -27,7 +27,7 @@ class GaussianChain(PaidIncurredChain):
 
     structure: str
     correlations: Sequence[float] | None = None
-    lkj_shape: float = 2.0
+    lkj_shape: float = 6.0
     wishart_df: float = 10.0
 
     def __post_init__(self) -> None:
@@ -100,8 +100,14 @@ class GaussianChain(PaidIncurredChain):
         roots = self._lkj_sizes(shared.stan_data["n_ages"]) if self.structure == "lkj" else {}
         working = {"correlation", "free_rho", "wishart_chi", "wishart_z", *roots}
 
+        # With fewer origins than links, an LKJ posterior reaches toward singular matrices.
+        settings = replace(shared.settings, target_accept=0.95) if roots else shared.settings
         return extend(
-            replace(shared, plug_in=partial(_at_mean_precision, roots, shared.stan_data["sd_scale"])),
+            replace(
+                shared,
+                settings=settings,
+                plug_in=partial(_at_mean_precision, roots, shared.stan_data["sd_scale"]),
+            ),
             structure | stan_data,
             dims={"rho": ["pair"], "correlation": ["link", "other_link"]},
             coords={"pair": rho_labels, "other_link": shared.coords["link"]},

@@ -9,7 +9,7 @@ from pystanres.models._pic_gaussian import GaussianChain
 from pystanres.models._pic_links import Links
 from pystanres.priors import Normal, Prior
 
-Structure = Literal["lkj", "inverse_wishart", "autoregressive", "telescoping"]
+Structure = Literal["inverse_wishart", "lkj", "autoregressive", "telescoping"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +17,7 @@ class PICLagged(GaussianChain):
     """The paid-incurred chain with correlation across ages, within paid and within incurred.
 
     Attributes:
-        structure: "lkj" and "inverse_wishart" learn one matrix for paid and one for incurred, the same for
+        structure: "inverse_wishart" and "lkj" learn one matrix for paid and one for incurred, the same for
             every origin. "autoregressive" learns one correlation for each, between neighbouring ages.
             "telescoping" gives each origin its own two inverse Wishart matrices.
         correlations: fixes the autoregressive correlations, paid then incurred.
@@ -33,7 +33,7 @@ class PICLagged(GaussianChain):
 
     name = "pic_lagged"
 
-    structure: Structure = "lkj"
+    structure: Structure = "inverse_wishart"
 
     def __post_init__(self) -> None:
         super().__post_init__()

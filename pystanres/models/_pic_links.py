@@ -6,7 +6,7 @@ With n ages an origin has 2n - 1 links: the log of the first payment, the paid l
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -32,15 +32,15 @@ class Links:
     """The data of a paid-incurred chain. Matrices have one row an origin."""
 
     paid: np.ndarray
-    """Cumulative paid by age, NaN in the future, meeting incurred at the last age."""
+    """Cumulative paid by age, NaN where unknown, meeting incurred at the last age."""
     incurred: np.ndarray
     latest_age: np.ndarray
     unsettled: np.ndarray
     """Log of incurred over paid at the last age, as given; 0 for origins short of that age."""
     moved_link: int
     """The link that was changed to make the two meet."""
-    note: str | None
-    """What was changed, in words."""
+    notes: tuple[str, ...]
+    """What was changed or left out, in words."""
 
     @property
     def n_ages(self) -> int:
@@ -48,7 +48,7 @@ class Links:
 
     @property
     def values(self) -> np.ndarray:
-        """Log link ratios, NaN in the future."""
+        """Log link ratios, NaN where unknown."""
         return np.hstack([np.diff(np.log(self.paid), prepend=0), np.diff(np.log(self.incurred))])
 
     @property
@@ -63,14 +63,21 @@ class Links:
         """What a model that reads ``source`` learns about the links."""
         seen = ~np.isnan(self.values)
         is_paid = np.arange(seen.shape[1]) < self.n_ages
-        ahead = ~seen * np.where(is_paid, 1.0, -1.0)
+        future = np.arange(self.n_ages) >= self.latest_age[:, np.newaxis]
+        ahead = np.hstack([future, future[:, 1:]]) * np.where(is_paid, 1.0, -1.0)
         gap = np.log(self.latest(self.incurred) / self.latest(self.paid))
         has_gap = (self.latest_age < self.n_ages) & (source != "paid")
         if source == "incurred":
             # Without the payments so far, the whole of paid development lies ahead.
             seen[:, 0], ahead[:, is_paid], has_gap[:] = False, 1.0, True
             gap = np.log(self.latest(self.incurred))
-        return Evidence(np.nan_to_num(self.values), seen, ahead, gap, np.flatnonzero(has_gap))
+        # Unseen links of the past are filled in so that each origin's still add up to its latest amounts.
+        paid, incurred = (
+            pd.DataFrame(x).ffill(axis=1).bfill(axis=1).to_numpy() for x in (self.paid, self.incurred)
+        )
+        return Evidence(
+            replace(self, paid=paid, incurred=incurred).values, seen, ahead, gap, np.flatnonzero(has_gap)
+        )
 
     def sample_sd(self) -> np.ndarray:
         """Each link's sample s.d., with Mack's rule where there is one link ratio."""
@@ -118,33 +125,32 @@ def link_labels(n_ages: int) -> list[str]:
     return [f"paid {age}" for age in ages] + [f"incurred {age}" for age in ages[1:]]
 
 
-def read_links(data: PaidIncurred, unsettled: Unsettled) -> Links:
+def read_links(data: PaidIncurred, unsettled: Unsettled, *, whole_history: bool = False) -> Links:
     """Check the triangles and make them meet at the last age."""
-    paid, incurred = _amounts(data.paid, "paid"), _amounts(data.incurred, "incurred")
-    latest_age = (~data.paid.future).sum(axis=1)
-    n_ages = paid.shape[1]
+    latest_age, n_ages = (~data.paid.future).sum(axis=1), data.paid.shape[1]
     _check_extent(latest_age, n_ages)
+    paid, incurred = _amounts(data.paid, "paid"), _amounts(data.incurred, "incurred")
+    notes = [
+        *_check_history(data.paid, "paid", latest_age, whole_history),
+        *_check_history(data.incurred, "incurred", latest_age, whole_history),
+    ]
 
     gaps = np.nan_to_num(np.log(incurred[:, -1] / paid[:, -1]))
     gaps[np.abs(gaps) < 1e-12] = 0
-    note = _unsettled_note(data, gaps, unsettled) if gaps.any() else None
+    if gaps.any():
+        notes.append(_unsettled_note(data, gaps, unsettled))
     if unsettled == "incurred":
         paid[:, -1] = incurred[:, -1]
     else:
         incurred[:, -1] = paid[:, -1]
     moved_link = n_ages - 1 if unsettled == "incurred" else 2 * n_ages - 2
-    return Links(paid, incurred, latest_age, gaps, moved_link, note)
+    links = Links(paid, incurred, latest_age, gaps, moved_link, tuple(notes))
+    _check_counts(links)
+    return links
 
 
 def _amounts(triangle: Triangle, role: str) -> np.ndarray:
     amounts = triangle.cumulative().to_numpy(copy=True)
-    missing = np.isnan(amounts) & ~triangle.future
-    if missing.any():
-        raise DataError(
-            f"The paid-incurred chain needs every origin's whole history, but cumulative {role} "
-            f"is unknown at {_name_cells(triangle, missing)}. Fill in those amounts, leave out "
-            "those origins, or use a model that takes gaps, such as 'lognormal'."
-        )
     if (amounts <= 0).any():
         raise DataError(
             f"The paid-incurred chain takes logs, but cumulative {role} is zero or negative at "
@@ -152,6 +158,25 @@ def _amounts(triangle: Triangle, role: str) -> np.ndarray:
             "grain, leave out those origins, or use a model that takes them, such as 'mack'."
         )
     return amounts
+
+
+def _check_history(triangle: Triangle, role: str, latest_age: np.ndarray, must_be_whole: bool) -> list[str]:
+    missing = triangle.cumulative().isna().to_numpy() & ~triangle.future
+    if not missing.any():
+        return []
+    latest = missing & (latest_age[:, np.newaxis] == triangle.ages)
+    if latest.any():
+        raise DataError(
+            f"The paid-incurred chain projects from each origin's latest amounts, but cumulative {role} is "
+            f"unknown at {_name_cells(triangle, latest)}. Fill in those amounts or leave out those origins."
+        )
+    found = f"Cumulative {role} is unknown at {_name_cells(triangle, missing)}."
+    if must_be_whole:
+        raise DataError(
+            f"{found} A model of dependence needs every origin's whole history: fill in those amounts, leave "
+            "out those origins, or use 'pic'."
+        )
+    return [f"{found} The link ratios into and out of those cells are left out."]
 
 
 def _name_cells(triangle: Triangle, where: np.ndarray) -> str:
@@ -169,10 +194,24 @@ def _check_extent(latest_age: np.ndarray, n_ages: int) -> None:
             f"No origin has reached age {latest_age.max() + 1}, so paid and incurred cannot be "
             f"made to meet at age {n_ages}. Drop the empty ages."
         )
-    if np.count_nonzero(latest_age >= 3) < 2:
+
+
+def _check_counts(links: Links) -> None:
+    """Every link must be seen, and the early ones twice: Mack's rule extends their variances."""
+    n_ages = links.n_ages
+    counts = (~np.isnan(links.values)).sum(axis=0)
+    if np.count_nonzero(links.latest_age >= 3) < 2:
         raise DataError(
-            "The paid-incurred chain needs two origins that have reached age 3, to estimate how "
-            "link ratios vary. Use a longer history or a finer grain."
+            "The paid-incurred chain needs two origins that have reached age 3, to estimate how link ratios "
+            "vary. Use a longer history or a finer grain."
+        )
+    needed = np.ones(len(counts))
+    needed[[0, 1, 2, n_ages, n_ages + 1]] = 2
+    if (counts < needed).any():
+        label = link_labels(n_ages)[np.argmax(counts < needed)]
+        raise DataError(
+            f"Too few link ratios are known for {label.replace(' ', ' at age ')} to estimate their mean and "
+            "spread. Fill in the unknown amounts at that age and the one before."
         )
 
 

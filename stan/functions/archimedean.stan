@@ -58,42 +58,53 @@ vector frank_log_density(matrix w, real theta) {
 // for each of those, and theta is the three parameters.
 vector copula_log_density(matrix z, array[] int uses, vector weight, vector theta) {
   matrix[rows(z), cols(z)] w = minus_log_u(z);
-  matrix[rows(z), rows(weight)] part = rep_matrix(0, rows(z), rows(weight));
+  matrix[rows(z), sum(uses)] part = rep_matrix(0, rows(z), sum(uses));
   if (uses[1]) part[:, 1] = clayton_log_density(w, theta[1]);
   if (uses[2]) part[:, sum(uses[1:2])] = gumbel_log_density(w, theta[2]);
   if (uses[3]) part[:, sum(uses[1:3])] = frank_log_density(w, theta[3]);
-  if (rows(weight) == 1) return part[:, 1];
+  if (sum(uses) == 1) return part[:, 1];
   else return log(exp(part) * weight);
 }
 
 // The log density of each column given those before it; a row adds up to copula_log_density.
 matrix copula_steps(matrix z, array[] int uses, vector weight, vector theta) {
   matrix[rows(z), cols(z)] so_far = rep_matrix(0, rows(z), cols(z));
-  for (k in 2:cols(z)) {
-    matrix[rows(z), k] margin = z[:, 1:k];
-    so_far[:, k] = copula_log_density(margin, uses, weight, theta);
-  }
+  for (k in 2:cols(z)) so_far[:, k] = copula_log_density(z[:, 1:k], uses, weight, theta);
   return so_far - append_col(rep_vector(0, rows(z)), so_far[:, 1:(cols(z) - 1)]);
 }
 
-// Normal scores from the mixture. Given a shared positive frailty the margins are independent (Marshall and
-// Olkin's construction). The frailty is gamma for Clayton, stable for Gumbel and logarithmic for Frank.
-row_vector copula_rng(int d, array[] int uses, vector weight, vector theta) {
-  int chosen = categorical_rng(weight);
-  vector[d] e = to_vector(exponential_rng(rep_vector(1, d)));
-  vector[d] u = exp(-e);
-  if (uses[1] && chosen == 1) {
-    u = exp(-log1p(e / gamma_rng(1 / theta[1], 1)) / theta[1]);
-  } else if (uses[2] && chosen == sum(uses[1:2])) {
-    real alpha = 1 / theta[2];
-    real angle = uniform_rng(0, pi());
-    real log_frailty = log(sin(alpha * angle)) - theta[2] * log(sin(angle))
-                       + (theta[2] - 1) * log(sin((1 - alpha) * angle) / exponential_rng(1));
-    u = exp(-exp(alpha * (log(e) - log_frailty)));
-  } else if (uses[3] && chosen == sum(uses[1:3])) {
-    real frailty = floor(1 - exponential_rng(1) / log1m_exp(-theta[3] * uniform_rng(0, 1)));
-    u = -log1m_exp(log1m_exp(-theta[3]) - e / frailty) / theta[3];
+// n rows of normal scores from the mixture. Given a shared positive frailty the margins are independent
+// (Marshall and Olkin's construction). The frailty is gamma for Clayton, stable for Gumbel and logarithmic
+// for Frank. Every family is drawn for every row, and one is then kept.
+matrix copula_rng(int n, int d, array[] int uses, vector weight, vector theta) {
+  vector[n] ones = rep_vector(1, n);
+  matrix[n, d] e = to_matrix(exponential_rng(rep_vector(1, n * d)), n, d);
+  vector[n] uniform_draw = to_vector(uniform_rng(0, ones));
+  vector[n] exponential_draw = to_vector(exponential_rng(ones));
+  matrix[n, sum(uses)] chosen;
+  for (i in 1:n) {
+    int family = categorical_rng(weight);
+    for (f in 1:sum(uses)) chosen[i, f] = family == f;
   }
+
+  matrix[n, d] u = rep_matrix(0, n, d);
+  if (uses[1]) {
+    vector[n] frailty = to_vector(gamma_rng(1 / theta[1], ones)) + 1e-300;
+    u += diag_pre_multiply(chosen[:, 1], exp(-log1p(diag_pre_multiply(inv(frailty), e)) / theta[1]));
+  }
+  if (uses[2]) {
+    real alpha = 1 / theta[2];
+    vector[n] angle = pi() * uniform_draw;
+    vector[n] log_frailty = log(sin(alpha * angle)) - theta[2] * log(sin(angle))
+                            + (theta[2] - 1) * log(sin((1 - alpha) * angle) ./ exponential_draw);
+    u += diag_pre_multiply(chosen[:, sum(uses[1:2])], exp(-exp(alpha * (log(e) - rep_matrix(log_frailty, d)))));
+  }
+  if (uses[3]) {
+    vector[n] frailty = floor(1 - exponential_draw ./ log1m_exp(-theta[3] * uniform_draw));
+    u += diag_pre_multiply(chosen[:, sum(uses[1:3])],
+                           -log1m_exp(log1m_exp(-theta[3]) - diag_pre_multiply(inv(frailty), e)) / theta[3]);
+  }
+  if (uses[4]) u += diag_pre_multiply(chosen[:, sum(uses)], exp(-e));
   // Rounding can carry u to exactly 0 or 1.
-  return inv_Phi(1e-15 + (1 - 2e-15) * u)';
+  return inv_Phi(1e-15 + (1 - 2e-15) * u);
 }

@@ -77,25 +77,36 @@ matrix correlated_residuals_rng(matrix residual, matrix known, matrix to_links, 
   return origin_root * z * (to_links * amount_root)';
 }
 
-// The log density of each log cumulative amount given the factors, by cell. Each is conditional on older
-// origins and on what comes before it in the order: paid links, incurred links, gap.
+// What an origin knows, one row each, as sums of its links: paid links, incurred links, then the gap.
+matrix readings(int latest_age, int n_ages, row_vector ahead) {
+  matrix[min(2 * latest_age, cols(ahead)), cols(ahead)] reading
+      = rep_matrix(0, min(2 * latest_age, cols(ahead)), cols(ahead));
+  for (j in 1:latest_age) reading[j, j] = 1;
+  for (j in 1:(latest_age - 1)) reading[latest_age + j, n_ages + j] = 1;
+  if (latest_age < n_ages) reading[2 * latest_age] = ahead;
+  return reading;
+}
+
+// One origin's log densities by cell, each given the readings before it.
+row_vector origin_densities(vector surprise, matrix covariance, real scale, row_vector ahead, int latest_age,
+                            int n_ages) {
+  matrix[min(2 * latest_age, cols(ahead)), cols(ahead)] reading = readings(latest_age, n_ages, ahead);
+  matrix[rows(reading), rows(reading)] root = cholesky_decompose(quad_form_sym(covariance, reading'));
+  vector[rows(reading)] density = -0.5 * square(mdivide_left_tri_low(root, reading * surprise))
+                                  - log(sqrt(2 * pi()) * scale * diagonal(root));
+  row_vector[2 * n_ages] of_cell = rep_row_vector(0, 2 * n_ages);
+  of_cell[1:latest_age] = density[1:latest_age]';
+  of_cell[(n_ages + 1):(n_ages + rows(reading) - latest_age)] = density[(latest_age + 1):rows(reading)]';
+  return of_cell;
+}
+
+// The log density of each log cumulative amount, by cell, given the factors and the older origins.
 matrix correlated_densities(matrix link_residual, matrix ahead, array[] int latest_age, int n_ages,
                             matrix covariance, matrix origin_root) {
-  int n_links = 2 * n_ages - 1;
-  matrix[rows(ahead), n_links] surprise = mdivide_left_tri_low(origin_root, link_residual);
-  matrix[rows(ahead), 2 * n_ages] of_cell = rep_matrix(0, rows(ahead), 2 * n_ages);
+  matrix[rows(ahead), cols(ahead)] surprise = mdivide_left_tri_low(origin_root, link_residual);
+  matrix[rows(ahead), 2 * n_ages] of_cell;
   for (i in 1:rows(ahead)) {
-    int n_paid = latest_age[i];
-    int n_cells = min(2 * n_paid, n_links);
-    matrix[n_cells, n_links] reading = rep_matrix(0, n_cells, n_links);
-    for (j in 1:n_paid) reading[j, j] = 1;
-    for (j in 1:(n_paid - 1)) reading[n_paid + j, n_ages + j] = 1;
-    if (n_paid < n_ages) reading[n_cells] = ahead[i];
-    matrix[n_cells, n_cells] root = cholesky_decompose(quad_form_sym(covariance, reading'));
-    vector[n_cells] density = -0.5 * square(mdivide_left_tri_low(root, reading * surprise[i]'))
-                              - log(sqrt(2 * pi()) * origin_root[i, i] * diagonal(root));
-    of_cell[i, 1:n_paid] = density[1:n_paid]';
-    of_cell[i, (n_ages + 1):(n_ages + n_cells - n_paid)] = density[(n_paid + 1):n_cells]';
+    of_cell[i] = origin_densities(surprise[i]', covariance, origin_root[i, i], ahead[i], latest_age[i], n_ages);
   }
   return of_cell;
 }

@@ -23,26 +23,25 @@ vector column_sums(matrix x) {
 matrix link_sums(int n_ages) {
   matrix[2 * n_ages - 1, 2 * n_ages] sums = rep_matrix(0, 2 * n_ages - 1, 2 * n_ages);
   for (age in 1:n_ages) {
-    for (j in 1:n_ages) {
-      sums[j, age] = j <= age;
-      sums[j, n_ages + age] = 1;
-      if (j > age) sums[n_ages + j - 1, n_ages + age] = -1;
-    }
+    sums[1:age, age] = rep_vector(1, age);
+    sums[1:n_ages, n_ages + age] = rep_vector(1, n_ages);
+    if (age < n_ages) sums[(n_ages + age):(2 * n_ages - 1), n_ages + age] = rep_vector(-1, n_ages - age);
   }
   return sums;
 }
 
 vector pick_cells(matrix x, array[] int origin, array[] int column) {
-  vector[size(origin)] picked;
-  for (c in 1:size(origin)) picked[c] = x[origin[c], column[c]];
-  return picked;
+  array[size(origin)] int position;
+  for (c in 1:size(origin)) position[c] = origin[c] + rows(x) * (column[c] - 1);
+  return to_vector(x)[position];
 }
 
 // The change at each of the given cells of a cumulative triangle.
 vector pick_changes(matrix cumulative, array[] int origin, array[] int age) {
   matrix[rows(cumulative), cols(cumulative)] before
       = append_col(rep_vector(0, rows(cumulative)), cumulative[:, 1:(cols(cumulative) - 1)]);
-  return pick_cells(cumulative - before, origin, age);
+  matrix[rows(cumulative), cols(cumulative)] change = cumulative - before;
+  return pick_cells(change, origin, age);
 }
 
 // Known cells as they are reported: payments as increments, incurred as it stands.
