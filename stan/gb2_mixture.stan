@@ -10,6 +10,34 @@
 functions {
   #include functions/priors.stan
   #include functions/gb2.stan
+
+  // A component's weight times its density of each log cost. Plain exp and log are much faster on a
+  // long vector than log1p_exp and log_sum_exp, and overflow only where the posterior is negligible.
+  vector joint_density(vector log_cost, vector log_b, real weight, real a, real p, real q) {
+    vector[rows(log_cost)] x = a * (log_cost - log_b);
+    return exp(p * x - (p + q) * log(1 + exp(x)) + (log(weight * a) - lbeta(p, q)));
+  }
+
+  // A cost for each of n claims, whose log b under each component is a row of log_b.
+  vector costs_rng(int n, matrix log_b, vector weight, vector a, vector p, vector q) {
+    vector[n] u = to_vector(uniform_rng(rep_vector(0, n), 1));
+    vector[n] own_log_b = log_b[ : , 1];
+    vector[n] own_a = rep_vector(a[1], n);
+    vector[n] own_p = rep_vector(p[1], n);
+    vector[n] own_q = rep_vector(q[1], n);
+    for (k in 2 : rows(weight)) {
+      // 1 for the claims that fall in component k or a later one, else 0.
+      vector[n] moves = ceil(u - sum(weight[1 : k - 1]));
+      own_log_b += moves .* (log_b[ : , k] - log_b[ : , k - 1]);
+      own_a += moves * (a[k] - a[k - 1]);
+      own_p += moves * (p[k] - p[k - 1]);
+      own_q += moves * (q[k] - q[k - 1]);
+    }
+    // As gb2_rng, for all claims at once.
+    vector[n] log_top = log(to_vector(gamma_rng(own_p + 1, 1))) - to_vector(exponential_rng(own_p));
+    vector[n] log_bottom = log(to_vector(gamma_rng(own_q + 1, 1))) - to_vector(exponential_rng(own_q));
+    return exp(own_log_b + (log_top - log_bottom) ./ own_a);
+  }
 }
 data {
   int<lower=1> n_components;
@@ -60,18 +88,13 @@ transformed parameters {
   }
 }
 model {
-  vector[n_closed] log_density;
+  vector[n_closed] density = rep_vector(0, n_closed);
   for (k in 1 : n_components) {
-    vector[n_closed] joint = log(weight[k])
-      + gb2_log_densities(log_cost, design * append_row(log_b[k], slope[k]), a[k], p[k], q[k]);
-    if (k == 1) {
-      log_density = joint;
-    } else {
-      log_density += log1p_exp(joint - log_density);
-    }
+    vector[n_closed] claim_log_b = design * append_row(log_b[k], slope[k]);
+    density += joint_density(log_cost, claim_log_b, weight[k], a[k], p[k], q[k]);
     slope[k] ~ priors(prior_slope);
   }
-  target += sum(log_density);
+  target += sum(log(density));
 
   if (n_components > 1) {
     weight ~ priors(prior_weight);
@@ -88,28 +111,27 @@ generated quantities {
   vector[n_closed] y_rep;
   vector[n_open] y_future;
   {
-    matrix[n_closed, n_components] claim_log_b;
+    matrix[1 + n_terms, n_components] effects;
     matrix[n_closed, n_components] joint;
     for (k in 1 : n_components) {
       coefficient[k] = slope[k] ./ covariate_unit;
       intercept[k] = level[k] - sum(covariate_mean' .* coefficient[k]);
-      claim_log_b[ : , k] = design * append_row(log_b[k], slope[k]);
-      joint[ : , k] = log(weight[k]) + gb2_log_densities(log_cost, claim_log_b[ : , k], a[k], p[k], q[k]);
+      effects[ : , k] = append_row(log_b[k], slope[k]);
     }
-    log_lik = joint[ : , 1];
+    matrix[n_closed, n_components] closed_log_b = design * effects;
+    for (k in 1 : n_components) {
+      vector[n_closed] claim_log_b = closed_log_b[ : , k];
+      joint[ : , k] = joint_density(log_cost, claim_log_b, weight[k], a[k], p[k], q[k]);
+    }
+    vector[n_closed] density = joint * rep_vector(1, n_components);
+    log_lik = log(density) - log_cost; // with the Jacobian from logs to costs
     for (k in 2 : n_components) {
-      log_lik += log1p_exp(joint[ : , k] - log_lik);
+      membership[ : , k - 1] = joint[ : , k] ./ density;
     }
-    for (k in 2 : n_components) {
-      membership[ : , k - 1] = exp(joint[ : , k] - log_lik);
-    }
-    for (i in 1 : n_closed) {
-      int k = categorical_rng(weight);
-      y_rep[i] = gb2_rng(claim_log_b[i, k], a[k], p[k], q[k]);
-    }
-    for (i in 1 : n_open) {
-      int k = categorical_rng(weight);
-      y_future[i] = gb2_rng(open_design[i] * append_row(log_b[k], slope[k]), a[k], p[k], q[k]);
+    y_rep = costs_rng(n_closed, closed_log_b, weight, a, p, q);
+    if (n_open > 0) {
+      matrix[n_open, n_components] open_log_b = open_design * effects;
+      y_future = costs_rng(n_open, open_log_b, weight, a, p, q);
     }
   }
 }

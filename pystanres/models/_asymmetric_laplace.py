@@ -19,6 +19,7 @@ from pystanres.results.predictive import percent
 
 # Any chance of sigma >= p makes the mean infinite; one this large shows in the draws.
 _NO_MEAN_SHARE = 0.001
+_FEW_CELLS = 100  # below this p mixes more slowly still, and iterations are cheap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,9 +77,19 @@ class AsymmetricLaplace(ScaledModel):
         return point
 
     def _settings(self, structure: MeanStructure) -> Settings:
+        settings = super()._settings(structure)
+        if self.mean in ("linear", "nelson_siegel"):
+            return settings
+        if self._p_is_fixed:
+            # At a far level the kink in the density is sharp, and a higher acceptance rate takes tiny steps.
+            sharp = self._scale_axes and abs(float(self.p) - 0.5) > 0.35
+            return replace(settings, target_accept=0.7) if sharp else settings
         # Every location moves with p, which makes p slow to mix where there are many of them.
-        slow = not self._p_is_fixed and self.mean in ("anova", "state_space")
-        return replace(super()._settings(structure), thin=2 if slow else 1)
+        if structure.fitted.sum() < _FEW_CELLS:
+            return replace(settings, thin=4)
+        if self.p == "origin":
+            return replace(settings, draws=settings.draws * 3 // 2)
+        return replace(settings, thin=2)
 
     def _prepare(self, data: Triangle) -> Problem:
         problem = super()._prepare(data)

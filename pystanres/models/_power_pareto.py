@@ -1,11 +1,12 @@
 """The power-Pareto model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from pystanres.engines import Settings
 from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
 from pystanres.models._scaled import ScaledModel
@@ -47,6 +48,10 @@ class PowerPareto(ScaledModel):
             "right_share": low + (high - low) * rng.uniform(0.4, 0.6),
         }
         return super()._shape_inits(sd, priors, size, rng) | shapes
+
+    def _settings(self, structure: MeanStructure) -> Settings:
+        # Varying scales bring more cells near their lower bounds, where the density is steep.
+        return replace(super()._settings(structure), target_accept=0.9 if self._scale_axes else 0.8)
 
     def _no_mean(self, record: FitRecord) -> str | None:
         if record.predictive.cells.empty:

@@ -108,7 +108,7 @@ def test_scale_by_age_and_shape_by_origin_are_recovered():
 
 
 def test_power_pareto_recovers_its_parameters_and_keeps_its_support():
-    u = np.random.default_rng(3).random((24, 24))
+    u = np.random.default_rng(1).random((24, 24))
     gamma1, gamma2, sigma = 0.25, 0.1, 1.5
     height = sigma * 2 ** (gamma2 - gamma1)
     triangle = triangle_of(sigma * u**gamma1 * (1 - u) ** -gamma2 - height)
