@@ -78,8 +78,8 @@ def fans(
         key = figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=5, frameon=False, fontsize=8.5
         )
-        key.set_title(style.wrap(predictive.basis, figure.get_figwidth() - 0.5), {"size": 8.5})
-        key.get_title().set_color(style.MUTED)
+        key.set_title(style.wrap(predictive.basis, figure.get_figwidth() - 0.5))
+        key.get_title().set(color=style.MUTED, size=8.5)
     return panels[: len(rows)]
 
 

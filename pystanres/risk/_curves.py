@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ class YieldCurve:
         if isinstance(rates, YieldCurve):
             points = list(zip(rates.terms, rates.rates, strict=True))
         elif isinstance(rates, Mapping | pd.Series):
-            points = sorted((float(term), float(rate)) for term, rate in rates.items())  # type: ignore[arg-type]
+            points = sorted((float(term), float(rate)) for term, rate in rates.items())
         elif isinstance(rates, int | float | np.number) and not isinstance(rates, bool):
             points = [(1.0, float(rates))]
         else:
@@ -63,4 +64,4 @@ class YieldCurve:
         )
 
 
-Discount = float | Mapping[float, float] | pd.Series | YieldCurve
+Discount: TypeAlias = float | Mapping[float, float] | pd.Series | YieldCurve

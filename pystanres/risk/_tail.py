@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,10 @@ from pystanres.results.predictive import Predictive
 from pystanres.risk._cash_flows import require_nominal
 from pystanres.risk._groups import origin_codes, sum_by
 
-CURVES = {"exponential": lambda age: age, "inverse_power": np.log}
+CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "exponential": lambda age: age,
+    "inverse_power": np.log,
+}
 _FEWEST_FACTORS = 3
 # Keeps the tail's random numbers apart from those of a simulation that was given the same seed.
 _STREAM = 7411

@@ -59,11 +59,20 @@ def sheet_rows(path, name):
     return list(openpyxl.load_workbook(path, read_only=True)[name].values)
 
 
-def test_the_page_is_whole_self_contained_and_reproduces_the_fit(fit, tmp_path):
+@pytest.mark.slow
+def test_the_pictures_are_inside_the_page(fit, tmp_path):
+    fit.report(tmp_path / "report.html")
+    pictures = [link for link in Page(tmp_path / "report.html").links if not link.startswith("#")]
+    assert len(set(pictures)) >= 10
+    assert all(link.startswith("data:image/png;base64,iVBOR") for link in pictures)
+
+
+@pytest.mark.filterwarnings("ignore::pystanres.FitWarning")
+def test_the_page_is_whole_self_contained_and_reproduces_the_fit(fit, tmp_path, no_pictures):
     fit.report(tmp_path / "report.html", discount=0.03)
     found = Page(tmp_path / "report.html")
     assert found.tags.count("img") >= 10 and "script" not in found.tags and "b" not in found.tags
-    assert all(link.startswith(("#", "data:image/png;base64,iVBOR")) for link in found.links)
+    assert all(link.startswith(("#", "data:")) for link in found.links)
     for text in (
         MARKUP,
         f"{fit.reserve_draws().mean():,.0f}",
