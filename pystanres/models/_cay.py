@@ -11,7 +11,9 @@ class CAY(MeyersModel):
     """Meyers' correlated accident year model, meant for incurred amounts.
 
     Attributes:
-        priors: "paper", or priors by name: `logelr`, `alpha`, `beta`, `variance_step`, `rho` (a prior on (rho + 1) / 2).
+        priors: "paper", or priors by name: `logelr`, `alpha`, `beta`, `variance_step`,
+            `rho` (a prior on (rho + 1) / 2).
+        floor: raise smaller cumulative amounts to this. By default those of zero or less are left out.
     """
 
     name: ClassVar[str] = "cay"

@@ -12,6 +12,7 @@ class CSR(MeyersModel):
 
     Attributes:
         priors: "paper", or priors by name: `logelr`, `alpha`, `beta`, `variance_step`, `gamma`.
+        floor: raise smaller cumulative amounts to this. By default those of zero or less are left out.
     """
 
     name: ClassVar[str] = "csr"

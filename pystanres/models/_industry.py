@@ -141,22 +141,22 @@ class Industry(StanModel):
         return weak, weak_pilot, "weak", [note]
 
     def _cautions(self, record: FitRecord) -> list[str]:
-        """Heavy tails discount a freak cell, and the user should know which."""
+        """Name a freak cell: it is either discounted as an outlier or it swells the noise of all the others."""
         posterior = record.require_posterior("Checking for outliers")
         amounts, replicated = posterior.observed["amount"].to_numpy(), posterior.flat("y_rep")[:1000]
         if len(replicated) < 100:
             return []
         low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
         excess = np.maximum(amounts - high, low - amounts)
-        freak = (excess > 3 * (high - low)) & (excess > 0.05 * abs(np.median(record.predictive.total())))
+        freak = (excess > 1.25 * (high - low)) & (excess > 0.1 * abs(np.median(record.predictive.total())))
         if not freak.any():
             return []
         cell = posterior.observed.iloc[int(np.where(freak, excess, 0).argmax())]
         what = "incurred amount" if cell["kind"] == "incurred" else "payment"
         return [
             f"The {what} of {cell['amount']:,.0f} at origin {cell['origin']}, age {cell['age']} is far outside "
-            "what the rest of the triangle suggests, so the fit gives it little weight. Check it; if such amounts "
-            "can recur, allow for them separately."
+            "what the rest of the triangle suggests. Check it: a wrong amount distorts the reserve, and a true "
+            "one is taken for a rare event."
         ]
 
 

@@ -14,6 +14,7 @@ class IPI(MeyersModel):
     Attributes:
         priors: "paper", or priors by name: `logelr`, `alpha`, `beta`, `variance_step`, `gamma`,
             `rho` (a prior on (rho + 1) / 2).
+        floor: raise smaller cumulative amounts to this. By default those of zero or less are left out.
     """
 
     name: ClassVar[str] = "ipi"

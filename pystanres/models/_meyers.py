@@ -26,8 +26,11 @@ class MeyersModel(StanModel):
     _correlated_origins: ClassVar[bool] = False
 
     priors: PriorChoice = "default"
+    floor: float | None = None
 
     def __post_init__(self) -> None:
+        if self.floor is not None and not 0 < self.floor < math.inf:
+            raise ValueError(f"floor must be a positive amount, or None; not {self.floor!r}.")
         self._priors(origins_a_year=1)
 
     def _priors(self, origins_a_year: int) -> PriorSet:
@@ -57,7 +60,7 @@ class MeyersModel(StanModel):
     def _prepare(self, data: Triangle | PaidIncurred) -> Problem:
         paid = data.paid if isinstance(data, PaidIncurred) else data
         priors, notes = self._priors(paid.origin_periods_per_year), list[str]()
-        amounts = _usable(paid, self.name, "", notes)
+        amounts = _usable(paid, self.name, "", self.floor, notes)
         log_premium = _log_premium(paid, amounts, self.name, notes)
         unknown = np.isnan(paid.incremental().to_numpy())
         stan_data = {
@@ -71,7 +74,9 @@ class MeyersModel(StanModel):
         }
         observed, by_prefix = [observed_cells(paid, amounts, "cumulative")], {"": amounts}
         if isinstance(data, PaidIncurred):
-            amounts = by_prefix["incurred_"] = _usable(data.incurred, self.name, "incurred ", notes)
+            amounts = by_prefix["incurred_"] = _usable(
+                data.incurred, self.name, "incurred ", self.floor, notes
+            )
             stan_data |= _triangle_data(data.incurred, amounts, "incurred_")
             observed.append(observed_cells(paid, amounts, "incurred"))
         gaps = np.isnan(amounts) & (np.cumsum(~np.isnan(amounts[::-1]), axis=0)[::-1] > 0)
@@ -112,7 +117,7 @@ class MeyersModel(StanModel):
         )
 
 
-def _usable(triangle: Triangle, model: str, role: str, notes: list[str]) -> np.ndarray:
+def _usable(triangle: Triangle, model: str, role: str, floor: float | None, notes: list[str]) -> np.ndarray:
     """The cumulative amounts that have a logarithm, NaN elsewhere."""
     amounts = triangle.cumulative().to_numpy()
 
@@ -120,6 +125,11 @@ def _usable(triangle: Triangle, model: str, role: str, notes: list[str]) -> np.n
         row, column = np.argwhere(mask)[0]
         return f"origin {triangle.origins[row]}, age {column + 1}"
 
+    if floor is not None and (low := amounts < floor).any():
+        notes.append(
+            f"{low.sum()} cumulative {role}amounts, the first at {first(low)}, were raised to {floor:g} for the fit."
+        )
+        amounts = np.maximum(amounts, floor)
     positive = amounts > 0
     remedy = "The industry model takes such triangles."
     for axis, what, labels in ((1, "Origin", triangle.origins), (0, "Age", triangle.ages)):
@@ -127,7 +137,7 @@ def _usable(triangle: Triangle, model: str, role: str, notes: list[str]) -> np.n
         if empty.any():
             raise DataError(
                 f"{what} {labels[int(empty.argmax())]} has no positive cumulative {role}amount, and {model} "
-                f"works on logarithms. {remedy}"
+                f"works on logarithms. {remedy} Or set this model's floor."
             )
     if min(triangle.shape) < 2 or positive.sum() <= sum(triangle.shape):
         raise DataError(
