@@ -139,6 +139,9 @@ def _frame(data: Any) -> pd.DataFrame:
     nested = isinstance(data, list | tuple) and all(np.ndim(row) == 1 for row in data)
     if not nested and np.ndim(data) != 2:
         raise DataError("A wide table must have two dimensions: origins by ages.")
+    if nested:
+        width = max(map(len, data), default=0)
+        data = [[*row, *[np.nan] * (width - len(row))] for row in data]
     frame = pd.DataFrame(data)
     return frame.set_axis(frame.index + 1).set_axis(pd.RangeIndex(1, frame.shape[1] + 1), axis=1)
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from pystanres.data import _log
 from pystanres.data._extras import require
-from pystanres.data.periods import last_day
+from pystanres.data._log import some
+from pystanres.data.periods import GRAINS, last_day
 from pystanres.errors import DataError
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def table(source: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
         source = source.val_to_dev()
     starts = pd.DatetimeIndex(source.odims)
     frame = pd.DataFrame(source.set_backend("numpy").values[0, 0], starts, list(source.ddims))
+    if source.is_cumulative:  # chainladder pads a triangle to as many ages as its first origin has lived.
+        frame = frame.loc[:, frame.notna().any()[::-1].cummax()[::-1]]
     return frame, {
         "cumulative": bool(source.is_cumulative),
         "name": str(source.columns[0]),
@@ -58,19 +61,35 @@ def export(triangle: Triangle) -> Any:
     if (np.isnan(amounts) & ~np.isnan(triangle._incremental)).any():
         _log.warn(["Increments that follow an unknown one have no cumulative amount to pass on."])
     i, j = np.nonzero(periods.steps <= 0)
+    starts, ends, values = np.array(periods.starts)[i] + shift, periods.ends[i, j] + shift, amounts[i, j]
+    part_period = periods.first_age % periods.development_months != 0
+    if part_period:
+        # chainladder would round the valuations up to whole periods. An empty cell a month before
+        # the last makes it work in months, from which its own change of grain counts back.
+        starts, ends, values = (
+            np.append(starts, starts[0]),
+            np.append(ends, ends.max() - 1),
+            np.append(values, np.nan),
+        )
     column = triangle.name or "values"
     cells = pd.DataFrame(
         {
-            "_origin": [last_day(periods.starts[k] + shift + 1).replace(day=1) for k in i],
-            "_valuation": [last_day(end + shift) for end in periods.ends[i, j]],
+            "_origin": pd.to_datetime([last_day(start + 1).replace(day=1) for start in starts]),
+            "_valuation": pd.to_datetime([last_day(end) for end in ends]),
+            column: values,
         }
-    ).astype("datetime64[ns]")
-    cells[column] = amounts[i, j]
-    return chainladder.Triangle(
-        cells,
-        origin="_origin",
-        development="_valuation",
-        columns=column,
-        cumulative=True,
-        trailing=(periods.starts[0] + shift) % 12 != 0,
     )
+    fiscal = bool(starts[0] % periods.origin_months)
+    result = chainladder.Triangle(
+        cells, origin="_origin", development="_valuation", columns=column, cumulative=True, trailing=fiscal
+    )
+    letters = {GRAINS[name]: letter for letter, name in _GRAINS.items()}
+    grain = letters[periods.origin_months], letters[periods.development_months]
+    if part_period:
+        result = result.grain("O{}D{}".format(*grain))
+    calendar = result.origin_grain, result.development_grain, result.valuation_date.date(), result.ddims[0]
+    if calendar != (*grain, last_day(periods.valuation + shift), periods.first_age):
+        raise DataError(
+            f"chainladder cannot hold this triangle's ages of {some(triangle.age_months, 3)} months."
+        )
+    return result

@@ -40,12 +40,13 @@ def _age(label: str) -> int | None:
     stamp = _labels.any_period(label)
     if len(label) > 60 or label.startswith("Unnamed"):
         return None
+    if stamp and stamp.kind == "number":
+        return stamp.start
     text = _labels.plain(label)
     if (span := _SPAN.fullmatch(text)) and int(span[2]) - int(span[1]) in (3, 6, 12):
         return int(span[2])
     found = _AGE.fullmatch(text)
-    # "Q12" and "DY12" are ages, though they could be taken for years.
-    if not found or (stamp and stamp.kind in ("month", "period")) or int(found[2]) >= 1800:
+    if not found or stamp or int(found[2]) >= 1800:
         return None
     return int(found[2])
 

@@ -182,13 +182,15 @@ def _date_order(texts: list[str], log: Log, what: str, any_day: bool) -> str:
 
 
 def _bare(text: str) -> str:
-    return _PREFIX.sub("", re.sub(TIME_OF_DAY, "", text.strip("*' ")))
+    return _PREFIX.sub("", re.sub(rf"{TIME_OF_DAY}| (?:[aup]y|uwy|yoa)$", "", text.strip("*' ")))
 
 
 @functools.lru_cache(maxsize=65_536)
 def _from_text(label: str, style: Style) -> Stamp | None:
     whole = plain(label)
     text, ends_in_year = _bare(whole), bool(_FISCAL_WORD.search(whole))
+    if re.fullmatch(r"\d(\.\d+)?e\+0?[0-7]", text) and float(text).is_integer():
+        text = str(int(float(text)))
     if found := _WHOLE.fullmatch(text):
         digits = found[1] or found[2] + found[3]
         short_year = len(digits) == 2 and re.match(r"[aucf]y", whole)

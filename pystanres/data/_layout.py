@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pystanres.data import _development, _limits, _timing
+from pystanres.data import _development, _limits, _padding, _timing
 from pystanres.data._cells import Cells
 from pystanres.data._log import Log, some
 from pystanres.data._options import PeriodOptions
@@ -36,7 +36,7 @@ def arrange(
     log: Log,
     *,
     from_file: bool = False,
-    cumulative: bool | None = None,
+    cumulative: bool = False,
 ) -> Arranged:
     """Lay the cells out. In a file, zeros and empty columns may be mere padding."""
     if not cells.known.any():
@@ -55,8 +55,10 @@ def arrange(
     if not known.any():
         raise DataError("The table holds no amounts up to its valuation date.")
     months = _timing.spacing(timing, known, options)
-    if stated is None:
-        known = _without_padding(cells, timing, known, log, from_file, cumulative)
+    if stated is None and from_file:
+        known = _padding.remove(cells, timing, known, cumulative, log)
+    elif stated is None:
+        _padding.doubt(cells, timing, known, log)
     valuation = int(timing.ends[known].max()) if stated is None else stated
     if (valuation - timing.ends[known].max()) % months:
         raise DataError(
@@ -65,8 +67,12 @@ def arrange(
             "falls at that point (9, 21, 33), pass year_start= if the years end then, or pass "
             f'valuation="{timing.when(timing.ends[known].max())}" to leave the part period out.'
         )
-    keep_empty_ages = timing.by_age and not from_file and stated is None
-    periods = _periods(timing, known, born if keep_empty_ages else known, months, valuation, log)
+    spanned = known
+    if timing.by_age and not from_file and (known == cells.known).all():
+        spanned = born  # Empty last ages in an array ask for a tail.
+    elif options.get("missing") == "zero":
+        spanned = born & (timing.ends <= valuation)
+    periods = _periods(timing, known, spanned, months, valuation, log)
     if timing.by_age and (timing.ends - timing.starts).max() > periods.age_months[-1]:
         log.note(f"Ages after {periods.n_ages} hold no amounts and were left out.")
     arranged = _fill(cells, timing, known, periods)
@@ -96,62 +102,6 @@ def _cut(timing: Timing, cells: Cells, known: np.ndarray, valuation: int, log: L
             f"{(later & cells.nonzero).sum():,} of them other than zero."
         )
     return known & ~later
-
-
-def _without_padding(
-    cells: Cells,
-    timing: Timing,
-    known: np.ndarray,
-    log: Log,
-    from_file: bool,
-    cumulative: bool | None,
-) -> np.ndarray:
-    """Forget the dashes, and the zeros, that only fill the table beyond its latest diagonal."""
-    starts, ends, nonzero = timing.starts, timing.ends, cells.nonzero
-    first_age = (ends - starts)[known].min()
-    # An origin that has any amount, even zero, should have reached its first age.
-    youngest = starts[known].max() + first_age
-    last = int(ends[nonzero].max(initial=0))
-    if from_file and nonzero.any() and (ends[nonzero] == last).sum() >= 3:
-        last = max(last, min(youngest, starts[nonzero].max() + first_age))
-        diagonal = last if _only_padding_after(timing, known, last) else max(last, youngest)
-    else:
-        diagonal = max(last, youngest)
-    written = known & ~(cells.dashes | np.isnan(cells.amounts)).all(axis=1)
-    dashed = known & (ends > max(diagonal, ends[written].max(initial=0)))
-    if dashed.any():
-        log.note(f"{dashed.sum():,} dashes beyond the latest diagonal were read as unknown.")
-        known = known & ~dashed
-    zeros = known & (ends > diagonal)
-    if not zeros.any():
-        return known
-    still_writing = diagonal <= starts[known].max() + max(timing.origin_months, first_age)
-    filled = _only_padding_after(timing, known, diagonal)
-    choice = (
-        f'Pass valuation="{timing.when(diagonal)}" if they are future cells, or '
-        f'valuation="{timing.when(ends[known].max())}" if they are true zeros.'
-    )
-    found = f"Every amount after {timing.when(diagonal)} is zero."
-    if not from_file:
-        if filled and still_writing and nonzero[known & (ends == diagonal)].mean() > 0.5:
-            log.doubt(f"{found} They were kept as known amounts. {choice}")
-        return known
-    if (filled and still_writing) or (cumulative and nonzero[ends == diagonal].any()):
-        log.note(f"{zeros.sum():,} zeros beyond the latest diagonal were read as unknown.")
-        return known & ~zeros
-    if filled:
-        raise DataError(f"{found} {choice}")
-    return known
-
-
-def _only_padding_after(timing: Timing, known: np.ndarray, diagonal: int) -> bool:
-    """Whether every origin that is short of the last age at ``diagonal`` is filled up to it."""
-    ages = timing.ends - timing.starts
-    last = ages[known].max() if timing.by_age else None
-    reaches = known & (ages == last if last else timing.ends == timing.ends[known].max())
-    short = np.unique(timing.starts[known])
-    short = short[short + ages[known].max() > diagonal]
-    return bool(np.isin(short, timing.starts[reaches]).all())
 
 
 def _periods(

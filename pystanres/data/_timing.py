@@ -104,10 +104,13 @@ def _best_staircase(
     filled = cells.known & ~cells.dashes.all(axis=1)
     if cells.known.all() and cells.nonzero.any() and len(cells.rows) == _full_size(cells):
         filled = cells.nonzero
-    if len(candidates) > 1 and filled.any():
-        best = next((t for t in candidates if _is_staircase(t, filled)), candidates[0])
-    else:
-        best = candidates[0]
+    best = candidates[0]
+    if len(candidates) > 1 and filled.any() and not _is_staircase(best, filled):
+        fitting = [t for t in candidates if _is_staircase(t, filled)]
+        usual = [t for t in fitting if t.ends[filled].max() <= t.starts[filled].max() + t.origin_months]
+        if not usual and len({t.development_months for t in fitting}) > 1:
+            raise DataError("The length of a development period is unclear. Pass development_grain=.")
+        best = (usual or fitting or candidates)[0]
     if not stated and best.development_months not in (None, best.origin_months):
         record = log.note if len(cells.origin.labels) > 2 or development.months else log.doubt
         record(

@@ -35,10 +35,11 @@ def triangles(
         log.note(f"The sheet {table.sheet.name!r} was read.")
     if table.titles:
         log.note(f"Text above the table was left out: {some([quoted(t) for t in table.titles])}.")
-    if table.ages:
-        extract = _wide.extract(table, by, options, log)
-    else:
-        extract = _long.extract(table, wanted, by, options, log)
+    extract = (
+        _wide.extract(table, by, options, log)
+        if table.ages
+        else _long.extract(table, wanted, by, options, log)
+    )
     labels = [[name, *table.labels, file_name or ""] for name in extract.measures]
     forms = [_stated_form(texts, options, log) for texts in labels]
     groups = _groups(extract, log)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from pystanres.data import _form
 from pystanres.data._log import Log, quoted, some
 from pystanres.data.reading import _files, _finding, _names
@@ -50,6 +52,11 @@ def titled(tables: list[Table], role: str, name: Any) -> list[Table]:
             return any(fits(str(heading)) for heading in table.headings)
         return any(map(fits, [*table.titles[-1:], table.sheet.name][:depth] if depth else table.labels))
 
+    if len(tables) == 1 and role == "value":
+        # A lone table needs no title, unless it has one that names the other kind of amount.
+        other = "incurred" if _names.means(name, "paid") else "paid"
+        if not any(_names.means(text, other) for text in tables[0].labels):
+            return tables
     # The nearest title outranks the sheet's name, and both outrank a heading far above.
     for depth in (1, 2, None):
         if found := [table for table in tables if holds(table, depth)]:
@@ -81,7 +88,7 @@ def _listing(tables: list[Table]) -> str:
 
 def _nothing_found(sheets: list[Sheet]) -> str:
     rows = (row for sheet in sheets for row in sheet.cells[:50])
-    widest = max(rows, key=lambda row: sum(not blank(cell) for cell in row), default=[])
+    widest = max(rows, key=lambda row: sum(not blank(cell) for cell in row), default=np.empty(0))
     seen = f" The fullest row reads {_names.listing(list(widest))}." if len(widest) else ""
     separator = " If the cells were split wrongly, pass separator=." if len(widest) == 1 else ""
     return (

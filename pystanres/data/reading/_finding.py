@@ -31,7 +31,14 @@ def tables(sheet: Sheet, options: ReadOptions) -> list[Table]:
             break
         cells = sheet.cells[row]
         blocks = [] if long_only else _wide_blocks(cells)
+        if blocks and above and not titles and blocks[0][1][0] < above[0].ages[0]:
+            blocks = []  # Small counts after a numbered origin can pass for ages.
+        if blocks and above and not titles and _is_page_break(above[0], row):
+            continue
         if not found and not blocks and layout in (None, "long") and _is_long(cells, options):
+            if not long_only and row + 1 < n and _continues_header(sheet.cells[row + 1]):
+                titles.append(row)
+                continue
             return [Table(sheet, row, n, range(width), [sheet.text(k) for k in titles])]
         if blocks and not found and not sheet.transposed and _is_turned(sheet, row, blocks, layout):
             turned = tables(sheet.turned(row), options)
@@ -55,7 +62,9 @@ def _table(sheet: Sheet, row: int, titles: list[int], columns: range, ages: list
 
 def _has_data(cells: Sequence[Any]) -> bool:
     filled = [cell for cell in cells if not blank(cell)]
-    return len(filled) >= 2 and any(map(_numbers.looks_numeric, filled[1:]))
+    if len(filled) < 2:
+        return False
+    return _labels.any_period(filled[0]) is not None or any(map(_numbers.looks_numeric, filled[1:]))
 
 
 def _is_long(cells: Sequence[Any], options: ReadOptions) -> bool:
@@ -67,6 +76,20 @@ def _is_long(cells: Sequence[Any], options: ReadOptions) -> bool:
     return any(_names.means(cell, "development") for cell in cells) and any(
         _names.means(cell, "origin") or _names.means(cell, "period") for cell in cells
     )
+
+
+def _is_page_break(table: Table, row: int) -> bool:
+    """Whether ``row`` repeats the table's header, with origins not yet seen beneath it."""
+    cells, beside = table.sheet.cells, slice(table.ages[0])
+    seen = {tuple(labels) for labels in cells[table.header : row, beside]}
+    new = all(tuple(labels) not in seen for labels in cells[row + 1 : row + 2, beside])
+    return new and bool((cells[row] == cells[table.header]).all())
+
+
+def _continues_header(cells: Sequence[Any]) -> bool:
+    """Whether a row holds ages and nothing else, as under a merged "Development" heading."""
+    blocks = _wide_blocks(cells)
+    return bool(blocks) and all(map(blank, cells[: blocks[0][1][0]]))
 
 
 def _position(cell: Any) -> tuple[bool, int] | None:
@@ -91,7 +114,7 @@ def _wide_blocks(cells: Sequence[Any]) -> list[tuple[range, list[int]]]:
             runs.append({})
         # A repeated heading stays in the run, so that its cells are refused as given twice.
         runs[-1][position if position not in runs[-1] else (position[0], -k - 1)] = k
-        if k == 0:
+        if k == 0 and not any(_names.means(other, "origin") for other in cells):
             return []  # The first column holds origins, so this is a row of data.
     if not all(map(_is_regular, runs)) or _names.means(cells[0], "total"):
         return []
@@ -118,7 +141,8 @@ def _is_turned(sheet: Sheet, row: int, blocks: list[tuple[range, list[int]]], la
     """Whether the origins run across the header row and the ages down the side."""
     if layout:
         return layout == "transposed"
-    first = blocks[0][1][0]
+    if (first := blocks[0][1][0]) == 0:
+        return False
     corner = sheet.cells[row, first - 1]
     side = [cell for cell in sheet.cells[row + 1 : row + 4, first - 1] if not blank(cell)]
     if not side or any(_development.age(cell) is None for cell in side):

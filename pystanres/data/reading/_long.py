@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -147,26 +148,31 @@ def _data_rows(
     good = has_origin & developments.where(
         lambda label: _labels.any_period(label) or _development.age(label) is not None
     )
-    dropped, prior = [], []
-    for k in np.flatnonzero(~good):
-        row, cells = body[k], sheet.cells[body[k]]
-        labels = [cells[c] for c in (0, *origin, *development, *keys)]
-        has_amount = any(map(_numbers.looks_numeric, cells[values]))
-        if has_amount and _names.means(origins.label(k), "prior"):
-            prior.append(row + sheet.first_row)
-        elif not has_amount or any(_names.means(label, "total") for label in labels):
-            if text := sheet.text(row):
-                dropped.append(f"{row + sheet.first_row} ({quoted(text)})")
-        else:
-            axis, columns = (developments, development) if has_origin[k] else (origins, origin)
-            raise DataError(
-                f"Cannot read {quoted(axis.label(k))} in {sheet.place(row, columns[0], table.header)} "
-                "as a period. Use a label such as 3, 2021, 2021Q3 or a date, or remove the row."
-            )
-    if dropped:
-        log.note(f"Rows that are not cells were left out: {some(dropped)}.")
-    if prior:
-        log.doubt(f"Rows {some(prior)} hold several origins and were left out: they get no reserve.")
+    rest = np.flatnonzero(~good)
+
+    def any_cell(columns: Sequence[int], test: Callable[[Any], object]) -> np.ndarray:
+        return np.any([sheet.coded(body[rest], k).where(test) for k in columns], axis=0)
+
+    # A claim with nothing paid has no payment date.
+    undated = developments.where(blank)[rest] & ~any_cell(values, lambda cell: re.search("[1-9]", str(cell)))
+    has_amount = any_cell(values, _numbers.looks_numeric) & ~undated
+    total = any_cell([0, *origin, *development, *keys], lambda cell: _names.means(cell, "total"))
+    prior = has_amount & origins.where(lambda label: _names.means(label, "prior"))[rest]
+    for k in rest[has_amount & ~total & ~prior][:1]:
+        axis, columns = (developments, development) if has_origin[k] else (origins, origin)
+        raise DataError(
+            f"Cannot read {quoted(axis.label(k))} in {sheet.place(body[k], columns[0], table.header)} "
+            "as a period. Use a label such as 3, 2021, 2021Q3 or a date, or remove the row."
+        )
+    dropped = body[rest][~prior & any_cell(table.columns, lambda cell: not blank(cell))]
+    if dropped.size:
+        first = quoted(sheet.text(dropped[0]))
+        log.note(
+            f"Rows that are not cells were left out: {some(list(dropped + sheet.first_row))}; the first is {first}."
+        )
+    if prior.any():
+        numbers = some(list(body[rest][prior] + sheet.first_row))
+        log.doubt(f"Rows {numbers} hold several origins and were left out: they get no reserve.")
     if not good.any():
         raise DataError("The table has a header but no rows of data.")
     return body[good]

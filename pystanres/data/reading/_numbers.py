@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pystanres.data._cells import Coded
 from pystanres.data._log import Log, quoted
@@ -53,6 +54,8 @@ def parse(
     cells: np.ndarray, place: Callable[[int], str], mark: str | None, separator: str | None, log: Log
 ) -> tuple[np.ndarray, np.ndarray]:
     """The amounts, NaN where unknown, and which were dashes. ``place`` locates a cell by index."""
+    if (plain := _plain(cells, mark, log)) is not None:
+        return plain, np.zeros(len(cells), dtype=bool)
     coded = Coded.of(cells)
     currencies: set[str] = set()
     written = [k for k, cell in enumerate(coded.labels) if isinstance(cell, str)]
@@ -90,6 +93,29 @@ def parse(
     if any("(" in coded.labels[k] for k in written):
         log.note("Amounts in brackets were read as negative.")
     return values[coded.codes], dashes[coded.codes]
+
+
+def _plain(cells: np.ndarray, mark: str | None, log: Log) -> np.ndarray | None:
+    """The amounts in one pass, if they are all numbers or bare digits with an evident decimal mark."""
+    filled = cells != ""
+    given, values = cells[filled], np.full(len(cells), np.nan)
+    kind = pd.api.types.infer_dtype(given, skipna=False)
+    if kind == "string":
+        text = "\n".join(given) + "\n"
+        seen, other = (",", ".") if "," in text else (".", ",")
+        evident = mark == seen if mark else re.search(rf"[{seen}](?:\d\d?|\d{{4,}})\n", text)
+        if other in text or re.search(r"[^0-9.,\n-]", text) or (seen in text and not evident):
+            return None
+        given = np.array(text.replace(",", ".").splitlines(), dtype=object) if seen == "," else given
+    elif kind not in ("floating", "integer", "mixed-integer-float"):
+        return None
+    try:
+        values[filled] = given.astype(float)
+    except (ValueError, OverflowError):
+        return None
+    if kind == "string" and seen == ",":
+        log.note("The decimal mark is a comma.")
+    return None if np.isinf(values).any() else values
 
 
 def _locate(coded: Coded, label: int, place: Callable[[int], str]) -> str:

@@ -19,12 +19,11 @@ _AS_AT = re.compile(r"\b(?:as at|as of|valued|valuation|evaluated|evaluation)\b(
 def cells(periods: Periods, amounts: np.ndarray, dashes: np.ndarray, cumulative: bool, log: Log) -> None:
     """Report unknown past cells, and zeros or repeats that may stand for unknown ones."""
     known, past = ~np.isnan(amounts), periods.steps <= 0
-    begun = np.maximum.accumulate(known, axis=1) | ~known.any(axis=1, keepdims=True)
     # Lost history is older than everything known; any other gap may be an omitted zero.
-    history = past & ~begun & (periods.steps < periods.steps[-1, 0])
+    history = past & (periods.steps < periods.steps[known].min(initial=0)) & cumulative & known.any()
     if history.any():
         log.note(f"Early history is unknown at {_listed(periods, history)}.")
-    if (gaps := past & ~known & ~(history & cumulative)).any():
+    if (gaps := past & ~known & ~history).any():
         log.doubt(
             f"Past cells are empty and were read as unknown: {_listed(periods, gaps)}. If nothing "
             'moved in them, pass missing="zero".'

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pystanres.data import _build
+from pystanres.data import _build, _labels
 from pystanres.data._cells import Cells, Coded
 from pystanres.data._log import Log, quoted
 from pystanres.data.reading import _names, _numbers
@@ -27,10 +28,14 @@ class Table:
     titles: list[str]
     ages: list[int] = field(default_factory=list)
 
-    @property
+    @functools.cached_property
     def headings(self) -> list[Any]:
         """The header row, blank outside the table's columns."""
-        row = self.sheet.cells[self.header]
+        row = list(self.sheet.cells[self.header])
+        above = self.sheet.cells[self.header - 1] if self.header and self.ages else []
+        if sum(not blank(cell) for cell in above) > 1:
+            # A heading merged down over two header rows is stored in the upper one.
+            row = [upper if blank(cell) else cell for upper, cell in zip(above, row, strict=True)]
         return [cell if k in self.columns else "" for k, cell in enumerate(row)]
 
     @property
@@ -49,15 +54,14 @@ class Table:
         self, rows: np.ndarray, columns: Sequence[int], options: ReadOptions, log: Log
     ) -> tuple[np.ndarray, np.ndarray]:
         """The numbers in these rows and columns, and which of them were dashes."""
-        cells = self.sheet.cells[np.ix_(rows, columns)]
+        cells = self.sheet.cells[np.ix_(rows, np.array(columns))]
 
         def place(k: int) -> str:
             i, j = divmod(k, len(columns))
             where = self.sheet.place(rows[i], columns[j], self.header)
-            if not self.ages:
-                return where
-            before = slice(self.columns[0], self.ages[0])
-            return f"{where} (origin {self.sheet.text(rows[i], before)[:40]})"
+            beside = self.sheet.cells[rows[i], self.columns[0] : min(self.ages, default=0)]
+            origin = next(filter(_labels.any_period, beside), None)
+            return where if origin is None else f"{where} (origin {str(origin).strip()})"
 
         parsed = _numbers.parse(cells.ravel(), place, options.get("decimal"), self.sheet.separator, log)
         return parsed[0].reshape(cells.shape), parsed[1].reshape(cells.shape)

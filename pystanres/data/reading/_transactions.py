@@ -85,7 +85,7 @@ def ledger(cells: Cells, options: PeriodOptions, log: Log) -> Ledger:
     if not kept.all():
         log.note(f"{(~kept).sum():,} transactions after {last_day(valuation)} were left out.")
     if last + origin_months < valuation:
-        log.note(f"No origin after {periods.origins[-1]} has a transaction, so none gets a reserve.")
+        log.doubt(f"No origin after {periods.origins[-1]} has a transaction, so none gets a reserve.")
     if (empty := np.flatnonzero(kept & ~cells.known)).size:
         log.doubt(
             f"{empty.size:,} transactions have no amount and were counted as zero; the first is "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,7 @@ def extract(table: Table, by: Sequence[Any], options: ReadOptions, log: Log) -> 
     exposure = table.exposure(rows, exposure_column, origin, options, log)
     used = {*origins, *keys, *table.ages, exposure_column}
     others = [k for k in table.columns if k not in used]
-    _account_for(table, rows, others, amounts, options, log)
+    _account_for(table, rows, origins, others, amounts, options, log)
     across = "down the side and origins across" if sheet.transposed else "across the columns"
     log.note(f"The table is wide, with development {across}.")
     m = len(table.ages)
@@ -97,13 +98,19 @@ def _data_rows(
     """The rows that are origins. Every other row with numbers is accounted for, or refused."""
     sheet, labels = table.sheet, table.axis(body, origins)
     beside = slice(min(table.columns[0], origins[0]), table.ages[0])
+    if origins[0] > table.ages[0]:
+        beside = slice(origins[0], origins[0] + 1)
     totals = [any(_names.means(cell, "total") for cell in sheet.cells[r, beside]) for r in body]
-    is_origin = labels.where(_labels.any_period) & ~np.array(totals, dtype=bool)
+    stamps = [_labels.any_period(label) for label in labels.labels]
+    kinds = np.array([stamp.kind if stamp else "" for stamp in stamps])[labels.codes]
+    filled = np.array([not all(map(blank, sheet.cells[r, table.ages])) for r in body])
+    # An empty row is an origin only if it is labelled like one; a date under the table is not.
+    is_origin = (kinds != "") & np.isin(kinds, kinds[filled]) & ~np.array(totals, dtype=bool)
     rows = body[is_origin]
     if not rows.size:
         raise DataError(f"The table at row {table.header + sheet.first_row} has no origins.")
     dropped, apart = [], False
-    for k in np.flatnonzero(~is_origin):
+    for k in np.flatnonzero(~is_origin).tolist():
         row, label = body[k], labels.label(k)
         name = f"{row + sheet.first_row} ({quoted(sheet.text(row, beside))})"
         below = row > rows[-1]
@@ -111,6 +118,8 @@ def _data_rows(
             apart |= below
             if text := sheet.text(row, slice(table.columns.start, table.columns.stop)):
                 dropped.append(f"{row + sheet.first_row} ({quoted(text)})")
+        elif (sheet.cells[row] == sheet.cells[table.header]).all():
+            dropped.append(f"{row + sheet.first_row} (the header again)")
         elif _names.means(label, "prior"):
             log.doubt(f"Row {name} holds several origins and was left out: it gets no reserve.")
         elif totals[k] or _names.means(label, "derived") or _names.means(label, "exposure"):
@@ -138,6 +147,7 @@ def _sums_above(table: Table, rows: np.ndarray, row: int, options: ReadOptions) 
 def _account_for(
     table: Table,
     rows: np.ndarray,
+    origins: list[int],
     others: list[int],
     amounts: np.ndarray,
     options: ReadOptions,
@@ -149,10 +159,18 @@ def _account_for(
         numeric = [row for row in rows if _numbers.looks_numeric(sheet.cells[row, k])]
         name = f"number {k + sheet.first_column}" if blank(headings[k]) else quoted(headings[k])
         explained = any(_names.means(headings[k], m) for m in ("total", "derived", "exposure"))
-        if not numeric or explained or k < table.ages[0]:
+        # A heading with a digit in it, or a spreadsheet error, may be an age gone wrong.
+        garbled = re.search(r"\d|^#|^-?(inf|nan|n/a)$", _labels.plain(headings[k])) or blank(headings[k])
+        garbled = garbled or f"{headings[k]}+1" == str(headings[table.ages[0]]).replace(" ", "")
+        apart = (
+            k > table.ages[-1] + 1
+            and blank(headings[k - 1])
+            and table.sheet.coded(rows, k - 1).where(blank).all()
+        )
+        if not numeric or explained or k < min(origins[0], table.ages[0]):
             if not all(map(blank, sheet.cells[rows, k])):
                 dropped.append(name)
-        elif not blank(headings[k]) or (k > table.ages[-1] + 1 and blank(headings[k - 1])):
+        elif apart or not garbled:
             log.doubt(f"Column {name} has numbers but is not an age, and was left out.")
         elif np.allclose(
             np.nansum(amounts, axis=1), table.amounts(rows, [k], options, Log())[0][:, 0], rtol=1e-3
@@ -160,8 +178,9 @@ def _account_for(
             dropped.append(f"{name} (row totals)")
         else:
             raise DataError(
-                f"The amount in {sheet.place(numeric[0], k, table.header)} has no heading. Label "
-                "the column; in a CSV file, put amounts that hold commas in quotation marks."
+                f"The amount in {sheet.place(numeric[0], k, table.header)} is under no age that can be "
+                "read. Label the column like the others, or remove it; in a CSV file, put amounts "
+                "that hold commas in quotation marks."
             )
     if dropped:
         log.note(f"Columns that are not ages were left out: {some(dropped)}.")

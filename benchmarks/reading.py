@@ -1,0 +1,73 @@
+"""Claim transactions in a CSV file become a triangle: time, memory, and growth with the number of rows."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import peak_gigabytes, report, timed
+
+import pystanres as psr
+
+ROWS = (250_000, 1_000_000, 2_000_000)
+DAYS = 3652  # 2014 to 2023
+
+
+def write_claims(path: Path, rows: int) -> float:
+    """Write payments with their accident and payment dates, and return their total."""
+    rng = np.random.default_rng(1)
+    accident = rng.integers(DAYS, size=rows)
+    payment = accident + rng.exponential(500, rows).astype(int) % (DAYS - accident)
+    days = pd.date_range("2014-01-01", periods=DAYS).strftime("%Y-%m-%d").to_numpy()
+    claims = pd.DataFrame(
+        {
+            "claim": np.arange(rows),
+            "line": rng.choice(["motor", "property", "liability"], rows),
+            "accident_date": days[accident],
+            "payment_date": days[payment],
+            "paid": rng.lognormal(8, 1.5, rows).round(2),
+        }
+    )
+    claims.to_csv(path, index=False)
+    return float(claims["paid"].sum())
+
+
+def read(path: str) -> None:
+    """Run in a process of its own, so that the peak memory is that of reading alone."""
+    started = time.process_time()
+    triangle, seconds = timed(lambda: psr.read_triangle(path, transactions=True, origin_grain="quarter"))
+    print(json.dumps([seconds, time.process_time() - started, peak_gigabytes(), triangle.latest().sum()]))
+
+
+def in_new_process(*arguments: object) -> str:
+    command = [sys.executable, __file__, *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def main() -> None:
+    cpu = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "claims.csv"
+        for rows in ROWS:
+            written = float(in_new_process("write", path, rows))
+            seconds, cpu[rows], gigabytes, total = json.loads(in_new_process("read", path))
+            assert np.isclose(total, written, rtol=1e-10), "the triangle lost or gained money"
+            target = rows == 1_000_000
+            report(f"{rows:,} claim rows to a triangle", seconds, "s", at_most=5 if target else None)
+            report("  CPU time", cpu[rows], "s")
+            report("  peak memory", gigabytes, "GB", at_most=1 if target else None)
+    growth = cpu[ROWS[-1]] / cpu[ROWS[0]] / (ROWS[-1] / ROWS[0])
+    report(f"CPU time a row, {ROWS[-1]:,} rows over {ROWS[0]:,}", growth, "times", at_most=1.3)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["write"]:
+        print(write_claims(Path(sys.argv[2]), int(sys.argv[3])))
+    elif sys.argv[1:2] == ["read"]:
+        read(sys.argv[2])
+    else:
+        main()
