@@ -117,7 +117,7 @@ class GB2Mixture(StanModel):
             unknown=unknown,
             latest=unknown[["segment", "origin"]].assign(latest=np.nan),
             priors=priors,
-            settings=Settings(metric="dense_e", target_accept=0.9),
+            settings=Settings(metric="dense_e", target_accept=0.9, draws=1500 if self._count > 1 else 1000),
             inits=lambda rng: self._inits(start, priors, rng),
             dims=dims,
             coords={"term": design.terms, "component": components, "later_component": components[1:]},
