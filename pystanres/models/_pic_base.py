@@ -89,8 +89,8 @@ class PaidIncurredChain(StanModel):
         return {}
 
     def _most_ages(self) -> int:
-        """Beyond this a fit would take hours."""
-        return 120
+        """Beyond this the cost, cubic in the ages, is out of proportion."""
+        return 60
 
     def _fixed_sd(self, links: Links) -> np.ndarray | None:
         """The scale of each link, where it is not a parameter."""
@@ -101,6 +101,11 @@ class PaidIncurredChain(StanModel):
             raise DataError(
                 f"With these options {self.name} takes at most {self._most_ages()} ages, and the triangles have "
                 f"{data.paid.shape[1]}. Move to a coarser grain."
+            )
+        if not data.paid.future.any():
+            raise DataError(
+                "Every origin has reached the last age, so there is nothing to reserve for. Cut the triangles "
+                "back with at_valuation."
             )
         links = read_links(data, self.unsettled, whole_history=self._needs_whole_history)
         fixed_sd = self._fixed_sd(links)

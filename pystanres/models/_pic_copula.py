@@ -65,7 +65,7 @@ class PICCopula(PaidIncurredChain):
         check_above("weight_concentration", self.weight_concentration, 0)
 
     def _most_ages(self) -> int:
-        return 40
+        return 30
 
     def _own_priors(self) -> tuple[dict[str, Prior], dict[str, Prior]]:
         return {name: prior for name, prior in _DEFAULT_PRIORS.items() if name in self.families}, {
@@ -85,7 +85,9 @@ class PICCopula(PaidIncurredChain):
     def _own_problem(self, shared: Problem, links: Links) -> Problem:
         varying = np.flatnonzero(links.varies) + 1
         own: dict[str, object] = {f"prior_{family}": UNUSED_PRIOR for family in _DEFAULT_PRIORS}
-        for side, joined in zip(_SIDES, np.split(varying, [np.sum(varying <= links.n_ages)]), strict=True):
+        for side, joined in zip(
+            _SIDES, np.split(varying, [int(np.sum(varying <= links.n_ages))]), strict=True
+        ):
             if len(joined) < 2:
                 raise DataError(
                     f"A copula needs two ages whose {side} link ratios vary between origins, and there are fewer. "
@@ -110,10 +112,11 @@ class PICCopula(PaidIncurredChain):
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         posterior = record.require_posterior("The table of copulas")
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
+        families: Sequence[str] = self.families
         for n, side in enumerate(_SIDES):
-            weights = dict(zip(self.families, spread_out(posterior.flat("weight"))[:, n].T, strict=True))
-            thetas = {f: spread_out(posterior.flat(f))[:, n] for f in self.families if f in _DEFAULT_PRIORS}
+            weights = dict(zip(families, spread_out(posterior.flat("weight"))[:, n].T, strict=True))
+            thetas = {f: spread_out(posterior.flat(f))[:, n] for f in families if f in _DEFAULT_PRIORS}
             columns |= {f"{side} {family} weight": weight for family, weight in weights.items()}
             for family, theta in thetas.items():
                 columns[f"{side} {family} parameter"] = theta

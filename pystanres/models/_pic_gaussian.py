@@ -57,7 +57,7 @@ class GaussianChain(PaidIncurredChain):
         return "pic_blocks" if self._has_own_blocks() else self.name
 
     def _most_ages(self) -> int:
-        return 30 if self.structure in _FREE_MATRIX else 60
+        return 30 if self.structure in _FREE_MATRIX else 40
 
     def _fixed_sd(self, links: Links) -> np.ndarray | None:
         if self.priors == "paper" and self.structure in ("inverse_wishart", *_OWN_BLOCKS):

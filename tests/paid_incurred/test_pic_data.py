@@ -57,6 +57,8 @@ def test_unusable_shapes_are_refused(square):
         closed_form(simulate(3, 3))
     with pytest.raises(psr.DataError, match="No origin has reached age 7"):
         closed_form(pair(*square).drop_diagonals(1, keep_ages=True))
+    with pytest.raises(psr.DataError, match="nothing to reserve"):
+        psr.fit(pair(*(x[:4, :4] for x in square)), "pic")
     with pytest.raises(psr.DataError, match="at most 30 ages"):
         psr.fit(simulate(31, 31), PICLagged(structure="lkj"))
 
