@@ -86,8 +86,6 @@ def parse(
         raise DataError(f"Cannot read {_locate(coded, odd[0], place)} as an amount. Correct it.")
     dashes = np.zeros(len(values), dtype=bool)
     dashes[written] = [text == "-" for text in tidied]
-    if dashes.any():
-        log.note("A dash inside the triangle was read as zero.")
     if currencies:
         log.note(f"The currency sign {currencies.pop().upper()} was dropped.")
     if any("(" in coded.labels[k] for k in written):

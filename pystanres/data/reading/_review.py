@@ -28,6 +28,8 @@ def cells(periods: Periods, amounts: np.ndarray, dashes: np.ndarray, cumulative:
             f"Past cells are empty and were read as unknown: {_listed(periods, gaps)}. If nothing "
             'moved in them, pass missing="zero".'
         )
+    if dashes.any():
+        log.note(f"A dash was read as zero at {_listed(periods, dashes)}.")
     if past.all():
         log.note("Every cell lies before the valuation date; valuation= cuts the triangle back.")
     if not cumulative:
