@@ -19,7 +19,9 @@ class Coded(NamedTuple):
     @classmethod
     def of(cls, column: Any) -> Coded:
         """Code a column."""
-        codes, labels = pd.factorize(column, use_na_sentinel=False)
+        codes, labels = pd.factorize(column)
+        if (missing := codes < 0).any():
+            return cls(np.where(missing, len(labels), codes), [*labels, np.nan])
         return cls(codes, list(labels))
 
     def take(self, rows: np.ndarray) -> Coded:
