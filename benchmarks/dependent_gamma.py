@@ -58,7 +58,7 @@ def against_the_outcome(known, squares, fit):
 
 def ranking(known, squares, count):
     grid = dict(list(psr.dependence.paper_grid().items())[:count])
-    sampler = {"chains": 2, "warmup": 200, "draws": 400, "thin": 1}
+    sampler = {"chains": 2, "warmup": 200, "draws": 400, "thin": 1, "target_accept": 0.85}
     table, seconds = timed(lambda: psr.fit_grid(known, grid, realised=squares, power=0.5, **sampler))
     table.insert(1, "order", [grid[number].order for number in table.index])
     columns = ["rank", "order", "status", "dic", "pd", "l_in", "l_out", "50%", "max_rhat", "divergences"]

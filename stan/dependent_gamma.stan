@@ -22,11 +22,11 @@ functions {
   // The logarithm of a gamma variable has a left tail as long as 1 / shape. This map is the identity on the
   // right and has that slope on the left, so the sampler sees the same tail whatever the shape.
   vector stretch(vector x, vector shape) {
-    return x - (inv(shape) - 1) .* log1p_exp(-1 - x);
+    return x - (inv(shape) - 1) .* log1p_exp(-x - log1p(inv(shape)));
   }
 
   real stretch_log_slope(vector x, vector shape) {
-    return sum(log1p((inv(shape) - 1) .* inv_logit(-1 - x)));
+    return sum(log1p((inv(shape) - 1) .* inv_logit(-x - log1p(inv(shape)))));
   }
 }
 data {

@@ -16,7 +16,7 @@ from pystanres.models import _dependent_gamma_weights as weights
 from pystanres.models._base import Problem, StanModel, Variables
 from pystanres.models._dependent_gamma_book import PositiveBook
 from pystanres.models._dependent_gamma_layout import RoughFit, cell_layout, check_lags
-from pystanres.models._dependent_gamma_tables import QUANTITIES, interval_table
+from pystanres.models._dependent_gamma_tables import QUANTITIES, interval_table, unsettled_segments
 from pystanres.models._nonpositive import check_policy
 from pystanres.models._priors import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import Gamma, Prior
@@ -26,6 +26,9 @@ from pystanres.results.posterior import FitRecord
 # The typical largest cell in the automatic unit. A cell's mean cannot much exceed alpha, so it is kept small.
 _PEAK = 0.1
 _PLUG_IN_PARTICLES = 256
+_ONE_OR_TWO = Settings(warmup=400, target_accept=0.9)
+# A book has hundreds of quantities, and the hardest of them decides the convergence checks.
+_BOOK = Settings(warmup=400, thin=2, target_accept=0.95)
 _COORDINATES = ("gamma_score", "scale_score", "origin_score", "age_score", "log_jacobian")
 
 
@@ -139,13 +142,12 @@ class DependentGamma(StanModel):
                 "n_pairs": len(pairs),
                 "pair_first": [pair[0] for pair in pairs],
                 "pair_second": [pair[1] for pair in pairs],
-                "particles": self.particles or max(8, math.ceil(known.sum() / 24)),
+                "particles": self.particles or int(np.clip(math.ceil(known.sum() / 24), 8, 128)),
             },
             observed=book.observed(),
             unknown=book.unknown(),
             priors=self._priors(*_prior_scales(shapes, rough)),
-            # A book has hundreds of quantities, and the slowest of them decides the convergence checks.
-            settings=Settings(warmup=400, thin=1 if len(known) < 3 else 2, target_accept=0.9),
+            settings=_ONE_OR_TWO if len(known) < 3 else _BOOK,
             inits=partial(_starting_point, shapes, rough),
             dims={
                 **dict.fromkeys(("alpha", "alpha_star"), by_origin),
@@ -181,7 +183,8 @@ class DependentGamma(StanModel):
 
     def _cautions(self, record: FitRecord) -> list[str]:
         draws = record.require_posterior("A check").draws
-        return weights.cautions(draws[weights.WEIGHT]) if weights.WEIGHT in draws else []
+        correction = weights.cautions(draws[weights.WEIGHT]) if weights.WEIGHT in draws else []
+        return [*correction, *unsettled_segments(record.predictive)]
 
 
 def _paper_priors(alpha: float, beta: float) -> dict[str, Prior]:

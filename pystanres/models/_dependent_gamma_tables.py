@@ -7,8 +7,10 @@ import numpy.typing as npt
 import pandas as pd
 
 from pystanres.results.posterior import Posterior
+from pystanres.results.predictive import Predictive
 
 QUANTITIES = ("alpha_star", "pi_star", "rho")
+_FEWEST_DRAWS_TO_JUDGE = 400
 
 
 def hpd(draws: npt.ArrayLike, *, probability: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
@@ -39,3 +41,22 @@ def interval_table(posterior: Posterior, name: str, probability: float = 0.9) ->
         },
         index=pd.MultiIndex.from_product([posterior.coords[dim] for dim in dims], names=dims),
     )
+
+
+def unsettled_segments(predictive: Predictive) -> list[str]:
+    """A warning for each triangle in which one draw makes a third of the reserve's variance.
+
+    An age that borrows from other triangles has such a tail, too far out for the total's tail index to show.
+    """
+    reserves = predictive.by("segment")
+    if len(reserves) < _FEWEST_DRAWS_TO_JUDGE or reserves.shape[1] < 2:
+        return []
+    squares = (reserves - reserves.mean()) ** 2
+    # Resampling may have repeated that draw.
+    largest = squares.where(squares == squares.max()).sum()
+    return [
+        f"One draw makes much of the variance of triangle {segment}'s reserve, so its mean and standard "
+        "deviation, and the total's, change from run to run. Use the quantiles. If it has ages with only zeros, "
+        'nonpositive="replace" with a small floor= removes the cause.'
+        for segment in reserves.columns[3 * largest > squares.sum()]
+    ]
