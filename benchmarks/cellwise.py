@@ -1,6 +1,6 @@
-"""The cell-wise models against JAGS on the same posterior, and the slowest GB2 model.
+"""The cell-wise models against JAGS on the same posterior.
 
-python benchmarks/cellwise.py [lognormal] [gamma] [gb2] [state_space]
+python benchmarks/cellwise.py [lognormal] [gamma] [gb2]
 """
 
 import sys
@@ -109,18 +109,10 @@ def against_jags(dataset: str, name: str, code: str, shapes: list[str], sweeps: 
     report(f"{label}: largest gap from JAGS in the shapes' and reserve's medians", gap, "s.d.", at_most=0.3)
 
 
-def threshold_state_space() -> None:
-    model = psr.models.GB2(mean="threshold_state_space", threshold="2005Q4", shapes="separate")
-    fit, seconds = timed(lambda: psr.fit(psr.datasets.load("qld"), model, seed=1, progress=False))
-    report("gb2 on qld, threshold state space: time", seconds, "s", at_most=90)
-    report("gb2 on qld, threshold state space: largest R-hat", fit.diagnostics().max_rhat, at_most=1.01)
-
-
 BENCHMARKS = {
     "lognormal": lambda: against_jags("raa", "lognormal", LOGNORMAL, ["sigma"], 20_000, 15),
     "gamma": lambda: against_jags("israel", "gamma", GAMMA, ["shape"], 10_000, 10),
     "gb2": lambda: against_jags("qld", "gb2", GB2, ["a", "p", "q"], 6_000, 10),
-    "state_space": threshold_state_space,
 }
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def measure(size: int) -> tuple[float, float]:
     held = sum(values.nbytes for values in posterior.draws.values()) + fit.predictive.draws.nbytes
     per_gradient, per_draw = 1e6 * posterior.seconds / gradients / size**2, held / steps.size / size**2
     report(f"{label}: time", seconds, "s", at_most=300)
-    report(f"{label}: largest R-hat", fit.diagnostics().max_rhat, at_most=1.01)
+    report(f"{label}: largest R-hat, less 1", fit.diagnostics().max_rhat - 1, at_most=0.01)
     report(f"{label}: time per cell and gradient", 1000 * per_gradient, "ns")
     return per_gradient, per_draw
 

@@ -42,7 +42,9 @@ transformed parameters {
 }
 model {
   #include mean/terms.stan
-  vector[n_terms] term_log_lik = log_densities(log_amount, mu, sigma[term_shape]);
+  // Named first: the embedded engine would repeat an indexing inside the call for every cell.
+  vector[n_terms] term_sigma = sigma[term_shape];
+  vector[n_terms] term_log_lik = log_densities(log_amount, mu, term_sigma);
   #include mean/model.stan
   precision ~ priors(prior_precision);
 }
@@ -52,8 +54,8 @@ generated quantities {
   vector[n_thresholds] threshold_probability = rep_vector(1, n_thresholds);
   if (n_thresholds > 1) {
     #include mean/terms.stan
-    threshold_probability = softmax(threshold_log_prior
-                                    + term_applies * log_densities(log_amount, mu, sigma[term_shape]));
+    vector[n_terms] term_sigma = sigma[term_shape];
+    threshold_probability = softmax(threshold_log_prior + term_applies * log_densities(log_amount, mu, term_sigma));
   }
   #include mean/generated_quantities.stan
 
@@ -62,9 +64,10 @@ generated quantities {
   vector[n_future] y_future;
   {
     vector[n_origins] origin_sigma = by_origin(sigma, shape_of);
-    log_lik = log_densities(log_y, mu_known, origin_sigma[origin_known]);
+    vector[n_known] sigma_known = origin_sigma[origin_known];
+    log_lik = log_densities(log_y, mu_known, sigma_known);
     for (n in 1 : n_known) {
-      y_rep[n] = amount_rng(mu_known[n], origin_sigma[origin_known[n]]);
+      y_rep[n] = amount_rng(mu_known[n], sigma_known[n]);
     }
     for (n in 1 : n_future) {
       y_future[n] = amount_rng(mu_future[n], origin_sigma[origin_future[n]]);

@@ -71,7 +71,10 @@ class CellwiseModel(MeanOptions):
         """The sampler's defaults."""
         simple = not (self._has_walks or self._has_regimes or structure.censored.any())
         size = structure.usable.size
-        draws = 500 if size > _LARGE_TRIANGLE else 2000 if size <= _SMALL_TRIANGLE else 1000
+        # A walk's standard deviation mixes slowly, since it trades off against the noise.
+        draws = 2000 if size <= _SMALL_TRIANGLE or self._has_walks else 1000
+        if size > _LARGE_TRIANGLE:
+            draws = 500
         return Settings(warmup=300 if simple else 500, draws=draws, target_accept=0.8 if simple else 0.9)
 
     def _prepare(self, data: Triangle) -> Problem:

@@ -49,4 +49,6 @@ class GB2(CellwiseModel):
         return shapes | {"spread": sd * rng.uniform(0.8, 1.2, size)}
 
     def _settings(self, structure: MeanStructure) -> Settings:
-        return replace(super()._settings(structure), warmup=500, target_accept=0.95)
+        # Walks already keep the steps short enough for the sharp peak of a small p or q.
+        target_accept = 0.9 if self._has_walks else 0.95
+        return replace(super()._settings(structure), warmup=500, target_accept=target_accept)

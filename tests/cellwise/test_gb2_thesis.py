@@ -1,4 +1,7 @@
-"""Chapter 2 of Dong (2014), and the gamma fit of chapter 3."""
+"""Chapter 2 of Dong (2014), and the gamma fit of chapter 3.
+
+benchmarks/gb2_convergence.py fits all six Queensland models.
+"""
 
 import pytest
 
@@ -27,12 +30,9 @@ def test_israel_gamma(priors):
         ("israel", "gb2"),
         ("qld", GB2()),
         ("qld", GB2(mean="threshold", threshold=THRESHOLD, shapes="separate")),
-        ("qld", GB2(mean="threshold", threshold=THRESHOLD)),
-        ("qld", GB2(mean="state_space")),
         ("qld", GB2(mean="threshold_state_space", threshold=THRESHOLD, shapes="separate")),
-        ("qld", GB2(mean="threshold_state_space", threshold=THRESHOLD)),
     ],
-    ids=["gamma", "generalized_gamma", "gb2", "M1", "M2", "M3", "M4", "M5", "M6"],
+    ids=["gamma", "generalized_gamma", "gb2", "M1", "M2", "M5"],
 )
 def test_default_fits_converge(dataset, model):
     fit = psr.fit(psr.datasets.load(dataset), model, seed=1)

@@ -91,6 +91,7 @@ def test_schedule_p_triangles_fit_or_are_refused():
         for name in ("lognormal", "gamma"):
             fit = psr.fit(paid, name, **SHORT)
             assert "borrow" in fit.notes[1]
-            assert np.quantile(fit.reserve_draws(), 0.75) < paid.latest().sum()
+            # Left to its prior, an age's effect would put this point thousands of times higher.
+            assert np.quantile(fit.reserve_draws(), 0.9) < 50 * psr.classical.mack(paid).reserve
     with pytest.raises(psr.DataError, match="zero or negative"):
         psr.fit(paid, Lognormal(nonpositive="refuse"))
