@@ -1,5 +1,5 @@
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -158,13 +158,14 @@ def test_future_cells_given_the_known_ones_agree_with_rejection_sampling(family)
 @pytest.mark.slow
 def test_planted_copulas_are_recovered():
     rng = np.random.default_rng(0)
-    data = from_scores(np.c_[draw_scores("clayton", 70, 5, rng), draw_scores("gumbel", 70, 4, rng)])
-    table = quick_fit(data, PICCopula(), draws=300, warmup=200).table("copula")
-    for side, family, tail, other in (
-        ("paid", "clayton", "lower", "upper"),
-        ("incurred", "gumbel", "upper", "lower"),
-    ):
+    scores = {"paid": draw_scores("clayton", 70, 5, rng), "incurred": draw_scores("gumbel", 70, 4, rng)}
+    table = quick_fit(from_scores(np.hstack([*scores.values()])), PICCopula(), warmup=200).table("copula")
+    planted = ("paid", "clayton", "lower", "upper"), ("incurred", "gumbel", "upper", "lower")
+    for side, family, tail, other in planted:
         assert table.loc[f"{side} {family} weight", "mean"] > 0.6
-        assert table.loc[f"{side} tau", "mean"] == pytest.approx(0.5, abs=3 * table.loc[f"{side} tau", "sd"])
-        assert table.loc[f"{side} tau", "sd"] < 0.07
         assert table.loc[f"{side} {tail} tail", "mean"] > 3 * table.loc[f"{side} {other} tail", "mean"]
+        # Seventy origins carry a tau up to 0.06 from the planted 0.5, and the prior pulls a little lower.
+        carried = np.mean([stats.kendalltau(*pair).statistic for pair in combinations(scores[side].T, 2)])
+        tau = table.loc[f"{side} tau"]
+        assert tau["mean"] == pytest.approx(carried, abs=2 * tau["sd"])
+        assert tau["sd"] < 0.07
