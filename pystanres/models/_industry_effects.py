@@ -11,9 +11,8 @@ from pystanres.models._industry_cells import Cells
 VOLATILITY_POWER = 0.4
 # The next decade need not be as quiet as the one that was learned from.
 WIDENING = 1.2
-# Yearly shocks to future payments. One hits every insurer. The other, at volatility zero, is for fits with case
-# reserves, where the calendar effect moves only the timing of payments and not their total.
-_COMMON_SHOCK, _OWN_SHOCK = 0.04, 0.10
+# Yearly shocks to future payments: one that hits every insurer, and the triangle's own at volatility zero.
+_COMMON_SHOCK, _OWN_SHOCK = 0.04, 0.12
 # Doubt about the elasticity to exposure, and the movement of a volume that is not given.
 _ELASTICITY_SD, _VOLUME_STEP, _VOLUME_TREND = 0.3, 0.1, 0.05
 
@@ -57,8 +56,7 @@ class Beliefs:
     def sizes(self, volatility: float) -> dict[str, float]:
         """The size of each movement, and of the yearly shock, for a triangle this volatile."""
         factor = self.widening * np.exp(VOLATILITY_POWER * volatility)
-        own = _OWN_SHOCK * np.exp(volatility / 2) if "adequacy_step" in self.movements else 0
-        shock = np.hypot(_COMMON_SHOCK, own)
+        shock = np.hypot(_COMMON_SHOCK, _OWN_SHOCK * np.exp(volatility / 2))
         return {name: size * factor for name, size in self.movements.items()} | {"shock": shock, **self.fixed}
 
 
