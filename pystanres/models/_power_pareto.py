@@ -50,8 +50,12 @@ class PowerPareto(ScaledModel):
         return super()._shape_inits(sd, priors, size, rng) | shapes
 
     def _settings(self, structure: MeanStructure) -> Settings:
-        # Varying scales bring more cells near their lower bounds, where the density is steep.
-        return replace(super()._settings(structure), target_accept=0.9 if self._scale_axes else 0.8)
+        settings = super()._settings(structure)
+        if self._scale_axes:
+            # Varying scales bring more cells near their lower bounds, where the density is steep.
+            return replace(settings, target_accept=0.9)
+        # Every location moves with right_share, which makes it slow to mix where there are many of them.
+        return replace(settings, thin=2) if self.mean in ("anova", "state_space") else settings
 
     def _no_mean(self, record: FitRecord) -> str | None:
         if record.predictive.cells.empty:
