@@ -116,7 +116,7 @@ parameters {
   // The data pin the means alpha * pi and say little about gamma or the scale that alpha and 1 / pi share.
   // So the means are sampled as distances from the rough fit, in standard errors.
   vector[n_columns] gamma_score;
-  vector[n_triangles] scale_score;  // sets beta at the peak age, and with it the shared scale
+  vector[n_triangles] scale_score;  // the shared scale, through beta at the peak age
   vector[n_columns - n_triangles] age_score;
   matrix[n_origins, n_triangles] origin_score;
 
@@ -139,11 +139,22 @@ transformed parameters {
     vector[n_columns] precision = square(1 + gammas) ./ (1 + 2 * gammas);  // 1 / (alpha * squared c.v.)
     vector[n_columns] betas;
 
-    vector[n_triangles] slack = exp(stretch(scale_score, beta_shape[peak_age]));
+    // No beta may be negative, which puts a floor under the shared scale. `hurdle` is how far above the peak
+    // age's own floor the highest one lies, in standard errors, and `scale_score` counts from there.
+    vector[n_triangles] floor_error = inv_sqrt(1 + known_by_age[peak] .* precision[peak] .* rough_level);
+    vector[n_columns] floors = (least .* exp(to_vector(rough_log_pattern)) - least[peak][triangle_of])
+                               ./ floor_error[triangle_of];
+    vector[n_triangles] hurdle;
+    for (k in 1:n_triangles) hurdle[k] = log_sum_exp(floors[((k - 1) * n_ages + 1):(k * n_ages)]);
+    vector[n_triangles] height = exp(scale_score) ./ floor_error;
+    vector[n_triangles] peak_score = hurdle + height + log(height);
+    vector[n_triangles] peak_room = stretch(peak_score, beta_shape[peak_age]);
+    vector[n_triangles] slack = floor_error .* log1p_exp(peak_room);
     vector[n_triangles] scale = least[peak] + slack;   // 1 / pi at the peak age
     vector[n_triangles] level = scale .* rough_level;  // a typical alpha
     betas[peak] = (1 + gammas[peak]) .* slack;
-    log_jacobian += sum(log(betas[peak])) + stretch_log_slope(scale_score, beta_shape[peak_age]);
+    log_jacobian += sum(log((1 + gammas[peak]) .* floor_error .* (1 + height)) + log_inv_logit(peak_room))
+                    + stretch_log_slope(peak_score, beta_shape[peak_age]);
 
     // The softplus keeps beta positive, and is the identity a few standard errors away from that bound.
     vector[n_columns] age_variance = inv(1 + known_by_age .* precision .* level[triangle_of]);

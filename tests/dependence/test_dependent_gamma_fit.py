@@ -189,7 +189,8 @@ def test_resampling_corrects_the_draws_and_hides_no_divergence():
 def test_a_reserve_whose_variance_rests_on_one_draw_is_pointed_out(example):
     draws = np.random.default_rng(1).gamma(5, size=example.predictive.draws.shape)
     assert not unsettled_segments(replace(example.predictive, draws=draws.copy()))
-    draws[10:13, -1] = 1e4
+    draws[10, -1] = 1e4
+    draws[11:14] = draws[10]
     (message,) = unsettled_segments(replace(example.predictive, draws=draws))
     assert "triangle b's reserve" in message
 
