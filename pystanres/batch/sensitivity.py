@@ -33,7 +33,7 @@ def prior_sensitivity(
         raise ValueError(f"{model.name} has no priors option.")
     if isinstance(priors, str) or not priors:
         raise ValueError('priors is a list such as ["default", "paper"], or a dict of choices by label.')
-    rows = {}
+    rows: dict[str, dict[str, Any]] = {}
     for label, choice in (priors if isinstance(priors, Mapping) else {name: name for name in priors}).items():
         changes: dict[str, Any] = {"priors": choice}
         fit = fit_quietly(data, replace(model, **changes), seed=seed, **options)

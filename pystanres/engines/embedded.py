@@ -43,9 +43,7 @@ class EmbeddedEngine:
                 bar = stack.enter_context(ChainProgress(settings.chains * settings.iterations, show=True))
                 stack.enter_context(contextlib.redirect_stdout(bar))
             try:
-                starts = inits and [
-                    _unconstrain(model, point, settings.seed + n) for n, point in enumerate(inits)
-                ]
+                starts = [_unconstrain(model, at, settings.seed + n) for n, at in enumerate(inits or ())]
                 run = model.sample(
                     chains=settings.chains,
                     seed=settings.seed,

@@ -46,7 +46,7 @@ def _accumulate(increments: np.ndarray, known: np.ndarray, future: np.ndarray) -
     """Run draws of one origin's increments up into cumulative amounts that pass through the known ones."""
     result = np.empty_like(increments)
     level, start = 0.0, 0
-    for end in np.flatnonzero(~np.isnan(known) & ~future):
+    for end in np.flatnonzero(~np.isnan(known) & ~future).tolist():
         steps = increments[:, start : end + 1].cumsum(axis=1)
         if end > start:
             # Imputed increments share out what was paid across the gap.
