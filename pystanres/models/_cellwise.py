@@ -74,7 +74,7 @@ class CellwiseModel(MeanOptions):
         # A walk's standard deviation mixes slowly, since it trades off against the noise.
         draws = 2000 if size <= _SMALL_TRIANGLE or self._has_walks else 1000
         if size > _LARGE_TRIANGLE:
-            draws = 500
+            draws = 800
         return Settings(warmup=300 if simple else 500, draws=draws, target_accept=0.8 if simple else 0.9)
 
     def _prepare(self, data: Triangle) -> Problem:

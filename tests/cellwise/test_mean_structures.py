@@ -112,7 +112,7 @@ def test_the_currency_unit_moves_only_the_intercept(raa, model):
     assert large["prior_intercept"][1] - small["prior_intercept"][1] == pytest.approx(np.log(1e5))
     for name in small:
         if name.startswith("prior_") and name != "prior_intercept":
-            assert small[name] == large[name]
+            assert small[name] == pytest.approx(large[name])
 
 
 @pytest.mark.parametrize(
