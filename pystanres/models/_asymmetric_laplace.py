@@ -10,8 +10,9 @@ import numpy as np
 from pystanres.data import Triangle
 from pystanres.engines import Settings
 from pystanres.models._base import Problem, Variables
-from pystanres.models._mean_structure import MeanStructure, start_near
+from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
+from pystanres.models._rough_fit import start_near
 from pystanres.models._scaled import ScaledModel, cell_positions
 from pystanres.priors import Beta, LogNormal, Normal, Prior, Uniform
 from pystanres.results.posterior import FitRecord

@@ -11,8 +11,9 @@ from pystanres.data import Triangle
 from pystanres.engines import Settings
 from pystanres.models._base import Problem, Variables
 from pystanres.models._cellwise import VAGUE_EFFECTS, CellwiseModel
-from pystanres.models._mean_structure import MeanStructure, start_near
+from pystanres.models._mean_structure import MeanStructure
 from pystanres.models._priors import PriorSet
+from pystanres.models._rough_fit import start_near
 from pystanres.models._weighted_structure import WeightedStructure
 from pystanres.priors import LogNormal, Normal, Prior
 from pystanres.results.posterior import FitRecord, Posterior
