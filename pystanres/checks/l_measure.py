@@ -92,7 +92,7 @@ def realised_amounts(data: Any, realised: Any, cells: pd.DataFrame) -> np.ndarra
     if lacking := [segment for segment in before if segment not in after]:
         form = "the same kind of triangle" if len(before) == 1 else f"a dict with the key {lacking[0]!r}"
         raise DataError(f"realised must be the fitted data at a later valuation date: {form}.")
-    paid = {}
+    paid: dict[tuple[str, str, int], float] = {}
     for segment, triangle in before.items():
         later = after[segment]
         shared = min(triangle.shape[1], later.shape[1])
@@ -101,7 +101,7 @@ def realised_amounts(data: Any, realised: Any, cells: pd.DataFrame) -> np.ndarra
         for origin, row in later.incremental().iterrows():
             paid |= {(segment, str(origin), age): amount for age, amount in row.items()}
     keys = zip(cells["segment"], cells["origin"].astype(str), cells["age"], strict=True)
-    amounts = np.array([paid.get(key, np.nan) for key in keys], dtype=float)
+    amounts = np.array([paid.get(key, np.nan) for key in keys], dtype=np.float64)
     if np.isnan(amounts).all():
         raise DataError(
             "realised holds none of the fit's future cells. Pass the same origins at a later valuation date."

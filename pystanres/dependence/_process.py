@@ -33,7 +33,7 @@ class Process:
         if len(rates) not in (1, len(self._gamma)):
             raise ValueError(f"beta has {len(rates)} values and gamma {len(self._gamma)}: give one an age.")
         # _lags[j, m] is 1 where the cell at age j draws on the latent at age m.
-        self._lags = sum(np.eye(len(self._gamma), k=-lag * season) for lag in range(order + 1))
+        self._lags = np.sum([np.eye(len(self._gamma), k=-lag * season) for lag in range(order + 1)], axis=0)
         self._gammas = self._lags @ self._gamma
         self._rate = rates + self._gammas
         if not self._alpha.all() or not self._rate.all():

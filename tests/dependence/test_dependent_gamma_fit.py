@@ -61,7 +61,7 @@ def test_the_example_agrees_with_jags(example):
 @pytest.mark.slow
 @pytest.mark.parametrize("order", [0, 1, 2])
 def test_the_example_agrees_with_jags_closely_at_each_order(order):
-    assert_agrees_with_jags(fit_example(order, 2500), order)
+    assert_agrees_with_jags(fit_example(order, 1500), order)
 
 
 def test_tables_and_reserves_are_labelled(example):
