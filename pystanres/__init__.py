@@ -25,39 +25,39 @@ if TYPE_CHECKING:
         risk,
     )
     from pystanres.batch.backtest import Backtest, backtest
+    from pystanres.batch.grid import fit_grid
+    from pystanres.batch.holdout import Accuracy, Holdout, accuracy, holdout
     from pystanres.batch.many import Fits, fit_many
     from pystanres.batch.sensitivity import prior_sensitivity
     from pystanres.batch.stacking import Stack, stack
     from pystanres.checks.comparison import compare
-    from pystanres.checks.holdout import Accuracy, Holdout, accuracy, holdout
     from pystanres.data import PaidIncurred, Triangle
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
     from pystanres.fitted import Fit, load
     from pystanres.fitting import fit
     from pystanres.forecast import Forecast, combine
-    from pystanres.grid import fit_grid
     from pystanres.stan_files import copy_stan
 
 # Everything is imported on first use, so that `import pystanres` is instant.
 _HOMES = {
-    "Accuracy": "checks.holdout",
+    "Accuracy": "batch.holdout",
     "Backtest": "batch.backtest",
     "Fit": "fitted",
     "Fits": "batch.many",
     "Forecast": "forecast",
-    "Holdout": "checks.holdout",
+    "Holdout": "batch.holdout",
     "PaidIncurred": "data",
     "Stack": "batch.stacking",
     "Triangle": "data",
-    "accuracy": "checks.holdout",
+    "accuracy": "batch.holdout",
     "backtest": "batch.backtest",
     "combine": "forecast",
     "compare": "checks.comparison",
     "copy_stan": "stan_files",
     "fit": "fitting",
-    "fit_grid": "grid",
+    "fit_grid": "batch.grid",
     "fit_many": "batch.many",
-    "holdout": "checks.holdout",
+    "holdout": "batch.holdout",
     "load": "fitted",
     "prior_sensitivity": "batch.sensitivity",
     "read_paid_incurred": "data.reading",

@@ -172,13 +172,23 @@ def test_a_book_of_mixed_forms_is_refused(small_pair, raa):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["israel", "qld"])
-def test_long_and_quarterly_triangles_converge_near_the_chain_ladder(name):
-    triangle = psr.datasets.load(name)
+def test_the_quarterly_queensland_triangle_converges_near_the_chain_ladder():
+    triangle = psr.datasets.load("qld")
     fit = fit_quietly(triangle, "industry", seed=1, cores=1)
     assert fit.diagnostics().ok
     low, high = np.quantile(fit.reserve_draws(), [0.05, 0.95])
-    assert low < psr.classical.chain_ladder(triangle).reserve < high < 4 * low
+    assert low < psr.classical.chain_ladder(triangle).reserve < high < 2 * low
+
+
+@pytest.mark.slow
+def test_israels_slowing_settlement_is_seen_and_raises_the_reserve():
+    """Its early origins pay most by age 4, and its later ones at ages 5 to 7."""
+    triangle = psr.datasets.load("israel")
+    fit = fit_quietly(triangle, "industry", seed=1, cores=1)
+    assert fit.diagnostics().ok
+    slowing = fit.draws("slowing")
+    assert (slowing[:, 11] > slowing[:, 0]).mean() > 0.99
+    assert 1 < np.median(fit.reserve_draws()) / psr.classical.chain_ladder(triangle).reserve < 2
 
 
 @pytest.mark.slow
