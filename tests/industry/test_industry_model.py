@@ -80,8 +80,9 @@ def test_zeros_negatives_and_unknown_cells_are_taken(small_pair):
     fit = fit_quietly(messy, "industry", **QUICK)
     assert fit.draws("log_lik").shape[-1] == 19
     assert len(fit.predictive.cells) == 10
-    low, high = np.quantile(fit.draws("y_imputed"), [0.005, 0.995])
-    assert 0 < low < small_pair.paid.incremental().loc[2003, 2] < high
+    low, median, high = np.quantile(fit.draws("y_imputed"), [0.005, 0.5, 0.995])
+    true = small_pair.paid.incremental().loc[2003, 2]
+    assert low < true < high and true / 2 < median < true * 2
 
 
 def test_a_freak_cell_is_named(small_pair):

@@ -68,6 +68,7 @@ def test_the_log_likelihood_is_the_stated_one(setting):
     np.testing.assert_allclose(values["log_lik"], np.concatenate(expected), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_samplers_coordinates_change_nothing(setting):
     """The target is prior times likelihood times the Jacobian, found here by finite differences."""
     cells, pilot, problem = setting
