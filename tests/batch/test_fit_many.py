@@ -36,7 +36,7 @@ def test_a_bad_triangle_is_counted_and_stops_nothing(inline):
     assert list(inline) == ["a/b", ("motor", 2), 7]
     assert np.quantile(inline["a/b"].reserve_draws(), 0.5) == inline.table.loc["a/b", "50%"]
     assert inline["a/b"].seed != inline["motor", 2].seed
-    with pytest.raises(KeyError, match="'empty' has no fit"):
+    with pytest.raises(KeyError, match="empty.* has no fit: 6 of the 6 known cells"):
         inline["empty"]
 
 

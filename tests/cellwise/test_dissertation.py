@@ -28,7 +28,7 @@ TABLE_2 = {
 
 @pytest.fixture(scope="module", params=["default", "paper"])
 def lognormal(request, raa):
-    return psr.fit(raa, Lognormal(priors=request.param), seed=1)
+    return psr.fit(raa, Lognormal(priors=request.param), seed=1, draws=8000)
 
 
 @pytest.fixture(scope="module")

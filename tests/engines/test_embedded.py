@@ -71,7 +71,6 @@ def test_generated_quantities_are_never_dropped_silently(monkeypatch):
         (priors.Exponential(4), stats.expon(scale=0.25)),
         (priors.Beta(2, 5), stats.beta(2, 5)),
     ],
-    ids=str,
 )
 def test_each_prior_is_the_distribution_it_names(prior, reference, tmp_path):
     (tmp_path / "prior.stan").write_text(

@@ -16,6 +16,7 @@ from pystanres.fitting import fit_quietly
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    pyplot.close("all")
     yield
     pyplot.close("all")
 
