@@ -11,7 +11,7 @@ from pystanres.errors import DataError
 from pystanres.fitted import Fit
 from pystanres.fitting import choose_seed
 from pystanres.forecast import Forecast
-from pystanres.models._claims_table import amounts, check_labels, claim_cells, name_claims, read_claims
+from pystanres.models._claims.table import amounts, check_labels, claim_cells, name_claims, read_claims
 from pystanres.quantiles._laws import GB2Law, GeneralizedGammaLaw
 from pystanres.results.posterior import Posterior
 from pystanres.results.predictive import Predictive

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.fitting import fit
-from pystanres.models._credibility import Credibility
+from pystanres.models._chain.credibility import Credibility
 
 
 def shrinkage(

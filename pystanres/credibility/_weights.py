@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pystanres.fitted import Fit
-from pystanres.models._credibility import Credibility
-from pystanres.models._credibility_book import SETTLED_SD
-from pystanres.models._credibility_tables import Fitted
+from pystanres.models._chain.credibility import Credibility
+from pystanres.models._chain.credibility_book import SETTLED_SD
+from pystanres.models._chain.credibility_tables import Fitted
 
 
 def weight_matrix(fit: Fit, age: int) -> pd.DataFrame:

@@ -3,6 +3,6 @@
 from pystanres.dependence._process import Process
 from pystanres.dependence._study import paper_grid, paper_insurers
 from pystanres.dependence._summaries import summary
-from pystanres.models._dependent_gamma_tables import hpd
+from pystanres.models._dependence.tables import hpd
 
 __all__ = ["Process", "hpd", "paper_grid", "paper_insurers", "summary"]

@@ -4,7 +4,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pystanres.data import Triangle
-from pystanres.models._dependent_gamma_layout import check_lags
+from pystanres.models._dependence.layout import check_lags
 
 
 class Process:

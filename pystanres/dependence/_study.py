@@ -4,7 +4,7 @@ import itertools
 
 from pystanres.data import Triangle
 from pystanres.datasets import schedule_p
-from pystanres.models._dependent_gamma import DependentGamma
+from pystanres.models._dependence.dependent_gamma import DependentGamma
 
 # The paper's Table 2: NAIC group codes, largest posted reserve first.
 _GROUPS = (1767, 2003, 7080, 4839, 388, 1090, 3240, 6947, 620, 692)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pystanres.fitted import Fit
-from pystanres.models._dependent_gamma_tables import QUANTITIES, interval_table
+from pystanres.models._dependence.tables import QUANTITIES, interval_table
 
 _PARAMETERS = (*QUANTITIES, "alpha", "beta", "gamma")
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from pystanres.data import PaidIncurred
 from pystanres.errors import DataWarning
-from pystanres.models._pic import PIC
-from pystanres.models._pic_closed_form import solve
-from pystanres.models._pic_links import Source, Unsettled, read_links
+from pystanres.models._paid_incurred.closed_form import solve
+from pystanres.models._paid_incurred.links import Source, Unsettled, read_links
+from pystanres.models._paid_incurred.pic import PIC
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pystanres.fitted import Fit
-from pystanres.models._pic_blocks import block_covariances, blocks_of_links, known_links
-from pystanres.models._pic_tables import leading_components, mean_matrix
+from pystanres.models._paid_incurred.blocks import block_covariances, blocks_of_links, known_links
+from pystanres.models._paid_incurred.tables import leading_components, mean_matrix
 from pystanres.results.posterior import FitRecord
 
 Side = Literal["paid", "incurred"]

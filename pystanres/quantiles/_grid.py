@@ -13,7 +13,7 @@ from pystanres.errors import DataWarning, FitWarning
 from pystanres.fitted import Fit
 from pystanres.fitting import choose_seed, fit_quietly
 from pystanres.formatting import money_table
-from pystanres.models._asymmetric_laplace import AsymmetricLaplace
+from pystanres.models._cellwise.asymmetric_laplace import AsymmetricLaplace
 from pystanres.quantiles._levels import Levels, as_levels, cell_index, level_labels
 from pystanres.quantiles._plug_in import Cells, cell_table, location_draws
 

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from pystanres.models._cellwise import shapes_by_cell
-from pystanres.models._scaled import cell_positions
+from pystanres.models._cellwise.base import shapes_by_cell
+from pystanres.models._cellwise.scaled import cell_positions
 from pystanres.quantiles import _laws as laws
 from pystanres.results.posterior import FitRecord, Posterior
 

@@ -14,13 +14,13 @@ from pystanres.results.predictive import percent
 from pystanres.risk._cash_flows import present_values
 from pystanres.risk._curves import Discount, YieldCurve
 from pystanres.risk._measures import Outcomes, quantile, weighted_quantiles
-from pystanres.risk._monte_carlo import amount_format, mean_error, warn_if_too_few
+from pystanres.risk._monte_carlo import Figure, amount_format, mean_error, warn_if_too_few
 from pystanres.risk._one_year import OneYear, one_year
 from pystanres.risk._spectra import shortfall_weights
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Margin:
+class Margin(Figure):
     """An amount held above the best estimate. `float(margin)` is its value.
 
     Attributes:
@@ -45,12 +45,6 @@ class Margin:
     def provision(self) -> float:
         """The best estimate plus the margin."""
         return self.best_estimate + self.value
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __format__(self, spec: str) -> str:
-        return format(self.value, spec) if spec else repr(self)
 
     def __repr__(self) -> str:
         show = amount_format(self.value)

@@ -16,8 +16,20 @@ from pystanres.results.predictive import percent
 MIN_TAIL_DRAWS = 10
 
 
+class Figure:
+    """A result that converts and formats as its value."""
+
+    value: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else repr(self)
+
+
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Figure):
     """A figure computed from draws. `float(estimate)` is its value.
 
     Attributes:
@@ -31,12 +43,6 @@ class Estimate:
     value: float
     mcse: float
     basis: str = ""
-
-    def __float__(self) -> float:
-        return self.value
-
-    def __format__(self, spec: str) -> str:
-        return format(self.value, spec) if spec else repr(self)
 
     def __repr__(self) -> str:
         show = amount_format(self.value)

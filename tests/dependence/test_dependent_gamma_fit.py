@@ -10,8 +10,8 @@ from pystanres.checks.chain_statistics import chain_statistics
 from pystanres.engines import Draws
 from pystanres.fitting import fit_quietly
 from pystanres.models import DependentGamma
-from pystanres.models import _dependent_gamma_weights as weights
-from pystanres.models._dependent_gamma_tables import unsettled_segments
+from pystanres.models._dependence import weights
+from pystanres.models._dependence.tables import unsettled_segments
 from pystanres.priors import Gamma, Normal
 
 # Made by benchmarks/dependent_gamma_jags.py.

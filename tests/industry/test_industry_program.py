@@ -7,9 +7,9 @@ from scipy import integrate, stats
 from pystanres.engines import Program, choose_engine
 from pystanres.engines.embedded import build
 from pystanres.models import Industry
-from pystanres.models._industry_cells import read_cells
-from pystanres.models._industry_effects import weak_beliefs
-from pystanres.models._industry_pilot import equations_at, hold_rates, run_pilot
+from pystanres.models._industry.cells import read_cells
+from pystanres.models._industry.effects import weak_beliefs
+from pystanres.models._industry.pilot import equations_at, hold_rates, run_pilot
 
 
 def two_piece_t(error, scale, lean, nu):

@@ -15,7 +15,7 @@ from scipy import linalg, stats
 from pystanres.engines import Program
 from pystanres.engines.embedded import _unconstrain, build
 from pystanres.models import PIC, PICCopula, PICCorrelated, PICLagged
-from pystanres.models._pic_blocks import block_covariances
+from pystanres.models._paid_incurred.blocks import block_covariances
 from pystanres.paid_incurred import closed_form, correlation, principal_components
 from pystanres.priors import Uniform
 

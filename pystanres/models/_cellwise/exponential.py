@@ -1,0 +1,30 @@
+"""The exponential model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pystanres.models._cellwise.base import VAGUE_EFFECTS, CellwiseModel
+from pystanres.models._cellwise.lognormal import UNIFORM_EFFECTS
+from pystanres.models._cellwise.mean_design import Constraint
+from pystanres.priors import Prior
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exponential(CellwiseModel):
+    """Exponential increments with an effect for each origin and age.
+
+    Priors are `intercept`, `origin` and `age`, with the presets "paper" and "uniform". The other options are
+    those of `Lognormal`, but for `shapes`: the exponential has none.
+    """
+
+    name: ClassVar[str] = "exponential"
+    constraint: Constraint = "sum"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shapes == "separate":
+            raise ValueError('The exponential has no shape to separate: use Gamma(shapes="separate").')
+
+    def _presets(self) -> dict[str, Mapping[str, Prior]]:
+        return {"paper": VAGUE_EFFECTS, "uniform": UNIFORM_EFFECTS}

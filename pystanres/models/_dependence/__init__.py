@@ -1,0 +1,1 @@
+"""The dependent gamma model and its parts."""
