@@ -11,6 +11,7 @@ from harness import report, run_jags, smallest_ess, timed
 
 import pystanres as psr
 from pystanres.errors import DataWarning
+from pystanres.fitting import fit_quietly
 
 # The default priors, written the way the papers write their models. JAGS's normal takes a precision.
 MODEL = """
@@ -118,6 +119,6 @@ BENCHMARKS = {
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DataWarning)
     # Imports and the first use of the engine are start-up, which has its own benchmark.
-    psr.fit(psr.datasets.load("raa"), "exponential", seed=1, progress=False)
+    fit_quietly(psr.datasets.load("raa"), "exponential", seed=1)
     for chosen in sys.argv[1:] or BENCHMARKS:
         BENCHMARKS[chosen]()

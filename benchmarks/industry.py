@@ -11,6 +11,7 @@ from harness import peak_gigabytes, report, timed
 import pystanres as psr
 from pystanres.engines import Program
 from pystanres.engines.embedded import build
+from pystanres.fitting import fit_quietly
 
 
 def monthly_triangle(size):
@@ -41,11 +42,15 @@ def large():
     fit, seconds = timed(lambda: psr.fit(triangle, seed=1, progress=False))
     report("industry, 120 x 120 monthly: one default fit", seconds, "s", at_most=300)
     report("  peak memory", peak_gigabytes(), "GB", at_most=2)
-    report("  largest R-hat", fit.diagnostics().max_rhat, at_most=1.01)
+    report("  largest R-hat, less 1", fit.diagnostics().max_rhat - 1, at_most=0.01)
     report("  mean reserve over the simulated outcome", fit.reserve_draws().mean() / outcome)
-    for size in (30, 60, 120):
+    for size in (30, 60, 120, 180, 240):
         cost = gradient_nanoseconds_a_cell(monthly_triangle(size)[0])
         report(f"  one gradient at {size} x {size}, for each known cell", cost, "ns")
+
+
+def checked_fit(data):
+    return fit_quietly(data, "industry", seed=1).diagnostics()
 
 
 def schedule_p():
@@ -53,7 +58,7 @@ def schedule_p():
     records = list(psr.datasets.schedule_p_panel().values())[::10]
     for form in ("paid", "paid_incurred"):
         book = [getattr(record, form) for record in records]
-        seconds = [timed(partial(psr.fit, data, seed=1, progress=False))[1] for data in book]
+        seconds = [timed(partial(checked_fit, data))[1] for data in book]
         report(
             f"industry, {form}: median fit of {len(records)} triangles",
             statistics.median(seconds),

@@ -28,8 +28,8 @@ def labelled_models() -> dict[str, psr.models.Model]:
     }
     models["israel M23'"] = AsymmetricLaplace(scale="both", p="origin", **zeros)
     for level in (0.3, 0.5, 0.75, 0.95):
-        models[f"israel M30 {level}"] = AsymmetricLaplace(p=level, **zeros)
-        models[f"israel M33 {level}"] = AsymmetricLaplace(p=level, scale="both", **zeros)
+        for s, scale in enumerate(SCALES):
+            models[f"israel M3{s} {level}"] = AsymmetricLaplace(p=level, scale=scale, **zeros)
     for m, s in ((1, 0), (1, 3), (2, 0)):
         models[f"israel M{m}{s} power-Pareto"] = PowerPareto(mean=MEANS[m], scale=SCALES[s], **zeros)
     models["qld M20"] = AsymmetricLaplace(**rounded)
@@ -51,6 +51,7 @@ def main() -> None:
         report(f"{label}: time", seconds, "s", at_most=60)
         excess = 1000 * (float(chain_statistics(reserve)["r_hat"][0]) - 1)
         report(f"{label}: R-hat of the reserve, less 1", excess, "/ 1000", at_most=10)
+        report(f"{label}: largest R-hat of any parameter", fit.diagnostics().max_rhat - 1, "over 1")
         report(
             f"{label}: divergences", 100 * fit.diagnostics().divergences / np.size(reserve), "%", at_most=0.1
         )

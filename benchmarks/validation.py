@@ -5,7 +5,8 @@
 
 Results are kept in --directory, so an interrupted run resumes and a finished one prints at once. `name:paid` gives
 a model the paid triangle alone, and `industry:line` the priors of each triangle's own line. The industry model is
-cross-validated: its priors are learned afresh without any line of the insurer group being scored.
+cross-validated: its priors are learned afresh without any line of the insurer group being scored. `credibility`
+pools each line.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import zlib
 from pathlib import Path
 
 import learn_industry_priors as learning
+import pandas as pd
 
 import pystanres as psr
 
@@ -60,7 +62,17 @@ def run(label: str, records: dict, folder: Path, **options) -> str:
             )
             for key, record in records.items()
         }
-    result = psr.backtest(book, model, directory=folder / label.replace(":", "-"), **options)
+    directory = folder / label.replace(":", "-")
+    if name == "credibility":
+        lines = {
+            line: {key: book[key] for key in book if records[key].line == line} for line in learning.LINES
+        }
+        parts = [
+            psr.backtest(part, name, directory=directory / line, **options) for line, part in lines.items()
+        ]
+        result = psr.Backtest(pd.concat([part.table for part in parts]))
+    else:
+        result = psr.backtest(book, model, directory=directory, **options)
     result.table.to_csv(folder / f"{label.replace(':', '-')}-{len(records)}.csv")
     score = result.summary()
     cells = [f"`{label}`", *(str(score[count]) for count in ("triangles", "refused", "failed", "converged"))]

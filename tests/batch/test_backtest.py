@@ -6,6 +6,7 @@ from scipy import stats
 import pystanres as psr
 from pystanres.batch.stacking import best_mixture
 from pystanres.checks import scoring
+from pystanres.priors import Gamma, Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystanres.ReservingWarning")
 NORMAL = stats.norm.ppf((np.arange(200) + 0.5) / 200)
@@ -62,11 +63,25 @@ def test_a_joint_model_is_scored_triangle_by_triangle():
 
 @pytest.mark.slow
 def test_the_true_model_is_found_calibrated():
-    book = {n: lognormal_square(n) for n in range(100)}
-    summary = psr.backtest(book, "lognormal", workers=1, chains=1, draws=400).summary()
-    assert summary["scored"] == 100
-    assert summary["ks"] < 16.3  # the 1% point for 100
-    assert summary["coverage_90"] == pytest.approx(0.9, abs=0.08)
+    # Percentiles are exactly uniform only when the parameters are drawn from the model's own priors.
+    priors = {
+        "intercept": Normal(6, 1),
+        "origin": Normal(0, 0.3),
+        "age": Normal(0, 1),
+        "precision": Gamma(5, 0.5),
+    }
+    rng = np.random.default_rng(1)
+
+    def square():
+        origin, age = (np.append(0, rng.normal(0, sd, 6)) for sd in (0.3, 1))
+        logs = rng.normal(rng.normal(6, 1) + np.add.outer(origin, age), rng.gamma(5, 2) ** -0.5)
+        return psr.Triangle.from_wide(np.exp(logs), cumulative=False)
+
+    model = psr.models.Lognormal(constraint="corner", priors=priors)
+    summary = psr.backtest({n: square() for n in range(200)}, model, workers=1, chains=1, draws=400).summary()
+    assert summary["scored"] == 200
+    assert summary["ks"] < 11.5  # the 1% point for 200
+    assert summary["coverage_90"] == pytest.approx(0.9, abs=0.06)
 
 
 @pytest.mark.slow

@@ -82,15 +82,13 @@ class AsymmetricLaplace(ScaledModel):
         if self.mean in ("linear", "nelson_siegel"):
             return settings
         if self._p_is_fixed:
+            if not self._scale_axes:
+                return settings
             # At a far level the kink in the density is sharp, and a higher acceptance rate takes tiny steps.
-            sharp = self._scale_axes and abs(float(self.p) - 0.5) > 0.35
-            return replace(settings, target_accept=0.7) if sharp else settings
+            sharp = abs(float(self.p) - 0.5) > 0.35
+            return replace(settings, target_accept=0.7, thin=4) if sharp else replace(settings, thin=2)
         # Every location moves with p, which makes p slow to mix where there are many of them.
-        if structure.fitted.sum() < _FEW_CELLS:
-            return replace(settings, thin=4)
-        if self.p == "origin":
-            return replace(settings, draws=settings.draws * 3 // 2)
-        return replace(settings, thin=2)
+        return replace(settings, thin=4 if structure.fitted.sum() < _FEW_CELLS else 2)
 
     def _prepare(self, data: Triangle) -> Problem:
         problem = super()._prepare(data)

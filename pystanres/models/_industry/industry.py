@@ -74,7 +74,7 @@ class Industry(StanModel):
         beliefs, pilot, source, notes = self._choose_beliefs(cells)
         pilot = hold_rates(cells, pilot)
         sizes = beliefs.sizes(pilot.volatility)
-        triangle = cells.triangle
+        triangle, large = cells.triangle, cells.paid.size > _LARGE
         observed = [observed_cells(triangle, _only(triangle.incremental(), cells.paid_fitted))]
         if isinstance(data, PaidIncurred) and cells.has_case:
             incurred = _only(data.incurred.cumulative(), cells.case_fitted)
@@ -102,7 +102,8 @@ class Industry(StanModel):
             ),
             settings=Settings(
                 warmup=150,
-                draws=500 if cells.paid.size > _LARGE else 1000,
+                draws=500 if large else 1000,
+                thin=2 if large else 1,
                 metric="unit_e",
                 target_accept=0.85,
             ),
