@@ -43,6 +43,7 @@ _PHRASES = {
     "cumulative=False": "--incremental",
     "transactions=True": "--transactions",
     "read_triangles and by=": "--by",
+    "read_paid_incurred": "--paid paid --incurred incurred",
     'to_grain("year")': "--grain year",
 }
 _KEYWORD = re.compile(rf'\b({"|".join(_FLAGS)})=(?:"([^"]+)"|(\d+))?')

@@ -177,6 +177,18 @@ def test_dataframes_and_parquet(tmp_path):
     assert psr.read_triangle(tmp_path / "cells.parquet") == CLEAN
 
 
+def test_a_caption_over_the_ages_does_not_hide_a_tables_title():
+    caption = [None, "Development year"]
+    titled = [("Paid", 1), ("Incurred", 2), ("Link ratios", 3)]
+    rows = [row for title, times in titled for row in ([title], caption, *block(times), [])]
+    content = workbook(Motor=rows)
+    with pytest.raises(
+        psr.DataError, match=r"Motor: Paid.*Motor: Incurred', row \d+\)\. .*read_paid_incurred"
+    ):
+        read(content)
+    assert read(workbook(Incurred=rows), value="incurred").latest().sum() == 41_910
+
+
 def test_sheets_and_tables_are_chosen_not_guessed():
     sheets = workbook(Paid=block(), Incurred=block(2))
     stacked = workbook(Data=[["Paid"], *block(), [], ["Incurred"], *block(2), [], ["Link ratios"], *block(3)])

@@ -50,7 +50,8 @@ def titled(tables: list[Table], role: str, name: Any) -> list[Table]:
             return len(tables) == 1 or bool(_names.matching(table.headings, name))
         if not table.ages:
             return any(fits(str(heading)) for heading in table.headings)
-        return any(map(fits, [*table.titles[-1:], table.sheet.name][:depth] if depth else table.labels))
+        nearest = [text for text in (table.nearest_title, table.sheet.name) if text]
+        return any(map(fits, nearest[:depth] if depth else table.labels))
 
     if len(tables) == 1 and role == "value":
         # A lone table needs no title, unless it has one that names the other kind of amount.
@@ -71,9 +72,13 @@ def one(tables: list[Table], role: str, name: Any) -> Table:
     """The only table that fits."""
     found = titled(tables, role, name)
     if len(found) > 1:
+        pair = role == "value" and all(
+            any(_names.means(table.title, kind) for table in found) for kind in ("paid", "incurred")
+        )
         raise DataError(
             f"The file holds several tables: {_listing(tables)}. Choose one with sheet=, with "
             f"{role}= and a word of its title, or with table= and its number."
+            + (" For paid and incurred together, use read_paid_incurred." if pair else "")
         )
     return found[0]
 

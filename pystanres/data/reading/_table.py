@@ -46,9 +46,14 @@ class Table:
         return [text for text in (*texts, *reversed(self.titles), self.sheet.name) if text.strip()]
 
     @property
+    def nearest_title(self) -> str:
+        """The last text above the table, passing over a caption of the ages such as "Development year"."""
+        return next((text for text in reversed(self.titles) if not _names.means(text, "development")), "")
+
+    @property
     def title(self) -> str:
         """The sheet's name and the nearest title."""
-        return ": ".join(text for text in (self.sheet.name, *self.titles[-1:]) if text)
+        return ": ".join(text for text in (self.sheet.name, self.nearest_title) if text)
 
     def amounts(
         self, rows: np.ndarray, columns: Sequence[int], options: ReadOptions, log: Log
