@@ -105,13 +105,14 @@ def fit_quietly(
     options = dump_options(model)
     sampler = {name: value for name, value in sampler.items() if value is not None}
     posterior = None
+    cautions: list[str] = []
     if isinstance(model, Simulation):
         if stan_file is not None:
             raise ValueError(f"{model.name} is no Stan program, so it takes no stan_file.")
         count = sampler.get("draws", SIMULATIONS)
         if count < 1:
             raise ValueError(f"draws must be at least 1, not {count!r}.")
-        predictive = model._simulate(data, count, np.random.default_rng(seed))
+        predictive, cautions = model._simulate(data, count, np.random.default_rng(seed))
         notes = tuple(model._notes(data))
     elif isinstance(model, StanModel):
         chosen_engine = choose_engine(engine)
@@ -141,5 +142,5 @@ def fit_quietly(
     )
     if no_mean := model._no_mean(record):
         record = replace(record, predictive=replace(predictive, no_mean=no_mean))
-    cautions = (*model._cautions(record), *implausible(data, predictive))
-    return Fit(replace(record, tables=model._tables(record), cautions=cautions))
+    cautions += [*model._cautions(record), *implausible(data, predictive)]
+    return Fit(replace(record, tables=model._tables(record), cautions=tuple(cautions)))

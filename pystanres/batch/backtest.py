@@ -186,7 +186,7 @@ def _score(predictive: Predictive, segment: str, earlier: Triangle, later: Trian
     except DataError as error:
         return {"status": "refused", "message": str(error)}
     try:
-        mack = Mack()._simulate(earlier, SIMULATIONS, np.random.default_rng(seed))
+        mack, _ = Mack()._simulate(earlier, SIMULATIONS, np.random.default_rng(seed))
         crps_mack = scoring.crps(*_forecast_and_outcome(mack, later, WHOLE))
     except DataError:
         crps_mack = np.nan

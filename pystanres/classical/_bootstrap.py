@@ -28,7 +28,7 @@ class BootstrapResult(Result):
         by_origin: `latest`, `ultimate`, `reserve` and `se`.
         dispersion: the variance of an increment over its mean.
         predictive: the draws of the future increments.
-        notes: what was assumed about the data.
+        notes: what was assumed about the data, and any reason to distrust the draws.
     """
 
     se: float
@@ -47,7 +47,10 @@ def odp_bootstrap(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = 
     check_draws(draws)
     bootstrap = Bootstrap(triangle)
     warn(bootstrap.notes)
-    predictive = Predictive.for_triangle(triangle, bootstrap.simulate(draws, np.random.default_rng(seed)))
+    increments, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
+    for caution in cautions:
+        warnings.warn(caution, FitWarning, stacklevel=2)
+    predictive = Predictive.for_triangle(triangle, increments)
     outstanding = predictive.by("origin").to_numpy()
     by_origin = bootstrap.ladder.by_origin(bootstrap.square, se=outstanding.std(axis=0, ddof=1))
     by_origin["reserve"] = outstanding.mean(axis=0)
@@ -58,7 +61,7 @@ def odp_bootstrap(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = 
         by_origin=by_origin,
         dispersion=bootstrap.dispersion,
         predictive=predictive,
-        notes=bootstrap.notes,
+        notes=(*bootstrap.notes, *cautions),
     )
 
 
@@ -85,8 +88,8 @@ class Bootstrap:
         self.residuals, self.dispersion = _residuals(actual, self.means, observed)
         self.notes = ladder.notes + ladder.unpaid_note()
 
-    def simulate(self, draws: int, rng: np.random.Generator) -> np.ndarray:
-        """Draws of the future increments, in the order of `array[triangle.future]`."""
+    def simulate(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
+        """Draws of the future increments, in the order of `array[triangle.future]`, and any caution on them."""
         result = np.empty((draws, self.ladder.pending.sum()))
         done = tried = 0
         while done < draws:
@@ -99,15 +102,12 @@ class Bootstrap:
                     "Most resampled triangles have next to nothing to estimate a factor from: the residuals "
                     "are too large for the amounts. Use mack, or a Bayesian model."
                 )
-        if tried > done:
-            warnings.warn(
-                f"{tried - done:,} of {tried:,} resampled triangles had next to nothing to estimate a factor "
-                "from and were drawn again. The residuals are large for the amounts, so the bootstrap's "
-                "extreme quantiles are unreliable.",
-                FitWarning,
-                stacklevel=3,
-            )
-        return result
+        caution = (
+            f"{tried - done:,} of {tried:,} resampled triangles had next to nothing to estimate a factor "
+            "from and were drawn again. The residuals are large for the amounts, so the bootstrap's "
+            "extreme quantiles are unreliable."
+        )
+        return result, [caution] if tried > done else []
 
     def _resampled_means(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """The chain ladder's future increments for up to `size` resampled triangles."""

@@ -122,8 +122,8 @@ class StanModel(Model):
 class Simulation(Model):
     """A method that simulates future payments without a posterior."""
 
-    def _simulate(self, data: Any, draws: int, rng: np.random.Generator) -> Predictive:
-        """Independent draws of the future increments."""
+    def _simulate(self, data: Any, draws: int, rng: np.random.Generator) -> tuple[Predictive, list[str]]:
+        """Independent draws of the future increments, and any cautions that arose in making them."""
         raise NotImplementedError
 
     def _notes(self, data: Any) -> Sequence[str]:

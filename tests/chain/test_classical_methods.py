@@ -179,6 +179,11 @@ def test_bootstrap_says_when_it_draws_again():
     with pytest.warns(psr.FitWarning, match="drawn again"):
         result = classical.odp_bootstrap(triangle, draws=500, seed=1)
     assert len(result.predictive.draws) == 500
+    # A fit keeps the caution, so that it reaches the report and the saved file.
+    with pytest.warns(psr.FitWarning) as caught:
+        fit = psr.fit(triangle, "odp_bootstrap", draws=500, seed=1)
+    assert result.notes[-1] in fit.diagnostics().messages
+    assert sum("drawn again" in str(warning.message) for warning in caught) == 1
 
 
 @pytest.mark.parametrize("name", ["mack", "odp_bootstrap"])

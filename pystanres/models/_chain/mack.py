@@ -23,8 +23,8 @@ class Mack(Simulation):
 
     name: ClassVar[str] = "mack"
 
-    def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> Predictive:
-        return estimate(data, draws, rng).predictive
+    def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> tuple[Predictive, list[str]]:
+        return estimate(data, draws, rng).predictive, []
 
     def _notes(self, data: Triangle) -> list[str]:
         return list(estimate(data).notes)

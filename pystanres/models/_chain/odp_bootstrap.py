@@ -17,8 +17,9 @@ class ODPBootstrap(Simulation):
 
     name: ClassVar[str] = "odp_bootstrap"
 
-    def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> Predictive:
-        return Predictive.for_triangle(data, Bootstrap(data).simulate(draws, rng))
+    def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> tuple[Predictive, list[str]]:
+        increments, cautions = Bootstrap(data).simulate(draws, rng)
+        return Predictive.for_triangle(data, increments), cautions
 
     def _notes(self, data: Triangle) -> list[str]:
         return list(Bootstrap(data).notes)
