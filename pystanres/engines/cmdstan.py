@@ -37,7 +37,9 @@ class CmdStanEngine:
     ) -> Draws:
         """Run NUTS. `inits` has one point a chain; parameters that it leaves out start at random."""
         columns = self._run(program, data, settings, inits, fixed=False)
-        statistics = {name: columns.pop(column) for column, name in SAMPLER_STATISTICS.items()}
+        # With no parameter to sample, CmdStan 2.35 draws the generated quantities and omits NUTS's columns.
+        nothing = np.zeros_like(columns["lp__"])
+        statistics = {name: columns.pop(column, nothing) for column, name in SAMPLER_STATISTICS.items()}
         return Draws(columns, statistics)
 
     def evaluate(self, program: Program, data: Point, point: Point, seed: int = 1) -> dict[str, np.ndarray]:

@@ -101,3 +101,13 @@ def test_runs_on_cmdstan_and_means_the_same_there(name):
     low, high = np.quantile(other.reserve_draws(), [0.05, 0.95])
     assert low <= np.median(fit.reserve_draws()) <= high
     assert abs(fit.dic().dbar - other.dic().dbar) < 3 * np.std(2 * other.draws("log_lik").sum(axis=1))
+
+
+@pytest.mark.cmdstan
+@pytest.mark.skipif(not cmdstan_build.is_installed(), reason="CmdStan is not installed")
+def test_a_model_with_nothing_to_sample_runs_on_cmdstan():
+    book, model = {"north": made_up(1).paid, "south": made_up(2).paid}, psr.models.Credibility(theta=0.01)
+    one, other = (
+        fit_quietly(book, model, seed=3, engine=engine).reserve_draws() for engine in ("cmdstan", "embedded")
+    )
+    assert one.mean() == pytest.approx(other.mean(), abs=4 * other.std() * np.sqrt(2 / len(other)))

@@ -7,7 +7,7 @@ import pytest
 
 from pystanres import StanError
 from pystanres.checks.chain_statistics import chain_statistics
-from pystanres.engines import Program, Settings, choose_engine, cmdstan_build
+from pystanres.engines import Program, Settings, choose_engine, cmdstan, cmdstan_build
 from pystanres.engines.program import BUNDLED
 
 TIME = np.linspace(0, 1, 30)
@@ -82,6 +82,15 @@ def test_seeded_at_full_precision_and_leaves_no_files(cmdstan_home, program, tmp
 def test_evaluate(cmdstan_home, program):
     point = {"k": 2.0, "m": 1.0, "delta": [0.0], "sigma_obs": 1.0, "beta": [0.0], "trend": np.zeros(30)}
     np.testing.assert_allclose(choose_engine("cmdstan").evaluate(program, DATA, point)["trend"], 1 + 2 * TIME)
+
+
+def test_a_run_without_nuts_is_read_as_one_without_divergences(cmdstan_home, program, monkeypatch):
+    # CmdStan makes this switch by itself when a program has no parameters.
+    method = cmdstan._method
+    monkeypatch.setattr(cmdstan, "_method", lambda settings, fixed: method(settings, fixed=True))
+    run = choose_engine("cmdstan").sample(program, DATA, Settings(chains=2, warmup=0, draws=5))
+    np.testing.assert_array_equal(run.statistics["diverging"], np.zeros((2, 5)))
+    assert run.variables["trend"].shape == (2, 5, 30)
 
 
 def test_a_failed_chain_gives_its_reason(cmdstan_home, program):
