@@ -56,4 +56,8 @@ def implausible(data: Any, predictive: Predictive) -> list[str]:
         ]
     if extreme > 20 * max(paid, np.nan_to_num(benchmark)) > 0:
         return [f"The 99.5% reserve, {extreme:,.0f}, is over 20 times the {paid:,.0f} paid so far. {remedy}"]
+    if extreme > max(paid, 30 * benchmark) and benchmark > 0:
+        return [
+            f"The 99.5% reserve, {extreme:,.0f}, is over 30 times the chain ladder's {benchmark:,.0f}. {remedy}"
+        ]
     return []

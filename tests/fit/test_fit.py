@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import pystanres as psr
+from pystanres.checks.plausibility import implausible
 from pystanres.fitting import fit_quietly
+from pystanres.results.predictive import Predictive
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystanres.DataWarning")
 
@@ -111,6 +113,25 @@ def test_a_reserve_without_a_mean_leads_with_quantiles(raa, lognormal):
     assert list(table.index) == ["lognormal", "exponential", "mack"]
     assert table["mean"].isna().tolist() == [False, True, False]
     assert table.loc["exponential", "dic_diff"] == pytest.approx(fit.dic().dic - lognormal.dic().dic)
+
+
+def test_a_wild_tail_is_flagged_where_little_is_left_to_pay():
+    nearly_settled = np.where(np.add.outer(range(4), range(4)) < 4, [1000.0, 30, 10, 5], np.nan)
+    triangle = psr.Triangle.from_wide(nearly_settled, cumulative=False)
+    draws = np.tile(np.r_[np.full(99, 10.0), 2000][:, None], 6)
+    assert (
+        "30 times the chain ladder's 65" in implausible(triangle, Predictive.for_triangle(triangle, draws))[0]
+    )
+    assert not implausible(triangle, Predictive.for_triangle(triangle, np.minimum(draws, 100)))
+
+
+def test_the_exponential_knows_when_its_mean_cannot_settle(raa):
+    assert (
+        "origin 1990 rests on one cell"
+        in fit_quietly(raa, "exponential", seed=1, draws=50).predictive.no_mean
+    )
+    tight = psr.models.Exponential(priors=dict.fromkeys(("origin", "age"), psr.priors.Normal(0, 1)))
+    assert fit_quietly(raa, tight, seed=1, draws=50).predictive.no_mean is None
 
 
 def test_a_reserve_far_from_the_chain_ladder_is_flagged(raa):

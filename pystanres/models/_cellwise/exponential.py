@@ -8,6 +8,7 @@ from pystanres.models._cellwise.base import VAGUE_EFFECTS, CellwiseModel
 from pystanres.models._cellwise.lognormal import UNIFORM_EFFECTS
 from pystanres.models._cellwise.mean_design import Constraint
 from pystanres.priors import Prior
+from pystanres.results.posterior import FitRecord
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,3 +29,15 @@ class Exponential(CellwiseModel):
 
     def _presets(self) -> dict[str, Mapping[str, Prior]]:
         return {"paper": VAGUE_EFFECTS, "uniform": UNIFORM_EFFECTS}
+
+    def _no_mean(self, record: FitRecord) -> str | None:
+        # An effect with a flat prior and one cell is inverse gamma with shape 1. The draws can miss that tail.
+        if self.mean != "anova":
+            return None
+        observed, future = record.require_posterior("Checking the mean").observed, record.predictive.cells
+        for axis in ("origin", "age"):
+            counts = observed[axis].value_counts()
+            lone = [label for label in future[axis].unique() if counts.get(label) == 1]
+            if lone and (isinstance(self.priors, str) or axis not in self.priors):
+                return f"The mean does not settle, because {axis} {lone[-1]} rests on one cell and a vague prior."
+        return None
