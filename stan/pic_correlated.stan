@@ -69,7 +69,8 @@ model {
 
   matrix[n_links, n_links] covariance = link_covariance(link_sds(sd_ratio, sd_scale, smallest_sd), rho, lkj_root,
                                                         wishart_chi, wishart_z, wishart_df, n_ages);
-  amount ~ correlated_links(known, to_links, cholesky_decompose(quad_form_sym(covariance, to_amounts')),
+  matrix[n_links, n_links] amount_root = root_of_sums(covariance, to_amounts);
+  amount ~ correlated_links(known, to_links, amount_root,
                             origin_cholesky(origin_rho, exchangeable, n_origins), factor_variance);
 }
 generated quantities {

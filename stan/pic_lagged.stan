@@ -70,8 +70,8 @@ model {
 
   matrix[n_links, n_links] covariance = link_covariance(link_sds(sd_ratio, sd_scale, smallest_sd), rho,
       paid_lkj_root, incurred_lkj_root, wishart_chi, wishart_z, wishart_df, n_ages);
-  amount ~ correlated_links(known, to_links, cholesky_decompose(quad_form_sym(covariance, to_amounts')),
-                            origin_root, factor_variance);
+  matrix[n_links, n_links] amount_root = root_of_sums(covariance, to_amounts);
+  amount ~ correlated_links(known, to_links, amount_root, origin_root, factor_variance);
 }
 generated quantities {
   vector[n_links] log_factor;

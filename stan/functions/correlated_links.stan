@@ -33,6 +33,12 @@ matrix centred_amounts(matrix link, vector gap, array[] int latest_age, int n_ag
   return (settled - rep_matrix(centre', rows(link))) * links_to_amounts(n_ages)';
 }
 
+// The Cholesky factor of the covariance of sums * links. CmdStan 2.35 cannot build the two steps as one expression.
+matrix root_of_sums(matrix covariance, matrix sums) {
+  matrix[rows(sums), rows(sums)] sums_covariance = quad_form_sym(covariance, sums');
+  return cholesky_decompose(sums_covariance);
+}
+
 matrix whiten(matrix amount, matrix amount_root, matrix origin_root) {
   return mdivide_left_tri_low(origin_root, mdivide_left_tri_low(amount_root, amount')');
 }
@@ -79,8 +85,8 @@ matrix correlated_residuals_rng(matrix residual, matrix known, matrix to_links, 
 
 // What an origin knows, one row each, as sums of its links: paid links, incurred links, then the gap.
 matrix readings(int latest_age, int n_ages, row_vector ahead) {
-  matrix[min(2 * latest_age, cols(ahead)), cols(ahead)] reading
-      = rep_matrix(0, min(2 * latest_age, cols(ahead)), cols(ahead));
+  matrix[min(2 * latest_age, 2 * n_ages - 1), cols(ahead)] reading
+      = rep_matrix(0, min(2 * latest_age, 2 * n_ages - 1), cols(ahead));
   for (j in 1:latest_age) reading[j, j] = 1;
   for (j in 1:(latest_age - 1)) reading[latest_age + j, n_ages + j] = 1;
   if (latest_age < n_ages) reading[2 * latest_age] = ahead;
@@ -90,8 +96,8 @@ matrix readings(int latest_age, int n_ages, row_vector ahead) {
 // One origin's log densities by cell, each given the readings before it.
 row_vector origin_densities(vector surprise, matrix covariance, real scale, row_vector ahead, int latest_age,
                             int n_ages) {
-  matrix[min(2 * latest_age, cols(ahead)), cols(ahead)] reading = readings(latest_age, n_ages, ahead);
-  matrix[rows(reading), rows(reading)] root = cholesky_decompose(quad_form_sym(covariance, reading'));
+  matrix[min(2 * latest_age, 2 * n_ages - 1), cols(ahead)] reading = readings(latest_age, n_ages, ahead);
+  matrix[rows(reading), rows(reading)] root = root_of_sums(covariance, reading);
   vector[rows(reading)] density = -0.5 * square(mdivide_left_tri_low(root, reading * surprise))
                                   - log(sqrt(2 * pi()) * scale * diagonal(root));
   row_vector[2 * n_ages] of_cell = rep_row_vector(0, 2 * n_ages);

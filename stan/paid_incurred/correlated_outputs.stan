@@ -2,7 +2,7 @@
 // the correlation across origins. The enclosing block declares the outputs.
 link_sd = sqrt(diagonal(covariance));
 correlation = quad_form_diag(covariance, inv(link_sd));
-matrix[n_links, n_links] amount_root = cholesky_decompose(quad_form_sym(covariance, to_amounts'));
+matrix[n_links, n_links] amount_root = root_of_sums(covariance, to_amounts);
 log_factor = factor_centre + correlated_factors(factor_z, amount, known, to_links, amount_root, origin_root,
                                                 factor_precisions(factor_variance, factor_precision));
 
