@@ -1,15 +1,12 @@
 """The paid-incurred chains at their default settings: time, R-hat of the reserve, and divergences.
 
-python benchmarks/paid_incurred.py               usaa and mcl, and Dahms if PYSTANRES_DAHMS names its folder
-python benchmarks/paid_incurred.py --schedule-p  how often the ranges of `pic` held on Schedule P
+It fits usaa and mcl, and Dahms if PYSTANRES_DAHMS names its folder.
 """
 
 import os
-import sys
 from pathlib import Path
 
 import chainladder
-import numpy as np
 import pandas as pd
 from harness import report, timed
 
@@ -47,22 +44,5 @@ def default_fits() -> None:
             report(f"{model} on {name}: divergences", diverged, "%", at_most=0.1)
 
 
-def schedule_p() -> None:
-    percentiles, refused = [], 0
-    for record in psr.datasets.schedule_p_panel().values():
-        try:
-            fit = fit_quietly(record.paid_incurred, "pic", seed=1, chains=1, warmup=150, draws=400)
-        except psr.DataError:
-            refused += 1
-            continue
-        outcome = (record.realised.paid.latest() - record.paid.latest()).sum()
-        percentiles.append((fit.reserve_draws() < outcome).mean())
-    found = np.array(percentiles)
-    report("pic on Schedule P: triangles fitted", len(found))
-    report("pic on Schedule P: triangles refused", refused)
-    report("pic on Schedule P: outcomes below the 5% point", 100 * (found < 0.05).mean(), "%")
-    report("pic on Schedule P: outcomes above the 95% point", 100 * (found > 0.95).mean(), "%")
-
-
 if __name__ == "__main__":
-    schedule_p() if "--schedule-p" in sys.argv else default_fits()
+    default_fits()

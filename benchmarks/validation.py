@@ -75,9 +75,14 @@ def run(label: str, records: dict, folder: Path, **options) -> str:
         result = psr.backtest(book, model, directory=directory, **options)
     result.table.to_csv(folder / f"{label.replace(':', '-')}-{len(records)}.csv")
     score = result.summary()
+    ratio = score["crps_vs_mack"]
     cells = [f"`{label}`", *(str(score[count]) for count in ("triangles", "refused", "failed", "converged"))]
     cells += [f"{score['ks']:.1f}", f"{score['coverage_90']:.1%}", f"{score['coverage_50']:.1%}"]
-    cells += [f"{score['crps_vs_mack']:.2f}", f"{score['bias']:+.0%}", str(score["beyond_99.5"])]
+    cells += [
+        f"{ratio:.2f}" if ratio < 1000 else "over 1,000",
+        f"{score['bias']:+.0%}",
+        str(score["beyond_99.5"]),
+    ]
     return f"| {' | '.join(cells)} |"
 
 

@@ -168,8 +168,8 @@ def _problems(summary: pd.DataFrame, divergences: int, draws: int, chains: int) 
     if divergences:
         problems.append(
             f"{divergences:,} of {draws:,} draws diverged: the sampler could not reach part of the posterior, "
-            "so the extreme percentiles may be off. Try target_accept=0.95; if they remain, choose a simpler "
-            "model or tighter priors."
+            "so the extreme percentiles may be off. Try a target_accept nearer 1, such as 0.995; if they remain, "
+            "choose a simpler model or tighter priors."
         )
     tests = max(1, drift.count()) * chains
     if drift.max() > NormalDist().inv_cdf(1 - _GEWEKE_FALSE_ALARM / (2 * tests)):

@@ -8,7 +8,8 @@ from pic_support import assert_ends_meet, from_scores, quick_fit, true_margins
 from scipy import stats
 
 from pystanres.engines import Program
-from pystanres.models import PICCopula, _archimedean
+from pystanres.models import PICCopula
+from pystanres.models._paid_incurred import archimedean
 from pystanres.priors import Uniform
 
 copulas = pytest.importorskip("statsmodels.distributions.copula.api")
@@ -96,7 +97,7 @@ def test_replicates_have_the_reported_kendalls_tau(functions, weights):
         .reshape(-1, 3)
     )
     thetas = {family: np.array([THETA[family]]) for family in weights if family in THETA}
-    tau = _archimedean.mixture_tau({family: np.array([float(w)]) for family, w in weights.items()}, thetas)
+    tau = archimedean.mixture_tau({family: np.array([float(w)]) for family, w in weights.items()}, thetas)
     assert stats.kendalltau(z[:, 0], z[:, 2]).statistic == pytest.approx(tau[0], abs=0.025)
     assert stats.kstest(z[:, 1], "norm").pvalue > 0.001
 
@@ -105,15 +106,15 @@ def test_tau_and_tail_dependence_agree_with_their_definitions():
     weights = {"clayton": np.array([0.5]), "gumbel": np.array([0.3]), "frank": np.array([0.2])}
     thetas = {family: np.array([theta]) for family, theta in THETA.items()}
     for family in FAMILIES:
-        assert _archimedean.kendalls_tau(family, thetas[family])[0] == pytest.approx(library(family, 2).tau())
+        assert archimedean.kendalls_tau(family, thetas[family])[0] == pytest.approx(library(family, 2).tau())
 
     def cdf(u):
         return sum(weight[0] * library(family, 2).cdf(u) for family, weight in weights.items())
 
     rng = np.random.default_rng(0)
     mean = sum(w[0] * cdf(stats.norm.cdf(draw_scores(f, 200_000, 2, rng))).mean() for f, w in weights.items())
-    assert _archimedean.mixture_tau(weights, thetas)[0] == pytest.approx(4 * mean - 1, abs=0.006)
-    (lower,), (upper,) = _archimedean.tail_dependence(weights, thetas)
+    assert archimedean.mixture_tau(weights, thetas)[0] == pytest.approx(4 * mean - 1, abs=0.006)
+    (lower,), (upper,) = archimedean.tail_dependence(weights, thetas)
     assert lower == pytest.approx(cdf(np.full(2, 1e-8)) / 1e-8, abs=1e-3)
     assert upper == pytest.approx((cdf(np.full(2, 1 - 1e-6)) - 1 + 2e-6) / 1e-6, abs=1e-3)
 

@@ -20,7 +20,6 @@ from pystanres.results.predictive import percent
 
 # Any chance of sigma >= p makes the mean infinite; one this large shows in the draws.
 _NO_MEAN_SHARE = 0.001
-_FEW_CELLS = 100  # below this p mixes more slowly still, and iterations are cheap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +87,7 @@ class AsymmetricLaplace(ScaledModel):
             sharp = abs(float(self.p) - 0.5) > 0.35
             return replace(settings, target_accept=0.7, thin=4) if sharp else replace(settings, thin=2)
         # Every location moves with p, which makes p slow to mix where there are many of them.
-        return replace(settings, thin=4 if structure.fitted.sum() < _FEW_CELLS else 2)
+        return replace(settings, thin=4 if self._has_few_cells(structure) else 2)
 
     def _prepare(self, data: Triangle) -> Problem:
         problem = super()._prepare(data)

@@ -33,6 +33,7 @@ _WORKING_VARIABLES = (
     "shape_of",
     "threshold_probability",
 )
+_FEW_CELLS = 100  # fitted cells
 _SMALL_TRIANGLE = 225  # cells; up to here draws cost little beside the start-up
 _LARGE_TRIANGLE = 5000  # cells; beyond this the draws of every cell dominate the memory
 _MOST_CHAIN_DISAGREEMENT = 0.2
@@ -76,6 +77,11 @@ class CellwiseModel(MeanOptions):
         if size > _LARGE_TRIANGLE:
             draws = 800
         return Settings(warmup=300 if simple else 500, draws=draws, target_accept=0.8 if simple else 0.9)
+
+    @staticmethod
+    def _has_few_cells(structure: MeanStructure) -> bool:
+        """Whether the shapes are left free to roam into sharp corners; iterations are then cheap."""
+        return bool(structure.fitted.sum() < _FEW_CELLS)
 
     def _prepare(self, data: Triangle) -> Problem:
         return self._problem(MeanStructure(data, self))

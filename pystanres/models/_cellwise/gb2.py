@@ -50,5 +50,5 @@ class GB2(CellwiseModel):
 
     def _settings(self, structure: MeanStructure) -> Settings:
         # Walks already keep the steps short enough for the sharp peak of a small p or q.
-        target_accept = 0.9 if self._has_walks else 0.95
+        target_accept = 0.9 if self._has_walks else 0.99 if self._has_few_cells(structure) else 0.95
         return replace(super()._settings(structure), warmup=500, target_accept=target_accept)

@@ -37,4 +37,5 @@ class GeneralizedGamma(CellwiseModel):
         return {"spread": sd * rng.uniform(0.8, 1.2, size), "free_skew": rng.uniform(0.1, 0.5, size)}
 
     def _settings(self, structure: MeanStructure) -> Settings:
-        return replace(super()._settings(structure), warmup=500, target_accept=0.95)
+        target_accept = 0.99 if self._has_few_cells(structure) else 0.95
+        return replace(super()._settings(structure), warmup=500, target_accept=target_accept)

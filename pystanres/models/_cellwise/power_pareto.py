@@ -51,9 +51,11 @@ class PowerPareto(ScaledModel):
 
     def _settings(self, structure: MeanStructure) -> Settings:
         settings = super()._settings(structure)
+        # Few cells, or varying scales, bring more cells near their lower bounds, where the density is steep.
+        if self._has_few_cells(structure):
+            settings = replace(settings, target_accept=0.97)
         if self._scale_axes:
-            # Varying scales bring more cells near their lower bounds, where the density is steep.
-            return replace(settings, target_accept=0.9)
+            return replace(settings, target_accept=max(settings.target_accept, 0.9))
         # Every location moves with right_share, which makes it slow to mix where there are many of them.
         return replace(settings, thin=2) if self.mean in ("anova", "state_space") else settings
 
