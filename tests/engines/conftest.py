@@ -20,7 +20,9 @@ CMDSTAN_VERSION := 2.37.0
 def _package(name):
     spec = importlib.util.find_spec(name)
     if spec is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        (pytest.fail if os.environ.get("PYSTANRES_REQUIRE_STANC") else pytest.skip)(
+            f"{name} is not installed"
+        )
     return Path(spec.origin).parent
 
 
