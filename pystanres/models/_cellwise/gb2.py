@@ -49,6 +49,8 @@ class GB2(CellwiseModel):
         return shapes | {"spread": sd * rng.uniform(0.8, 1.2, size)}
 
     def _settings(self, structure: MeanStructure) -> Settings:
-        # Walks already keep the steps short enough for the sharp peak of a small p or q.
-        target_accept = 0.9 if self._has_walks else 0.99 if self._has_few_cells(structure) else 0.95
+        target_accept = 0.99 if self._has_few_cells(structure) else 0.95
+        if self._has_walks:
+            # Walks already keep the steps short enough for the sharp peak of a small p or q.
+            target_accept = 0.9
         return replace(super()._settings(structure), warmup=500, target_accept=target_accept)

@@ -54,10 +54,11 @@ class PowerPareto(ScaledModel):
         # Few cells, or varying scales, bring more cells near their lower bounds, where the density is steep.
         if self._has_few_cells(structure):
             settings = replace(settings, target_accept=0.97)
-        if self._scale_axes:
-            return replace(settings, target_accept=max(settings.target_accept, 0.9))
+        elif self._scale_axes:
+            settings = replace(settings, target_accept=0.9)
         # Every location moves with right_share, which makes it slow to mix where there are many of them.
-        return replace(settings, thin=2) if self.mean in ("anova", "state_space") else settings
+        slow = not self._scale_axes and self.mean in ("anova", "state_space")
+        return replace(settings, thin=2) if slow else settings
 
     def _no_mean(self, record: FitRecord) -> str | None:
         if record.predictive.cells.empty:
