@@ -11,7 +11,7 @@ from harness import report, run_jags, smallest_ess, timed
 
 import pystanres as psr
 from pystanres.errors import DataWarning
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 
 # The default priors, written the way the papers write their models. JAGS's normal takes a precision.
 MODEL = """

@@ -6,7 +6,7 @@ import numpy as np
 from harness import report, run_jags, smallest_ess, timed
 
 import pystanres as psr
-from pystanres.models._chain.credibility_book import Book
+from pystanres.models.chain.credibility_book import Book
 
 # The model as the paper writes it, with the future simulated, so that both sides give the reserves.
 JAGS_MODEL = """

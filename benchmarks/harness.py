@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pystanres.checks.chain_statistics import chain_statistics
-from pystanres.engines.base import available_cores
+from pystanres.engines.interface import available_cores
 
 Result = TypeVar("Result")
 CORES = available_cores()

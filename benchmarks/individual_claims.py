@@ -3,7 +3,7 @@
 from harness import report, timed
 
 import pystanres as psr
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 
 MODEL = psr.models.GB2Mixture(formula="cost ~ delay + role + treatment")
 SIZE = 2516

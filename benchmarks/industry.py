@@ -11,7 +11,7 @@ from harness import peak_gigabytes, report, timed
 import pystanres as psr
 from pystanres.engines import Program
 from pystanres.engines.embedded import build
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 
 
 def monthly_triangle(size):

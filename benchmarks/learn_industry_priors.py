@@ -2,14 +2,14 @@
 
     python benchmarks/learn_industry_priors.py
 
-It needs the schedule-p extra, and rewrites pystanres/models/_industry/priors.json.
+It needs the schedule-p extra, and rewrites pystanres/models/industry/priors.json.
 """
 
 import json
 from dataclasses import asdict
 
 from pystanres import datasets
-from pystanres.models._industry.priors import ALL_LINES, BUNDLED, IndustryPriors
+from pystanres.models.industry.learned_priors import ALL_LINES, BUNDLED, IndustryPriors
 
 LINES = ("commercial_auto", "private_passenger_auto", "workers_compensation", "other_liability")
 # How many triangles the priors of all lines count as, beside one line's own.

@@ -12,7 +12,7 @@ from harness import report, timed
 
 import pystanres as psr
 from pystanres.checks.chain_statistics import chain_statistics
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 
 SECONDS = {"pic": 5, "pic_correlated": 90, "pic_lagged": 90, "pic_copula": 90}
 

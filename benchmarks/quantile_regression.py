@@ -10,7 +10,7 @@ from harness import report, timed
 
 import pystanres as psr
 from pystanres.checks.chain_statistics import chain_statistics
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 from pystanres.models import AsymmetricLaplace, PowerPareto
 
 MEANS = ("linear", "nelson_siegel", "anova")

@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     from pystanres.data import PaidIncurred, Triangle
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
     from pystanres.fitted import Fit, load
-    from pystanres.fitting import fit
     from pystanres.forecast import Forecast, combine
+    from pystanres.inference import fit
     from pystanres.stan_files import copy_stan
 
 # Everything is imported on first use, so that `import pystanres` is instant.
@@ -54,7 +54,7 @@ _HOMES = {
     "combine": "forecast",
     "compare": "checks.comparison",
     "copy_stan": "stan_files",
-    "fit": "fitting",
+    "fit": "inference",
     "fit_grid": "batch.grid",
     "fit_many": "batch.many",
     "holdout": "batch.holdout",

@@ -13,10 +13,10 @@ from pystanres.checks import convergence, information, l_measure, p_values
 from pystanres.checks.plausibility import beside_chain_ladder
 from pystanres.errors import FitWarning
 from pystanres.forecast import Forecast
-from pystanres.models._base import Model
-from pystanres.models._options import load_model
+from pystanres.models.base import Model
+from pystanres.models.options import load_model
+from pystanres.results.arviz_bridge import to_inference_data
 from pystanres.results.completed import completed_triangle
-from pystanres.results.inference_data import to_inference_data
 from pystanres.results.posterior import FitRecord
 
 

@@ -16,7 +16,7 @@ from pystanres.results.predictive import QUANTILES, Predictive, as_predictive
 
 if TYPE_CHECKING:
     from pystanres.risk import Diversification, Estimate, Margin, OneYear, Spectrum
-    from pystanres.risk._curves import Discount
+    from pystanres.risk.curves import Discount
 
 # The risk package is imported inside each method, so that a plain fit does not pay for it at start-up.
 
@@ -76,7 +76,7 @@ class Forecast:
 
     def segment(self, name: object) -> Forecast:
         """The forecast of one segment of a fit to several."""
-        from pystanres.risk._groups import select_segment
+        from pystanres.risk.groups import select_segment
 
         triangles = {key: one for key, one in paid_triangles(self.data).items() if key == str(name)}
         forecast = Forecast(select_segment(self._predictive, name), triangles or None)
@@ -105,7 +105,7 @@ class Forecast:
             from_age: the first age whose factor a decay is fitted to; by default about the later half.
             seed: for the draws of the factor, which are independent of the model's.
         """
-        from pystanres.risk._tail import add_tail
+        from pystanres.risk.tails import add_tail
 
         triangles = paid_triangles(self.data)
         tailed = add_tail(self._predictive, triangles, tail, sd=sd, years=years, from_age=from_age, seed=seed)
@@ -118,7 +118,7 @@ class Forecast:
             discount: an annual rate such as 0.03, or spot rates by term in years: `{1: 0.03, 5: 0.035}`.
             timing: how far into each period its payments fall: 0.5 is the middle and 1 the end.
         """
-        from pystanres.risk._cash_flows import present_values
+        from pystanres.risk.discounting import present_values
 
         return self._adjusted(present_values(self._predictive, discount, timing))
 
@@ -264,7 +264,7 @@ def combine(parts: Mapping[Any, Any], *, rank_correlation: Any = 0.0, seed: int 
             labelled with their names.
         seed: for the pairing.
     """
-    from pystanres.risk._aggregate import aggregate, segment_labels
+    from pystanres.risk.aggregate import aggregate, segment_labels
 
     if not isinstance(parts, Mapping) or not parts:
         raise ValueError('combine takes fits by name, such as {"motor": fit, "liability": other}.')

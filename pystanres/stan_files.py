@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from pystanres.engines import Program
-from pystanres.models._base import Model, StanModel
-from pystanres.models._options import as_model
+from pystanres.models.base import Model, StanModel
+from pystanres.models.options import as_model
 
 
 def copy_stan(model: str | Model, directory: str | os.PathLike[str], *, overwrite: bool = False) -> Path:

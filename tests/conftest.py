@@ -1,3 +1,4 @@
+import importlib.util
 import os
 from pathlib import Path
 
@@ -31,3 +32,27 @@ def raa():
     import pystanres as psr
 
     return psr.datasets.load("raa")
+
+
+def chainladder_sample(name):
+    """A sample triangle from the chainladder package's files, without its slow import."""
+    import pandas as pd
+
+    import pystanres as psr
+
+    spec = importlib.util.find_spec("chainladder")
+    if spec is None:
+        pytest.skip("chainladder is not installed")
+    frame = pd.read_csv(Path(spec.origin).parent / "utils" / "data" / f"{name}.csv")
+    frame["age"] = frame["development"] - frame["origin"] + 1
+    return psr.Triangle.from_long(frame, origin="origin", development="age", value="values", cumulative=True)
+
+
+@pytest.fixture(scope="session")
+def mw2008():
+    return chainladder_sample("mw2008")
+
+
+@pytest.fixture(scope="session")
+def genins():
+    return chainladder_sample("genins")

@@ -14,9 +14,9 @@ from pystanres.batch import runs
 from pystanres.checks import scoring
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError, FitWarning
-from pystanres.fitting import DEFAULT_MODEL, SIMULATIONS
-from pystanres.models._chain.mack import Mack
-from pystanres.models._options import as_model
+from pystanres.inference import DEFAULT_MODEL, SIMULATIONS
+from pystanres.models.chain.simulations import Mack
+from pystanres.models.options import as_model
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.predictive import Predictive
 

@@ -15,9 +15,10 @@ import pandas as pd
 from pystanres.batch import runs
 from pystanres.checks import information, l_measure
 from pystanres.errors import FitWarning
-from pystanres.models._base import Model
-from pystanres.models._options import as_model, describe
+from pystanres.models.base import Model
+from pystanres.models.options import as_model, describe
 from pystanres.results.cells import cells_where, paid_triangles, stack_cells
+from pystanres.results.posterior import record_of
 
 _CRITERIA = ("dic", "l_in", "l_out")
 _COLUMNS = ["dic", "pd", "l_in", "l_out", "mean", "sd", "5%", "50%", "95%", "99.5%", "seed"]
@@ -132,7 +133,7 @@ def _specifications(models: Any, vary: Mapping[str, Iterable[Any]]) -> dict[Any,
 def _score(task: runs.Task) -> tuple[runs.Row, None]:
     realised, nu, power = task.context
     fit, row = task.fit()
-    record, posterior = fit._record, fit._record.posterior
+    record, posterior = record_of(fit), record_of(fit).posterior
     row |= {**fit.predictive.headline().to_dict(), "seed": task.seed}
     samples = {} if realised is None else {"l_out": realised}
     if posterior is not None:

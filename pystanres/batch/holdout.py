@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres import fitting
+from pystanres import inference
 from pystanres.data import Triangle
 from pystanres.errors import DataError
 from pystanres.fitted import Fit
-from pystanres.models._base import Model
+from pystanres.models.base import Model
 from pystanres.results.cells import observed_cells
+from pystanres.results.posterior import record_of
 
 _LABELS = ["origin", "age", "calendar"]
 
@@ -74,7 +75,7 @@ def accuracy(fit: Fit, *, statistic: str | None = None) -> Accuracy:
     `statistic` is "mean" or "median"; by default the mean, unless the fit says that it is not to be used.
     """
     _require_triangle(fit.data, "accuracy")
-    posterior = fit._record.require_posterior("Fitted against actual")
+    posterior = record_of(fit).require_posterior("Fitted against actual")
     statistic = _choose(statistic, fit)
     cells = posterior.observed[_LABELS].assign(
         actual=posterior.observed["amount"], fitted=getattr(np, statistic)(posterior.flat("y_rep"), axis=0)
@@ -92,7 +93,7 @@ def holdout(
     """
     _require_triangle(triangle, "holdout")
     _check_statistic(statistic)
-    fit = fitting.fit(triangle.drop_diagonals(1), model, **fit_options)
+    fit = inference.fit(triangle.drop_diagonals(1), model, **fit_options)
     statistic = _choose(statistic, fit)
     next_period = (fit.predictive.cells["step"] == 1).to_numpy()
     predicted = fit.predictive.cells.loc[next_period, ["origin", "age"]].assign(

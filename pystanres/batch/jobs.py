@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from pystanres.engines.base import available_cores
+from pystanres.engines.interface import available_cores
 
 Job = tuple[Any, tuple[Any, ...]]
 """A key, and the arguments of one call."""

@@ -15,7 +15,7 @@ import pandas as pd
 from pystanres.batch import runs
 from pystanres.errors import FitWarning
 from pystanres.fitted import Fit, load
-from pystanres.fitting import DEFAULT_MODEL
+from pystanres.inference import DEFAULT_MODEL
 from pystanres.results.predictive import QUANTILES, percent
 
 _COLUMNS = ["latest", "mean", "sd", *map(percent, QUANTILES)]

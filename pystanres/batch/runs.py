@@ -12,13 +12,13 @@ import pandas as pd
 
 from pystanres._version import __version__
 from pystanres.batch.jobs import Job, run_jobs
-from pystanres.engines import Program, choose_engine
+from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import progress_bar, someone_is_watching
 from pystanres.errors import DataError
 from pystanres.fitted import Fit
-from pystanres.fitting import choose_seed, fit_quietly
-from pystanres.models._base import Model, StanModel
-from pystanres.models._options import as_model, dump_options
+from pystanres.inference import fit_quietly
+from pystanres.models.base import Model, StanModel
+from pystanres.models.options import as_model, dump_options
 from pystanres.results.atomic import replacing
 
 Row = dict[str, Any]

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from pystanres.engines import choose_seed
 from pystanres.errors import DataWarning, FitWarning
-from pystanres.fitting import choose_seed, fit_quietly
-from pystanres.models._base import Model
-from pystanres.models._options import as_model
-from pystanres.models._priors import PriorChoice
+from pystanres.inference import fit_quietly
+from pystanres.models.base import Model
+from pystanres.models.options import as_model
+from pystanres.models.prior_sets import PriorChoice
 
 
 def prior_sensitivity(

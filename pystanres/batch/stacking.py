@@ -10,12 +10,13 @@ import pandas as pd
 
 from pystanres.checks.scoring import realised
 from pystanres.data import PaidIncurred, Triangle
+from pystanres.engines import choose_seed
 from pystanres.errors import DataError, DataWarning, FitWarning
 from pystanres.fitted import Fit
-from pystanres.fitting import choose_seed, fit_quietly
 from pystanres.forecast import Forecast
-from pystanres.models._base import Model
-from pystanres.models._options import as_model, describe
+from pystanres.inference import fit_quietly
+from pystanres.models.base import Model
+from pystanres.models.options import as_model, describe
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.predictive import Predictive
 

@@ -4,10 +4,12 @@ Every fit computes these for every reported quantity. ArviZ takes longer to impo
 run, and works one quantity at a time, so they are vectorised here and tested against it.
 """
 
+import math
 from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
+import numpy.typing as npt
 
 STATISTICS = ("mcse_mean", "ess_bulk", "ess_tail", "r_hat")
 _BLOCK = 32  # quantities at a time, to stay in the processor's cache
@@ -94,3 +96,15 @@ def _ess(split: np.ndarray) -> np.ndarray:
     correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
     correlation[:, 0] = 1
     return chains * draws / np.maximum(correlation_time(correlation), 1 / np.log10(chains * draws))
+
+
+def hpd(draws: npt.ArrayLike, *, probability: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of the shortest interval that holds `probability` of the draws, along the first axis."""
+    if not 0 < probability < 1:
+        raise ValueError(f"probability must lie between 0 and 1, such as 0.9; not {probability!r}.")
+    ordered = np.sort(np.asarray(draws, dtype=float), axis=0)
+    if not len(ordered) or np.isnan(ordered).any():
+        raise ValueError("An HPD interval needs draws, with no NaN among them.")
+    span = math.ceil(probability * len(ordered)) - 1
+    first = np.argmin(ordered[span:] - ordered[: len(ordered) - span], axis=0, keepdims=True)
+    return np.take_along_axis(ordered, first, 0)[0], np.take_along_axis(ordered, first + span, 0)[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pystanres.results.inference_data import smoothed_log_weights
+from pystanres.results.arviz_bridge import smoothed_log_weights
 from pystanres.results.posterior import Posterior
 
 _RELIABLE_PARETO_K = 0.7

@@ -1,10 +1,10 @@
 """The benchmarks that need no sampler: the chain ladder, its errors, and Bornhuetter-Ferguson."""
 
-from pystanres.classical._bootstrap import BootstrapResult, odp_bootstrap
-from pystanres.classical._bornhuetter_ferguson import BornhuetterFergusonResult, bornhuetter_ferguson
-from pystanres.classical._chain_ladder import ChainLadderResult, chain_ladder
-from pystanres.classical._gamma_gamma import GammaGammaResult, gamma_gamma, sigma_sensitivity
-from pystanres.classical._mack import MackResult, mack
+from pystanres.classical.exact_gamma_gamma import GammaGammaResult, gamma_gamma, sigma_sensitivity
+from pystanres.classical.expected_losses import BornhuetterFergusonResult, bornhuetter_ferguson
+from pystanres.classical.mack_errors import MackResult, mack
+from pystanres.classical.projection import ChainLadderResult, chain_ladder
+from pystanres.classical.resampling import BootstrapResult, odp_bootstrap
 
 __all__ = [
     "BootstrapResult",

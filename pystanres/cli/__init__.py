@@ -13,12 +13,12 @@ from pystanres.errors import StanError
 
 # Command: its module and what it does. Only the chosen one is imported.
 _COMMANDS = {
-    "fit": ("fit", "fit a model and print the reserve distribution"),
-    "show": ("show", "print a triangle and every decision made in reading it"),
-    "backtest": ("backtest", "cut triangles back, fit them, and score against what was then paid"),
-    "report": ("export", "write the report or the workbook of a saved fit"),
-    "models": ("models", "list the models, or describe one"),
-    "stan": ("stan", "copy a model's Stan program into a folder, to be edited"),
+    "fit": ("fit_command", "fit a model and print the reserve distribution"),
+    "show": ("show_command", "print a triangle and every decision made in reading it"),
+    "backtest": ("backtest_command", "cut triangles back, fit them, and score against what was then paid"),
+    "report": ("report_command", "write the report or the workbook of a saved fit"),
+    "models": ("models_command", "list the models, or describe one"),
+    "stan": ("stan_command", "copy a model's Stan program into a folder, to be edited"),
 }
 
 

@@ -9,8 +9,12 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pystanres.data import _amounts, _build, _chainladder, _development, _display, _grain, _log, _options
-from pystanres.data._options import PeriodOptions
+from pystanres.data import amounts, conversion, display
+from pystanres.data.building import decisions, keywords
+from pystanres.data.building import parts as _build
+from pystanres.data.building.ages import valuation_month
+from pystanres.data.building.keywords import PeriodOptions
+from pystanres.data.grain import coarsen
 from pystanres.data.periods import Label, Periods, grain_months
 from pystanres.errors import DataError
 
@@ -120,13 +124,13 @@ class Triangle:
         chainladder stores zero as missing. By default an empty past cell is read as zero if the
         source is incremental and as unknown if it is cumulative; ``missing`` overrides that.
         """
-        frame, arguments = _chainladder.table(triangle)
+        frame, arguments = conversion.table(triangle)
         missing = missing or ("unknown" if arguments["cumulative"] else "zero")
         return cls.from_wide(frame, missing=missing, **arguments).with_exposure(exposure)
 
     def to_chainladder(self) -> Any:
         """The cumulative amounts as a chainladder-python triangle."""
-        return _chainladder.export(self)
+        return conversion.export(self)
 
     @property
     def origins(self) -> tuple[Label, ...]:
@@ -218,7 +222,7 @@ class Triangle:
         on both sides move instead.
         """
         totals, increments = self._cumulative.copy(), self._incremental.copy()
-        change = _amounts.set_cumulative if cumulative else _amounts.set_increment
+        change = amounts.set_cumulative if cumulative else amounts.set_increment
         form, before = ("cumulative amount", totals) if cumulative else ("increment", increments)
         before, notes = before.copy(), list(self._notes)
         for (i, j), given in sorted((self._position(*cell), v) for cell, v in cells.items()):
@@ -250,11 +254,11 @@ class Triangle:
         ``development`` gives the ages a shorter grain than the origins. Ages are counted back from
         the valuation date: a triangle valued in September gets ages of 9, 21 and 33 months.
         """
-        _options.check({"year_start": year_start})
-        old, log = (self._periods, self._cumulative, self._incremental, self._exposure), _log.Log()
+        keywords.check({"year_start": year_start})
+        old, log = (self._periods, self._cumulative, self._incremental, self._exposure), decisions.Log()
         months = grain_months(grain), grain_months(development or grain)
-        parts = _grain.coarsen(old, *months, year_start, log)
-        _log.warn(log.doubts)
+        parts = coarsen(old, *months, year_start, log)
+        decisions.warn(log.doubts)
         return self._new(*parts, self._name, (*self._notes, *log.notes))
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Triangle:
@@ -336,26 +340,26 @@ class Triangle:
             return NotImplemented
         return (
             self._periods == other._periods
-            and _amounts.same(self._cumulative, other._cumulative)
-            and _amounts.same(self._incremental, other._incremental)
-            and _amounts.same(self._exposure, other._exposure)
+            and amounts.same(self._cumulative, other._cumulative)
+            and amounts.same(self._incremental, other._incremental)
+            and amounts.same(self._exposure, other._exposure)
         )
 
     def __hash__(self) -> int:
         return hash(self._periods)
 
     def __repr__(self) -> str:
-        return _display.text(self)
+        return display.text(self)
 
     def _repr_html_(self) -> str:
-        return _display.html(self)
+        return display.html(self)
 
     def _month(self, when: Any) -> int:
         periods = self._periods
         for step in range(int(self.steps.min()), 1):
             if str(self.calendar_label(step)) == str(when):
                 return periods.valuation + step * periods.development_months
-        return _development.valuation_month(
+        return valuation_month(
             when,
             numbered_months=None if periods.dated else periods.origin_months,
             year_end=periods.valuation % 12 if periods.development_months == 12 else 0,

@@ -1,7 +1,7 @@
 """Published triangles: a few bundled ones, and Schedule P through the ``schedule-p`` extra."""
 
-from pystanres.datasets._bundled import credits, load, names
-from pystanres.datasets._schedule_p import (
+from pystanres.datasets.bundled import credits, load, names
+from pystanres.datasets.naic import (
     SCHEDULE_P_LINES,
     ScheduleP,
     schedule_p,

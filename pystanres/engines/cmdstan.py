@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pystanres.engines import cmdstan_build
-from pystanres.engines.base import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
+from pystanres.engines import toolchain
+from pystanres.engines.interface import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
 from pystanres.engines.program import Program
 from pystanres.engines.progress import ChainProgress
 from pystanres.errors import StanError
@@ -29,8 +29,8 @@ class CmdStanEngine:
     name = "cmdstan"
 
     def __init__(self) -> None:
-        self._home = cmdstan_build.installation()
-        self.version = f"CmdStan {cmdstan_build.version(self._home)}"
+        self._home = toolchain.installation()
+        self.version = f"CmdStan {toolchain.version(self._home)}"
 
     def sample(
         self, program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None = None
@@ -53,7 +53,7 @@ class CmdStanEngine:
     ) -> dict[str, np.ndarray]:
         from cmdstanpy import write_stan_json
 
-        executable = cmdstan_build.executable(program, self._home)
+        executable = toolchain.executable(program, self._home)
         with tempfile.TemporaryDirectory(prefix="pystanres-") as name:
             folder = Path(name)
             write_stan_json(str(folder / "data.json"), data)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import stanli
 
-from pystanres.engines.base import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
+from pystanres.engines.interface import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
 from pystanres.engines.program import Program
 from pystanres.engines.progress import ChainProgress
 from pystanres.errors import StanError

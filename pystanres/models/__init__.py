@@ -4,37 +4,40 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pystanres.models._base import Model
+    from pystanres.models.base import Model
 
-# Family and class by model name. Each lives in `<family>/<name>.py`, imported on first use to keep start-up short.
+# The registry: each name's family, module and class. A model is imported on first use to keep start-up short.
 _CLASSES = {
-    "industry": ("_industry", "Industry"),
-    "lognormal": ("_cellwise", "Lognormal"),
-    "exponential": ("_cellwise", "Exponential"),
-    "gamma": ("_cellwise", "Gamma"),
-    "generalized_gamma": ("_cellwise", "GeneralizedGamma"),
-    "gb2": ("_cellwise", "GB2"),
-    "generalized_t": ("_cellwise", "GeneralizedT"),
-    "asymmetric_laplace": ("_cellwise", "AsymmetricLaplace"),
-    "power_pareto": ("_cellwise", "PowerPareto"),
-    "bayesian_chain_ladder": ("_chain", "BayesianChainLadder"),
-    "crc": ("_meyers", "CRC"),
-    "csr": ("_meyers", "CSR"),
-    "cay": ("_meyers", "CAY"),
-    "ipi": ("_meyers", "IPI"),
-    "pic": ("_paid_incurred", "PIC"),
-    "pic_correlated": ("_paid_incurred", "PICCorrelated"),
-    "pic_lagged": ("_paid_incurred", "PICLagged"),
-    "pic_copula": ("_paid_incurred", "PICCopula"),
-    "credibility": ("_chain", "Credibility"),
-    "dependent_gamma": ("_dependence", "DependentGamma"),
-    "gb2_mixture": ("_claims", "GB2Mixture"),
-    "mack": ("_chain", "Mack"),
-    "odp_bootstrap": ("_chain", "ODPBootstrap"),
+    "industry": "industry.industry.Industry",
+    "lognormal": "cellwise.lognormal.Lognormal",
+    "exponential": "cellwise.exponential.Exponential",
+    "gamma": "cellwise.gamma.Gamma",
+    "generalized_gamma": "cellwise.generalized_gamma.GeneralizedGamma",
+    "gb2": "cellwise.gb2.GB2",
+    "generalized_t": "cellwise.generalized_t.GeneralizedT",
+    "asymmetric_laplace": "cellwise.asymmetric_laplace.AsymmetricLaplace",
+    "power_pareto": "cellwise.power_pareto.PowerPareto",
+    "bayesian_chain_ladder": "chain.bayesian_chain_ladder.BayesianChainLadder",
+    "crc": "meyers.crc.CRC",
+    "csr": "meyers.csr.CSR",
+    "cay": "meyers.cay.CAY",
+    "ipi": "meyers.ipi.IPI",
+    "pic": "paid_incurred.pic.PIC",
+    "pic_correlated": "paid_incurred.pic_correlated.PICCorrelated",
+    "pic_lagged": "paid_incurred.pic_lagged.PICLagged",
+    "pic_copula": "paid_incurred.pic_copula.PICCopula",
+    "credibility": "chain.credibility_model.Credibility",
+    "dependent_gamma": "dependence.dependent_gamma.DependentGamma",
+    "gb2_mixture": "claims.gb2_mixture.GB2Mixture",
+    "mack": "chain.simulations.Mack",
+    "odp_bootstrap": "chain.simulations.ODPBootstrap",
 }
-_OTHERS = {"Model": "_base", "IndustryPriors": "_industry.priors"}
+_HOMES = {
+    path.rpartition(".")[2]: path.rpartition(".")[0]
+    for path in ("industry.learned_priors.IndustryPriors", "base.Model", *_CLASSES.values())
+}
 
-__all__ = ["IndustryPriors", "Model", "get", "names", *(class_name for _, class_name in _CLASSES.values())]
+__all__ = ["get", "names", *_HOMES]
 
 
 def names() -> list[str]:
@@ -46,16 +49,12 @@ def get(name: str) -> "type[Model]":
     """The class of the named model."""
     if name not in _CLASSES:
         raise ValueError(f"Unknown model {name!r}: choose from {', '.join(_CLASSES)}.")
-    family, class_name = _CLASSES[name]
-    return getattr(importlib.import_module(f"{__name__}.{family}.{name}"), class_name)
+    return __getattr__(_CLASSES[name].rpartition(".")[2])
 
 
 def __getattr__(attribute: str) -> Any:
-    if attribute in _OTHERS:
-        return getattr(importlib.import_module(f"{__name__}.{_OTHERS[attribute]}"), attribute)
-    for name, (_, class_name) in _CLASSES.items():
-        if attribute == class_name:
-            return get(name)
+    if attribute in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[attribute]}"), attribute)
     raise AttributeError(f"module {__name__!r} has no attribute {attribute!r}")
 
 

@@ -3,12 +3,12 @@
 For traces and autocorrelations pass `fit.idata` to ArviZ.
 """
 
-from pystanres.plots._calibration import pp
-from pystanres.plots._fans import fan, fans
-from pystanres.plots._grids import actual_over_expected, correlations, triangle
-from pystanres.plots._parameters import effects, shrinkage
-from pystanres.plots._reserves import comparison, reserve_distribution, reserves, run_off
-from pystanres.plots._residuals import predictive_check, qq, residuals
+from pystanres.plots.calibration import pp
+from pystanres.plots.estimates import effects, shrinkage
+from pystanres.plots.fans import fan, fans
+from pystanres.plots.heat_maps import actual_over_expected, correlations, triangle
+from pystanres.plots.outstanding import comparison, reserve_distribution, reserves, run_off
+from pystanres.plots.replications import predictive_check, qq, residuals
 
 __all__ = [
     "actual_over_expected",

@@ -9,10 +9,11 @@ from typing import Any
 
 from pystanres import plots
 from pystanres.errors import ReservingWarning
-from pystanres.report import results, workings
+from pystanres.report import reserve_sections, workings
 from pystanres.report.blocks import Block, Picture, Section, Text
 from pystanres.results.cells import paid_triangles
-from pystanres.risk._curves import Discount
+from pystanres.results.posterior import record_of
+from pystanres.risk.curves import Discount
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ def gather(forecast: Any, title: str | None, discount: Discount | None) -> Conte
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ReservingWarning)
         parts = {
-            "Reserves": results.reserves(forecast),
-            "Cash flows": results.cash_flows(forecast, discount),
-            "Risk": results.risks(forecast, discount),
+            "Reserves": reserve_sections.reserves(forecast),
+            "Cash flows": reserve_sections.cash_flows(forecast, discount),
+            "Risk": reserve_sections.risks(forecast, discount),
             "Data": workings.data(forecast.data if fit is None else fit.data),
         }
         if fit is not None:
@@ -63,12 +64,12 @@ def gather(forecast: Any, title: str | None, discount: Discount | None) -> Conte
     name = triangles[0].name if len(triangles) == 1 else None
     run = [f"{len(predictive.draws):,} draws"]
     if fit is not None:
-        run = [f"Model {fit._record.model}", *run, f"seed {fit.seed}"]
+        run = [f"Model {record_of(fit).model}", *run, f"seed {fit.seed}"]
     if len(dates := {str(triangle.calendar_label(0)) for triangle in triangles}) == 1:
         run.append(f"valued at the end of {dates.pop()}")
     return Contents(
         title=title or ("Claims reserve" + (f": {name}" if name else "")),
         subtitle=", ".join(run),
-        headlines=results.headlines(forecast),
+        headlines=reserve_sections.headlines(forecast),
         sections=[Section("Summary", summary), *sections],
     )

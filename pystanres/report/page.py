@@ -17,8 +17,8 @@ from pystanres.errors import ReservingWarning
 from pystanres.report.blocks import Block, Code, Picture, Table, Text
 from pystanres.report.contents import Contents, gather
 from pystanres.results.atomic import replacing
-from pystanres.risk._curves import Discount
-from pystanres.risk._monte_carlo import amount_format
+from pystanres.risk.curves import Discount
+from pystanres.risk.monte_carlo import amount_format
 
 _MOST_ROWS = 400
 _WRAP_AT = 24

@@ -14,7 +14,7 @@ import pandas as pd
 from pystanres.report.blocks import Block, Code, Table, Text
 from pystanres.report.contents import gather
 from pystanres.results.atomic import replacing
-from pystanres.risk._curves import Discount
+from pystanres.risk.curves import Discount
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")

@@ -13,12 +13,12 @@ from pystanres import models, plots
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.engines import Program
 from pystanres.errors import StanError
-from pystanres.plots._grids import grid_size
-from pystanres.plots._parameters import effect_variables
-from pystanres.plots._style import list_size
+from pystanres.plots.estimates import effect_variables
+from pystanres.plots.heat_maps import grid_size
+from pystanres.plots.style import list_size
 from pystanres.report.blocks import Block, Code, Picture, Table, Text
 from pystanres.results.cells import paid_triangles
-from pystanres.results.posterior import FitRecord
+from pystanres.results.posterior import record_of
 
 _SAMPLER_ARGUMENTS = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
 
@@ -52,7 +52,7 @@ def _triangle(title: str, triangle: Triangle, alone: bool) -> Iterator[Block]:
 
 def model(fit: Any) -> Iterator[Block]:
     """The model, its options and priors, its parameters and its own tables."""
-    record: FitRecord = fit._record
+    record = record_of(fit)
     summary = ""
     if record.model in models.names():
         summary = (models.get(record.model).__doc__ or "").strip().partition("\n")[0]
@@ -83,7 +83,7 @@ def model(fit: Any) -> Iterator[Block]:
 
 def checks(fit: Any) -> Iterator[Block]:
     """Convergence in plain words, and how well the model describes the known cells."""
-    record: FitRecord = fit._record
+    record = record_of(fit)
     diagnostics, posterior = fit.diagnostics(), record.posterior
     yield Text(str(diagnostics).splitlines()[0], caution=not diagnostics.ok)
     if posterior is None:
@@ -120,7 +120,7 @@ def checks(fit: Any) -> Iterator[Block]:
 
 def reproduction(fit: Any) -> Iterator[Block]:
     """Versions, the call that gives the same draws, and the Stan source."""
-    record: FitRecord = fit._record
+    record = record_of(fit)
     posterior = record.posterior
     arguments: dict[str, Any] = {"seed": record.seed, "draws": len(record.predictive.draws)}
     made = f"Fitted with pystanres {record.version}"

@@ -87,3 +87,15 @@ class FitRecord:
         if self.posterior is None:
             raise ValueError(f"{purpose} needs a posterior, and {self.model} only simulates future payments.")
         return self.posterior
+
+
+class NotAFitError(TypeError, ValueError):
+    """Something other than a fitted model was given where its parameters are needed."""
+
+
+def record_of(fit: Any) -> FitRecord:
+    """The record behind a `Fit`."""
+    record = getattr(fit, "_record", None)
+    if record is None:
+        raise NotAFitError(f"This needs a fitted model, the result of psr.fit, not a {type(fit).__name__}.")
+    return record

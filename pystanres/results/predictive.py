@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import Triangle
-from pystanres.results import cells as cell_tables
+from pystanres.results.cells import cells_where, group_labels, latest_amounts, paid_triangles, sum_by
 from pystanres.results.tail_index import NO_MEAN, tail_index
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
@@ -53,8 +53,8 @@ class Predictive:
         """From draws of a triangle's future increments, in the order of `array[triangle.future]`."""
         return cls(
             draws=draws,
-            cells=cell_tables.cells_where(triangle, triangle.future),
-            latest=cell_tables.latest_amounts(cell_tables.paid_triangles(triangle)),
+            cells=cells_where(triangle, triangle.future),
+            latest=latest_amounts(paid_triangles(triangle)),
             periods_per_year=triangle.periods_per_year,
         )
 
@@ -66,8 +66,8 @@ class Predictive:
         """One row a draw and one column an origin, age, calendar period or segment."""
         # Origins and segments with nothing left to pay still get their column.
         source = self.latest if by in ("origin", "segment") else self.cells
-        labels = cell_tables.group_labels(source, by)
-        sums = cell_tables.sum_by(self.draws, self.cells, by, labels)
+        labels = group_labels(source, by)
+        sums = sum_by(self.draws, self.cells, by, labels)
         return pd.DataFrame(sums, columns=pd.Index(labels, name=by, dtype=object))
 
     @cached_property
@@ -101,7 +101,7 @@ class Predictive:
         latest = pd.Series(np.nan, index=draws.columns)
         if by in ("origin", "segment"):
             amounts = self.latest["latest"].to_numpy()
-            latest.iloc[:-1] = cell_tables.sum_by(amounts, self.latest, by, list(draws.columns[:-1]))
+            latest.iloc[:-1] = sum_by(amounts, self.latest, by, list(draws.columns[:-1]))
         latest["total"] = self.latest["latest"].sum(skipna=False)
         moments = {"mean": values.mean(axis=0), "sd": values.std(axis=0, ddof=min(1, len(values) - 1))}
         points = dict(zip(map(percent, quantiles), np.quantile(values, quantiles, axis=0), strict=True))

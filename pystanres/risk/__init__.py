@@ -4,20 +4,20 @@ Each function takes a fit, a forecast or a classical result. Most are methods of
 `discounted` and `with_tail`; `pystanres.combine` adds up separate fits.
 """
 
-from pystanres.risk._allocation import Diversification, allocate, diversification
-from pystanres.risk._cash_flows import cash_flows
-from pystanres.risk._curves import YieldCurve
-from pystanres.risk._margins import (
+from pystanres.risk.allocation import Diversification, allocate, diversification
+from pystanres.risk.curves import YieldCurve
+from pystanres.risk.discounting import cash_flows
+from pystanres.risk.margins import (
     Margin,
     confidence_level,
     cost_of_capital_margin,
     percentile_margin,
     risk_adjustment,
 )
-from pystanres.risk._measures import expected_shortfall, risk_measures, spectral_measure, value_at_risk
-from pystanres.risk._monte_carlo import Estimate
-from pystanres.risk._one_year import OneYear, one_year
-from pystanres.risk._spectra import Spectrum
+from pystanres.risk.measures import expected_shortfall, risk_measures, spectral_measure, value_at_risk
+from pystanres.risk.monte_carlo import Estimate
+from pystanres.risk.next_year import OneYear, one_year
+from pystanres.risk.spectra import Spectrum
 
 __all__ = [
     "Diversification",

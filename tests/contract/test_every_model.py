@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import pystanres as psr
-from pystanres.engines import cmdstan_build
-from pystanres.fitting import fit_quietly
-from pystanres.models._base import StanModel
+from pystanres.engines import toolchain
+from pystanres.inference import fit_quietly
+from pystanres.models.base import StanModel
 
 STAN_MODELS = [name for name in psr.models.names() if issubclass(psr.models.get(name), StanModel)]
 
@@ -90,7 +90,7 @@ def test_saving_and_loading_changes_nothing(fit, tmp_path):
 
 
 @pytest.mark.cmdstan
-@pytest.mark.skipif(not cmdstan_build.is_installed(), reason="CmdStan is not installed")
+@pytest.mark.skipif(not toolchain.is_installed(), reason="CmdStan is not installed")
 @pytest.mark.parametrize("name", STAN_MODELS)
 def test_runs_on_cmdstan_and_means_the_same_there(name):
     fit = short_fit(name, "cmdstan")
@@ -104,7 +104,7 @@ def test_runs_on_cmdstan_and_means_the_same_there(name):
 
 
 @pytest.mark.cmdstan
-@pytest.mark.skipif(not cmdstan_build.is_installed(), reason="CmdStan is not installed")
+@pytest.mark.skipif(not toolchain.is_installed(), reason="CmdStan is not installed")
 def test_a_model_with_nothing_to_sample_runs_on_cmdstan():
     book, model = {"north": made_up(1).paid, "south": made_up(2).paid}, psr.models.Credibility(theta=0.01)
     one, other = (

@@ -9,7 +9,7 @@ import pytest
 from data_support import CLEAN, INPUTS, ROWS, YEARS, block, long, read, wide, workbook
 
 import pystanres as psr
-from pystanres.data import _limits
+from pystanres.data.building import limits
 from pystanres.errors import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error::pystanres.errors.DataWarning")
@@ -299,14 +299,14 @@ def test_options_are_checked():
 
 def test_limits(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(_limits.FILE_BYTES + 1)
+        file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(psr.DataError, match="bytes in the file"):
         psr.read_triangle(tmp_path / "huge.csv")
     with pytest.raises(psr.DataError, match="origin periods"):
         read("origin,age,paid\n1821-01,1,5\n2021-01,1,5\n2021-02,1,5\n", cumulative=True)
     with pytest.raises(psr.DataError, match="development periods"):
         psr.Triangle.from_wide(np.ones((2, 1201)), cumulative=True)
-    monkeypatch.setattr(_limits, "UNPACKED_WORKBOOK_BYTES", 100_000)
+    monkeypatch.setattr(limits, "UNPACKED_WORKBOOK_BYTES", 100_000)
     packed = io.BytesIO(workbook(Paid=block()))
     with zipfile.ZipFile(packed, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/filler.xml", " " * 200_000)

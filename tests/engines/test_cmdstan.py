@@ -7,7 +7,7 @@ import pytest
 
 from pystanres import StanError
 from pystanres.checks.chain_statistics import chain_statistics
-from pystanres.engines import Program, Settings, choose_engine, cmdstan, cmdstan_build
+from pystanres.engines import Program, Settings, choose_engine, cmdstan, toolchain
 from pystanres.engines.program import BUNDLED
 
 TIME = np.linspace(0, 1, 30)
@@ -62,7 +62,7 @@ def test_both_engines_sample_the_same_posterior(cmdstan_home, program):
 
 def test_seeded_at_full_precision_and_leaves_no_files(cmdstan_home, program, tmp_path, monkeypatch, capsys):
     engine = choose_engine("cmdstan")
-    cmdstan_build.executable(program, cmdstan_home)
+    toolchain.executable(program, cmdstan_home)
     capsys.readouterr()
     scratch = tmp_path / "scratch space"
     scratch.mkdir()
@@ -100,20 +100,18 @@ def test_a_failed_chain_gives_its_reason(cmdstan_home, program):
 
 def test_simultaneous_requests_compile_once(cmdstan_home):
     with ThreadPoolExecutor(3) as pool:
-        paths = set(pool.map(lambda _: cmdstan_build.executable(Program(TINY), cmdstan_home), range(3)))
+        paths = set(pool.map(lambda _: toolchain.executable(Program(TINY), cmdstan_home), range(3)))
     assert len(paths) == builds(cmdstan_home) == 1
 
 
 def test_an_include_or_a_flag_changes_the_cache_key(cmdstan_home):
-    keys = {cmdstan_build.cache_key(Program(TINY), cmdstan_home)}
+    keys = {toolchain.cache_key(Program(TINY), cmdstan_home)}
     keys.add(
-        cmdstan_build.cache_key(
-            Program(TINY | {"part.stan": "parameters { real<lower=0> x; }"}), cmdstan_home
-        )
+        toolchain.cache_key(Program(TINY | {"part.stan": "parameters { real<lower=0> x; }"}), cmdstan_home)
     )
     (cmdstan_home / "make").mkdir()
     (cmdstan_home / "make" / "local").write_text("STAN_NO_RANGE_CHECKS=true")
-    keys.add(cmdstan_build.cache_key(Program(TINY), cmdstan_home))
+    keys.add(toolchain.cache_key(Program(TINY), cmdstan_home))
     assert len(keys) == 3
 
 
@@ -121,7 +119,7 @@ def test_a_syntax_error_is_named_and_nothing_is_cached(cmdstan_home):
     broken = Program({"my model.stan": "model { y ~ std_normal(); }"})
     for _ in range(2):
         with pytest.raises(StanError, match=r"(?s)my model.stan does not compile.*'y' not in scope"):
-            cmdstan_build.executable(broken, cmdstan_home)
+            toolchain.executable(broken, cmdstan_home)
     assert builds(cmdstan_home) == 2
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 
 
 @pytest.fixture(scope="session")

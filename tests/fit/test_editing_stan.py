@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import pystanres as psr
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from scipy import stats
 
 import pystanres as psr
 from pystanres.checks.plausibility import implausible
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 from pystanres.results.predictive import Predictive
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystanres.DataWarning")

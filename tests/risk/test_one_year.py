@@ -9,7 +9,7 @@ from scipy import stats
 
 import pystanres as psr
 from pystanres import risk
-from pystanres.fitting import fit_quietly
+from pystanres.inference import fit_quietly
 from pystanres.results.predictive import Predictive
 
 

@@ -1,0 +1,150 @@
+"""Mack's distribution-free chain ladder, with the one-year error of Merz and Wüthrich."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from pystanres.classical.by_origin import DRAWS, Result, check_draws, warn
+from pystanres.classical.ladder import Ladder, divide, name_cells
+from pystanres.classical.variance import Linearised, mack_variances
+from pystanres.data import Triangle
+from pystanres.errors import DataError
+from pystanres.results.predictive import Predictive
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MackResult(Result):
+    """The chain-ladder reserve with its standard errors.
+
+    Attributes:
+        reserve: the total outstanding.
+        se: its root mean square error of prediction.
+        process_se: the part from the randomness of future payments.
+        parameter_se: the part from estimating the factors.
+        one_year_se: the standard error of the next twelve months' claims development result.
+        by_origin: `latest`, `ultimate`, `reserve` and the four errors.
+        factors: the development factor from each age to the next.
+        sigma: Mack's sigma for the same ages.
+        notes: what was assumed about the data.
+    """
+
+    se: float
+    process_se: float
+    parameter_se: float
+    one_year_se: float
+    factors: pd.Series
+    sigma: pd.Series
+    _simulate: Callable[[], Predictive]
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        """Draws of the future increments, made on first use.
+
+        The total ultimate is lognormal with Mack's mean and standard error. Cells and origins add up to it
+        in every draw, and keep the means and covariances of Mack's formula.
+        """
+        return self._simulate()
+
+
+def mack(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None) -> MackResult:
+    """The chain ladder with Mack's (1993) prediction error and the one-year error of Merz and Wüthrich.
+
+    An age with one link ratio takes its sigma from Mack's rule. `draws` and `seed` affect only `predictive`.
+
+    Raises:
+        DataError: if a factor or the variances cannot be estimated.
+    """
+    check_draws(draws)
+    result = estimate(triangle, draws, np.random.default_rng(seed))
+    warn(result.notes)
+    return result
+
+
+def estimate(triangle: Triangle, draws: int = DRAWS, rng: np.random.Generator | None = None) -> MackResult:
+    """`mack`, with its notes left to the caller."""
+    ladder = Ladder.of(triangle)
+    factors = ladder.factors()
+    variances = mack_variances(ladder, factors)
+    factor_variance = variances * divide(np.abs(ladder.before).sum(axis=0), ladder.volume**2)
+    model = Linearised(ladder, np.nan_to_num(factors, nan=1.0), variances, factor_variance, ladder.volume)
+    process, parameter = model.process(), model.parameter()
+    errors = {
+        "se": np.sqrt(process + parameter),
+        "process_se": np.sqrt(process),
+        "parameter_se": np.sqrt(parameter),
+        "one_year_se": np.sqrt(model.one_year()),
+    }
+    by_origin = ladder.by_origin(ladder.project(factors), **{name: se[:-1] for name, se in errors.items()})
+    return MackResult(
+        reserve=float(by_origin["reserve"].sum()),
+        **{name: float(se[-1]) for name, se in errors.items()},
+        by_origin=by_origin,
+        factors=pd.Series(factors, ladder.link_index, name="factor"),
+        sigma=pd.Series(np.sqrt(variances), ladder.link_index, name="sigma"),
+        notes=ladder.notes + ladder.unpaid_note() + _notes(ladder),
+        _simulate=partial(_simulate, model, draws, np.random.default_rng(rng)),
+    )
+
+
+def _notes(ladder: Ladder) -> tuple[str, ...]:
+    notes = []
+    if (from_zero := (ladder.before == 0) & (ladder.after != 0)).any():
+        notes.append(
+            f"The amount at {name_cells(ladder.triangle, from_zero)} is zero and then moves, which Mack's "
+            "model rules out. The move counts in the factor but not in sigma, so the error is understated."
+        )
+    if (negative := ladder.cumulative < 0).any():
+        notes.append(
+            f"The cumulative amount at {name_cells(ladder.triangle, negative)} is negative. The variance "
+            "that follows it is taken as proportional to its absolute value."
+        )
+    return tuple(notes)
+
+
+def _simulate(model: Linearised, draws: int, rng: np.random.Generator) -> Predictive:
+    ladder = model.ladder
+    square = ladder.project(model.factors)
+    ultimate = np.nansum(square[:, -1])
+    if ultimate <= 0:
+        raise DataError(
+            f"The total ultimate is {ultimate:,.6g}, and Mack's draws take it as lognormal. Check the signs "
+            "of the amounts, or use odp_bootstrap."
+        )
+    errors, covariance = _normal_errors(model, draws, rng)
+    variance = covariance.sum()
+    if variance > 0:
+        # Swap the normal total for the lognormal one of the same rank, and spread the difference by each
+        # cell's regression on the total. What the total does not explain is independent of it, so every
+        # mean and covariance stays as it was.
+        normal = errors.sum(axis=1)
+        log_sd = np.sqrt(np.log1p(variance / ultimate**2))
+        lognormal = ultimate * np.expm1(log_sd * normal / np.sqrt(variance) - log_sd**2 / 2)
+        errors += np.outer(lognormal - normal, covariance / variance)
+    errors += ladder.future_increments(square)[ladder.triangle.future]
+    return Predictive.for_triangle(ladder.triangle, errors)
+
+
+def _normal_errors(model: Linearised, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Normal errors of the future increments with Mack's covariances, and each one's with the total."""
+    pending = model.ladder.pending
+    position = np.cumsum(pending).reshape(pending.shape) - 1
+    errors, covariance = np.empty((draws, pending.sum())), np.empty(pending.sum())
+    carried, carried_covariance = np.zeros((draws, len(pending))), np.zeros(len(pending))
+    for j, factor in enumerate(model.factors):
+        rows = np.flatnonzero(pending[:, j])
+        start = model.start[rows, j]
+        process, parameter = model.process_variance[j] * np.abs(start), model.factor_variance[j]
+        step = (factor - 1) * carried[:, rows]
+        step += np.sqrt(process) * rng.standard_normal((draws, len(rows)))
+        step += np.sqrt(parameter) * start * rng.standard_normal((draws, 1))
+        step_covariance = (factor - 1) * carried_covariance[rows]
+        step_covariance += model.onward[j] * (process + parameter * start * start.sum())
+        errors[:, position[rows, j]], covariance[position[rows, j]] = step, step_covariance
+        carried[:, rows] += step
+        carried_covariance[rows] += step_covariance
+    return errors, covariance

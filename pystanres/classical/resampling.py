@@ -1,0 +1,145 @@
+"""The over-dispersed Poisson bootstrap of England and Verrall."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from pystanres.classical.by_origin import DRAWS, Result, check_draws, warn
+from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
+from pystanres.data import Triangle
+from pystanres.errors import DataError, FitWarning
+from pystanres.results.predictive import Predictive
+
+_CELLS_AT_ONCE = 2_000_000
+# A resampled factor whose denominator falls below this share of the real one is mostly division by noise.
+_LEAST_VOLUME = 0.05
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BootstrapResult(Result):
+    """The bootstrap distribution of the reserve.
+
+    Attributes:
+        reserve: the mean of the simulated total; it lies close to the chain ladder's.
+        se: the standard deviation of the simulated total.
+        by_origin: `latest`, `ultimate`, `reserve` and `se`.
+        dispersion: the variance of an increment over its mean.
+        predictive: the draws of the future increments.
+        notes: what was assumed about the data, and any reason to distrust the draws.
+    """
+
+    se: float
+    dispersion: float
+    predictive: Predictive
+
+
+def odp_bootstrap(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None) -> BootstrapResult:
+    """Resample the chain ladder's Pearson residuals, refit, and add gamma process noise.
+
+    An increment's variance is proportional to the absolute value of its mean, so falling amounts are allowed.
+
+    Raises:
+        DataError: if the chain ladder cannot be computed, or the triangle is too small or too erratic.
+    """
+    check_draws(draws)
+    bootstrap = Bootstrap(triangle)
+    warn(bootstrap.notes)
+    increments, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
+    for caution in cautions:
+        warnings.warn(caution, FitWarning, stacklevel=2)
+    predictive = Predictive.for_triangle(triangle, increments)
+    outstanding = predictive.by("origin").to_numpy()
+    by_origin = bootstrap.ladder.by_origin(bootstrap.square, se=outstanding.std(axis=0, ddof=1))
+    by_origin["reserve"] = outstanding.mean(axis=0)
+    by_origin["ultimate"] = by_origin["latest"] + by_origin["reserve"]
+    return BootstrapResult(
+        reserve=float(by_origin["reserve"].sum()),
+        se=float(predictive.total().std(ddof=1)),
+        by_origin=by_origin,
+        dispersion=bootstrap.dispersion,
+        predictive=predictive,
+        notes=(*bootstrap.notes, *cautions),
+    )
+
+
+class Bootstrap:
+    """The fitted increments and residuals of one triangle, ready to resample."""
+
+    def __init__(self, triangle: Triangle) -> None:
+        self.ladder = ladder = Ladder.of(triangle)
+        factors = np.nan_to_num(ladder.factors(), nan=1.0)
+        if (factors == 0).any():
+            raise DataError(
+                f"The amounts fall back to zero after {name_ages(factors == 0)}, so the bootstrap has no "
+                "fitted values to resample around. Check those amounts, or use mack."
+            )
+        self.square = ladder.project(factors)
+        known = ~np.isnan(ladder.cumulative)
+        # Where early history is missing, an origin's first known amount stands for all that went before.
+        fitted = np.where(known, self.square[:, -1:] / product_from(factors), 0.0)
+        self.means = np.where(known, np.diff(np.nan_to_num(fitted), axis=1, prepend=0.0), 0.0)
+        self.means[np.abs(self.means) <= 1e-12 * np.abs(fitted)] = 0.0
+        actual = np.diff(np.nan_to_num(ladder.cumulative), axis=1, prepend=0.0)
+        first = known & (known.cumsum(axis=1) == 1)
+        observed = (first | triangle.incremental().notna().to_numpy()) & (self.means != 0)
+        self.residuals, self.dispersion = _residuals(actual, self.means, observed)
+        self.notes = ladder.notes + ladder.unpaid_note()
+
+    def simulate(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
+        """Draws of the future increments, in the order of `array[triangle.future]`, and any caution on them."""
+        result = np.empty((draws, self.ladder.pending.sum()))
+        done = tried = 0
+        while done < draws:
+            size = min(draws - done, max(1, _CELLS_AT_ONCE // self.means.size))
+            means = self._resampled_means(size, rng)
+            result[done : done + len(means)] = self._add_process_noise(means, rng)
+            done, tried = done + len(means), tried + size
+            if tried > 2 * done + 100:
+                raise DataError(
+                    "Most resampled triangles have next to nothing to estimate a factor from: the residuals "
+                    "are too large for the amounts. Use mack, or a Bayesian model."
+                )
+        caution = (
+            f"{tried - done:,} of {tried:,} resampled triangles had next to nothing to estimate a factor "
+            "from and were drawn again. The residuals are large for the amounts, so the bootstrap's "
+            "extreme quantiles are unreliable."
+        )
+        return result, [caution] if tried > done else []
+
+    def _resampled_means(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """The chain ladder's future increments for up to `size` resampled triangles."""
+        ladder = self.ladder
+        noise = rng.choice(self.residuals, (size, *self.means.shape))
+        square = np.cumsum(self.means + noise * np.sqrt(np.abs(self.means)), axis=2)
+        before = np.einsum("dij,ij->dj", square[:, :, :-1], ladder.linked)
+        after = np.einsum("dij,ij->dj", square[:, :, 1:], ladder.linked)
+        usable = (before > _LEAST_VOLUME * ladder.volume)[:, ladder.needed].all(axis=1)
+        square, factors = square[usable], divide(after, before, 1.0)[usable]
+        for j, rows in enumerate(ladder.pending.T):
+            square[:, rows, j + 1] = square[:, rows, j] * factors[:, j, None]
+        return np.diff(square, axis=2)[:, ladder.pending]
+
+    def _add_process_noise(self, means: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self.dispersion == 0:
+            return means
+        return np.sign(means) * rng.gamma(np.abs(means) / self.dispersion, self.dispersion)
+
+
+def _residuals(actual: np.ndarray, means: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, float]:
+    """The residuals to resample, with mean zero and the dispersion as their variance; and the dispersion."""
+    in_origin, in_age = observed.sum(axis=1, keepdims=True), observed.sum(axis=0)
+    freedom = observed.sum() - (np.count_nonzero(in_origin) + np.count_nonzero(in_age) - 1)
+    if freedom < 1 or not observed.any():
+        raise DataError(
+            "The triangle has no more moving cells than the chain ladder has parameters, so there are no "
+            "residuals to resample. Give more origins, or use chain_ladder for the reserve alone."
+        )
+    pearson = divide(actual - means, np.sqrt(np.abs(means)))
+    dispersion = float((pearson[observed] ** 2).sum() / freedom)
+    # A cell alone in its origin or age is fitted exactly, and says nothing about the noise.
+    pool = pearson[observed & (in_origin > 1) & (in_age > 1)]
+    pool = pool - pool.mean()
+    return divide(pool * np.sqrt(dispersion), pool.std()), dispersion

@@ -1,0 +1,136 @@
+"""The flags that say how to read the data, shared by every command that takes data."""
+
+import argparse
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+from pystanres import datasets
+from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.building.keywords import CHOICES
+from pystanres.errors import DataError
+
+Data = Triangle | PaidIncurred | dict[str, Triangle] | dict[str, PaidIncurred]
+
+_COLUMNS = {"nargs": "+", "metavar": "COLUMN"}
+# Each is the reader's keyword of the same name.
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "value": ("the column of amounts, or a word in a wide table's title", {"metavar": "NAME"}),
+    "paid": ("with --incurred: the column, sheet or title of the paid amounts", {"metavar": "NAME"}),
+    "incurred": ("with --paid: the same for the incurred amounts", {"metavar": "NAME"}),
+    "by": ("key columns: one triangle for each of their values", _COLUMNS),
+    "origin": ("the origin column, or a year and a quarter column", _COLUMNS),
+    "development": ("the column of ages or valuation dates", _COLUMNS),
+    "exposure": ("the column of premium or other exposure", {"metavar": "COLUMN"}),
+    "sheet": ("the sheet of a workbook", {"metavar": "NAME"}),
+    "table": ("which of several tables, from 1", {"type": int, "metavar": "N"}),
+    "layout": ("how the table is laid out", {}),
+    "transactions": ("each row is a dated movement: add them up", {"action": "store_const", "const": True}),
+    "origin_grain": ("the length of an origin period", {}),
+    "development_grain": ("the length of a development period", {}),
+    "development_as": ("what the development labels are", {}),
+    "year_start": ("the month, 1 to 12, in which a fiscal year begins", {"type": int, "metavar": "MONTH"}),
+    "valuation": ("the date of the latest diagonal; later cells are left out", {"metavar": "DATE"}),
+    "missing": ("what an empty past cell is (default: unknown)", {}),
+    "date_order": ("whether 01/02/2021 has the day or the month first", {}),
+    "encoding": ("the text encoding, such as cp1250", {}),
+    "separator": ("the character between cells, or tab", {"metavar": "CHARACTER"}),
+    "decimal": ("the decimal mark: . or ,", {"metavar": "MARK"}),
+}
+_PHRASES = {
+    "cumulative=True": "--cumulative",
+    "cumulative=False": "--incremental",
+    "transactions=True": "--transactions",
+    "read_triangles and by=": "--by",
+    "read_paid_incurred": "--paid paid --incurred incurred",
+    'to_grain("year")': "--grain year",
+}
+_KEYWORD = re.compile(rf'\b({"|".join(_FLAGS)})=(?:"([^"]+)"|(\d+))?')
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the data argument, and the flags that `load_data` reads."""
+    parser.add_argument(
+        "data", help=f"a CSV, TSV, xlsx or Parquet file, or one of {', '.join(datasets.names())}"
+    )
+    group = parser.add_argument_group("reading the data (needed only where the file does not tell)")
+    form = group.add_mutually_exclusive_group()
+    for flag, cumulative in (("cumulative", True), ("incremental", False)):
+        form.add_argument(
+            f"--{flag}",
+            dest="cumulative",
+            action="store_const",
+            const=cumulative,
+            help=f"the amounts are {flag}",
+        )
+    for name, (purpose, settings) in _FLAGS.items():
+        choices: dict[str, Any] = {"choices": CHOICES[name]} if name in CHOICES else {}
+        group.add_argument(_flag(name), help=purpose, **settings, **choices)
+    group.add_argument(
+        "--each-table", action="store_true", help="one triangle from each sheet or titled table"
+    )
+    group.add_argument("--grain", choices=CHOICES["origin_grain"], help="then add up to these longer periods")
+
+
+def load_data(args: argparse.Namespace) -> Data:
+    """The triangle, the paid and incurred pair, or the dict of either, that the arguments name."""
+    options = {name: value for name in ("cumulative", *_FLAGS) if (value := getattr(args, name)) is not None}
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            data = _read(args.data, options, args.each_table)
+            if args.grain:
+                data = _to_grain(data, args.grain, args.year_start)
+    except DataError as error:
+        raise DataError(with_flags(str(error))) from None
+    for warning in caught:
+        warnings.warn(with_flags(str(warning.message)), warning.category, stacklevel=2)
+    return data
+
+
+def with_flags(message: str) -> str:
+    """A message with the reader's keywords written as flags."""
+    for phrase, flag in _PHRASES.items():
+        message = message.replace(phrase, flag)
+
+    def as_flag(found: re.Match[str]) -> str:
+        value = found[2] or found[3] or ""
+        return f"{_flag(found[1])} {repr(value) if value in ('.', ',') else value}".strip()
+
+    return _KEYWORD.sub(as_flag, message)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _read(source: str, options: dict[str, Any], each_table: bool) -> Data:
+    if source.lower() in datasets.names() and not Path(source).is_file():
+        return _bundled(source, options)
+    if not Path(source).expanduser().exists():
+        raise FileNotFoundError(
+            f"There is no file {source!r}, and no such dataset: choose from {', '.join(datasets.names())}."
+        )
+    from pystanres.data import reading
+
+    pair = "paid" in options or "incurred" in options
+    if pair and ("value" in options or not {"paid", "incurred"} <= options.keys()):
+        raise ValueError("Give --paid and --incurred together, or --value for one triangle.")
+    if "by" in options or each_table:
+        return reading.read_triangles(source, **options)
+    return (reading.read_paid_incurred if pair else reading.read_triangle)(source, **options)
+
+
+def _bundled(name: str, options: dict[str, Any]) -> Triangle:
+    if unused := [key for key in options if key not in ("valuation", "year_start")]:
+        flag = "--cumulative or --incremental" if unused[0] == "cumulative" else _flag(unused[0])
+        raise ValueError(f"{name} is a bundled triangle, so {flag} does not apply to it.")
+    triangle = datasets.load(name)
+    return triangle.at_valuation(options["valuation"]) if "valuation" in options else triangle
+
+
+def _to_grain(data: Any, grain: str, year_start: int | None) -> Any:
+    if isinstance(data, dict):
+        return {key: _to_grain(one, grain, year_start) for key, one in data.items()}
+    return data.to_grain(grain, year_start=year_start)

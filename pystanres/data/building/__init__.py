@@ -1,0 +1,1 @@
+"""From labelled amounts to the axes and cells of a triangle."""

@@ -1,0 +1,163 @@
+"""Read development labels as ages, as months, or as valuation dates."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pystanres.data.building.decisions import Log, quoted
+from pystanres.data.building.keywords import PeriodOptions
+from pystanres.data.building.labels import Stamp, Style, any_period, period, periods, plain
+from pystanres.data.building.origins import Origins
+from pystanres.errors import DataError
+
+_AGE = re.compile(r"([a-z][a-z _.:+-]*?)?[ (]*(\d{1,4})(?:[.,]0+)?[ ._]*([a-z][a-z .]*)?\)?")
+_SPAN = re.compile(r"(\d{1,4}) ?(?:-|to) ?(\d{1,4}) ?(m[a-z]*)?")
+_UNITS = {1: r"m|mos?|mths?|months?|mois|monate?", 3: r"d?q|qtrs?|quarters?", 6: r"half"}
+
+
+class Development(NamedTuple):
+    """What each label says: an ``"age"`` counted from 1, ``"months"``, or a ``"valuation"``."""
+
+    kind: str
+    numbers: np.ndarray
+    months: int | None = None  # the length of an age, where the labels name it
+
+
+def age(label: Any) -> int | None:
+    """The number in a label such as 3, "Dev 3", "36 months" or "24-36", or None."""
+    return _age(str(label))
+
+
+@functools.lru_cache(maxsize=4096)
+def _age(label: str) -> int | None:
+    stamp = any_period(label)
+    if len(label) > 60 or label.startswith("Unnamed"):
+        return None
+    if stamp and stamp.kind == "number":
+        return stamp.start
+    text = plain(label)
+    if (span := _SPAN.fullmatch(text)) and int(span[2]) - int(span[1]) in (3, 6, 12):
+        return int(span[2])
+    found = _AGE.fullmatch(text)
+    if not found or stamp or int(found[2]) >= 1800:
+        return None
+    return int(found[2])
+
+
+def read(
+    labels: Sequence[Any],
+    heading: str,
+    origins: Origins,
+    earliest: np.ndarray,
+    options: PeriodOptions,
+    log: Log,
+) -> Development:
+    """Read the labels. ``earliest`` is the start of the youngest origin with data under each."""
+    stated, ages = options.get("development_as"), [age(label) for label in labels]
+    if None not in ages:
+        numbers = np.array(ages)
+        if stated == "valuation" or (not stated and re.search("valuation|calendar", heading)):
+            return Development("numbered valuation", numbers)
+        return _from_numbers(labels, numbers, heading, stated, log)
+    odd = labels[ages.index(None)]
+    if stated in ("age", "months") or any_period(odd) is None:
+        raise DataError(
+            f"Cannot read the development label {quoted(odd)}. Use ages (1, 2, 3), months "
+            "(12, 24, 36) or valuation dates."
+        )
+    if origins.kind == "number":
+        raise DataError(
+            "The development labels are dates but the origins are plain numbers. If the origins "
+            "run across the columns, transpose the table; otherwise label them with their years."
+        )
+    log.note("The development labels were read as valuation dates.")
+    stamps = periods(labels, options, log, "valuation")
+    return Development("valuation", _ends(labels, stamps, origins, earliest, options, log))
+
+
+def _from_numbers(
+    labels: Sequence[Any], numbers: np.ndarray, heading: str, stated: str | None, log: Log
+) -> Development:
+    distinct = np.unique(numbers)
+    gaps, first = np.diff(distinct), int(distinct[0])
+    if all(_SPAN.fullmatch(plain(label)) for label in labels) and first > gaps.min(initial=12):
+        raise DataError(f"Development labels such as {quoted(labels[0])} head link ratios, not amounts.")
+    words = set(re.findall("[a-z]+", f"{heading} {plain(labels[0])}"))
+    units = [m for m, names in _UNITS.items() if any(re.fullmatch(names, w) for w in words)]
+    spaced = gaps.min() >= 3 if gaps.size else first in (3, 6, 9, 12)
+    if stated == "months" or (not stated and spaced and units in ([], [1])):
+        log.note(f"The development labels were read as months, from {first}.")
+        return Development("months", numbers)
+    log.note(f"The development labels were read as ages counted from {min(first, 1)}.")
+    # "Development month" 1, 2, 3 names its unit; the staircase confirms or corrects it.
+    return Development("age", numbers + (first == 0), units[0] if len(units) == 1 else None)
+
+
+def _ends(
+    labels: Sequence[Any],
+    stamps: list[Stamp],
+    origins: Origins,
+    earliest: np.ndarray,
+    options: PeriodOptions,
+    log: Log,
+) -> np.ndarray:
+    named, kind = np.array([stamp.start for stamp in stamps]), stamps[0].kind
+    if kind == "year" and origins.kind != "year":
+        year_end = int(origins.starts[0]) % 12 if origins.months == 12 else 0
+        years = (named + 12 - (options.get("year_start") or 1)) // 12
+        return years * 12 + (year_end or 12)
+    if kind not in ("month", "date"):
+        return np.array([stamp.end for stamp in stamps])
+    if all(stamp.day <= 1 for stamp in stamps):
+        spacing = math.gcd(origins.months or 12, *np.diff(np.unique(named)).tolist())
+        if (named == earliest).any():
+            if spacing > 1:
+                log.note(
+                    f"A valuation such as {quoted(labels[0])} was read as the period of "
+                    f"{spacing} months that begins then."
+                )
+            return named + spacing
+        if kind == "month" or (named % 3 == 2).all():
+            return named + 1
+        log.note("A valuation on the first of a month was read as the end of the month before.")
+    return np.array([_month_end(s, label) for s, label in zip(stamps, labels, strict=True)])
+
+
+def _month_end(stamp: Stamp, label: Any) -> int:
+    if stamp.day == 1:
+        return stamp.start
+    if stamp.day and not stamp.closes_month:
+        raise DataError(
+            f"The valuation {quoted(label)} is not the end of a month, so it covers part of a "
+            "period. If each row is a payment or another movement, pass transactions=True."
+        )
+    return stamp.end
+
+
+def valuation_month(
+    when: Any, *, numbered_months: int | None, year_end: int, date_order: str | None = None
+) -> int:
+    """The month at which ``when`` ends. A bare year ends at ``year_end`` (0 for December).
+
+    ``numbered_months`` is the length of an origin where origins are plain numbers.
+    """
+    style = Style(date_order or "dmy", year_end + 1, two_years="/" in str(when))
+    readings = [period(when, style)]
+    if not date_order:
+        readings.append(period(when, style._replace(date_order="mdy")))
+    stamps = {stamp for stamp in readings if stamp}
+    if len(stamps) != 1 or (min(stamps).kind == "number") != (numbered_months is not None):
+        example = "a period's number" if numbered_months else "2021, 2021Q3 or 2021-09-30"
+        raise DataError(f"Cannot read the valuation {quoted(when)}. Give it as {example}.")
+    stamp = stamps.pop()
+    if numbered_months:
+        return (stamp.start + 1) * numbered_months
+    if stamp.kind == "year" and year_end and not re.search("[a-zA-Z]", str(when)):
+        return stamp.start
+    return _month_end(stamp, when)

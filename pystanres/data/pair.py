@@ -1,0 +1,90 @@
+"""A paid and an incurred triangle of the same business."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pystanres.data import display
+from pystanres.data.triangle import Triangle
+from pystanres.errors import DataError
+
+
+@dataclass(frozen=True, repr=False)
+class PaidIncurred:
+    """Paid and incurred triangles with the same origins, ages and valuation date."""
+
+    paid: Triangle
+    incurred: Triangle
+
+    def __post_init__(self) -> None:
+        for role, given in (("paid", self.paid), ("incurred", self.incurred)):
+            if not isinstance(given, Triangle):
+                raise TypeError(f"{role} must be a Triangle, not {type(given).__name__}.")
+        if self.paid._periods != self.incurred._periods:
+            raise DataError(
+                "Paid and incurred must have the same origins, ages and valuation date. Paid has "
+                f"{_extent(self.paid)}; incurred has {_extent(self.incurred)}. Give both the same "
+                "rows and columns, or cut one back with at_valuation."
+            )
+
+    def at_valuation(self, when: Any, *, keep_ages: bool = False) -> PaidIncurred:
+        """Both triangles as they stood at the end of ``when``. See `Triangle.at_valuation`."""
+        earlier = self.paid.at_valuation(when)._periods
+        months = self.paid._periods.valuation - earlier.valuation
+        return self.drop_diagonals(months // earlier.development_months, keep_ages=keep_ages)
+
+    def drop_diagonals(self, n: int = 1, *, keep_ages: bool = False) -> PaidIncurred:
+        """Both triangles without their latest ``n`` diagonals.
+
+        An origin or age stays if either triangle has data for it.
+        """
+        cut = [t.drop_diagonals(n, keep_ages=keep_ages) for t in (self.paid, self.incurred)]
+        if cut[0]._periods == cut[1]._periods:
+            return PaidIncurred(*cut)
+        rows = np.isin(self.paid._periods.starts, cut[0]._periods.starts + cut[1]._periods.starts)
+        width = max(t.shape[1] for t in cut)
+        return PaidIncurred(self.paid._cut(n, rows, width), self.incurred._cut(n, rows, width))
+
+    def to_grain(
+        self, grain: str, *, development: str | None = None, year_start: int | None = None
+    ) -> PaidIncurred:
+        """Both triangles added up to longer periods. See `Triangle.to_grain`."""
+        both = (self.paid, self.incurred)
+        return PaidIncurred(
+            *(t.to_grain(grain, development=development, year_start=year_start) for t in both)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Both triangles as plain JSON types; `from_dict` restores them exactly."""
+        return {
+            "type": "PaidIncurred",
+            "version": 1,
+            "paid": self.paid.to_dict(),
+            "incurred": self.incurred.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> PaidIncurred:
+        """The pair that `to_dict` saved."""
+        if (saved.get("type"), saved.get("version")) != ("PaidIncurred", 1):
+            raise DataError("This is not a PaidIncurred that this version of pystanres can read.")
+        return cls(*(Triangle.from_dict(saved.get(role, {})) for role in ("paid", "incurred")))
+
+    def __repr__(self) -> str:
+        return f"Paid\n{self.paid!r}\n\nIncurred\n{self.incurred!r}"
+
+    def _repr_html_(self) -> str:
+        paid, incurred = display.html(self.paid), display.html(self.incurred)
+        return f"<h4>Paid</h4>{paid}<h4>Incurred</h4>{incurred}"
+
+
+def _extent(triangle: Triangle) -> str:
+    origins, ages = triangle.origins, triangle.age_months
+    return (
+        f"{len(origins)} origins from {origins[0]} to {origins[-1]} and {len(ages)} ages from "
+        f"{ages[0]} to {ages[-1]} months, valued at {triangle._periods.describe_valuation()}"
+    )

@@ -1,0 +1,111 @@
+"""A rectangle of raw cells, whatever it was read from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data.building import labels, limits
+from pystanres.data.building.decisions import quoted
+from pystanres.data.building.labelled_cells import Coded
+
+_MANY_LABELS = 20_000
+
+
+def blank(cell: Any) -> bool:
+    """Whether a cell shows nothing."""
+    return isinstance(cell, str) and not cell.strip(" \t\r\n\xa0\u202f\u200b\ufeff\x1a")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells as an object array, with "" where empty."""
+
+    cells: np.ndarray
+    name: str = ""
+    separator: str | None = None
+    first_row: int = 1  # the number that the user knows the top row by
+    first_column: int = 1
+    transposed: bool = False
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[Any]], name: str) -> Sheet:
+        """A sheet from rows of any lengths."""
+        width = max(map(len, rows), default=0)
+        limits.check_cells(len(rows) * width)
+        cells = np.full((len(rows), width), "", dtype=object)
+        for i, row in enumerate(rows):
+            cells[i, : len(row)] = ["" if cell is None else cell for cell in row]
+        return cls(cells, name)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Sheet:
+        """A sheet with the column names on top and, unless it only counts rows, the index."""
+        limits.check_cells(frame.size)
+        names = [_heading(name) for name in frame.columns]
+        columns = [frame.iloc[:, k] for k in range(frame.shape[1])]
+        index = frame.index
+        counts = index.dtype.kind == "i" and index.name is None and not _only_ages(names)
+        if not counts or (len(index) and _all_years(index) and len(set(index)) == len(index)):
+            names = [*(name or "" for name in index.names), *names]
+            columns = [*(index.get_level_values(k) for k in range(index.nlevels)), *columns]
+        cells = np.empty((len(frame) + 1, len(names)), dtype=object)
+        for k, (name, column) in enumerate(zip(names, columns, strict=True)):
+            # Through the distinct values, so that a million dates are a few thousand objects.
+            codes, values = pd.factorize(column.dt.floor("D") if _timed(column) else column)
+            cells[0, k], cells[1:, k] = name, np.array([*values.tolist(), ""], dtype=object)[codes]
+        return cls(cells, first_row=0)
+
+    def turned(self, top: int) -> Sheet:
+        """The rows from ``top`` down, as columns."""
+        return replace(
+            self,
+            cells=self.cells[top:].T,
+            first_row=self.first_column,
+            first_column=self.first_row + top,
+            transposed=True,
+        )
+
+    def coded(self, rows: np.ndarray, column: int) -> Coded:
+        """Part of a column, as its distinct labels."""
+        coded = Coded.of(self.cells[rows, column])
+        if len(coded.labels) < _MANY_LABELS:
+            return coded
+        time = re.compile(labels.TIME_OF_DAY)
+        days = [time.sub("", x) if isinstance(x, str) else x for x in coded.labels]
+        merged = Coded.of(np.array(days, dtype=object))
+        return Coded(merged.codes[coded.codes], merged.labels)
+
+    def text(self, row: int, columns: slice = slice(None)) -> str:
+        """What a row says, as one line."""
+        return " ".join(str(cell).strip() for cell in self.cells[row, columns] if not blank(cell))
+
+    def place(self, row: int, column: int, header: int) -> str:
+        """Where a cell is, as the user sees the file."""
+        across, down = ("column", "row") if self.transposed else ("row", "column")
+        heading = self.cells[header, column]
+        name = f"number {column + self.first_column}" if blank(heading) else quoted(heading)
+        sheet = f"sheet {self.name!r}, " if self.name else ""
+        return f"{sheet}{across} {row + self.first_row}, {down} {name}"
+
+
+def _heading(name: Any) -> Any:
+    name = name[-1] if isinstance(name, tuple) else name
+    return "" if name is None or str(name).startswith("Unnamed: ") else name
+
+
+def _only_ages(names: list[Any]) -> bool:
+    return all(re.search(r"\d", str(name)) for name in names[:1])
+
+
+def _all_years(index: pd.Index) -> bool:
+    return bool(index.min() >= 1900 and index.max() <= 2200)
+
+
+def _timed(column: Any) -> bool:
+    return isinstance(column, pd.Series) and isinstance(column.dtype, np.dtype) and column.dtype.kind == "M"

@@ -1,0 +1,135 @@
+"""`fit`: from data and a model to a checked fit."""
+
+import os
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pystanres._version import __version__
+from pystanres.checks.plausibility import implausible
+from pystanres.engines import Program, choose_engine, choose_seed
+from pystanres.engines.progress import someone_is_watching
+from pystanres.errors import DataWarning, FitWarning
+from pystanres.fitted import Fit
+from pystanres.models.base import Model, Simulation, StanModel
+from pystanres.models.options import as_model, dump_options
+from pystanres.models.sampling import run
+from pystanres.results.posterior import FitRecord
+
+DEFAULT_MODEL = "industry"
+SIMULATIONS = 10_000
+
+
+def fit(
+    data: Any,
+    model: str | Model = DEFAULT_MODEL,
+    *,
+    seed: int | None = None,
+    engine: str | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    target_accept: float | None = None,
+    max_depth: int | None = None,
+    cores: int | None = None,
+    progress: bool | None = None,
+    stan_file: str | os.PathLike[str] | None = None,
+) -> Fit:
+    """Fit a model and check it. Anything assumed about the data, or wrong with the fit, is a warning.
+
+    Args:
+        data: a Triangle, a PaidIncurred, a dict of Triangles or a table of claims, as the model takes.
+        model: a name from `models.names()`, or an object such as `models.GB2(mean="state_space")`.
+        seed: the same seed on the same engine gives the same draws. By default one is chosen and recorded.
+        engine: "cmdstan", "embedded", or "auto" for CmdStan where it is installed. PYSTANRES_ENGINE sets the
+            default.
+        chains: how many chains to run. This and the next five default to what suits the model.
+        draws: the draws kept from each chain. For Mack and the bootstrap, which have no chains, the total.
+        warmup: each chain's iterations before those.
+        thin: keep one iteration in this many.
+        target_accept: higher values, up to 1, take smaller steps and avoid divergences.
+        max_depth: the limit on NUTS's tree depth.
+        cores: how many chains run at once; by default as many as there are cores.
+        progress: whether to show a progress bar; by default in terminals and notebooks only.
+        stan_file: an edited copy of the model's program (see `copy_stan`), to run in its place.
+    """
+    result = fit_quietly(
+        data,
+        model,
+        seed=seed,
+        engine=engine,
+        stan_file=stan_file,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        thin=thin,
+        target_accept=target_accept,
+        max_depth=max_depth,
+        cores=cores,
+        progress=someone_is_watching() if progress is None else progress,
+    )
+    for note in result.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+    for message in result.diagnostics().messages:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return result
+
+
+def fit_quietly(
+    data: Any,
+    model: str | Model,
+    *,
+    seed: int | None = None,
+    engine: str | None = None,
+    stan_file: str | os.PathLike[str] | None = None,
+    **sampler: Any,
+) -> Fit:
+    """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves."""
+    model = as_model(model)
+    model._check_data(data)
+    seed = choose_seed(seed)
+    options = dump_options(model)
+    sampler = {name: value for name, value in sampler.items() if value is not None}
+    posterior = None
+    cautions: list[str] = []
+    if isinstance(model, Simulation):
+        if stan_file is not None:
+            raise ValueError(f"{model.name} is no Stan program, so it takes no stan_file.")
+        count = sampler.get("draws", SIMULATIONS)
+        if count < 1:
+            raise ValueError(f"draws must be at least 1, not {count!r}.")
+        predictive, cautions = model._simulate(data, count, np.random.default_rng(seed))
+        notes = tuple(model._notes(data))
+    elif isinstance(model, StanModel):
+        chosen_engine = choose_engine(engine)
+        program = Program.bundled(model._program_name()) if stan_file is None else Program.read(stan_file)
+        problem = model._prepare(data)
+        settings = replace(problem.settings, seed=seed, **sampler)
+        edited = stan_file is not None and program.files != Program.bundled(model._program_name()).files
+        if edited:
+            # A model's short warm-up and ready-made metric were tuned to its own program.
+            warmup = sampler.get("warmup", max(settings.warmup, 500))
+            metric = "diag_e" if settings.metric == "unit_e" else settings.metric
+            settings = replace(settings, warmup=warmup, metric=metric, inv_metric=None, adapt=True)
+        posterior, predictive = run(model, data, problem, program, chosen_engine, settings)
+        posterior.settings["stan_file"] = program.file_name if edited else None
+        notes = tuple(problem.notes)
+    else:
+        raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")
+    record = FitRecord(
+        model=model.name,
+        options=options,
+        data=data,
+        seed=seed,
+        predictive=predictive,
+        posterior=posterior,
+        notes=notes,
+        version=__version__,
+    )
+    if no_mean := model._no_mean(record):
+        record = replace(record, predictive=replace(predictive, no_mean=no_mean))
+    cautions += [*model._cautions(record), *implausible(data, predictive)]
+    return Fit(replace(record, tables=model._tables(record), cautions=tuple(cautions)))

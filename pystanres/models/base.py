@@ -1,0 +1,131 @@
+"""What a model is: options that turn data into a problem for Stan."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import PaidIncurred, Triangle
+from pystanres.engines import Draws, Engine, Point, Program, Settings
+from pystanres.errors import DataError
+from pystanres.models.prior_sets import PriorSet
+from pystanres.results.posterior import FitRecord
+from pystanres.results.predictive import Predictive
+
+Variables = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """A model applied to data, ready for an engine.
+
+    Attributes:
+        stan_data: the program's data; the priors are added to it.
+        observed: the cells of `log_lik` and `y_rep`, in order (see results/cells.py).
+        unknown: the cells of `y_future`, in order. Those with `step <= 0` are imputed and are no reserve.
+            A program that also sees incurred amounts may give their changes as `incurred_future`.
+        priors: the priors in force.
+        settings: the model's own sampler defaults.
+        inits: draws one chain's starting point. Parameters it leaves out start at random.
+        dims: names for variables' dimensions. "observed" and "unknown" are ready-made, and keep a variable out
+            of summaries; a name may not be a variable's too.
+        coords: labels along those dimensions.
+        hidden: working variables, left out of summaries and convergence checks.
+        notes: what was assumed about the data; each is raised as a DataWarning.
+        finish: turns Stan's variables, each (chain, draw, ...), into the user's unit, with the Jacobian in
+            `log_lik`. Needed only where Stan sees transformed amounts.
+        plug_in: from Stan's variables, the parameter values for DIC's Dhat and any Stan data to change for it.
+            By default every parameter stands at its posterior mean, so `log_lik` must not draw random numbers.
+        latest: `segment`, `origin` and `latest`, where they cannot be read off the data.
+    """
+
+    stan_data: dict[str, Any]
+    observed: pd.DataFrame
+    unknown: pd.DataFrame
+    priors: PriorSet = field(default_factory=PriorSet)
+    settings: Settings = field(default_factory=Settings)
+    inits: Callable[[np.random.Generator], Point] | None = None
+    dims: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    hidden: Collection[str] = ()
+    notes: Sequence[str] = ()
+    finish: Callable[[Variables], Variables] | None = None
+    plug_in: Callable[[Variables], tuple[Point, Point]] | None = None
+    latest: pd.DataFrame | None = None
+
+    @property
+    def all_stan_data(self) -> dict[str, Any]:
+        """The program's data with the priors."""
+        return {**self.stan_data, **self.priors.stan_data()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """Base class of the models. Each is a frozen dataclass whose fields are its options."""
+
+    name: ClassVar[str]
+    """The name that `fit` knows the model by."""
+
+    # Some of Triangle, PaidIncurred, Mapping (of Triangles) and DataFrame.
+    _takes: ClassVar[tuple[type, ...]] = (Triangle,)
+
+    def _check_data(self, data: Any) -> None:
+        members = data.values() if isinstance(data, Mapping) else ()
+        if isinstance(data, self._takes) and all(isinstance(member, Triangle) for member in members):
+            if isinstance(data, Mapping) and not data:
+                raise DataError(f"{self.name} needs at least one triangle.")
+            return
+        words = {Mapping: "a dict of Triangles", pd.DataFrame: "a DataFrame of claims"}
+        wanted = " or ".join(words.get(kind, f"a {kind.__name__}") for kind in self._takes)
+        remedy = "Build the data with read_triangle, Triangle.from_wide or PaidIncurred."
+        if isinstance(data, PaidIncurred) and Triangle in self._takes:
+            remedy = "Pass its .paid."
+        elif isinstance(data, Mapping) and Mapping not in self._takes:
+            remedy = "Use fit_many to fit each one separately."
+        raise DataError(f"{self.name} takes {wanted}, not a {type(data).__name__}. {remedy}")
+
+    def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
+        """The model's own summaries. Computed on every fit and saved with it, so keep them cheap."""
+        return {}
+
+    def _cautions(self, record: FitRecord) -> list[str]:
+        """The model's own reasons to distrust this result; each is raised as a FitWarning."""
+        return []
+
+    def _no_mean(self, record: FitRecord) -> str | None:
+        """A sentence on why the fitted model has no finite mean, if it has none."""
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class StanModel(Model):
+    """A model that is a Stan program."""
+
+    def _program_name(self) -> str:
+        """The program in stan/, without its suffix."""
+        return self.name
+
+    def _prepare(self, data: Any) -> Problem:
+        """Check the data and turn it into the program's."""
+        raise NotImplementedError
+
+    def _sample(self, problem: Problem, program: Program, engine: Engine, settings: Settings) -> Draws:
+        """Run the chains. A model overrides this to add a pilot run or a correction step."""
+        rng = np.random.default_rng(settings.seed)
+        inits = [problem.inits(rng) for _ in range(settings.chains)] if problem.inits else None
+        return engine.sample(program, problem.all_stan_data, settings, inits)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation(Model):
+    """A method that simulates future payments without a posterior."""
+
+    def _simulate(self, data: Any, draws: int, rng: np.random.Generator) -> tuple[Predictive, list[str]]:
+        """Independent draws of the future increments, and any cautions that arose in making them."""
+        raise NotImplementedError
+
+    def _notes(self, data: Any) -> Sequence[str]:
+        """What was assumed about the data; each is raised as a DataWarning."""
+        return ()

@@ -1,0 +1,144 @@
+"""The asymmetric Laplace model, which is also the Bayesian form of quantile regression."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from pystanres.data import Triangle
+from pystanres.engines import Settings
+from pystanres.models.base import Problem, Variables
+from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.rough_fit import start_near
+from pystanres.models.cellwise.scaled import ScaledModel, cell_positions
+from pystanres.models.prior_sets import PriorSet
+from pystanres.priors import Beta, LogNormal, Normal, Prior, Uniform
+from pystanres.results.posterior import FitRecord
+from pystanres.results.predictive import percent
+
+# Any chance of sigma >= p makes the mean infinite; one this large shows in the draws.
+_NO_MEAN_SHARE = 0.001
+
+
+@dataclass(frozen=True, kw_only=True)
+class AsymmetricLaplace(ScaledModel):
+    """Asymmetric Laplace log amounts: quantile regression, with the level fixed or estimated.
+
+    `pystanres.quantiles` reads the fit. The options not listed here are those of every cell-wise model, such
+    as `mean` ("anova", "linear", "nelson_siegel" or "state_space"), `nonpositive` and `floor`.
+
+    Attributes:
+        p: the shape, which is also the quantile level of the location. "estimated" for one value, "origin"
+            for one an origin, or a fixed level such as 0.75.
+        scale: the scatter is "constant", or varies by "origin", by "age" or by "both".
+        priors: "default", "paper", or priors by name: those of the mean, `spread`, `origin_spread_sd`,
+            `age_spread_sd`, `p` and `origin_p_sd`.
+    """
+
+    name: ClassVar[str] = "asymmetric_laplace"
+    p: float | Literal["estimated", "origin"] = "estimated"
+
+    _working = ("central_p", "origin_p_score")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (
+            0 < float(self.p) < 1 if isinstance(self.p, numbers.Real) else self.p in ("estimated", "origin")
+        ):
+            raise ValueError(f'p must be "estimated", "origin" or a level between 0 and 1, not {self.p!r}.')
+
+    @property
+    def _p_is_fixed(self) -> bool:
+        return not isinstance(self.p, str)
+
+    def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
+        priors = super()._shape_priors(structure)
+        if not self._p_is_fixed:
+            priors["p"] = Beta(2, 2)
+        if self.p == "origin":
+            priors["origin_p_sd"] = Normal(0, 0.5)
+        return priors
+
+    def _presets(self) -> dict[str, Mapping[str, Prior]]:
+        shapes = {"p": Uniform(0, 1), "origin_p_sd": LogNormal(np.log(10), 0.01)}
+        return {"paper": {**super()._presets()["paper"], **shapes}}
+
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        point = super()._shape_inits(sd, priors, size, rng)
+        if not self._p_is_fixed:
+            low, high = np.clip(priors["p"].support, 0, 1)
+            point["typical_p"] = low + (high - low) * rng.uniform(0.4, 0.6, 1)
+        if self.p == "origin":
+            point["origin_p_sd"] = start_near(0.2, priors["origin_p_sd"], 1, rng)
+        return point
+
+    def _settings(self, structure: MeanStructure) -> Settings:
+        settings = super()._settings(structure)
+        if self.mean in ("linear", "nelson_siegel"):
+            return settings
+        if self._p_is_fixed:
+            if not self._scale_axes:
+                return settings
+            # At a far level the kink in the density is sharp, and a higher acceptance rate takes tiny steps.
+            sharp = abs(float(self.p) - 0.5) > 0.35
+            return replace(settings, target_accept=0.7, thin=4) if sharp else replace(settings, thin=2)
+        # Every location moves with p, which makes p slow to mix where there are many of them.
+        return replace(settings, thin=4 if self._has_few_cells(structure) else 2)
+
+    def _prepare(self, data: Triangle) -> Problem:
+        problem = super()._prepare(data)
+        stan_data = {
+            "p_is_estimated": int(not self._p_is_fixed),
+            "p_by_origin": int(self.p == "origin"),
+            "fixed_p": self.p if self._p_is_fixed else 0.5,
+            **PriorSet({"p": Uniform(0, 1), "origin_p_sd": Normal(0, 1)}).stan_data(),
+        }
+        hidden = [] if self.p == "origin" else ["typical_p", *(["p"] if self._p_is_fixed else [])]
+        return replace(
+            problem,
+            stan_data=problem.stan_data | stan_data,
+            dims={**problem.dims, "p": ["origin"], "sigma": ["origin"]},
+            hidden=(*problem.hidden, *hidden),
+        )
+
+    def _finish_shapes(self, variables: Variables) -> Variables:
+        single = ["typical_p", "origin_p_sd"]
+        if self.p != "origin":
+            single += ["p"] if "origin" in self._scale_axes else ["p", "sigma"]
+        return variables | {
+            name: variables[name][..., 0]
+            for name in single
+            if name in variables and variables[name].ndim == 3
+        }
+
+    def _no_mean(self, record: FitRecord) -> str | None:
+        posterior, cells = record.require_posterior("Checking the mean"), record.predictive.cells
+        if cells.empty or not {"sigma", "p", "age_factor"} <= posterior.draws.keys():
+            return None
+        rows, columns = cell_positions(posterior, cells)
+        age_factor = posterior.flat("age_factor")
+        sigma, p = (posterior.flat(name).reshape(len(age_factor), -1) for name in ("sigma", "p"))
+        ratio = np.broadcast_to(sigma / p, (len(age_factor), len(posterior.coords["origin"])))
+        heaviest = np.max(
+            [ratio[:, row] * age_factor[:, columns[rows == row]].max(axis=1) for row in set(rows)], axis=0
+        )
+        share = np.mean(heaviest >= 1)
+        if share < _NO_MEAN_SHARE:
+            return None
+        return (
+            f"The fitted model has no finite mean: in {share:.1%} of the draws a future cell has sigma >= p."
+        )
+
+    def _cautions(self, record: FitRecord) -> list[str]:
+        cautions = super()._cautions(record)
+        if self._p_is_fixed:
+            cautions.append(
+                f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point. The rest of the "
+                "distribution is a stand-in, and so is the reserve's: use psr.quantiles.fit_grid for other "
+                'levels, or p="estimated" for a distribution.'
+            )
+        return cautions

@@ -1,0 +1,190 @@
+"""The base of the models that give each cell its own distribution about a shared mean structure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import Triangle
+from pystanres.engines import Point, Settings
+from pystanres.models.base import Problem, Variables
+from pystanres.models.cellwise.mean_options import MeanOptions
+from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.prior_sets import PriorSet, resolve_priors
+from pystanres.priors import Normal, Prior
+from pystanres.results.cells import cells_where, observed_cells
+from pystanres.results.posterior import FitRecord, Posterior
+
+VAGUE_EFFECTS: dict[str, Prior] = dict.fromkeys(("intercept", "origin", "age"), Normal(0, 10))
+"""The priors of the effects in the dissertation's code and in Dong (2014)."""
+
+_WORKING_VARIABLES = (
+    "standardized_coefficient",
+    "coefficient_scale",
+    "coefficient",
+    "origin_step",
+    "age_step",
+    "age_walk",
+    "censored_depth",
+    "residual_sd",
+    "mu_above_mode",
+    "shape_of",
+    "threshold_probability",
+)
+_FEW_CELLS = 100  # fitted cells
+_SMALL_TRIANGLE = 225  # cells; up to here draws cost little beside the start-up
+_LARGE_TRIANGLE = 5000  # cells; beyond this the draws of every cell dominate the memory
+_MOST_CHAIN_DISAGREEMENT = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellwiseModel(MeanOptions):
+    """A program that includes stan/mean/. A subclass describes its own scale and shape parameters."""
+
+    # The program's vector[n_shapes] variables. They reach the user as plain numbers when shared.
+    _shape_names: ClassVar[tuple[str, ...]] = ()
+    # Further variables to keep out of summaries.
+    _working: ClassVar[tuple[str, ...]] = ()
+    # Priors of variables that the sampler reaches through others, and so cannot keep within bounds.
+    _unbounded_priors: ClassVar[tuple[str, ...]] = ()
+    # Parameters whose posterior mean is no typical value; DIC's plug-in takes their median.
+    _skewed: ClassVar[tuple[str, ...]] = ()
+    # Whether exp(mu) is the mean of an amount, and not the centre of its log.
+    _mu_is_log_mean: ClassVar[bool] = True
+
+    def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
+        """The default priors of the program's own parameters."""
+        return {}
+
+    def _presets(self) -> dict[str, Mapping[str, Prior]]:
+        """Named sets of priors."""
+        return {"paper": VAGUE_EFFECTS}
+
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """Starting values of the program's own parameters, when log amounts scatter by `sd`."""
+        return {}
+
+    def _settings(self, structure: MeanStructure) -> Settings:
+        """The sampler's defaults."""
+        simple = not (self._has_walks or self._has_regimes or structure.censored.any())
+        size = structure.usable.size
+        # A walk's standard deviation mixes slowly, since it trades off against the noise.
+        draws = 2000 if size <= _SMALL_TRIANGLE or self._has_walks else 1000
+        if size > _LARGE_TRIANGLE:
+            draws = 800
+        return Settings(warmup=300 if simple else 500, draws=draws, target_accept=0.8 if simple else 0.9)
+
+    @staticmethod
+    def _has_few_cells(structure: MeanStructure) -> bool:
+        """Whether the shapes are left free to roam into sharp corners; iterations are then cheap."""
+        return bool(structure.fitted.sum() < _FEW_CELLS)
+
+    def _prepare(self, data: Triangle) -> Problem:
+        return self._problem(MeanStructure(data, self))
+
+    def _problem(self, structure: MeanStructure) -> Problem:
+        """The problem for this structure; a subclass with more data extends it with dataclasses.replace."""
+        triangle = structure.triangle
+        default = structure.default_priors() | self._shape_priors(structure)
+        priors = resolve_priors(self.priors, default, **self._presets())
+        for name in self._unbounded_priors:
+            if np.isfinite(priors[name].support[1]):
+                raise ValueError(f"The prior for {name} cannot be bounded: use Normal or LogNormal.")
+        rough = structure.rough_fit(priors, fit_means=self._mu_is_log_mean)
+        shared = structure.n_shapes == 1
+
+        def inits(rng: np.random.Generator) -> Point:
+            return structure.inits(priors, rng) | self._shape_inits(rough.sd, priors, structure.n_shapes, rng)
+
+        def finish(variables: Variables) -> Variables:
+            single = [
+                "calendar_trend",
+                "origin_walk_sd",
+                "age_walk_sd",
+                *(self._shape_names if shared else ()),
+            ]
+            variables = variables | {name: variables[name][..., 0] for name in single if name in variables}
+            if self.amounts == "cumulative" and "y_future" in variables:
+                variables["y_future"] = _increments(variables["y_future"], structure)
+            return variables
+
+        thresholds = [triangle.origins[row] for row in structure.design.thresholds]
+        return Problem(
+            stan_data=structure.stan_data(rough),
+            observed=observed_cells(triangle, structure.amounts, self.amounts),
+            unknown=cells_where(triangle, structure.unknown),
+            priors=priors,
+            settings=self._settings(structure),
+            inits=inits,
+            dims={
+                "origin_effect": ["origin"],
+                "age_effect": ["age"],
+                "age_walk": ["origin", "age"],
+                "regime_shift": ["age"],
+                "threshold_probability": ["threshold"],
+                "shape_of": ["origin"],
+                "mu_known": ["observed"],
+                "mu_future": ["unknown"],
+                **({} if shared else dict.fromkeys(self._shape_names, ["regime"])),
+            },
+            coords={
+                "origin": triangle.origins,
+                "age": triangle.ages,
+                **({"threshold": thresholds} if thresholds else {}),
+                **({} if shared else {"regime": [1, 2]}),
+            },
+            hidden=(*_WORKING_VARIABLES, *self._working),
+            notes=structure.notes,
+            finish=finish,
+            plug_in=self._plug_in,
+        )
+
+    def _plug_in(self, variables: Variables) -> tuple[Point, Point]:
+        point = {name: np.median(variables[name], axis=(0, 1)) for name in self._skewed if name in variables}
+        if "threshold_probability" not in variables:
+            return point, {}
+        probability = variables["threshold_probability"].mean(axis=(0, 1))
+        likeliest = np.arange(len(probability)) == probability.argmax()
+        return point, {"threshold_log_prior": np.where(likeliest, 0, -1e9)}
+
+    def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
+        posterior = record.require_posterior("The threshold's posterior")
+        if "threshold_probability" not in posterior.draws:
+            return {}
+        index = pd.Index(posterior.coords["threshold"], name="threshold")
+        return {
+            "threshold": pd.DataFrame({"probability": posterior.flat("threshold_probability").mean(0)}, index)
+        }
+
+    def _cautions(self, record: FitRecord) -> list[str]:
+        draws = record.require_posterior("Checking the threshold").draws
+        if "threshold_probability" not in draws:
+            return []
+        by_chain = draws["threshold_probability"].mean(axis=1)
+        if np.abs(by_chain - by_chain.mean(axis=0)).sum(axis=1).max() / 2 < _MOST_CHAIN_DISAGREEMENT:
+            return []
+        return [
+            "The chains settled on different thresholds, so their probabilities are not reliable. Fit each "
+            "likely one with threshold=, and compare the fits."
+        ]
+
+
+def shapes_by_cell(posterior: Posterior, name: str, cells: pd.DataFrame) -> np.ndarray:
+    """A scale or shape parameter as (draw, cell), for cells of `posterior.observed` or `.unknown`."""
+    values = posterior.flat(name)
+    if values.ndim == 1:
+        return np.broadcast_to(values[:, None], (len(values), len(cells)))
+    regime = posterior.flat("shape_of").astype(int)[:, cells["row"].to_numpy() - 1]
+    return np.take_along_axis(values, regime - 1, axis=1)
+
+
+def _increments(predicted: np.ndarray, structure: MeanStructure) -> np.ndarray:
+    """Predicted cumulative amounts as increments. The triangle's own amounts stand wherever it has them."""
+    totals = np.tile(structure.given, (*predicted.shape[:-1], 1, 1))
+    missing = np.isnan(structure.given)
+    totals[..., missing] = predicted[..., missing[structure.unknown]]
+    return np.diff(totals, prepend=0)[..., structure.unknown]

@@ -1,0 +1,111 @@
+"""Quantiles of each cell and of the total."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from pystanres.errors import FitWarning
+from pystanres.models.cellwise.plug_in import Cells, cell_table, plug_in_law
+from pystanres.results.levels import LEVELS, Levels, as_levels, cell_index, level_labels
+from pystanres.results.posterior import FitRecord, record_of
+from pystanres.risk.monte_carlo import predictive_quantiles
+
+if TYPE_CHECKING:
+    from pystanres.fitted import Fit
+
+_MEANINGS = {
+    "predictive": "the quantile of the total, from the predictive draws",
+    "comonotonic": "the sum of the cells' plug-in quantiles: the total if all cells moved together",
+    "heavy_tail": "a far quantile of the one heaviest cell: holds only where one cell makes the total",
+}
+
+
+def cell_quantiles(
+    fit: Fit,
+    levels: Levels = LEVELS,
+    *,
+    method: Literal["predictive", "plug_in"] = "predictive",
+    cells: Cells = "future",
+) -> pd.DataFrame:
+    """Quantiles of each cell's amount: one row an origin and age, one column a level.
+
+    Args:
+        fit: any fit for "predictive". "plug_in" takes asymmetric_laplace, power_pareto, gamma,
+            generalized_gamma, gb2, lognormal and exponential.
+        levels: one or more levels between 0 and 1.
+        method: "predictive" takes them from the posterior predictive draws. "plug_in" evaluates the
+            quantile function at the posterior means, and so leaves out parameter uncertainty.
+        cells: the "future" increments, or the "known" cells in the form that was fitted.
+    """
+    record, points = record_of(fit), as_levels(levels)
+    table = cell_table(record, cells)
+    if method == "plug_in":
+        values = _plug_in_quantiles(record, cells, points)
+    elif method == "predictive":
+        posterior = None if cells == "future" else record.require_posterior("A known cell")
+        draws = record.predictive.draws if posterior is None else posterior.flat("y_rep")
+        values = predictive_quantiles(draws, points)
+    else:
+        raise ValueError(f'method must be "predictive" or "plug_in", not {method!r}.')
+    result = pd.DataFrame(values.T, index=cell_index(table), columns=level_labels(points))
+    if "kind" in table and table["kind"].nunique() > 1:
+        result = result.set_index(pd.Index(table["kind"], name="kind"), append=True)
+    return result
+
+
+def total_quantiles(
+    fit: Fit, levels: Levels = LEVELS, *, method: str | Sequence[str] = "predictive"
+) -> pd.DataFrame:
+    """Quantiles of the total reserve: one row a method, one column a level.
+
+    Only "predictive" is the quantile of the total. `.attrs["methods"]` describes each row.
+
+    Args:
+        fit: any fit for "predictive"; for the others, one that `cell_quantiles` can plug in.
+        levels: one or more levels between 0 and 1.
+        method: one or several of these, or "all". "predictive" uses the draws of the total. "comonotonic"
+            adds the cells' plug-in quantiles (Dong, 2014, equation 47). "heavy_tail" takes the heaviest of the
+            T future cells at the level 1 - (1 - level) / T (equation 49).
+    """
+    record, points = record_of(fit), as_levels(levels)
+    methods = (list(_MEANINGS) if method == "all" else [method]) if isinstance(method, str) else list(method)
+    if not methods or not set(methods) <= _MEANINGS.keys():
+        raise ValueError(f'method must be "all" or among {", ".join(_MEANINGS)}, not {method!r}.')
+    rows = {}
+    for name in methods:
+        if name == "predictive":
+            rows[name] = predictive_quantiles(record.predictive.total(), points)
+        elif name == "comonotonic":
+            rows[name] = _plug_in_quantiles(record, "future", points).sum(axis=1)
+        else:
+            rows[name] = _heavy_tail(record, points)
+    result = pd.DataFrame(
+        list(rows.values()), index=pd.Index(list(rows), name="method"), columns=level_labels(points)
+    )
+    result.attrs = {"methods": {name: _MEANINGS[name] for name in rows}, "basis": record.predictive.basis}
+    return result
+
+
+def _plug_in_quantiles(record: FitRecord, cells: Cells, levels: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return np.exp(plug_in_law(record, cells).quantile(levels[:, None]))
+
+
+def _heavy_tail(record: FitRecord, levels: np.ndarray) -> np.ndarray:
+    count = max(len(record.predictive.cells), 1)
+    # Far enough out the largest quantile is that of the heaviest tail; among equal tails it is the largest cell's.
+    figures = _plug_in_quantiles(record, "future", 1 - (1 - levels) / count).max(axis=1, initial=0)
+    short = figures < np.quantile(record.predictive.total(), levels)
+    if short.any():
+        warnings.warn(
+            f"The heavy-tail approximation is below the total's predictive quantile at "
+            f"{', '.join(level_labels(levels[short]))}: no single cell dominates there, so it understates the reserve.",
+            FitWarning,
+            stacklevel=3,
+        )
+    return figures

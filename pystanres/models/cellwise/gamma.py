@@ -1,0 +1,38 @@
+"""The gamma model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pystanres import priors as distributions
+from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel
+from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.rough_fit import start_near
+from pystanres.models.prior_sets import PriorSet
+from pystanres.priors import Prior
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gamma(CellwiseModel):
+    """Gamma amounts with a modelled mean and one coefficient of variation, 1 / sqrt(shape).
+
+    Priors are `shape` and those of the mean structure; the preset "paper" is Dong's (2014). The options are
+    those of `GB2`.
+    """
+
+    name: ClassVar[str] = "gamma"
+
+    _shape_names = ("shape",)
+
+    def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
+        return {"shape": structure.scatter_prior(-2)}
+
+    def _presets(self) -> dict[str, Mapping[str, Prior]]:
+        return {"paper": VAGUE_EFFECTS | {"shape": distributions.Gamma(0.001, 0.001)}}
+
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        return {"shape": start_near(sd**-2 + 0.5, priors["shape"], size, rng)}

@@ -1,0 +1,44 @@
+"""The generalized-t model of log amounts."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pystanres.engines import Settings
+from pystanres.models.cellwise.cell_model import CellwiseModel
+from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.rough_fit import start_near
+from pystanres.models.prior_sets import PriorSet
+from pystanres.priors import LogNormal, Prior
+from pystanres.results.posterior import FitRecord
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneralizedT(CellwiseModel):
+    """Log amounts from the generalized t: a robust comparator whose amounts have no finite mean.
+
+    `p` shapes the peak, and the tails of the logs fall like |x|^(-pq); p = 2 is Student's t with 2q degrees of
+    freedom. Priors are `sigma`, `p`, `q` and those of the mean structure. The options are those of `GB2`.
+    """
+
+    name: ClassVar[str] = "generalized_t"
+
+    _shape_names = ("sigma", "p", "q")
+    _skewed = ("q",)
+    _mu_is_log_mean = False
+
+    def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
+        return {"sigma": structure.scatter_prior(1), "p": LogNormal(0.7, 0.3), "q": LogNormal(1.2, 0.75)}
+
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        starts = {"sigma": sd, "p": 2, "q": 3}
+        return {name: start_near(value, priors[name], size, rng) for name, value in starts.items()}
+
+    def _settings(self, structure: MeanStructure) -> Settings:
+        return replace(super()._settings(structure), warmup=500, target_accept=0.9)
+
+    def _no_mean(self, record: FitRecord) -> str | None:
+        return "The exponential of a generalized t has no finite mean."

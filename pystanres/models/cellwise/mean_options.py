@@ -1,0 +1,101 @@
+"""The options that every cell-wise model has."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from pystanres.data.periods import Label
+from pystanres.models.base import StanModel
+from pystanres.models.cellwise.mean_design import Constraint
+from pystanres.models.nonpositive import Nonpositive, check_policy
+from pystanres.models.prior_sets import PriorChoice
+
+Mean = Literal["anova", "state_space", "threshold", "threshold_state_space", "linear", "nelson_siegel"]
+Shapes = Literal["shared", "separate"]
+Amounts = Literal["incremental", "cumulative"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeanOptions(StanModel):
+    """Options of the mean structure and of the cells it is fitted to.
+
+    Attributes:
+        mean: "anova", a free effect for each origin and age; "state_space", effects that walk across
+            origins; "threshold", a second development pattern from some origin on; "threshold_state_space",
+            both; "linear", a line across origins and ages; "nelson_siegel", a curve across ages.
+        constraint: ANOVA effects "sum" to zero, or the first is zero ("corner").
+        threshold: the first origin of the second regime, or several candidates. By default it is unknown:
+            the candidates leave at least two origins in each regime.
+        shapes: whether the two regimes have "shared" or "separate" scale and shape parameters.
+        decay: the rate of the Nelson-Siegel curves, per age.
+        calendar_trend: estimate a steady trend across calendar periods.
+        future_inflation: the yearly rate that takes the trend's place after the valuation date, such as
+            0.04; or a rate for each future year, of which the last goes on.
+        amounts: fit "incremental" amounts, or "cumulative" ones as if they were independent.
+        nonpositive: what to do with zero and negative amounts: treat them as "unknown", "censor" all amounts
+            below `floor`, "replace" them by `floor`, or "refuse".
+        floor: the amount for "censor" and "replace", in the triangle's unit.
+        priors: "default", the name of a preset such as "paper", or priors by name.
+    """
+
+    mean: Mean = "anova"
+    constraint: Constraint = "corner"
+    threshold: Label | Sequence[Label] | None = None
+    shapes: Shapes = "shared"
+    decay: float = 0.5
+    calendar_trend: bool = False
+    future_inflation: float | Sequence[float] | None = None
+    amounts: Amounts = "incremental"
+    nonpositive: Nonpositive = "unknown"
+    floor: float | None = None
+    priors: PriorChoice = "default"
+
+    def __post_init__(self) -> None:
+        for name, kind in (
+            ("mean", Mean),
+            ("constraint", Constraint),
+            ("shapes", Shapes),
+            ("amounts", Amounts),
+        ):
+            if getattr(self, name) not in get_args(kind):
+                raise ValueError(
+                    f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}."
+                )
+        check_policy(self.nonpositive, self.floor)
+        if not self._has_regimes and (self.threshold is not None or self.shapes == "separate"):
+            raise ValueError(
+                'threshold and shapes="separate" need mean="threshold" or mean="threshold_state_space".'
+            )
+        if not isinstance(self.decay, numbers.Real) or not 0 < self.decay < math.inf:
+            raise ValueError(f"decay must be a positive number, not {self.decay!r}.")
+        if self.calendar_trend not in (True, False):
+            raise ValueError(f"calendar_trend must be True or False, not {self.calendar_trend!r}.")
+        if self.calendar_trend and self.amounts == "cumulative":
+            raise ValueError('A calendar trend acts on payments: it needs amounts="incremental".')
+        if self.future_inflation is not None:
+            self._check_inflation()
+
+    def _check_inflation(self) -> None:
+        if not self.calendar_trend:
+            raise ValueError(
+                "future_inflation takes the place of the past trend, so it needs calendar_trend=True. "
+                "Without that, past inflation is already carried forward and would count twice."
+            )
+        rates = np.atleast_1d(np.asarray(self.future_inflation))
+        if rates.dtype.kind not in "if" or rates.ndim > 1 or not rates.size or not (abs(rates) < 1).all():
+            raise ValueError(
+                "future_inflation must be a yearly rate between -1 and 1, such as 0.04 for 4%, or a list "
+                f"of them, not {self.future_inflation!r}."
+            )
+
+    @property
+    def _has_regimes(self) -> bool:
+        return self.mean in ("threshold", "threshold_state_space")
+
+    @property
+    def _has_walks(self) -> bool:
+        return self.mean in ("state_space", "threshold_state_space")

@@ -1,0 +1,310 @@
+"""From a triangle and the options to the data, priors and starting points of stan/mean/."""
+
+from typing import Any
+
+import numpy as np
+
+from pystanres.data import Triangle
+from pystanres.errors import DataError
+from pystanres.models.cellwise import mean_design
+from pystanres.models.cellwise.mean_options import MeanOptions
+from pystanres.models.cellwise.offsets import log_exposure, log_inflation
+from pystanres.models.cellwise.rough_fit import (
+    RoughFit,
+    check_within_bounds,
+    mean_and_sd,
+    rough_fit,
+    start_near,
+)
+from pystanres.models.nonpositive import (
+    OTHER_MODELS,
+    borrowing_note,
+    describe_cells,
+    neighbour_weights,
+    positive_cells,
+)
+from pystanres.models.prior_sets import PriorSet
+from pystanres.priors import LogNormal, Normal, Prior
+
+_PRIOR_NAMES = (
+    "intercept",
+    "origin",
+    "age",
+    "calendar_trend",
+    "regime_shift",
+    "regime_jump",
+    "origin_walk_sd",
+    "age_walk_sd",
+)
+_FEWEST_SPARE_CELLS = 3
+_FEWEST_ORIGINS_IN_A_REGIME = 2
+
+
+class MeanStructure:
+    """One triangle under one mean structure. Masks and matrices are origins by ages.
+
+    Attributes:
+        given: the triangle's amounts, in the form that is fitted.
+        amounts: those used as they stand, NaN elsewhere. `usable` is their mask.
+        censored: the cells known only to lie below the floor.
+        unknown: the cells to predict.
+        log_offset: the fixed part of each cell's mu.
+        notes: what was assumed, for the user.
+    """
+
+    def __init__(self, triangle: Triangle, options: MeanOptions) -> None:
+        self.triangle, self.options = triangle, options
+        form = triangle.cumulative() if options.amounts == "cumulative" else triangle.incremental()
+        self.given = form.to_numpy()
+        cells = positive_cells(triangle, self.given, options.nonpositive, options.floor)
+        self.amounts, self.usable, self.notes = cells.amounts, cells.usable, list(cells.notes)
+        if not self.usable.any():
+            raise DataError(f"No {options.amounts} amount of the triangle is known. {OTHER_MODELS}")
+        self.unknown = ~(self.usable | cells.censored) | triangle.incremental().isna().to_numpy()
+        self.log_offset = log_exposure(triangle) + log_inflation(triangle, options.future_inflation)
+        self.censored = self._without_bare_origins(cells.censored)
+        self.ages_below_floor: np.ndarray = np.zeros(triangle.shape[1], dtype=bool)
+        if options.mean not in ("linear", "nelson_siegel"):
+            self._pin_ages_below_floor()
+        self.design = self._design()
+        self._check_identified()
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """The cells in the likelihood."""
+        return self.usable | self.censored
+
+    @property
+    def n_shapes(self) -> int:
+        """How many sets of scale and shape parameters there are."""
+        return 2 if self.options.shapes == "separate" else 1
+
+    def default_priors(self) -> dict[str, Prior]:
+        """Wide on the log scale and centred on the data, so the currency unit does not matter."""
+        # The Nelson-Siegel curves are small and alike, so their coefficients are large.
+        width = 50 if self.options.mean == "nelson_siegel" else 10
+        step = 0.25 / np.sqrt(self.triangle.origin_periods_per_year)
+        priors: dict[str, Prior] = {
+            "intercept": Normal(self._log_amounts().mean(), width),
+            "origin": Normal(0, 10),
+            "age": Normal(0, width),
+            "calendar_trend": Normal(0, 0.2),
+            "regime_shift": Normal(0, 0.5),
+            "regime_jump": Normal(0, 1),
+        }
+        priors = {name: priors[name] for name in self.design.sizes}
+        if self.design.has_walks:
+            priors |= {"origin_walk_sd": Normal(0, step), "age_walk_sd": Normal(0, step)}
+        return priors
+
+    def scatter_prior(self, power: float) -> LogNormal:
+        """The default prior for this power of the standard deviation of a log amount about its mu."""
+        if not self.design.has_walks:
+            return LogNormal(-0.5 * power, 2 * abs(power))
+        # Walks can explain all the scatter, so the data cannot rule out that none is noise, and a wide prior
+        # would pile up there. This one puts the noise between 25% and 190% of the scatter without walks.
+        matrix, logs = self.design.matrix(self.fitted), self._log_amounts()
+        residuals = logs - matrix @ np.linalg.lstsq(matrix, logs, rcond=None)[0]
+        scatter = max(np.sqrt(residuals @ residuals / (len(logs) - matrix.shape[1])), 1e-3)
+        return LogNormal(np.log(0.7 * scatter) * power, 0.5 * abs(power))
+
+    def rough_fit(self, priors: PriorSet, *, fit_means: bool) -> RoughFit:
+        """The regression that sets the sampler's coordinates."""
+        sizes = self.design.sizes
+        moments = np.repeat([mean_and_sd(name, priors[name]) for name in sizes], list(sizes.values()), axis=0)
+        thresholds: tuple[int | None, ...] = self.design.thresholds or (None,)
+        designs = (self.design.matrix(self.fitted, threshold) for threshold in thresholds)
+        rough = rough_fit(designs, self._log_amounts(), moments[:, 0], moments[:, 1], fit_means=fit_means)
+        check_within_bounds(rough, sizes, priors)
+        return rough
+
+    def stan_data(self, rough: RoughFit) -> dict[str, Any]:
+        """Everything in stan/mean/data.stan; the priors in force are laid over the stand-ins here."""
+        design, (n_origins, n_ages) = self.design, self.triangle.shape
+        none = np.zeros((0, n_ages))
+        walk_fit = np.zeros((len(rough.centre) * design.has_walks, n_origins * n_ages))
+        if design.has_walks:
+            walk_fit[:, np.ravel_multi_index(np.nonzero(self.fitted), self.fitted.shape, order="F")] = (
+                rough.smoother
+            )
+        return {
+            "n_origins": n_origins,
+            "n_ages": n_ages,
+            **_indices("known", self.usable),
+            "y": self.amounts[self.usable],
+            **_indices("future", self.unknown),
+            "n_censored": int(self.censored.sum()),
+            "log_limit": np.log(self.options.floor or 1.0),
+            **self._terms(),
+            "n_shapes": self.n_shapes,
+            "log_offset": self.log_offset,
+            "n_origin_terms": len(design.origin_basis),
+            "n_age_terms": len(design.age_basis),
+            "origin_basis": design.origin_basis,
+            "age_basis": design.age_basis,
+            "has_walks": int(design.has_walks),
+            "has_trend": int(design.years is not None),
+            "years": none if design.years is None else design.years,
+            "n_thresholds": len(design.thresholds),
+            "threshold_origin": np.array(design.thresholds, dtype=int) + 1,
+            "threshold_log_prior": np.zeros(len(design.thresholds)),
+            "shift_age": np.array(
+                [mean_design.shift_ages(self.fitted, t) for t in design.thresholds], dtype=int
+            ),
+            "shift_centring": design.shift_centring if design.thresholds else none,
+            "n_coefficients": len(rough.centre),
+            "rough_centre": rough.centre,
+            "rough_root": rough.root,
+            "rough_data_share": rough.data_share,
+            "rough_sd": rough.sd,
+            "rough_walk_fit": walk_fit,
+            **PriorSet(dict.fromkeys(_PRIOR_NAMES, Normal(0, 1))).stan_data(),
+        }
+
+    def inits(self, priors: PriorSet, rng: np.random.Generator) -> dict[str, Any]:
+        """A starting point for stan/mean/parameters.stan."""
+        point = {
+            "standardized_coefficient": rng.uniform(-1, 1, sum(self.design.sizes.values())),
+            "censored_depth": rng.uniform(0.3, 1, self.censored.sum()),
+        }
+        if self.design.has_walks:
+            n_origins, n_ages = self.triangle.shape
+            point["origin_step"] = rng.uniform(-1, 1, n_origins - 1)
+            point["age_step"] = rng.uniform(-1, 1, (n_origins - 1, n_ages))
+            for name in ("origin_walk_sd", "age_walk_sd"):
+                point[name] = start_near(0.02, priors[name], 1, rng)
+        return point
+
+    def _log_amounts(self) -> np.ndarray:
+        amounts = np.where(self.censored, (self.options.floor or 1) / 2, self.amounts)
+        return (np.log(amounts) - self.log_offset)[self.fitted]
+
+    def _without_bare_origins(self, censored: np.ndarray) -> np.ndarray:
+        # Upper bounds alone would put an origin's level, and its reserve, at nothing.
+        bounds_only = censored & ~self.usable.any(axis=1, keepdims=True)
+        if bounds_only.any():
+            cells = describe_cells(self.triangle, bounds_only, self.given)
+            self.notes.append(f"Censored cells of an origin with no other amount are left out: {cells}.")
+        return censored & ~bounds_only
+
+    def _pin_ages_below_floor(self) -> None:
+        # Upper bounds alone leave an age's effect to its prior, which cannot be sampled well. Any value
+        # far enough down gives the same reserve, so the age follows its neighbours at a fixed distance.
+        has_data = np.any(self.usable, axis=0)
+        below = self.ages_below_floor = np.any(self.censored, axis=0) & ~has_data
+        if not below.any():
+            return
+        levels = np.nanmean((np.log(self.amounts) - self.log_offset)[:, has_data], axis=0)
+        borrowed = neighbour_weights(has_data) @ levels + self.log_offset[self.usable].mean()
+        half = (self.options.floor or 1) / 2
+        # An age with no cell at all takes the same distance as its neighbours.
+        settled = has_data | below
+        self.log_offset += neighbour_weights(settled) @ np.where(below, np.log(half) - borrowed, 0)[settled]
+        self.censored[:, below] = False
+        ages = ", ".join(map(str, np.flatnonzero(below) + 1))
+        self.notes.append(
+            f"Every known amount at age {ages} is below the floor, so the level there is set to about {half:g}."
+        )
+
+    def _design(self) -> mean_design.Design:
+        options, triangle = self.options, self.triangle
+        n_origins, n_ages = triangle.shape
+        origin_basis = np.zeros((0, n_origins))
+        if options.mean == "linear":
+            origin_basis, age_basis = mean_design.linear_basis(n_origins), mean_design.linear_basis(n_ages)
+        elif options.mean == "nelson_siegel":
+            age_basis = mean_design.nelson_siegel_basis(n_ages, options.decay)
+        else:
+            origins, ages = np.any(self.fitted, axis=1), np.any(self.fitted, axis=0)
+            for axis, labels, has_data in (
+                ("origin", triangle.origins, origins),
+                ("age", triangle.ages, ages | self.ages_below_floor),
+            ):
+                if not has_data.all():
+                    self.notes.append(borrowing_note(axis, labels, has_data))
+            age_basis = mean_design.anova_basis(ages, options.constraint)
+            if not options._has_walks:
+                origin_basis = mean_design.anova_basis(origins, options.constraint)
+
+        years = None
+        if options.calendar_trend:
+            origin_basis = mean_design.without_trend(origin_basis, self.fitted.sum(axis=1))
+            years = triangle.steps / triangle.periods_per_year
+            if options.future_inflation is not None:
+                years = np.minimum(years, 0)
+            if triangle.exposure is None:
+                self.notes.append(
+                    "The triangle has no exposure, so growth in business counts as calendar trend. "
+                    "Give it one with triangle.with_exposure(...)."
+                )
+
+        thresholds = self._thresholds()
+        centring = np.zeros(triangle.shape)
+        if len(thresholds) > 1 and not options._has_walks:
+            centring = self.fitted / np.maximum(self.fitted.sum(axis=1, keepdims=True), 1)
+        return mean_design.Design(
+            origin_basis=origin_basis,
+            age_basis=age_basis,
+            years=years,
+            thresholds=thresholds,
+            shift_centring=centring,
+            has_walks=options._has_walks,
+        )
+
+    def _thresholds(self) -> tuple[int, ...]:
+        if not self.options._has_regimes:
+            return ()
+        labels = [str(label) for label in self.triangle.origins]
+        with_data, fewest = np.flatnonzero(self.usable.any(axis=1)), _FEWEST_ORIGINS_IN_A_REGIME
+        if len(with_data) < 2 * fewest:
+            raise DataError(f'A threshold needs {2 * fewest} origins with data. Use mean="anova".')
+        if self.options.threshold is None:
+            return tuple(range(with_data[fewest - 1] + 1, with_data[-fewest] + 1))
+        allowed = labels[with_data[0] + 1 : with_data[-1] + 1]
+        chosen = [str(label) for label in np.atleast_1d(self.options.threshold)]
+        if not chosen or not set(chosen) <= set(allowed):
+            raise DataError(
+                f"threshold={self.options.threshold!r} must name the first origin of the second regime: "
+                f"one from {allowed[0]} to {allowed[-1]}."
+            )
+        return tuple(sorted({labels.index(label) for label in chosen}))
+
+    def _check_identified(self) -> None:
+        matrix = self.design.matrix(self.fitted)
+        n_effects = matrix.shape[1]
+        if np.linalg.matrix_rank(matrix) < n_effects:
+            raise DataError(
+                "The usable cells do not determine the effects: some origins share no usable age with the "
+                f"others, or there are too few origins or ages for this mean. {OTHER_MODELS}"
+            )
+        if self.design.has_walks and self.triangle.shape[0] < 3:
+            raise DataError('Effects cannot be seen to walk across fewer than 3 origins. Use mean="anova".')
+        n_cells, n_seen = self.usable.sum(), n_effects
+        if self.censored.any():
+            n_seen = np.linalg.matrix_rank(self.design.matrix(self.usable))
+        if n_cells - n_seen < _FEWEST_SPARE_CELLS:
+            raise DataError(
+                f"{n_cells} usable cells are too few for {n_seen} effects: it takes {_FEWEST_SPARE_CELLS} "
+                f'more cells than effects to measure the scatter. Try mean="linear". {OTHER_MODELS}'
+            )
+
+    def _terms(self) -> dict[str, Any]:
+        number = np.zeros(self.fitted.shape, dtype=int)
+        number[self.usable] = 1 + np.arange(self.usable.sum())
+        number[self.censored] = 1 + self.usable.sum() + np.arange(self.censored.sum())
+        origin, age = np.nonzero(self.fitted)
+        thresholds = self.design.thresholds or (len(number),)
+        first, second = np.flatnonzero(origin < max(thresholds)), np.flatnonzero(origin >= min(thresholds))
+        terms = np.concatenate([first, second])
+        return {
+            "n_terms": len(terms),
+            "term_cell": number[self.fitted][terms],
+            "term_origin": origin[terms] + 1,
+            "term_age": age[terms] + 1,
+            "term_regime": np.repeat([1, 2], [len(first), len(second)]),
+        }
+
+
+def _indices(name: str, mask: np.ndarray) -> dict[str, Any]:
+    origin, age = np.nonzero(mask)
+    return {f"n_{name}": len(origin), f"origin_{name}": origin + 1, f"age_{name}": age + 1}

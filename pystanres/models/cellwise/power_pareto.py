@@ -1,0 +1,66 @@
+"""The power-Pareto model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pystanres.engines import Settings
+from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.scaled import ScaledModel
+from pystanres.models.prior_sets import PriorSet
+from pystanres.priors import Beta, Prior, Uniform
+from pystanres.results.posterior import FitRecord
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerPareto(ScaledModel):
+    """Power-Pareto log amounts: a lower bound and a very heavy tail, for quantiles only.
+
+    `pystanres.quantiles` reads the fit. The options not listed here are those of every cell-wise model, such
+    as `mean` ("anova", "linear", "nelson_siegel" or "state_space"), `nonpositive` and `floor`.
+
+    Attributes:
+        scale: the scatter is "constant", or varies by "origin", by "age" or by "both".
+        priors: "default", "paper", or priors by name: those of the mean, `spread`, `origin_spread_sd`,
+            `age_spread_sd`, `bend` (gamma1 + gamma2) and `right_share` (gamma2 / bend).
+    """
+
+    name: ClassVar[str] = "power_pareto"
+
+    _working = ("bend_share", "largest_bend")
+
+    def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
+        return super()._shape_priors(structure) | {"bend": Beta(1, 3), "right_share": Beta(2, 2)}
+
+    def _presets(self) -> dict[str, Mapping[str, Prior]]:
+        return {"paper": {**super()._presets()["paper"], "bend": Uniform(0, 1), "right_share": Uniform(0, 1)}}
+
+    def _shape_inits(
+        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        if priors["bend"].support[0] > 0:
+            raise ValueError("The prior for bend must reach down to 0: the lowest amounts put a cap on it.")
+        low, high = np.clip(priors["right_share"].support, 0.002, 0.998)
+        shapes = {
+            "bend_share": rng.uniform(0.05, 0.2),
+            "right_share": low + (high - low) * rng.uniform(0.4, 0.6),
+        }
+        return super()._shape_inits(sd, priors, size, rng) | shapes
+
+    def _settings(self, structure: MeanStructure) -> Settings:
+        settings = super()._settings(structure)
+        # Few cells, or varying scales, bring more cells near their lower bounds, where the density is steep.
+        if self._has_few_cells(structure):
+            settings = replace(settings, target_accept=0.97)
+        elif self._scale_axes:
+            settings = replace(settings, target_accept=0.9)
+        # Every location moves with right_share, which makes it slow to mix where there are many of them.
+        slow = not self._scale_axes and self.mean in ("anova", "state_space")
+        return replace(settings, thin=2) if slow else settings
+
+    def _no_mean(self, record: FitRecord) -> str | None:
+        if record.predictive.cells.empty:
+            return None
+        return "The power-Pareto model has no finite mean: its log amounts have a Pareto tail."

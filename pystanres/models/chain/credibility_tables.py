@@ -1,0 +1,121 @@
+"""The summaries that every credibility fit carries."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pystanres.models.chain.credibility_book import Book
+from pystanres.results.posterior import FitRecord, Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A book with its posterior. Arrays of draws lead with the draw."""
+
+    book: Book
+    posterior: Posterior
+
+    @classmethod
+    def of(cls, record: FitRecord) -> Fitted:
+        """From a saved or a fresh credibility fit."""
+        if record.model != "credibility":
+            raise ValueError(f"This needs a fit of the credibility model, not of {record.model}.")
+        return cls(Book.of(record.data, record.options["variance"]), record.require_posterior("Credibility"))
+
+    @property
+    def sigma(self) -> np.ndarray:
+        """Draws of sigma; a single one where it is a plug-in value."""
+        if "sigma" in self.posterior.draws:
+            return self.posterior.flat("sigma")
+        return self.book.plug_in_sigma()[None]
+
+    @property
+    def credibility(self) -> np.ndarray:
+        """Draws of the weight on each insurer's own factor."""
+        return self.book.credibility(self.posterior.flat("theta"), self.sigma)
+
+
+def summarise(record: FitRecord) -> dict[str, pd.DataFrame]:
+    """The tables "factors", "ages", "variance", "residuals" and, under that prior, "change_point"."""
+    fitted = Fitted.of(record)
+    ages = _ages(fitted)
+    if record.options["theta"] == np.inf:
+        # Nothing is pooled, so the mean factors are left at their prior and mean nothing.
+        ages = ages.assign(mean_factor=np.nan, sd=np.nan, theta=np.inf)
+    tables = {"factors": _factors(fitted, ages), "ages": ages, "variance": _variance(fitted)}
+    tables["residuals"] = _residuals(fitted)
+    if record.options["mean"] == "change_point":
+        probability = np.diff(ages["settled"], prepend=0.0, append=1.0).clip(0)
+        index = pd.Index(range(1, len(probability) + 1), name="age")
+        tables["change_point"] = pd.DataFrame({"probability": probability}, index)
+    return tables
+
+
+def _ages(fitted: Fitted) -> pd.DataFrame:
+    draws = fitted.posterior.flat
+    columns = {
+        "mean_factor": draws("mean_factor").mean(axis=0),
+        "sd": draws("mean_factor").std(axis=0),
+        "theta": draws("theta").mean(axis=0),
+        "settled": draws("settled_probability").mean(axis=0),
+    }
+    return pd.DataFrame(columns, fitted.book.ages)
+
+
+def _factors(fitted: Fitted, ages: pd.DataFrame) -> pd.DataFrame:
+    book, factors = fitted.book, fitted.posterior.flat("factor")
+    columns = {
+        "chain_ladder": np.where(book.volume > 0, book.own, np.nan),
+        "group_mean": np.broadcast_to(ages["mean_factor"], book.own.shape),
+        "credibility": fitted.credibility.mean(axis=0),
+        "factor": factors.mean(axis=0),
+        "sd": factors.std(axis=0),
+        "sigma": fitted.sigma.mean(axis=0),
+    }
+    index = pd.MultiIndex.from_product([book.segments, book.ages])
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+
+
+def _variance(fitted: Fitted) -> pd.DataFrame:
+    """The reserve's mean and variance given each draw of the factors, and from those the paper's split."""
+    book, factors, variances = fitted.book, fitted.posterior.flat("factor"), fitted.sigma**2
+    joining, ended = np.zeros((3, *book.own.shape)), np.zeros(book.own.shape, dtype=bool)
+    for n, ladder in enumerate(book.ladders.values()):
+        first = ladder.pending & (ladder.pending.cumsum(axis=1) == 1)
+        latest = np.nan_to_num(ladder.latest)
+        joining[:, n, : first.shape[1]] = np.array([latest, np.abs(latest), latest**2]) @ first
+        ended[n, first.shape[1] :] = True
+    # Sums over each insurer's open origins: the mean amount, and the expected |amount| ** power.
+    mean, size, process = np.zeros((3, *factors.shape[:2]))
+    for j in range(len(book.ages)):
+        factor = np.where(ended[:, j], 1.0, factors[:, :, j])
+        variance = np.where(ended[:, j], 0.0, variances[:, :, j])
+        mean, size = mean + joining[0, :, j], size + joining[book.power, :, j]
+        process = factor**2 * process + variance * size
+        mean, size = mean * factor, size * (np.abs(factor) if book.power == 1 else factor**2 + variance)
+    reserve = mean - joining[0].sum(axis=1)
+    reserve, process = (np.column_stack([x, x.sum(axis=1)]) for x in (reserve, process))
+    process, estimation = process.mean(axis=0), reserve.var(axis=0)
+    columns = {
+        "reserve": reserve.mean(axis=0),
+        "total_sd": np.sqrt(process + estimation),
+        "process_sd": np.sqrt(process),
+        "estimation_sd": np.sqrt(estimation),
+    }
+    return pd.DataFrame(columns, pd.Index([*book.segments, "total"], name="segment"))
+
+
+def _residuals(fitted: Fitted) -> pd.DataFrame:
+    book, cells = fitted.book, fitted.posterior.observed
+    links = book.segments.get_indexer(pd.Index(cells["segment"])), cells["age"].to_numpy(dtype=int) - 2
+    previous = np.concatenate([ladder.before[ladder.linked] for ladder in book.ladders.values()])
+    actual = previous + cells["amount"].to_numpy()
+    expected = previous * fitted.posterior.flat("factor").mean(axis=0)[links]
+    noise = fitted.sigma.mean(axis=0)[links] * previous ** (book.power / 2)
+    index = pd.MultiIndex.from_frame(cells[["segment", "origin", "age"]])
+    return pd.DataFrame(
+        {"actual": actual, "fitted": expected, "residual": (actual - expected) / noise}, index
+    )

@@ -1,0 +1,223 @@
+"""What the four paid-incurred chain models share: options, Stan data and the table of factors."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import PaidIncurred
+from pystanres.engines import Point, Settings
+from pystanres.errors import DataError
+from pystanres.models.base import Problem, StanModel
+from pystanres.models.paid_incurred.factor_tables import factor_table
+from pystanres.models.paid_incurred.log_links import (
+    SMALLEST_SD,
+    Links,
+    Source,
+    Unsettled,
+    link_labels,
+    read_links,
+)
+from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
+from pystanres.priors import Gamma, InverseGamma, LogNormal, Normal, Prior
+from pystanres.results.cells import cells_where, observed_cells, stack_cells
+from pystanres.results.posterior import FitRecord
+
+Variances = Literal["bayesian", "plug_in"]
+
+UNUSED_PRIOR = Normal(0, 1)._to_stan()
+"""Stan data for the prior of a parameter that the options leave out."""
+
+# Stands in for a flat prior on a log amount that no link informs: an s.d. of 100.
+_VAGUE_PRECISION = 1e-4
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """Refuse a value that is not one of a Literal's."""
+    if value not in get_args(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, get_args(choices)))}, not {value!r}.")
+
+
+def check_above(name: str, value: object, bound: float) -> None:
+    """Refuse anything but a finite number above the bound."""
+    if not isinstance(value, int | float | np.number) or not bound < value < math.inf:
+        raise ValueError(f"{name} must be a number above {bound:g}, not {value!r}.")
+
+
+def inside(prior: Prior, values: np.ndarray, *, lowest: float) -> np.ndarray:
+    """Starting values, moved into the range that the prior allows above `lowest`."""
+    lower, upper = max(lowest, prior.support[0]), prior.support[1]
+    if upper <= lower:
+        raise ValueError(
+            f"The prior {prior} allows no value above {lowest:g}, which its parameter must exceed."
+        )
+    margin = 0.01 * min(1, upper - lower)
+    return np.clip(values, lower + margin, upper - margin)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PaidIncurredChain(StanModel):
+    """The options that every paid-incurred chain has; `PIC` describes them."""
+
+    variances: Variances = "bayesian"
+    variance_cv: float | None = None
+    hyperpriors: bool = False
+    unsettled: Unsettled = "paid"
+    priors: PriorChoice = "default"
+
+    _takes = (PaidIncurred,)
+    _needs_whole_history: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_choice("variances", self.variances, Variances)
+        check_choice("unsettled", self.unsettled, Unsettled)
+        if self.variance_cv is not None:
+            check_above("variance_cv", self.variance_cv, 0)
+            if self.variances == "plug_in":
+                raise ValueError(
+                    "variance_cv sets a prior on the variances, so it needs variances='bayesian'."
+                )
+
+    def _source(self) -> Source:
+        return "both"
+
+    def _own_priors(self) -> tuple[dict[str, Prior], dict[str, Prior]]:
+        """The default and the published priors of the dependence parameters."""
+        return {}, {}
+
+    def _own_problem(self, shared: Problem, links: Links) -> Problem:
+        """The shared problem with the model's own data, labels and settings."""
+        raise NotImplementedError
+
+    def _own_start(self, rng: np.random.Generator, links: Links, priors: PriorSet) -> Point:
+        """Starting values near independence: Stan's random ones imply nearly singular dependence."""
+        return {}
+
+    def _most_ages(self) -> int:
+        """Beyond this the cost, cubic in the ages, is out of proportion."""
+        return 60
+
+    def _fixed_sd(self, links: Links) -> np.ndarray | None:
+        """The scale of each link, where it is not a parameter."""
+        return links.sample_sd() if self.variances == "plug_in" else None
+
+    def _prepare(self, data: PaidIncurred) -> Problem:
+        if data.paid.shape[1] > self._most_ages():
+            raise DataError(
+                f"With these options {self.name} takes at most {self._most_ages()} ages, and the triangles have "
+                f"{data.paid.shape[1]}. Move to a coarser grain."
+            )
+        if not data.paid.future.any():
+            raise DataError(
+                "Every origin has reached the last age, so there is nothing to reserve for. Cut the triangles "
+                "back with at_valuation."
+            )
+        links = read_links(data, self.unsettled, whole_history=self._needs_whole_history)
+        fixed_sd = self._fixed_sd(links)
+        about_sample = self.variance_cv is not None or self.priors == "paper"
+        scale = links.sample_sd() if about_sample else links.typical_sd()
+
+        default, paper = self._own_priors()
+        if fixed_sd is None:
+            shape = (self.variance_cv or 1) ** -2
+            default["sd_ratio"] = LogNormal(0, 1) if self.variance_cv is None else Gamma(shape, shape)
+            paper["sd_ratio"] = Gamma(shape, shape)
+        if self.hyperpriors:
+            default["factor_variance"] = InverseGamma(2, 1)
+
+        observed, cell_data = _cells(data, links, self._source())
+        priors = resolve_priors(self.priors, default, paper=paper)
+
+        def start(rng: np.random.Generator) -> Point:
+            point = {"factor_z": rng.normal(size=len(scale)), **self._own_start(rng, links, priors)}
+            if fixed_sd is None:
+                point["sd_ratio"] = inside(priors["sd_ratio"], rng.lognormal(0, 0.3, len(scale)), lowest=0)
+            return point
+
+        shared = Problem(
+            stan_data={
+                **cell_data,
+                **_link_data(links, self._source()),
+                "learn_sd": int(fixed_sd is None),
+                "sd_scale": scale if fixed_sd is None else fixed_sd,
+                "smallest_sd": SMALLEST_SD,
+                "hyperpriors": int(self.hyperpriors),
+                "prior_sd_ratio": UNUSED_PRIOR,
+                "prior_factor_variance": UNUSED_PRIOR,
+            },
+            observed=observed,
+            unknown=cells_where(data.paid, data.paid.future),
+            priors=priors,
+            settings=Settings(target_accept=0.9),
+            inits=start,
+            dims={
+                name: ["link"]
+                for name in ("log_factor", "link_sd", "factor_z", "sd_ratio", "factor_variance")
+            },
+            coords={"link": link_labels(links.n_ages)},
+            hidden={"factor_z", "sd_ratio"} | (set() if fixed_sd is None else {"link_sd"}),
+            notes=links.notes,
+        )
+        return self._own_problem(shared, links)
+
+    def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
+        return {"factors": factor_table(record.require_posterior("The table of factors"))}
+
+
+def extend(shared: Problem, stan_data: dict[str, Any], **labels: Any) -> Problem:
+    """The problem with more Stan data, and more `dims`, `coords` or `hidden` variables."""
+    more = {name: getattr(shared, name) | added for name, added in labels.items()}
+    return replace(shared, stan_data=shared.stan_data | stan_data, **more)
+
+
+def _link_data(links: Links, source: Source) -> dict[str, Any]:
+    evidence = links.evidence(source)
+    n_origins, n_links = evidence.link.shape
+    # Link ratios are centred on 1, and the first payment on its average, so no prior depends on the currency.
+    centre = np.zeros(n_links)
+    centre[0] = np.nanmean(links.values[:, 0])
+    return {
+        "n_origins": n_origins,
+        "n_ages": links.n_ages,
+        "n_links": n_links,
+        "latest_age": links.latest_age,
+        "link": evidence.link,
+        "seen": evidence.seen.astype(float),
+        "gap": evidence.gap,
+        "ahead": evidence.ahead,
+        "n_gaps": len(evidence.gap_origins),
+        "gap_origin": evidence.gap_origins + 1,
+        "factor_centre": centre,
+        "factor_precision": np.where(evidence.seen.any(axis=0), 0, _VAGUE_PRECISION),
+    }
+
+
+def _cells(data: PaidIncurred, links: Links, source: Source) -> tuple[pd.DataFrame, dict[str, Any]]:
+    paid, incurred = links.paid.copy(), links.incurred.copy()
+    # An earlier incurred amount has its density given the next one.
+    incurred[:, :-1][np.isnan(incurred[:, 1:]) & ~data.paid.future[:, 1:]] = np.nan
+    if source == "incurred":
+        paid[:] = np.nan
+    elif source == "paid":
+        incurred[:] = np.nan
+    else:
+        incurred[:, -1] = np.nan  # The same number as paid, so not a second observation.
+    tables = [
+        observed_cells(data.paid, np.diff(paid, prepend=0)),
+        observed_cells(data.paid, incurred, "incurred"),
+    ]
+    observed = stack_cells(table for table in tables if len(table))
+    rows = observed["row"].to_numpy()
+    columns = observed["age"].to_numpy() + links.n_ages * (observed["kind"] == "incurred").to_numpy()
+    future_rows, future_columns = np.nonzero(data.paid.future)
+    return observed, {
+        "n_known": len(observed),
+        "known_origin": rows,
+        "known_column": columns,
+        "known_cumulative": np.hstack([paid, incurred])[rows - 1, columns - 1],
+        "n_future": len(future_rows),
+        "future_origin": future_rows + 1,
+        "future_age": future_columns + 1,
+    }

@@ -1,0 +1,136 @@
+"""What the paid-incurred chains with a covariance matrix share."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.engines import Point
+from pystanres.models.base import Problem, Variables
+from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_above, extend
+from pystanres.models.paid_incurred.factor_tables import correlation_tables, spread_out
+from pystanres.models.paid_incurred.log_links import Links
+from pystanres.models.paid_incurred.origin_covariances import block_table, blocks_of_links
+from pystanres.models.prior_sets import PriorSet
+from pystanres.results.posterior import FitRecord
+
+_FREE_MATRIX = ("lkj", "inverse_wishart")
+_OWN_BLOCKS = ("by_origin", "telescoping")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianChain(PaidIncurredChain):
+    """A paid-incurred chain whose links are correlated normals."""
+
+    structure: str
+    correlations: Sequence[float] | None = None
+    lkj_shape: float = 6.0
+    wishart_df: float = 10.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_above("lkj_shape", self.lkj_shape, 0)
+        check_above("wishart_df", self.wishart_df, 2)
+
+    def _check_correlations(self, structure: str, count: int) -> None:
+        if self.correlations is None:
+            return
+        if self.structure != structure:
+            raise ValueError(f"correlations can be fixed only with structure={structure!r}.")
+        values = np.asarray(self.correlations, dtype=float)
+        if values.shape != (count,) or not (np.abs(values) < 1).all():
+            raise ValueError(
+                f"correlations must be {count} numbers between -1 and 1, not {self.correlations!r}."
+            )
+        object.__setattr__(self, "correlations", tuple(values.tolist()))
+
+    def _has_own_blocks(self) -> bool:
+        return self.structure in _OWN_BLOCKS
+
+    def _learns_rho(self) -> bool:
+        return self.structure not in _FREE_MATRIX + _OWN_BLOCKS and self.correlations is None
+
+    def _program_name(self) -> str:
+        return "pic_blocks" if self._has_own_blocks() else self.name
+
+    def _most_ages(self) -> int:
+        return 30 if self.structure in _FREE_MATRIX else 40
+
+    def _fixed_sd(self, links: Links) -> np.ndarray | None:
+        if self.priors == "paper" and self.structure in ("inverse_wishart", *_OWN_BLOCKS):
+            # The s.d. that an identity scale matrix implies.
+            return np.full(2 * links.n_ages - 1, (self.wishart_df - 2) ** -0.5)
+        return super()._fixed_sd(links)
+
+    def _lkj_sizes(self, n_ages: int) -> dict[str, int]:
+        """The program's LKJ Cholesky factors. The inverse Wishart matrices have the same sizes."""
+        raise NotImplementedError
+
+    def _own_start(self, rng: np.random.Generator, links: Links, priors: PriorSet) -> Point:
+        sizes = self._lkj_sizes(links.n_ages)
+        if self.structure == "lkj":
+            samples = {name: rng.normal(size=(n, 10 * n)) for name, n in sizes.items()}
+            return {name: [np.linalg.cholesky(np.corrcoef(sample))] for name, sample in samples.items()}
+        if self.structure == "inverse_wishart":
+            return {
+                "wishart_chi": rng.chisquare(
+                    self.wishart_df + np.concatenate([*map(np.arange, sizes.values())])
+                ),
+                "wishart_z": rng.normal(0, 0.5, sum(n * (n - 1) // 2 for n in sizes.values())),
+            }
+        return {}
+
+    def _blocks_problem(self, shared: Problem, links: Links) -> Problem:
+        blocks = blocks_of_links(self.structure, links.n_ages)
+        data = {"n_blocks": blocks.max() + 1, "link_block": blocks + 1, "wishart_df": self.wishart_df}
+        return extend(shared, data, hidden={"block_variance", "link_residual"})
+
+    def _matrix_problem(self, shared: Problem, rho_labels: list[str], stan_data: dict[str, Any]) -> Problem:
+        structure = {
+            "learn_rho": int(self._learns_rho()),
+            "use_lkj": int(self.structure == "lkj"),
+            "use_wishart": int(self.structure == "inverse_wishart"),
+            "fixed_rho": np.array(self.correlations or np.zeros(len(rho_labels))),
+            "lkj_shape": self.lkj_shape,
+            "wishart_df": self.wishart_df,
+        }
+        roots = self._lkj_sizes(shared.stan_data["n_ages"]) if self.structure == "lkj" else {}
+        working = {"correlation", "free_rho", "wishart_chi", "wishart_z", *roots}
+
+        # With fewer origins than links, an LKJ posterior reaches toward singular matrices.
+        settings = replace(shared.settings, target_accept=0.95) if roots else shared.settings
+        return extend(
+            replace(
+                shared,
+                settings=settings,
+                plug_in=partial(_at_mean_precision, roots, shared.stan_data["sd_scale"]),
+            ),
+            structure | stan_data,
+            dims={"rho": ["pair"], "correlation": ["link", "other_link"]},
+            coords={"pair": rho_labels, "other_link": shared.coords["link"]},
+            hidden=working if self._learns_rho() else working | {"rho"},
+        )
+
+    def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
+        if self._has_own_blocks():
+            return {**super()._tables(record), "blocks": block_table(record)}
+        return super()._tables(record) | correlation_tables(
+            record.require_posterior("The correlation matrix")
+        )
+
+
+def _at_mean_precision(
+    names: Iterable[str], sd_scale: np.ndarray, variables: Variables
+) -> tuple[Point, Point]:
+    """DIC's plug-in for LKJ matrices. The mean correlation is so smooth that it makes pD far too small."""
+    point, stretch = {}, []
+    for name in names:
+        size = variables[name].shape[-1]
+        inverse = np.linalg.inv(spread_out(variables[name].reshape(-1, size, size)))
+        root = np.linalg.cholesky(np.linalg.inv((inverse.transpose(0, 2, 1) @ inverse).mean(axis=0)))
+        stretch.append(np.linalg.norm(root, axis=1))
+        point[name] = [root / stretch[-1][:, np.newaxis]]
+    return point, {"sd_scale": sd_scale * np.concatenate(stretch)} if stretch else {}

@@ -1,0 +1,72 @@
+"""The paid-incurred chain with independent link ratios."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pystanres.engines import Settings
+from pystanres.models.base import Problem
+from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_choice, extend
+from pystanres.models.paid_incurred.closed_form import solve
+from pystanres.models.paid_incurred.log_links import Links, Source, read_links
+from pystanres.results.posterior import FitRecord
+
+# Standard deviations by which an origin's case reserve may miss the model before the fit says so.
+_CONFLICT = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class PIC(PaidIncurredChain):
+    """The paid-incurred chain of Merz and Wüthrich: one ultimate from both triangles.
+
+    Attributes:
+        source: "both", or the one triangle to project: "paid" or "incurred".
+        variances: "bayesian" learns each link's s.d.; "plug_in" fixes it at the sample estimate.
+        variance_cv: gives each s.d. a gamma prior about its sample estimate, with this coefficient of
+            variation. By default the prior is lognormal about a smooth decay with age.
+        hyperpriors: gives each log factor a normal prior with an inverse gamma variance, not a flat one.
+        unsettled: where paid and incurred differ at the last age, which one is the ultimate: "paid" or
+            "incurred". With "refuse" it is an error.
+        priors: "default", "paper", or priors for `sd_ratio` and `factor_variance`.
+
+    The fit's tables are "factors" and "closed_form".
+    """
+
+    name = "pic"
+
+    source: Source = "both"
+
+    _needs_whole_history = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("source", self.source, Source)
+
+    def _source(self) -> Source:
+        return self.source
+
+    def _own_problem(self, shared: Problem, links: Links) -> Problem:
+        uses = {"use_paid": int(self.source != "incurred"), "use_incurred": int(self.source != "paid")}
+        return replace(extend(shared, uses), settings=Settings(warmup=300, target_accept=0.85))
+
+    def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
+        exact, _ = solve(read_links(record.data, self.unsettled), self.source, record.data.paid.origins)
+        draws = np.column_stack([record.predictive.by("origin"), record.predictive.total()])
+        beside = exact[["reserve", "se"]].assign(fit_mean=draws.mean(axis=0), fit_sd=draws.std(axis=0))
+        return {**super()._tables(record), "closed_form": beside}
+
+    def _cautions(self, record: FitRecord) -> list[str]:
+        posterior = record.require_posterior("The check of paid against incurred")
+        evidence = read_links(record.data, self.unsettled).evidence(self.source)
+        signs = evidence.ahead[evidence.gap_origins]
+        miss = evidence.gap[evidence.gap_origins] - posterior.flat("log_factor") @ signs.T
+        scores = np.abs((miss / np.sqrt(posterior.flat("link_sd") ** 2 @ signs.T**2)).mean(axis=0))
+        if not (scores > _CONFLICT).any():
+            return []
+        origin = record.data.paid.origins[evidence.gap_origins[scores.argmax()]]
+        return [
+            f"The case reserve of origin {origin} is {scores.max():.0f} standard deviations from what the link "
+            "ratios allow, so the range of the reserve is too narrow. Check that origin, or let the variances "
+            "be learned, as they are by default."
+        ]

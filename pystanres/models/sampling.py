@@ -1,0 +1,130 @@
+"""Running a Stan model, and holding its output to the contract."""
+
+import time
+from dataclasses import asdict
+
+import numpy as np
+
+from pystanres.engines import Engine, Program, Settings
+from pystanres.errors import StanError
+from pystanres.models.base import Problem, StanModel, Variables
+from pystanres.results.cells import latest_amounts, paid_triangles
+from pystanres.results.posterior import Posterior
+from pystanres.results.predictive import Predictive
+
+_OUTPUTS = {"log_lik": "observed", "y_rep": "observed", "y_future": "unknown"}
+
+
+def run(
+    model: StanModel, data: object, problem: Problem, program: Program, engine: Engine, settings: Settings
+) -> tuple[Posterior, Predictive]:
+    """Sample, and split the draws into the posterior and the future payments."""
+    started = time.perf_counter()
+    sampled = model._sample(problem, program, engine, settings)
+    seconds = time.perf_counter() - started
+    variables = dict(sampled.variables)
+    chains, draws = sampled.statistics["lp"].shape
+    _check_outputs(variables, problem, program, (chains, draws))
+    plug_in = _plug_in_log_lik(variables, problem, program, engine, settings.seed)
+    if problem.finish:
+        variables = problem.finish(variables)
+    _check_finite(variables, problem, program)
+
+    future = (problem.unknown["step"] > 0).to_numpy()
+    # A slice where possible, so that a large fit is not copied.
+    picked = slice(None) if future.all() else future
+    unknown, incurred = variables.pop("y_future"), variables.pop("incurred_future", None)
+    if not future.all():
+        variables["y_imputed"] = unknown[:, :, ~future]
+    triangles = paid_triangles(data)
+    predictive = Predictive(
+        draws=unknown.reshape(chains * draws, len(future))[:, picked],
+        incurred=None if incurred is None else incurred.reshape(chains * draws, len(future))[:, picked],
+        cells=problem.unknown[future].reset_index(drop=True),
+        latest=latest_amounts(triangles) if problem.latest is None else problem.latest,
+        periods_per_year=next(iter(triangles.values())).periods_per_year if triangles else np.nan,
+        chains=chains,
+    )
+    coords = {dim: np.asarray(labels, dtype=object).tolist() for dim, labels in problem.coords.items()}
+    dims = _matching_dims(variables, problem, coords)
+    by_cell = {name for name, names in dims.items() if {"observed", "unknown", "imputed"} & set(names)}
+    posterior = Posterior(
+        draws=variables,
+        statistics=sampled.statistics,
+        observed=problem.observed,
+        unknown=problem.unknown,
+        dims=dims,
+        coords=coords,
+        reported=[name for name in variables if name not in by_cell and name not in problem.hidden],
+        plug_in_log_lik=plug_in,
+        priors=problem.priors.table(),
+        program=program.files,
+        engine=engine.name,
+        engine_version=engine.version,
+        settings={k: v for k, v in asdict(settings).items() if k not in ("inv_metric", "progress", "cores")},
+        seconds=seconds,
+    )
+    return posterior, predictive
+
+
+def _check_outputs(variables: Variables, problem: Problem, program: Program, lead: tuple[int, int]) -> None:
+    for name, dim in _OUTPUTS.items():
+        size = len(getattr(problem, dim))
+        if size == 0:
+            variables[name] = np.empty((*lead, 0))
+        elif name not in variables:
+            raise StanError(
+                f"{program.file_name} does not produce {name}. Its generated quantities must hold log_lik and "
+                "y_rep for each known cell and y_future for each unknown one."
+            )
+        elif variables[name].shape[2:] != (size,):
+            raise StanError(
+                f"{name} in {program.file_name} must be a vector with one value for each of the {size} {dim} "
+                f"cells, but its shape is {variables[name].shape[2:]}."
+            )
+
+
+def _check_finite(variables: Variables, problem: Problem, program: Program) -> None:
+    for name, dim in _OUTPUTS.items():
+        bad = ~np.isfinite(variables[name])
+        if bad.any():
+            cell = getattr(problem, dim).iloc[int(bad.sum(axis=(0, 1)).argmax())]
+            raise StanError(
+                f"{name} from {program.file_name} is not a finite number in {int(bad.any(axis=2).sum()):,} draws, "
+                f"most often at origin {cell['origin']}, age {cell['age']}. The data say too little for this "
+                "model, or a generated quantity is wrong. Tighten the priors or choose another model."
+            )
+
+
+def _plug_in_log_lik(
+    variables: Variables, problem: Problem, program: Program, engine: Engine, seed: int
+) -> np.ndarray | None:
+    point = {name: values.mean(axis=(0, 1)) for name, values in variables.items() if name not in _OUTPUTS}
+    changed, changed_data = problem.plug_in(variables) if problem.plug_in else ({}, {})
+    try:
+        at_mean = engine.evaluate(
+            program, {**problem.all_stan_data, **changed_data}, {**point, **changed}, seed
+        )
+    except StanError:
+        # A mean need not be a valid value, as of a Cholesky factor. `dic` says so when it is asked.
+        return None
+    single = {name: np.asarray(values)[np.newaxis, np.newaxis] for name, values in at_mean.items()}
+    _check_outputs(single, problem, program, (1, 1))
+    log_lik = (problem.finish(single) if problem.finish else single)["log_lik"][0, 0]
+    return log_lik if np.isfinite(log_lik).all() else None
+
+
+def _matching_dims(variables: Variables, problem: Problem, coords: dict[str, list]) -> dict[str, list[str]]:
+    """The declared dimensions that fit, since an edited program may have reshaped a variable."""
+    sizes = {dim: len(labels) for dim, labels in coords.items()}
+    sizes |= {"observed": len(problem.observed), "unknown": len(problem.unknown)}
+    declared = {**problem.dims, "log_lik": ["observed"], "y_rep": ["observed"], "y_imputed": ["imputed"]}
+    return {
+        name: list(dims)
+        for name, dims in declared.items()
+        if name in variables
+        and len(dims) == variables[name].ndim - 2
+        and all(
+            sizes.get(dim, size) == size for dim, size in zip(dims, variables[name].shape[2:], strict=True)
+        )
+    }

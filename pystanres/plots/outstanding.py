@@ -1,0 +1,171 @@
+"""The reserve: its distribution, its parts, its run-off, and several models' side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from pystanres.checks.comparison import compare
+from pystanres.classical import chain_ladder
+from pystanres.errors import DataError
+from pystanres.plots import style
+from pystanres.plots.inputs import triangles_of
+from pystanres.results.cells import cells_where, stack_cells
+from pystanres.results.predictive import as_predictive, percent
+from pystanres.risk import OneYear, one_year, value_at_risk
+
+_GROUPS = {"origin": "origin", "calendar": "calendar period", "age": "age", "segment": "segment"}
+
+
+def reserve_distribution(
+    source: Any, *, level: float = 0.995, realised: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The total outstanding, marked with its mean, the chain ladder's and the value at risk at `level`.
+
+    `realised` marks what was in fact paid. The median replaces a mean that is not to be used. The chain
+    ladder is left out beside a tail or discounting, since it has neither.
+    """
+    predictive = as_predictive(source)
+    draws, extreme = predictive.total(), value_at_risk(predictive, level).value
+    centre = ("Median", np.median(draws)) if predictive.mean_caveat else ("Mean", draws.mean())
+    marks = [(*centre, style.INK, "-")]
+    if (ladder := _chain_ladder_cells(source)) is not None:
+        marks.append(("Chain ladder", ladder["amount"].sum(), style.GREEN, "--"))
+    marks.append((f"{percent(level)} value at risk", extreme, style.RED, "-."))
+    if realised is not None:
+        marks.append(("Realised", float(realised), style.ORANGE, ":"))
+
+    low, quartile, high = np.quantile(draws, [0.0005, 0.75, 0.999])
+    values = [value for _, value, _, _ in marks]
+    low, high = min(low, *values), max(min(high, extreme + 0.25 * (extreme - low)), *values)
+    # On a plain axis a very heavy tail would squeeze nearly all the draws into the first few bars.
+    logarithmic = low > 0 and high - low > 10 * (quartile - low) > 0
+    ax = style.axes(ax, grid=None)
+    edges = np.geomspace(low, high, 56) if logarithmic else np.histogram_bin_edges(draws, 55, (low, high))
+    shares = np.histogram(draws, edges)[0] / len(draws)
+    colours = [style.MID_BLUE if edge < extreme else "#dd9aa0" for edge in (edges[1:] + edges[:-1]) / 2]
+    ax.bar(edges[:-1], shares, np.diff(edges), align="edge", color=colours, edgecolor="white", linewidth=0.5)
+    for name, value, colour, dashes in marks:
+        ax.axvline(value, color=colour, ls=dashes, lw=1.5, label=f"{name} {style.money(value, high)}")
+    ax.use_sticky_edges = False
+    ax.set_ylim(0, 1.08 * shares.max())
+    ax.margins(x=0.02)
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)
+    if logarithmic:
+        style.log_amount_axis(ax.xaxis)
+    else:
+        style.amount_axis(ax.xaxis, high)
+    x = "Total outstanding" + (" (logarithmic scale)" if logarithmic else "")
+    style.label(ax, "Distribution of the reserve", predictive.basis, x)
+    style.legend(ax)
+    return ax
+
+
+def reserves(source: Any, by: str = "origin", *, ax: Axes | None = None) -> Axes:
+    """The reserve's range by "origin", "calendar", "age" or "segment", beside the chain ladder's."""
+    if by not in _GROUPS:
+        raise ValueError(f"by must be one of {', '.join(_GROUPS)}, not {by!r}.")
+    predictive = as_predictive(source)
+    draws, sideways = predictive.by(by), by == "segment"
+    ax = style.axes(ax, style.list_size(draws.shape[1]) if sideways else style.SIZE, "x" if sideways else "y")
+    style.intervals(ax, draws.to_numpy(), horizontal=sideways, mean=not predictive.mean_caveat)
+    if (ladder := _chain_ladder_cells(source)) is not None:
+        amounts = ladder.groupby(by, sort=False)["amount"].sum()
+        if amounts.index.isin(draws.columns).all():
+            amounts = amounts.reindex(draws.columns, fill_value=0).to_numpy()
+            style.points(ax, amounts, "Chain ladder", style.GREEN, "x", horizontal=sideways)
+    title = f"{'Future payments' if by == 'calendar' else 'Reserve'} by {_GROUPS[by]}"
+    if sideways:
+        style.list_axes(ax, list(draws.columns))
+        style.label(ax, title, predictive.basis, "Outstanding")
+    else:
+        style.amount_axis(ax.yaxis)
+        style.period_axis(ax.xaxis, list(draws.columns))
+        style.label(ax, title, predictive.basis, _GROUPS[by].capitalize(), "Amount")
+    style.legend(ax)
+    return ax
+
+
+def run_off(source: Any, *, ax: Axes | None = None) -> Axes:
+    """Each future year's one-year capital, from a fit, a forecast or the result of its `one_year()`."""
+    view = source if isinstance(source, OneYear) else one_year(source)
+    table = view.run_off()
+    ax = style.axes(ax)
+    name = f"{percent(view.level)} loss over the year"
+    ax.bar(np.arange(len(table)), table["capital"], 0.62, color=style.MID_BLUE, label=name)
+    style.points(ax, table["sd"].to_numpy(), "Standard deviation", style.INK, "o")
+    style.amount_axis(ax.yaxis)
+    style.period_axis(ax.xaxis, list(table.index))
+    style.label(ax, "Run-off of the one-year risk", view.basis, "Year after the valuation date")
+    style.legend(ax)
+    return ax
+
+
+def comparison(
+    fits: Mapping[str, Any],
+    *,
+    criterion: str | None = None,
+    realised: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Several fits' total reserves; or, with `criterion` "dic" or "loo", how far each is behind the best."""
+    if not isinstance(fits, Mapping) or not fits:
+        raise ValueError('comparison takes fits by name, such as {"lognormal": fit, "gamma": other}.')
+    if criterion not in (None, "dic", "loo"):
+        raise ValueError(f'criterion must be "dic" or "loo", not {criterion!r}.')
+    if criterion:
+        return _criterion(fits, criterion, ax)
+    parts = {name: as_predictive(fit) for name, fit in fits.items()}
+    ax = style.axes(ax, style.list_size(len(fits)), "x")
+    totals = pd.concat([pd.Series(part.total()) for part in parts.values()], axis=1)
+    style.intervals(ax, totals.to_numpy(), horizontal=True)
+    means = np.where([bool(part.mean_caveat) for part in parts.values()], np.nan, totals.mean())
+    style.points(ax, means, "Mean", style.INK, "o", horizontal=True)
+    if realised is not None:
+        ax.axvline(realised, color=style.ORANGE, ls=":", label=f"Realised {style.money(realised)}")
+    style.list_axes(ax, list(fits))
+    bases = {part.basis for part in parts.values()}
+    note = (
+        bases.pop() if len(bases) == 1 else " ".join(f"{name}: {part.basis}" for name, part in parts.items())
+    )
+    style.label(ax, "Reserve by model", note, "Total outstanding")
+    style.legend(ax)
+    return ax
+
+
+def _criterion(fits: Mapping[str, Any], criterion: str, ax: Axes | None) -> Axes:
+    column = "dic_diff" if criterion == "dic" else "elpd_diff"
+    table = compare(fits)
+    if column not in table or table[column].isna().all():
+        raise ValueError(f"None of these fits has a {criterion.upper()}.")
+    table = table.sort_values(column, key=abs)
+    ax = style.axes(ax, style.list_size(len(table)), "x")
+    errors = None if criterion == "dic" else 2 * table["elpd_diff_se"]
+    ax.errorbar(table[column].abs(), np.arange(len(table)), xerr=errors, fmt="o", color=style.BLUE)
+    ax.axvline(0, color=style.MUTED, lw=1)
+    style.list_axes(ax, [f"{name} (none)" if np.isnan(gap) else name for name, gap in table[column].items()])
+    if criterion == "dic":
+        style.label(ax, "Model comparison by DIC", "Smaller is better.", "DIC above the best")
+    else:
+        note = "Smaller is better. Bars are two standard errors: one that crosses zero is a tie."
+        style.label(ax, "Model comparison by leave-one-out", note, "Expected log density below the best")
+    return ax
+
+
+def _chain_ladder_cells(source: Any) -> pd.DataFrame | None:
+    """The future cells with the chain ladder's `amount`, where that is on the same basis as the draws."""
+    predictive, triangles = as_predictive(source), triangles_of(source)
+    if predictive.tail or predictive.discounting or not triangles:
+        return None
+    try:
+        return stack_cells(
+            cells_where(one, one.future, name).assign(amount=chain_ladder(one).future.to_numpy()[one.future])
+            for name, one in triangles.items()
+        )
+    except DataError:
+        return None

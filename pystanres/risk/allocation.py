@@ -1,0 +1,119 @@
+"""How the risk of a total divides among its origins or segments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.results.predictive import Predictive, as_predictive, percent
+from pystanres.risk.groups import segment_names
+from pystanres.risk.measures import Outcomes, quantile, shortfall
+from pystanres.risk.monte_carlo import amount_format, mean_error, warn_if_too_few
+from pystanres.risk.spectra import shortfall_weights
+
+_MEASURES = {"value_at_risk": quantile, "expected_shortfall": shortfall}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Diversification:
+    """What is saved by measuring the risk of the total instead of adding up that of its parts.
+
+    Attributes:
+        name: the measure and its level.
+        standalone: the measure of each part on its own.
+        combined: the measure of the total.
+        benefit: the sum of `standalone` less `combined`. For value at risk it can be negative.
+        share: the benefit as a share of the standalone amounts' excess over the mean.
+        basis: whether a tail and discounting are included.
+    """
+
+    name: str
+    standalone: pd.Series
+    combined: float
+    benefit: float
+    share: float
+    basis: str
+
+    def __repr__(self) -> str:
+        show = amount_format(self.combined)
+        return (
+            f"{self.name}: {show(self.standalone.sum())} apart, {show(self.combined)} together. "
+            f"The benefit is {show(self.benefit)}, or {self.share:.1%} of the standalone capital. "
+            f"{self.basis}"
+        )
+
+
+def _groups(predictive: Predictive, by: str | None) -> pd.DataFrame:
+    by = by or ("segment" if len(segment_names(predictive)) > 1 else "origin")
+    if by not in ("origin", "segment", "calendar"):
+        raise ValueError(f"by must be origin, segment or calendar, not {by!r}.")
+    return predictive.by(by)
+
+
+def diversification(
+    source: Any, level: float = 0.995, *, measure: str = "value_at_risk", by: str | None = None
+) -> Diversification:
+    """The diversification benefit between segments, or between origins where there is one segment.
+
+    `measure` is "value_at_risk" or "expected_shortfall"; `by` is "segment", "origin" or "calendar".
+    """
+    if measure not in _MEASURES:
+        raise ValueError(f"measure must be value_at_risk or expected_shortfall, not {measure!r}.")
+    predictive = as_predictive(source)
+    outcomes, groups = Outcomes.of(predictive), _groups(predictive, by)
+    warn_if_too_few(len(groups), level)
+    outcomes.warn_if_no_mean("the diversification share")
+    standalone = groups.apply(lambda draws: _MEASURES[measure](draws.to_numpy(), level)[0]).astype(float)
+    combined = _MEASURES[measure](outcomes.draws, level)[0]
+    benefit = standalone.sum() - combined
+    capital = standalone.sum() - outcomes.draws.mean()
+    return Diversification(
+        name=f"{measure.replace('_', ' ').capitalize()} {percent(level)}",
+        standalone=standalone.rename(measure),
+        combined=combined,
+        benefit=float(benefit),
+        share=float(benefit / capital) if capital else np.nan,
+        basis=outcomes.basis,
+    )
+
+
+def allocate(source: Any, level: float = 0.99, *, by: str | None = None) -> pd.DataFrame:
+    """Split the total's expected shortfall: each part takes its mean over the total's worst outcomes.
+
+    `by` is "segment" (the default where there are several), "origin" or "calendar".
+
+    Returns:
+        One row a part and the total last: its `mean`, its own expected shortfall (`standalone`), the
+        `allocated` amount with its `mcse`, the `capital` (allocated less mean) and its `share` of the
+        total's. The allocated amounts add up to the total's expected shortfall.
+    """
+    predictive = as_predictive(source)
+    outcomes, groups = Outcomes.of(predictive), _groups(predictive, by)
+    count = len(groups)
+    warn_if_too_few(count, level)
+    outcomes.warn_if_no_mean("the expected shortfall")
+    groups["total"] = outcomes.draws
+    values = groups.to_numpy()
+    ranked_weights, order = shortfall_weights(count, level), np.argsort(outcomes.draws, kind="stable")
+    weights = np.empty(count)
+    weights[order] = ranked_weights
+    # A draw moves the allocation by how far its part lies from the part's usual size at the threshold.
+    edge, reach = int(level * count), max(int((1 - level) * count / 2), 2)
+    threshold = values[order[max(edge - reach, 0) : edge + reach]].mean(axis=0)
+    influence = count * weights[:, None] * (values - threshold)
+    table = pd.DataFrame(
+        {
+            "mean": values.mean(axis=0),
+            "standalone": ranked_weights @ np.sort(values, axis=0),
+            "allocated": weights @ values,
+            "mcse": [mean_error(column) for column in influence.T],
+        },
+        index=groups.columns,
+    )
+    table["capital"] = table["allocated"] - table["mean"]
+    table["share"] = table["capital"] / table["capital"].iloc[-1]
+    table.attrs = {"basis": outcomes.basis, "level": level}
+    return table

@@ -1,0 +1,146 @@
+"""What will be known at a later valuation, summarised as predictors for a regression."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pystanres.risk.regression import Form
+
+# Fitting noise grows with predictors over draws. The first limit is where single cells give way
+# to sums by origin and age; the second is where neighbouring origins and ages share a sum.
+_DRAWS_PER_CELL = 60
+_DRAWS_PER_SUM = 10
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each future cell lies, as integer codes. Cells of one origin are in order of age."""
+
+    segment: np.ndarray
+    origin: np.ndarray  # distinct across segments
+    age: np.ndarray
+    year: np.ndarray  # 1 for the twelve months after the valuation date
+
+
+class Information:
+    """The simulated future of one or more series (paid, incurred), revealed year by year.
+
+    Sums by origin and by age are what chain-ladder and ANOVA models learn from, on the scale of
+    amounts, of log amounts or of log link ratios. Each scale is offered to the regression.
+    """
+
+    def __init__(self, layout: Layout, series: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        """Take, for each series, its future increments and its latest amounts by origin."""
+        self._layout = layout
+        self._series = series
+        self.pooled = False
+
+    def forms(self, year: int, paid: np.ndarray) -> list[Form]:
+        """The regressions to try at the end of `year`; `paid` is then the cumulative amount."""
+        count = len(paid)
+        summaries = self._summaries(year, count)
+        scales: list[tuple[str, Callable[..., np.ndarray], np.ndarray | None]] = [
+            ("linear", self._amounts, None),
+            ("log increments", self._log_amounts, np.zeros_like(paid)),
+            ("log cumulative", self._log_links, paid),
+        ]
+        forms = []
+        for name, transform, shift in scales:
+            sums = [self._summarise(transform, *one, summaries) for one in self._series]
+            plain = _standardise(np.hstack(sums))
+            if plain.shape[1]:
+                # A surprising diagonal, in either direction, raises the estimated volatility.
+                surprise = np.log1p(np.mean(plain**2, axis=1, keepdims=True))
+                plain = np.hstack([plain, _standardise(surprise)])
+            forms.append(Form(name, plain, shift))
+            if 0 < plain.shape[1] * _DRAWS_PER_CELL <= count:
+                bends = _standardise(np.hstack([np.tanh(plain), np.hypot(1, plain)]))
+                forms.append(Form(f"{name}, curved", np.hstack([plain, bends]), shift))
+        return forms
+
+    def _summaries(self, year: int, count: int) -> sparse.csr_array:
+        """A matrix of predictors by cells: as fine a summary as the draws can support."""
+        layout = self._layout
+        seen = np.flatnonzero(layout.year <= year)
+        allowance = count / len(self._series)
+        singles = _membership([(seen, seen)], len(layout.year))
+        if len(seen) * _DRAWS_PER_CELL <= allowance:
+            return singles
+        recent = np.flatnonzero(layout.year == year)
+        span = int(max(layout.origin.max(), layout.age.max())) + 1
+        for width in range(1, span + 1):
+            origin = layout.segment * span + layout.origin // width
+            age = layout.segment * span + layout.age // width
+            essential = [(seen, origin[seen]), (seen, age[seen])]
+            for groups in ([*essential, (recent, origin[recent])], essential):
+                sums = _membership(groups, len(layout.year))
+                finest = singles if singles.shape[0] <= sums.shape[0] else sums
+                if finest.shape[0] * _DRAWS_PER_SUM <= allowance:
+                    self.pooled |= width > 1
+                    return finest
+        raise ValueError(
+            f"{count:,} draws are too few for the one-year view of so many segments. Fit again "
+            "with more draws, or take the segments one at a time."
+        )
+
+    def _summarise(
+        self,
+        transform: Callable[..., np.ndarray],
+        increments: np.ndarray,
+        latest: np.ndarray,
+        summaries: sparse.csr_array,
+    ) -> np.ndarray:
+        # One origin at a time, so that a large triangle is never held twice.
+        seen = np.zeros(increments.shape[1], dtype=bool)
+        seen[summaries.indices] = True
+        by_cell = summaries.tocsc()
+        result = np.zeros((summaries.shape[0], len(increments)))
+        for origin in np.unique(self._layout.origin[seen]):
+            cells = np.flatnonzero(seen & (self._layout.origin == origin))
+            member = by_cell[:, cells]
+            touched = np.unique(member.indices)
+            values = transform(increments[:, cells], latest[origin])
+            result[touched] += member[touched].toarray() @ values.T
+        return result.T
+
+    @staticmethod
+    def _amounts(increments: np.ndarray, latest: float) -> np.ndarray:
+        return increments
+
+    @staticmethod
+    def _log_amounts(increments: np.ndarray, latest: float) -> np.ndarray:
+        return _soft_log(increments)
+
+    @staticmethod
+    def _log_links(increments: np.ndarray, latest: float) -> np.ndarray:
+        cumulative = latest + np.cumsum(increments, axis=1)
+        return np.diff(_soft_log(cumulative, axis=None), axis=1, prepend=0)
+
+
+def _membership(groups: list[tuple[np.ndarray, np.ndarray]], width: int) -> sparse.csr_array:
+    """Stack one row for each distinct code of each (cells, codes) pair."""
+    blocks = []
+    for cells, codes in groups:
+        labels, rows = np.unique(codes, return_inverse=True)
+        blocks.append(sparse.csr_array((np.ones(len(cells)), (rows, cells)), (len(labels), width)))
+    return sparse.vstack(blocks, format="csr")
+
+
+def _soft_log(values: np.ndarray, axis: int | None = 0) -> np.ndarray:
+    """The logarithm up to a constant, bent through zero where some values are not positive."""
+    typical = np.mean(np.abs(values), axis=axis)
+    softness = np.where(np.all(values > 0, axis=axis), 1e-12, 0.2) * typical
+    return np.arcsinh(values / np.where(softness > 0, softness, 1))
+
+
+def _standardise(columns: np.ndarray) -> np.ndarray:
+    """Centre and scale the columns, dropping those that never vary."""
+    mean = columns.mean(axis=0)
+    centred = columns - mean
+    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(columns))
+    varies = spread > 1e-10 * np.abs(mean)
+    return centred[:, varies] / spread[varies]

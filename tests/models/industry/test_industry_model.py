@@ -1,0 +1,206 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pystanres as psr
+from pystanres.inference import fit_quietly
+from pystanres.models import Industry, IndustryPriors
+from pystanres.priors import Gamma, Normal
+
+QUICK = {"seed": 1, "chains": 2, "draws": 250, "cores": 1}
+
+
+@pytest.fixture(scope="module")
+def pair_fit(small_pair):
+    return fit_quietly(small_pair, "industry", **QUICK)
+
+
+def notes(data, **options):
+    return " ".join(Industry(**options)._prepare(data).notes)
+
+
+def test_raa_converges_near_the_chain_ladder_with_its_negative_cell(raa):
+    fit = fit_quietly(raa, "industry", seed=1, cores=1)
+    assert fit.diagnostics().ok and fit.diagnostics().mean_ok
+    assert fit.draws("log_lik").shape[-1] == 55
+    # The chain ladder gives 52,135 with Mack's standard error of 26,909.
+    assert fit.reserve_draws().mean() == pytest.approx(52_135, abs=26_909 / 2)
+    assert 15_000 < fit.reserve_draws().std() < 40_000
+
+
+def test_the_units_of_money_and_exposure_change_nothing(small_pair, pair_fit, as_triangle):
+    exposure = small_pair.paid.exposure.to_numpy() / 64
+    scaled = psr.PaidIncurred(
+        *(
+            as_triangle(part.cumulative().to_numpy() * 1024, exposure)
+            for part in (small_pair.paid, small_pair.incurred)
+        )
+    )
+    first, second = (Industry()._prepare(data).stan_data for data in (small_pair, scaled))
+    for name in first:
+        np.testing.assert_allclose(first[name], second[name], rtol=1e-5, atol=1e-6)
+    fit = fit_quietly(scaled, "industry", **QUICK)
+    draws = pair_fit.reserve_draws()
+    assert fit.reserve_draws().mean() / 1024 == pytest.approx(draws.mean(), abs=0.3 * draws.std())
+    shift = pair_fit.draws("log_lik").mean() - fit.draws("log_lik").mean()
+    assert shift == pytest.approx(np.log(1024), abs=0.05)
+
+
+def test_replicates_and_incurred_changes_are_in_money(small_pair, pair_fit):
+    observed = pair_fit._record.posterior.observed
+    assert observed["kind"].value_counts().to_dict() == {"incremental": 20, "incurred": 20}
+    replicated = pair_fit.draws("y_rep")
+    assert np.abs((replicated.mean(axis=0) - observed["amount"]) / replicated.std(axis=0)).max() < 3
+    # What is still to be paid is the case reserve, plus the change in incurred, less the small last case reserve.
+    case = (small_pair.incurred.latest() - small_pair.paid.latest()).iloc[2:].sum()
+    left = case + pair_fit.predictive.incurred.sum(axis=1) - pair_fit.reserve_draws()
+    last = (small_pair.incurred.cumulative() - small_pair.paid.cumulative())[5].mean() * 4
+    assert np.median(left) == pytest.approx(last, rel=0.4)
+
+
+def test_a_large_case_reserve_raises_its_origins_reserve(small_pair, pair_fit):
+    raised = small_pair.incurred.replace(
+        {(2005, 2): small_pair.incurred.latest()[2005] + 150_000}, cumulative=True
+    )
+    fit = fit_quietly(psr.PaidIncurred(small_pair.paid, raised), "industry", **QUICK)
+    extra = fit.reserves()["mean"] - pair_fit.reserves()["mean"]
+    assert 70_000 < extra[2005] < 200_000
+
+
+def test_a_larger_shock_widens_the_reserve_and_keeps_its_mean(small_pair, pair_fit):
+    fit = fit_quietly(small_pair, Industry(priors={"shock": Normal(0, 0.3)}), **QUICK)
+    draws = fit.reserve_draws()
+    assert fit.priors.loc["shock", "source"] == "user"
+    assert draws.std() > 1.5 * pair_fit.reserve_draws().std()
+    assert draws.mean() == pytest.approx(pair_fit.reserve_draws().mean(), abs=4 * draws.std() / np.sqrt(400))
+
+
+def test_zeros_negatives_and_unknown_cells_are_taken(small_pair):
+    messy = small_pair.paid.replace({(2001, 4): 0, (2002, 5): -900, (2003, 2): None})
+    fit = fit_quietly(messy, "industry", **QUICK)
+    assert fit.draws("log_lik").shape[-1] == 19
+    assert len(fit.predictive.cells) == 10
+    low, median, high = np.quantile(fit.draws("y_imputed"), [0.005, 0.5, 0.995])
+    true = small_pair.paid.incremental().loc[2003, 2]
+    assert low < true < high and true / 2 < median < true * 2
+
+
+def test_a_freak_cell_is_named(small_pair):
+    typo = small_pair.paid.replace({(2002, 3): 100 * small_pair.paid.incremental().loc[2002, 3]})
+    messages = " ".join(fit_quietly(typo, "industry", **QUICK).diagnostics().messages)
+    assert "origin 2002, age 3" in messages
+
+
+def test_origins_before_the_business_began_get_no_reserve(claims_book, as_triangle):
+    paid, _, _ = claims_book(2, origins=7, ages=7)
+    paid[:2] = 0
+    fit = fit_quietly(as_triangle(paid), "industry", **QUICK)
+    assert "no business" in fit.notes[0]
+    assert not fit.draws_by("origin")[2002].any() and fit.reserves().loc[2003, "mean"] > 0
+
+
+def test_what_is_set_aside_is_said(small_pair):
+    paid, incurred = small_pair.paid, small_pair.incurred
+    assert notes(small_pair) == ""
+    assert "origin 2002, age 3" in notes(
+        psr.PaidIncurred(paid, incurred.replace({(2002, 2): None}, cumulative=True))
+    )
+    assert "only the paid triangle" in notes(psr.PaidIncurred(paid, paid))
+    assert "no exposure was used" in notes(paid.with_exposure([5, 5, 0, 5, 5, 5]))
+
+
+def test_unusable_data_is_refused(small_pair, as_triangle):
+    with pytest.raises(psr.DataError, match="swapped"):
+        psr.fit(psr.PaidIncurred(small_pair.incurred, small_pair.paid))
+    with pytest.raises(psr.DataError, match="zero"):
+        psr.fit(as_triangle(np.zeros((4, 4))))
+
+
+def test_outside_the_training_range_priors_are_weak_and_it_says_so():
+    assert "18 ages" in notes(psr.datasets.load("israel"))
+    assert "periods a year" in notes(psr.datasets.load("qld"))
+    assert notes(psr.datasets.load("israel"), priors="weak") == ""
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"line": "marine"}, "commercial_auto"),
+        ({"line": "other_liability", "priors": "weak"}, "only one"),
+        ({"priors": {"shock": Gamma(1, 1)}}, "Normal"),
+        ({"priors": {"sigma": Normal(0, 1)}}, "no prior named"),
+        ({"learned": "priors.json"}, "IndustryPriors"),
+    ],
+)
+def test_bad_options_are_refused(options, words):
+    with pytest.raises(ValueError, match=words):
+        Industry(**options)
+
+
+def test_the_lines_priors_differ_as_the_lines_do():
+    def first_share(line):
+        pattern = np.exp(IndustryPriors.bundled(line).paid["mean"])
+        return pattern[0] / pattern.sum()
+
+    assert first_share("private_passenger_auto") > first_share(None) > first_share("other_liability")
+
+
+def test_learning_recovers_a_books_pattern_and_survives_saving(claims_book, as_triangle, tmp_path):
+    squares = [claims_book(seed, origins=6, ages=5, closing=0.6) for seed in range(12)]
+    learned = IndustryPriors.learn([as_triangle(paid, premium) for paid, _, premium in squares], weight=0.1)
+    pattern, true = (
+        np.exp(learned.paid["mean"]),
+        np.diff(sum(paid for paid, _, _ in squares).sum(axis=0), prepend=0),
+    )
+    np.testing.assert_allclose(pattern / pattern.sum(), true / true.sum(), atol=0.025)
+    assert learned.paid["movements"]["calendar_step"] < 0.04
+
+    learned.save(tmp_path / "priors.json")
+    assert IndustryPriors.load(tmp_path / "priors.json") == learned
+    model = Industry(learned=learned)
+    fit = fit_quietly(as_triangle(squares[0][0], squares[0][2]), model, **QUICK)
+    fit.save(tmp_path / "fit.nc")
+    assert psr.load(tmp_path / "fit.nc").model == model
+    assert set(fit.priors["source"]) == {"learned"}
+
+    slow, _, premium = claims_book(20, origins=6, ages=5, claims=4000, closing=0.1)
+    assert "develops unlike" in notes(as_triangle(slow, premium), learned=learned)
+
+
+def test_a_book_of_mixed_forms_is_refused(small_pair, raa):
+    with pytest.raises(psr.DataError, match="Triangle long differs"):
+        IndustryPriors.learn({"short": small_pair, "long": raa})
+
+
+@pytest.mark.slow
+def test_the_quarterly_queensland_triangle_converges_near_the_chain_ladder():
+    triangle = psr.datasets.load("qld")
+    fit = fit_quietly(triangle, "industry", seed=1, cores=1)
+    assert fit.diagnostics().ok
+    low, high = np.quantile(fit.reserve_draws(), [0.05, 0.95])
+    assert low < psr.classical.chain_ladder(triangle).reserve < high < 2 * low
+
+
+@pytest.mark.slow
+def test_israels_slowing_settlement_is_seen_and_raises_the_reserve():
+    """Its early origins pay most by age 4, and its later ones at ages 5 to 7."""
+    triangle = psr.datasets.load("israel")
+    fit = fit_quietly(triangle, "industry", seed=1, cores=1)
+    assert fit.diagnostics().ok
+    slowing = fit.draws("slowing")
+    assert (slowing[:, 11] > slowing[:, 0]).mean() > 0.99
+    assert 1 < np.median(fit.reserve_draws()) / psr.classical.chain_ladder(triangle).reserve < 2
+
+
+@pytest.mark.slow
+def test_simulated_claims_are_covered_and_case_reserves_sharpen_the_forecast(claims_book, as_triangle):
+    book = {}
+    for seed in range(16):
+        paid, incurred, premium = claims_book(seed, claims=60, closing=0.3)
+        book[seed] = psr.PaidIncurred(*(as_triangle(part, premium, square=True) for part in (paid, incurred)))
+    both, paid = (
+        psr.backtest(data, workers=1, chains=2, draws=300).table
+        for data in (book, {key: pair.paid for key, pair in book.items()})
+    )
+    assert pd.concat([both, paid])["percentile"].between(5, 95).mean() >= 0.85
+    assert both["crps"].mean() < paid["crps"].mean()
