@@ -9,12 +9,13 @@ import numpy as np
 
 from pystanres._version import __version__
 from pystanres.checks.plausibility import implausible
-from pystanres.engines import Program, choose_engine, choose_seed
+from pystanres.engines import choose_engine, choose_seed
 from pystanres.engines.progress import someone_is_watching
 from pystanres.errors import DataWarning, FitWarning
 from pystanres.fitted import Fit
 from pystanres.models.base import Model, Simulation, StanModel
 from pystanres.models.options import as_model, dump_options
+from pystanres.models.programs import choose_program
 from pystanres.models.sampling import run
 from pystanres.results.posterior import FitRecord
 
@@ -105,18 +106,11 @@ def fit_quietly(
         notes = tuple(model._notes(data))
     elif isinstance(model, StanModel):
         chosen_engine = choose_engine(engine)
-        program = Program.bundled(model._program_name()) if stan_file is None else Program.read(stan_file)
-        problem = model._prepare(data)
-        settings = replace(problem.settings, seed=seed, **sampler)
-        edited = stan_file is not None and program.files != Program.bundled(model._program_name()).files
-        if edited:
-            # A model's short warm-up and ready-made metric were tuned to its own program.
-            warmup = sampler.get("warmup", max(settings.warmup, 500))
-            metric = "diag_e" if settings.metric == "unit_e" else settings.metric
-            settings = replace(settings, warmup=warmup, metric=metric, inv_metric=None, adapt=True)
-        posterior, predictive = run(model, data, problem, program, chosen_engine, settings)
-        posterior.settings["stan_file"] = program.file_name if edited else None
-        notes = tuple(problem.notes)
+        choice = choose_program(model, data, stan_file)
+        settings = replace(choice.problem.settings, seed=seed, **sampler)
+        posterior, predictive = run(model, data, choice.problem, choice.program, chosen_engine, settings)
+        posterior.settings["stan_file"] = choice.program.file_name if choice.edited else None
+        notes = tuple(choice.problem.notes)
     else:
         raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")
     record = FitRecord(

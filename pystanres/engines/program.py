@@ -14,7 +14,10 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 BUNDLED = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
-_INCLUDE = re.compile(r"""#include\s+[<"']?([^\s>"']+)""")
+_INCLUDE = re.compile(r"""#include\s+[<"']?([^\s>"']+)[>"']?""")
+_DATA_BLOCK = re.compile(
+    r"(?:^|\})\s*data\s*\{(.*?)\}\s*(?:transformed|parameters|model|generated|$)", re.DOTALL
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class Program:
     def bundled(cls, name: str) -> "Program":
         """One of the programs that ship with the package."""
         return cls.read(BUNDLED / f"{name}.stan")
+
+    @classmethod
+    def twin(cls, name: str) -> "Program | None":
+        """The fast twin of a bundled program, if it has one."""
+        path = BUNDLED / "fast" / f"{name}.stan"
+        return cls.read(path) if path.is_file() else None
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "Program":
@@ -59,6 +68,25 @@ class Program:
         """A hash of all the text."""
         return hashlib.sha256(json.dumps(self.files).encode()).hexdigest()
 
+    @property
+    def stamp(self) -> str:
+        """The first line of this program's twin, which ties it to this very text."""
+        return f"// The fast twin of {self.file_name} {self.digest[:16]}"
+
+    def is_twin_of(self, plain: "Program") -> bool:
+        """Whether `plain` is still the program that this twin was tested against."""
+        return self.source.startswith(plain.stamp)
+
+    @property
+    def data_names(self) -> set[str]:
+        """The variables of the data block."""
+        code = _COMMENT.sub("", self.source)
+        for _ in self.files:
+            code = _INCLUDE.sub(lambda found: _COMMENT.sub("", self.files[found[1]]), code)
+        block = _DATA_BLOCK.search(code)
+        declarations = re.sub(r"<[^;]*>|\[[^;]*\]", " ", block[1]) if block else ""
+        return set(re.findall(r"(\w+)\s*[,;]", declarations))
+
     def write(self, directory: Path) -> Path:
         """Write every file under `directory`, and return the path of the main one."""
         for name, text in self.files.items():
@@ -76,7 +104,8 @@ def _read_text(path: Path) -> str:
 def _find_include(name: str, parent: str, directory: Path) -> Path:
     if Path(name).is_absolute() or ".." in PurePosixPath(name.replace("\\", "/")).parts:
         raise StanError(f"{parent} includes {name}: keep included files in or below the program's folder.")
-    for root in (directory, BUNDLED):
+    # A copy of a released program may rely on fragments that today's programs no longer use.
+    for root in (directory, BUNDLED, BUNDLED / "fast", BUNDLED / "released"):
         if (root / name).is_file():
             return root / name
     raise StanError(f"{parent} includes {name}, which is not in {directory} or among the bundled files.")

@@ -111,6 +111,14 @@ class StanModel(Model):
         """Check the data and turn it into the program's."""
         raise NotImplementedError
 
+    def _prepare_twin(self, data: Any) -> Problem | None:
+        """The same posterior for the program's twin in stan/fast/; None where no twin serves these options."""
+        return None
+
+    def _prepare_released(self, data: Any) -> Problem | None:
+        """What a user's copy of an earlier release's program reads, if neither of the above supplies it."""
+        return None
+
     def _sample(self, problem: Problem, program: Program, engine: Engine, settings: Settings) -> Draws:
         """Run the chains. A model overrides this to add a pilot run or a correction step."""
         rng = np.random.default_rng(settings.seed)

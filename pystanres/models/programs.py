@@ -1,0 +1,60 @@
+"""Which Stan program runs: the plain one, its fast twin, or a user's copy."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pystanres.engines import Program
+from pystanres.errors import StanError
+from pystanres.models.base import Problem, StanModel
+
+_LEAST_WARMUP = 500
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A program with the problem that it reads. `edited` says that it is not one that ships."""
+
+    program: Program
+    problem: Problem
+    edited: bool = False
+
+
+def choose_program(model: StanModel, data: Any, stan_file: str | os.PathLike[str] | None = None) -> Choice:
+    """The twin while the plain program is the one it was tested against, and otherwise the program as it stands."""
+    plain = Program.bundled(model._program_name())
+    if stan_file is None:
+        twin = Program.twin(model._program_name())
+        if twin is None:
+            return Choice(plain, model._prepare(data))
+        if not twin.is_twin_of(plain):
+            return Choice(plain, _for_an_edit(model._prepare(data)), edited=True)
+        problem = model._prepare_twin(data)
+        return Choice(twin, problem) if problem else Choice(plain, model._prepare(data))
+    program = Program.read(stan_file)
+    if program.files == plain.files:
+        return Choice(program, model._prepare(data))
+    return Choice(program, _for_an_edit(_problem_read_by(program, model, data)), edited=True)
+
+
+def _problem_read_by(program: Program, model: StanModel, data: Any) -> Problem:
+    """A copy may be of the plain program, the twin or an earlier release's; its data block says which."""
+    missing: list[set[str]] = []
+    for prepare in (model._prepare, model._prepare_twin, model._prepare_released):
+        if problem := prepare(data):
+            missing.append(program.data_names - set(problem.all_stan_data))
+            if not missing[-1]:
+                return problem
+    fewest = min(missing, key=len)
+    names = ", ".join(sorted(fewest))
+    raise StanError(f"{program.file_name} declares data that {model.name} does not supply: {names}.")
+
+
+def _for_an_edit(problem: Problem) -> Problem:
+    """A model's short warm-up and ready-made metric were tuned to its own program."""
+    settings = problem.settings
+    metric = "diag_e" if settings.metric == "unit_e" else settings.metric
+    warmup = max(settings.warmup, _LEAST_WARMUP)
+    return replace(
+        problem, settings=replace(settings, warmup=warmup, metric=metric, inv_metric=None, adapt=True)
+    )
