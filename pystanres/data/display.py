@@ -18,10 +18,11 @@ def headline(triangle: Triangle) -> str:
     """The triangle's name, size, grain and valuation date in one line."""
     periods = triangle._periods
     name = "" if triangle.name is None else f" {triangle.name!r}"
+    stated = [word for word in (triangle.kind != "paid" and triangle.kind, triangle.unit) if word]
     return (
         f"Triangle{name}: {triangle.shape[0]} {GRAIN_WORDS[periods.origin_months]} origins by "
         f"{triangle.shape[1]} {GRAIN_WORDS[periods.development_months]} ages, "
-        f"valued at {periods.describe_valuation()}"
+        f"valued at {periods.describe_valuation()}{''.join(f', {word}' for word in stated)}"
     )
 
 
@@ -38,13 +39,14 @@ def formatted(triangle: Triangle, *, cumulative: bool) -> pd.DataFrame:
 def text(triangle: Triangle) -> str:
     """The headline and the amounts, shortened if there are many."""
     caption, table = _captioned(triangle)
-    return f"{caption}\n{table.to_string(max_rows=40, max_cols=16)}"
+    return "\n".join([caption, table.to_string(max_rows=40, max_cols=16), *map(str, triangle._judgements())])
 
 
 def html(triangle: Triangle) -> str:
     """The same as `text`, for a notebook."""
     caption, table = _captioned(triangle)
-    return f"<p>{escape(caption)}</p>{table.to_html(max_rows=60, max_cols=40)}"
+    listed = "".join(f"<p>{escape(str(one))}</p>" for one in triangle._judgements())
+    return f"<p>{escape(caption)}</p>{table.to_html(max_rows=60, max_cols=40)}{listed}"
 
 
 def fuller_form(triangle: Triangle) -> bool:

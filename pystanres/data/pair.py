@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pystanres.data import display
+from pystanres.data.periods import Label
 from pystanres.data.triangle import Triangle
 from pystanres.errors import DataError
 
 
 @dataclass(frozen=True, repr=False)
 class PaidIncurred:
-    """Paid and incurred triangles with the same origins, ages and valuation date."""
+    """Paid and incurred triangles with the same origins, ages and valuation date.
+
+    `incurred` is marked as such and remembers `paid`, so a fit to it alone gives IBNR and a full exhibit.
+    """
 
     paid: Triangle
     incurred: Triangle
@@ -30,6 +34,35 @@ class PaidIncurred:
                 f"{_extent(self.paid)}; incurred has {_extent(self.incurred)}. Give both the same "
                 "rows and columns, or cut one back with at_valuation."
             )
+        if self.paid.kind != "paid":
+            object.__setattr__(self, "paid", self.paid._with(kind="paid", paid=None))
+        if bool(self.paid._restatement) != bool(self.incurred._restatement):
+            raise DataError(
+                "Only one of paid and incurred is restated: pair the actual amounts, then restate."
+            )
+        object.__setattr__(self, "incurred", self.incurred._with(kind="incurred", paid=self.paid))
+
+    def excluding(
+        self,
+        *,
+        links: Iterable[tuple[Label, int]] = (),
+        diagonals: Iterable[Label] = (),
+        origins: Iterable[Label] = (),
+        reason: str | None = None,
+    ) -> PaidIncurred:
+        """Both triangles with the same cells left out of the learning. See `Triangle.excluding`."""
+        # An iterator would be spent on the first triangle.
+        named: dict[str, Any] = {"links": links, "diagonals": diagonals, "origins": origins}
+        named = {key: list(one) if isinstance(one, Iterator) else one for key, one in named.items()}
+        return PaidIncurred(*(t.excluding(**named, reason=reason) for t in (self.paid, self.incurred)))
+
+    def restated(self, index: Any, *, reason: str | None = None) -> PaidIncurred:
+        """Payments and case reserves in the money of the latest period. See `Triangle.restated`."""
+        return PaidIncurred(*(t.restated(index, reason=reason) for t in (self.paid, self.incurred)))
+
+    def with_unit(self, unit: str | None) -> PaidIncurred:
+        """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
+        return PaidIncurred(self.paid.with_unit(unit), self.incurred.with_unit(unit))
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> PaidIncurred:
         """Both triangles as they stood at the end of ``when``. See `Triangle.at_valuation`."""
@@ -64,7 +97,7 @@ class PaidIncurred:
             "type": "PaidIncurred",
             "version": 1,
             "paid": self.paid.to_dict(),
-            "incurred": self.incurred.to_dict(),
+            "incurred": self.incurred._with(kind="paid", paid=None).to_dict(),
         }
 
     @classmethod

@@ -9,12 +9,13 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pystanres.data import amounts, conversion, display
+from pystanres.data import amounts, conversion, display, judgements
 from pystanres.data.building import decisions, keywords
 from pystanres.data.building import parts as _build
 from pystanres.data.building.ages import valuation_month
 from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.grain import coarsen
+from pystanres.data.judgements import Exclusion, Judgement, Restatement
 from pystanres.data.periods import Label, Periods, grain_months
 from pystanres.errors import DataError
 
@@ -33,17 +34,35 @@ class Triangle:
     """Claims amounts by origin period and development age. Immutable.
 
     Build one with `from_wide`, `from_long` or `pystanres.read_triangle`. NaN is unknown and zero
-    is zero. Triangles are equal when their periods, amounts and exposure are; names and notes do
-    not count.
+    is zero. Triangles are equal when their periods, amounts, exposure and excluded cells are;
+    names, units and notes do not count.
     """
 
-    __slots__ = ("_cumulative", "_exposure", "_incremental", "_name", "_notes", "_periods")
+    __slots__ = (
+        "_cumulative",
+        "_exclusions",
+        "_exposure",
+        "_incremental",
+        "_kind",
+        "_name",
+        "_notes",
+        "_paid",
+        "_periods",
+        "_restatement",
+        "_unit",
+    )
     _periods: Periods
     _cumulative: np.ndarray
     _incremental: np.ndarray
     _exposure: np.ndarray | None
     _name: str | None
     _notes: tuple[str, ...]
+    _exclusions: tuple[Exclusion, ...]
+    _restatement: Restatement | None
+    _unit: str | None
+    _kind: str
+    # The incurred triangle of a pair keeps the paid one, so that a fit to it alone knows the case reserves.
+    _paid: Triangle | None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("Build a Triangle with Triangle.from_wide or Triangle.from_long.")
@@ -57,6 +76,12 @@ class Triangle:
         exposure: Any = None,
         name: str | None = None,
         notes: Iterable[str] = (),
+        *,
+        exclusions: Iterable[Exclusion] = (),
+        restatement: Restatement | None = None,
+        unit: str | None = None,
+        kind: str = "paid",
+        paid: Triangle | None = None,
     ) -> Triangle:
         new = object.__new__(cls)
         new._periods = periods
@@ -65,6 +90,8 @@ class Triangle:
         new._exposure = None if exposure is None else _frozen(exposure)
         new._name = None if name is None else str(name)
         new._notes = tuple(notes)
+        new._exclusions = tuple(one for one in exclusions if one.mask(periods).any())
+        new._restatement, new._unit, new._kind, new._paid = restatement, unit, kind, paid
         return new
 
     def _with(self, **changes: Any) -> Triangle:
@@ -129,7 +156,9 @@ class Triangle:
         return cls.from_wide(frame, missing=missing, **arguments).with_exposure(exposure)
 
     def to_chainladder(self) -> Any:
-        """The cumulative amounts as a chainladder-python triangle."""
+        """The cumulative amounts as a chainladder-python triangle. Exclusions are not carried over."""
+        if self._exclusions:
+            decisions.warn(["The exclusions are not carried over: give them to chainladder's Development."])
         return conversion.export(self)
 
     @property
@@ -156,6 +185,25 @@ class Triangle:
     def name(self) -> str | None:
         """The triangle's name, if it has one."""
         return self._name
+
+    @property
+    def unit(self) -> str | None:
+        """The currency and unit of the amounts, if `with_unit` has stated them."""
+        return self._unit
+
+    @property
+    def kind(self) -> str:
+        """What the amounts are: "paid", or "incurred" after `as_incurred` and in a `PaidIncurred`."""
+        return self._kind
+
+    @property
+    def excluded(self) -> np.ndarray:
+        """True where the increment arriving at that age is not to be learned from, origins by ages."""
+        cells = np.zeros(self.shape, dtype=bool)
+        for exclusion in self._exclusions:
+            cells |= exclusion.mask(self._periods)
+        cells.flags.writeable = False
+        return cells
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -212,6 +260,68 @@ class Triangle:
         last = (self.steps <= 0).sum(axis=1) - 1
         return self._series(self._cumulative[np.arange(len(last)), last], "latest")
 
+    def link_ratios(self) -> pd.DataFrame:
+        """Each cumulative amount over the one before, origins by the age that the ratio leads from.
+
+        A ratio is NaN where an amount is unknown or the earlier one is zero. Excluded ratios are shown too;
+        `classical.link_averages` has the averages.
+        """
+        before = self._cumulative[:, :-1]
+        ratios = self._cumulative[:, 1:] / np.where(before == 0, np.nan, before)
+        return pd.DataFrame(
+            ratios, pd.Index(self.origins, name="origin"), pd.Index(self.ages[:-1], name="age")
+        )
+
+    def excluding(
+        self,
+        *,
+        links: Iterable[tuple[Label, int]] = (),
+        diagonals: Iterable[Label] = (),
+        origins: Iterable[Label] = (),
+        reason: str | None = None,
+    ) -> Triangle:
+        """A copy with cells that no model or method learns from. No amount changes.
+
+        Args:
+            links: link ratios as (origin, age): (2018, 2) is the step from age 2 to age 3.
+            diagonals: calendar periods, whose movements are left out: 2020 is the step from the end of
+                2019 to the end of 2020. A year stands for all its quarters or months.
+            origins: origins whose whole history is left out. They still get a reserve.
+            reason: why, for the list of judgements.
+        """
+        added = judgements.exclusions(self._periods, links, diagonals, origins, reason)
+        new = self._with(exclusions={one[:2]: one for one in (*self._exclusions, *added)}.values())
+        if added and not (new._known() & ~new.excluded).any():
+            raise DataError("These exclusions leave nothing to learn from.")
+        return new
+
+    def restated(self, index: Any, *, reason: str | None = None) -> Triangle:
+        """A copy with every past increment in the money of the latest calendar period.
+
+        A forecast from it is in that money too, with no future inflation: add that with
+        `Forecast.inflated`. Its exhibit still shows what was actually paid. Exposure is not restated.
+
+        Args:
+            index: an annual rate such as 0.04, or index levels by calendar period.
+            reason: why, for the list of judgements.
+        """
+        self._require_actual("restated again")
+        factors, words = judgements.index_factors(self._periods, index)
+        if (gaps := np.argwhere(np.isnan(self._incremental) & ~np.isnan(self._cumulative))).size:
+            raise DataError(
+                f"The increment at origin {self.origins[gaps[0, 0]]}, age {gaps[0, 1] + 1} is unknown, so "
+                "the cumulative amounts from there on cannot be restated. Give it with replace."
+            )
+        paid = None if self._paid is None else self._paid.restated(index, reason=reason)
+        if self._paid is None or paid is None:
+            forms = amounts.both_forms(self._incremental * factors, cumulative=False)
+        else:
+            # A case reserve is a balance, all of it in the money of its own valuation.
+            case = (self._cumulative - self._paid._cumulative) * factors
+            forms = amounts.both_forms(paid._cumulative + case, cumulative=True)
+        record = Restatement(words, judgements.check_reason(reason), _listed(self.latest().to_numpy()))
+        return self._with(cumulative=forms[0], incremental=forms[1], restatement=record, paid=paid)
+
     def replace(
         self, cells: Mapping[tuple[Label, int], float | None], *, cumulative: bool = False
     ) -> Triangle:
@@ -221,6 +331,7 @@ class Triangle:
         become unknown. With ``cumulative=True`` they are cumulative amounts, and the increments
         on both sides move instead.
         """
+        self._require_actual("changed")
         totals, increments = self._cumulative.copy(), self._incremental.copy()
         change = amounts.set_cumulative if cumulative else amounts.set_increment
         form, before = ("cumulative amount", totals) if cumulative else ("increment", increments)
@@ -246,6 +357,14 @@ class Triangle:
         """A copy under another name."""
         return self._with(name=name)
 
+    def with_unit(self, unit: str | None) -> Triangle:
+        """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
+        return self._with(unit=None if unit is None else str(unit))
+
+    def as_incurred(self) -> Triangle:
+        """A copy marked as incurred amounts. A forecast of it is IBNR, and cannot be discounted."""
+        return self._with(kind="incurred")
+
     def to_grain(
         self, grain: str, *, development: str | None = None, year_start: int | None = None
     ) -> Triangle:
@@ -255,11 +374,16 @@ class Triangle:
         the valuation date: a triangle valued in September gets ages of 9, 21 and 33 months.
         """
         keywords.check({"year_start": year_start})
+        self._require_actual("added up to longer periods")
+        if self._exclusions:
+            raise DataError(
+                "Exclusions cannot be added up to longer periods: call to_grain first, then excluding."
+            )
         old, log = (self._periods, self._cumulative, self._incremental, self._exposure), decisions.Log()
         months = grain_months(grain), grain_months(development or grain)
         parts = coarsen(old, *months, year_start, log)
         decisions.warn(log.doubts)
-        return self._new(*parts, self._name, (*self._notes, *log.notes))
+        return self._new(*parts, self._name, (*self._notes, *log.notes), unit=self._unit, kind=self._kind)
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Triangle:
         """The triangle as it stood at the end of ``when``: a period such as 2020, or a date.
@@ -290,6 +414,7 @@ class Triangle:
 
     def _cut(self, n: int, rows: np.ndarray, width: int) -> Triangle:
         old, past = self._periods, self.steps <= -n
+        self._require_actual("cut back")
         periods = dataclasses.replace(
             old,
             starts=tuple(np.array(old.starts)[rows].tolist()),
@@ -302,13 +427,24 @@ class Triangle:
             incremental=np.where(past, self._incremental, np.nan)[rows, :width],
             exposure=None if self._exposure is None else self._exposure[rows],
             notes=(*self._notes, f"Cut back to {periods.describe_valuation()}."),
+            paid=None if self._paid is None else self._paid._cut(n, rows, width),
         )
 
     def to_dict(self) -> dict[str, Any]:
         """Everything in the triangle as plain JSON types; `from_dict` restores it exactly."""
+        later = {
+            "exclusions": [list(one) for one in self._exclusions],
+            "restatement": self._restatement and list(self._restatement),
+            "unit": self._unit,
+            "kind": self._kind != "paid" and self._kind,
+            "paid": self._paid and self._paid.to_dict(),
+        }
+        later = {key: value for key, value in later.items() if value}
         return {
             "type": "Triangle",
-            "version": 1,
+            # A reader of version 1 would ignore these keys, so it must refuse them.
+            "version": 2 if later else 1,
+            **later,
             "name": self._name,
             "periods": dataclasses.asdict(self._periods) | {"starts": list(self._periods.starts)},
             "cumulative": _listed(self._cumulative),
@@ -320,12 +456,20 @@ class Triangle:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Triangle:
         """The triangle that `to_dict` saved."""
-        if (saved.get("type"), saved.get("version")) != ("Triangle", 1):
+        if saved.get("type") != "Triangle" or saved.get("version") not in (1, 2):
             raise DataError("This is not a Triangle that this version of pystanres can read.")
         try:
             periods = Periods(**{**saved["periods"], "starts": tuple(saved["periods"]["starts"])})
             keys = ("cumulative", "incremental", "exposure", "name", "notes")
-            new = cls._new(periods, *(saved[key] for key in keys))
+            new = cls._new(
+                periods,
+                *(saved[key] for key in keys),
+                exclusions=[Exclusion(*one) for one in saved.get("exclusions", ())],
+                restatement=Restatement(*saved["restatement"]) if "restatement" in saved else None,
+                unit=saved.get("unit"),
+                kind=saved.get("kind", "paid"),
+                paid=cls.from_dict(saved["paid"]) if "paid" in saved else None,
+            )
         except (KeyError, TypeError, ValueError) as error:
             raise DataError(f"The saved triangle is damaged: {error!r}.") from error
         if not new.shape == new._cumulative.shape == new._incremental.shape:
@@ -343,6 +487,7 @@ class Triangle:
             and amounts.same(self._cumulative, other._cumulative)
             and amounts.same(self._incremental, other._incremental)
             and amounts.same(self._exposure, other._exposure)
+            and np.array_equal(self.excluded, other.excluded)
         )
 
     def __hash__(self) -> int:
@@ -353,6 +498,23 @@ class Triangle:
 
     def _repr_html_(self) -> str:
         return display.html(self)
+
+    def _judgements(self) -> list[Judgement]:
+        listed = [exclusion.judgement(self._periods) for exclusion in self._exclusions]
+        if self._restatement:
+            words = f"Restated past amounts to today's money by {self._restatement.words}"
+            listed.insert(0, Judgement("restatement", words, self._restatement.reason))
+        return listed
+
+    def _actual_latest(self) -> np.ndarray:
+        """`latest` as it was before any restatement."""
+        return np.array(self._restatement.actual if self._restatement else self.latest(), dtype=float)
+
+    def _require_actual(self, action: str) -> None:
+        if self._restatement:
+            raise DataError(
+                f"A restated triangle cannot be {action}: start from the actual amounts, and restate last."
+            )
 
     def _month(self, when: Any) -> int:
         periods = self._periods

@@ -1,7 +1,7 @@
 """Predictive draws of future payments: the one thing that reserves, risk measures and backtests see."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import Triangle
+from pystanres.data.judgements import Judgement
 from pystanres.results.cells import cells_where, group_labels, latest_amounts, paid_triangles, sum_by
 from pystanres.results.tail_index import NO_MEAN, tail_index
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
+
+LEFT_BEYOND = "Beyond the last age"
+"""How a caution starts that says a material amount is left to pay after the last age. A tail answers it."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,6 +33,12 @@ class Predictive:
         tail: what is allowed for beyond the last age, in words; None if nothing is.
         discounting: how the amounts are discounted, in words; None if they are not.
         no_mean: why the model has no finite mean, where that is known from its form.
+        own_tail: the model's own payments beyond the last age, row for row with `draws` and no part of them
+            until `Forecast.with_tail` appends them. Its cells may be wider than a step, and may skip steps.
+        kind: "paid" where the draws are payments; "incurred" where they are changes in incurred amounts, so
+            that they add up to IBNR and `latest` is incurred too.
+        unit: the currency and unit of the amounts, if stated.
+        judgements: the audit trail, in the order in which the judgements were applied.
     """
 
     draws: np.ndarray
@@ -40,12 +50,18 @@ class Predictive:
     tail: str | None = None
     discounting: str | None = None
     no_mean: str | None = None
+    own_tail: "Predictive | None" = None
+    kind: str = "paid"
+    unit: str | None = None
+    judgements: tuple[Judgement, ...] = ()
 
     def __post_init__(self) -> None:
         if self.draws.ndim != 2 or self.draws.shape[1] != len(self.cells):
             raise ValueError(
                 f"{len(self.cells)} cells need draws with as many columns, not {self.draws.shape}."
             )
+        if self.own_tail is not None and len(self.own_tail.draws) != len(self.draws):
+            raise ValueError("A model's own tail needs one row for each draw: reorder both with `take`.")
         self.draws.flags.writeable = False
 
     @classmethod
@@ -56,6 +72,15 @@ class Predictive:
             cells=cells_where(triangle, triangle.future),
             latest=latest_amounts(paid_triangles(triangle)),
             periods_per_year=triangle.periods_per_year,
+        )
+
+    def take(self, rows: np.ndarray) -> "Predictive":
+        """The draws at these positions, with their incurred changes and their own tail."""
+        return replace(
+            self,
+            draws=self.draws[rows],
+            incurred=None if self.incurred is None else self.incurred[rows],
+            own_tail=self.own_tail and self.own_tail.take(rows),
         )
 
     def total(self) -> np.ndarray:

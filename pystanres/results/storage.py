@@ -102,6 +102,8 @@ def _fields(record: Any) -> dict[str, Any]:
 
 def _write_predictive(file: Any, predictive: Predictive) -> dict[str, Any]:
     saved = _fields(predictive)
+    for name in ("own_tail", "kind", "unit", "judgements"):
+        saved.pop(name)
     arrays = {"y_future": saved.pop("draws"), "incurred_future": saved.pop("incurred")}
     arrays = {name: values for name, values in arrays.items() if values is not None}
     dims = dict.fromkeys(arrays, ["future"])
