@@ -7,8 +7,9 @@ import numpy as np
 
 from pystanres.engines.interface import Draws, Engine, Point, Settings
 from pystanres.engines.program import Program
+from pystanres.engines.tuning import Metric
 
-__all__ = ["Draws", "Engine", "Point", "Program", "Settings", "choose_engine", "choose_seed"]
+__all__ = ["Draws", "Engine", "Metric", "Point", "Program", "Settings", "choose_engine", "choose_seed"]
 
 ENGINE_NAMES = ("auto", "cmdstan", "embedded")
 _SEED_LIMIT = 2**31

@@ -122,25 +122,38 @@ def _compile(program: Program) -> str:
     return _compiled[program.digest]
 
 
-def _stand_at(model: Any, start: np.ndarray | None, seed: int) -> dict[str, np.ndarray]:
-    run = model.sample(inits=start, seed=seed, max_depth=1, refresh=0, **_STAND_STILL)
+def _stand_at(model: Any, start: np.ndarray | None, seed: int, radius: float = 2) -> dict[str, np.ndarray]:
+    run = model.sample(inits=start, init_radius=radius, seed=seed, max_depth=1, refresh=0, **_STAND_STILL)
     return {name: values[0, 0] for name, values in group_columns(run.names, run.draws()).items()}
 
 
-def _unconstrain(model: Any, point: Point, seed: int) -> np.ndarray:
+def parameter_names(model: Any) -> list[str]:
+    """The variables of the parameters block, in order, less any of size zero."""
+    return list(dict.fromkeys(column.partition("[")[0] for column in model.constrained_names))
+
+
+def starting_points(model: Any, points: Sequence[Point], seed: int) -> np.ndarray:
+    """One unconstrained row a chain. Parameters that a point leaves out start near zero on that scale."""
+    return np.array([_unconstrain(model, at, seed + n, radius=0.1) for n, at in enumerate(points)])
+
+
+def _unconstrain(model: Any, point: Point, seed: int, radius: float = 2) -> np.ndarray:
     """stanli wants every parameter and nothing else; CmdStan's looser rule is the one engines follow."""
-    names = dict.fromkeys(column.partition("[")[0] for column in model.constrained_names)
-    if any(name not in point for name in names):
-        point = {**_stand_at(model, None, seed), **point}
-    values = {
-        name: np.ravel(point[name], order="F") if np.ndim(point[name]) else point[name] for name in names
-    }
+    if any(name not in point for name in parameter_names(model)):
+        point = {**_stand_at(model, None, seed, radius), **point}
+    return unconstrain(model, {name: point[name] for name in parameter_names(model)})
+
+
+def unconstrain(model: Any, point: Point) -> np.ndarray:
+    """The sampler's coordinates of a point that has every parameter and nothing else."""
+    values = {name: np.ravel(value, order="F") if np.ndim(value) else value for name, value in point.items()}
+    # Parameters of size zero have no column to tell their names by.
+    empty = vars(model).setdefault("empty_parameters", {})
     while True:
         try:
-            return model.unconstrain(values)
+            return model.unconstrain(values | empty)
         except ValueError as error:
-            # Parameters of size zero have no column to tell their names by.
-            empty = re.search(r"no starting value for parameter (\w+)", str(error))
-            if empty is None or empty[1] in values:
+            missing = re.search(r"no starting value for parameter (\w+)", str(error))
+            if missing is None or missing[1] in empty:
                 raise
-            values[empty[1]] = []
+            empty[missing[1]] = []

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
-from pystanres.engines import Draws, Engine, Point, Program, Settings
+from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
+from pystanres.engines.tuning import tune
 from pystanres.errors import DataError
 from pystanres.models.prior_sets import PriorSet
 from pystanres.results.posterior import FitRecord
@@ -26,9 +27,11 @@ class Problem:
         observed: the cells of `log_lik` and `y_rep`, in order (see results/cells.py).
         unknown: the cells of `y_future`, in order. Those with `step <= 0` are imputed and are no reserve.
             A program that also sees incurred amounts may give their changes as `incurred_future`.
+        tail_cells: the cells of `y_tail` and `incurred_tail`, a model's own run-off beyond the last age.
         priors: the priors in force.
         settings: the model's own sampler defaults.
         inits: draws one chain's starting point. Parameters it leaves out start at random.
+        metric: asks for the warm-up of engines/tuning.py, which suits strongly correlated parameters.
         dims: names for variables' dimensions. "observed" and "unknown" are ready-made, and keep a variable out
             of summaries; a name may not be a variable's too.
         coords: labels along those dimensions.
@@ -44,9 +47,11 @@ class Problem:
     stan_data: dict[str, Any]
     observed: pd.DataFrame
     unknown: pd.DataFrame
+    tail_cells: pd.DataFrame | None = None
     priors: PriorSet = field(default_factory=PriorSet)
     settings: Settings = field(default_factory=Settings)
     inits: Callable[[np.random.Generator], Point] | None = None
+    metric: Metric | None = None
     dims: Mapping[str, Sequence[str]] = field(default_factory=dict)
     coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     hidden: Collection[str] = ()
@@ -70,13 +75,15 @@ class Model:
 
     # Some of Triangle, PaidIncurred, Mapping (of Triangles) and DataFrame.
     _takes: ClassVar[tuple[type, ...]] = (Triangle,)
+    # Whether the model leaves the cells of `Triangle.excluded` out of what it learns from.
+    _honours_exclusions: ClassVar[bool] = False
 
     def _check_data(self, data: Any) -> None:
         members = data.values() if isinstance(data, Mapping) else ()
         if isinstance(data, self._takes) and all(isinstance(member, Triangle) for member in members):
             if isinstance(data, Mapping) and not data:
                 raise DataError(f"{self.name} needs at least one triangle.")
-            return
+            return self._check_exclusions(data)
         words = {Mapping: "a dict of Triangles", pd.DataFrame: "a DataFrame of claims"}
         wanted = " or ".join(words.get(kind, f"a {kind.__name__}") for kind in self._takes)
         remedy = "Build the data with read_triangle, Triangle.from_wide or PaidIncurred."
@@ -85,6 +92,17 @@ class Model:
         elif isinstance(data, Mapping) and Mapping not in self._takes:
             remedy = "Use fit_many to fit each one separately."
         raise DataError(f"{self.name} takes {wanted}, not a {type(data).__name__}. {remedy}")
+
+    def _check_exclusions(self, data: Any) -> None:
+        parts = [data.paid, data.incurred] if isinstance(data, PaidIncurred) else [data]
+        triangles = data.values() if isinstance(data, Mapping) else parts
+        if not self._honours_exclusions and any(
+            isinstance(t, Triangle) and t.excluded.any() for t in triangles
+        ):
+            raise DataError(
+                f"{self.name} cannot leave out the links, diagonals or origins that the data exclude. Fit it to "
+                "the data without exclusions, or choose a model that honours them, such as industry or mack."
+            )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         """The model's own summaries. Computed on every fit and saved with it, so keep them cheap."""
@@ -122,7 +140,11 @@ class StanModel(Model):
     def _sample(self, problem: Problem, program: Program, engine: Engine, settings: Settings) -> Draws:
         """Run the chains. A model overrides this to add a pilot run or a correction step."""
         rng = np.random.default_rng(settings.seed)
-        inits = [problem.inits(rng) for _ in range(settings.chains)] if problem.inits else None
+        inits: Sequence[Point] | None = None
+        if problem.inits:
+            inits = [problem.inits(rng) for _ in range(settings.chains)]
+        if problem.metric:
+            settings, inits = tune(program, problem.all_stan_data, settings, inits, problem.metric)
         return engine.sample(program, problem.all_stan_data, settings, inits)
 
 

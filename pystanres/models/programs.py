@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pystanres.engines import Program
+from pystanres.engines.stamps import is_shipped
 from pystanres.errors import StanError
 from pystanres.models.base import Problem, StanModel
 
@@ -23,18 +24,23 @@ class Choice:
 def choose_program(model: StanModel, data: Any, stan_file: str | os.PathLike[str] | None = None) -> Choice:
     """The twin while the plain program is the one it was tested against, and otherwise the program as it stands."""
     plain = Program.bundled(model._program_name())
-    if stan_file is None:
+    if stan_file is not None:
+        program = Program.read(stan_file)
+        if program.files != plain.files:
+            return Choice(program, _for_an_edit(_problem_read_by(program, model, data)), edited=True)
+    else:
         twin = Program.twin(model._program_name())
-        if twin is None:
-            return Choice(plain, model._prepare(data))
-        if not twin.is_twin_of(plain):
-            return Choice(plain, _for_an_edit(model._prepare(data)), edited=True)
-        problem = model._prepare_twin(data)
-        return Choice(twin, problem) if problem else Choice(plain, model._prepare(data))
-    program = Program.read(stan_file)
-    if program.files == plain.files:
-        return Choice(program, model._prepare(data))
-    return Choice(program, _for_an_edit(_problem_read_by(program, model, data)), edited=True)
+        if twin and twin.is_twin_of(plain) and (problem := model._prepare_twin(data)):
+            return _choice(twin, problem)
+    return _choice(plain, model._prepare(data))
+
+
+def _choice(program: Program, problem: Problem) -> Choice:
+    return (
+        Choice(program, problem)
+        if is_shipped(program)
+        else Choice(program, _for_an_edit(problem), edited=True)
+    )
 
 
 def _problem_read_by(program: Program, model: StanModel, data: Any) -> Problem:
@@ -51,7 +57,7 @@ def _problem_read_by(program: Program, model: StanModel, data: Any) -> Problem:
 
 
 def _for_an_edit(problem: Problem) -> Problem:
-    """A model's short warm-up and ready-made metric were tuned to its own program."""
+    """A model's short warm-up and the sampler's scale were tuned to its own program."""
     settings = problem.settings
     metric = "diag_e" if settings.metric == "unit_e" else settings.metric
     warmup = max(settings.warmup, _LEAST_WARMUP)

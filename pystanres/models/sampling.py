@@ -1,7 +1,7 @@
 """Running a Stan model, and holding its output to the contract."""
 
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -45,6 +45,8 @@ def run(
         periods_per_year=next(iter(triangles.values())).periods_per_year if triangles else np.nan,
         chains=chains,
     )
+    if tail := _own_tail(variables, problem, program, predictive):
+        predictive = replace(predictive, own_tail=tail)
     coords = {dim: np.asarray(labels, dtype=object).tolist() for dim, labels in problem.coords.items()}
     dims = _matching_dims(variables, problem, coords)
     by_cell = {name for name, names in dims.items() if {"observed", "unknown", "imputed"} & set(names)}
@@ -65,6 +67,24 @@ def run(
         seconds=seconds,
     )
     return posterior, predictive
+
+
+def _own_tail(
+    variables: Variables, problem: Problem, program: Program, rest: Predictive
+) -> Predictive | None:
+    """Takes the run-off beyond the last age out of `variables`."""
+    if problem.tail_cells is None or "y_tail" not in variables:
+        return None
+    shape, tails = (len(rest.draws), len(problem.tail_cells)), {}
+    for name in {"y_tail", "incurred_tail"} & set(variables):
+        values = variables.pop(name)
+        if values.shape[2:] != shape[1:] or not np.isfinite(values).all():
+            raise StanError(
+                f"{name} in {program.file_name} must hold a finite number for each of the {shape[1]} tail cells."
+            )
+        tails[name] = values.reshape(shape)
+    cells = problem.tail_cells.reset_index(drop=True)
+    return replace(rest, draws=tails["y_tail"], incurred=tails.get("incurred_tail"), cells=cells)
 
 
 def _check_outputs(variables: Variables, problem: Problem, program: Program, lead: tuple[int, int]) -> None:
