@@ -1,11 +1,14 @@
 // Exponential model of the amount y paid for origin i at age j:
 //
 //   y[i, j] ~ Exponential with mean exp(mu[i, j])
-//   mu[i, j] = intercept + origin_effect[i] + age_effect[j]   (other means: see mean/data.stan)
+//   mu[i, j] = log exposure[i] + intercept + origin_effect[i] + age_effect[j]
 //
 // Reference: Bayesian Modelling of Outstanding Liabilities in Non-Life Insurance (2011), Model 2.
 functions {
   #include functions/priors.stan
+  #include functions/cells.stan
+
+  // To change the distribution, change both of these. The fit, log_lik, y_rep and y_future follow.
 
   // The log density of each amount, given its log.
   vector log_densities(vector log_y, vector mu) {
@@ -17,32 +20,37 @@ functions {
   }
 }
 data {
-  #include mean/data.stan
+  #include cellwise/data.stan
 }
 transformed data {
-  #include mean/transformed_data.stan
+  vector[n_known] log_y = log(y);
 }
 parameters {
-  #include mean/parameters.stan
+  real intercept;
+  vector[n_origin_terms] origin_coefficient;
+  vector[n_age_terms] age_coefficient;
 }
 transformed parameters {
-  real residual_sd = 1;
-  real mu_above_mode = 0;
-  #include mean/transformed_parameters.stan
+  vector[n_origins] origin_effect = origin_design * origin_coefficient;
+  vector[n_ages] age_effect = age_design * age_coefficient;
+
+  matrix[n_origins, n_ages] mu;
+  for (i in 1 : n_origins) {
+    for (j in 1 : n_ages) {
+      mu[i, j] = log_offset[i, j] + intercept + origin_effect[i] + age_effect[j];
+    }
+  }
+  vector[n_known] mu_known = at_cells(mu, origin_known, age_known);
 }
 model {
-  #include mean/terms.stan
-  vector[n_terms] term_log_lik = log_densities(log_amount, mu);
-  #include mean/model.stan
+  intercept ~ prior(prior_intercept);
+  origin_coefficient ~ priors(prior_origin);
+  age_coefficient ~ priors(prior_age);
+
+  target += sum(log_densities(log_y, mu_known));
 }
 generated quantities {
-  vector[n_thresholds] threshold_probability = rep_vector(1, n_thresholds);
-  if (n_thresholds > 1) {
-    #include mean/terms.stan
-    threshold_probability = softmax(threshold_log_prior + term_applies * log_densities(log_amount, mu));
-  }
-  #include mean/generated_quantities.stan
-
+  vector[n_future] mu_future = at_cells(mu, origin_future, age_future);
   vector[n_known] log_lik = log_densities(log_y, mu_known);
   vector[n_known] y_rep;
   vector[n_future] y_future;

@@ -1,13 +1,15 @@
 // Gamma model of the amount y paid for origin i at age j:
 //
 //   y[i, j] ~ Gamma with mean exp(mu[i, j]) and variance mean^2 / shape
-//   mu[i, j] = log exposure[i] + intercept + origin_effect[i] + age_effect[j]   (other means: see mean/data.stan)
+//   mu[i, j] = log exposure[i] + intercept + origin_effect[i] + age_effect[j]
 //
 // Reference: Dong (2014), Bayesian Analysis of Reserving Models and Applications, 2.4.3 and 3.5.2.
 functions {
   #include functions/priors.stan
-  #include mean/functions.stan
+  #include functions/cells.stan
   #include functions/gamma.stan
+
+  // To change the distribution, change both of these. The fit, log_lik, y_rep and y_future follow.
 
   // The log density of each amount, given its log.
   vector log_densities(vector log_y, vector mu, real shape) {
@@ -19,62 +21,47 @@ functions {
   }
 }
 data {
-  #include mean/data.stan
+  #include cellwise/data.stan
   vector[6] prior_shape;
 }
 transformed data {
-  #include mean/transformed_data.stan
+  vector[n_known] log_y = log(y);
 }
 parameters {
-  #include mean/parameters.stan
-  vector<lower=fmax(0, prior_lower(prior_shape)), upper=prior_upper(prior_shape)>[n_shapes] shape;
+  real intercept;
+  vector[n_origin_terms] origin_coefficient;
+  vector[n_age_terms] age_coefficient;
+  real<lower=fmax(0, prior_lower(prior_shape)), upper=prior_upper(prior_shape)> shape;
 }
 transformed parameters {
-  real residual_sd = inv_sqrt(mean(shape));
-  real mu_above_mode = 0;
-  #include mean/transformed_parameters.stan
+  vector[n_origins] origin_effect = origin_design * origin_coefficient;
+  vector[n_ages] age_effect = age_design * age_coefficient;
+
+  matrix[n_origins, n_ages] mu;
+  for (i in 1 : n_origins) {
+    for (j in 1 : n_ages) {
+      mu[i, j] = log_offset[i, j] + intercept + origin_effect[i] + age_effect[j];
+    }
+  }
+  vector[n_known] mu_known = at_cells(mu, origin_known, age_known);
 }
 model {
-  #include mean/terms.stan
-  vector[n_terms] term_log_lik;
-  for (s in 1 : n_shapes) {
-    int first = first_term[s];
-    int last = last_term[s];
-    term_log_lik[first : last] = log_densities(log_amount[first : last], mu[first : last], shape[s]);
-  }
-  #include mean/model.stan
-  shape ~ priors(prior_shape);
+  intercept ~ prior(prior_intercept);
+  origin_coefficient ~ priors(prior_origin);
+  age_coefficient ~ priors(prior_age);
+  shape ~ prior(prior_shape);
+
+  target += sum(log_densities(log_y, mu_known, shape));
 }
 generated quantities {
-  vector[n_thresholds] threshold_probability = rep_vector(1, n_thresholds);
-  if (n_thresholds > 1) {
-    #include mean/terms.stan
-    vector[n_terms] term_log_lik;
-    for (s in 1 : n_shapes) {
-      int first = first_term[s];
-      int last = last_term[s];
-      term_log_lik[first : last] = log_densities(log_amount[first : last], mu[first : last], shape[s]);
-    }
-    threshold_probability = softmax(threshold_log_prior + term_applies * term_log_lik);
-  }
-  #include mean/generated_quantities.stan
-
-  vector[n_known] log_lik = log_densities(log_y, mu_known, shape[1]);
-  if (n_shapes == 2) {
-    vector[n_known] is_second = shape_of[origin_known] - 1;
-    log_lik = (1 - is_second) .* log_lik + is_second .* log_densities(log_y, mu_known, shape[2]);
-  }
+  vector[n_future] mu_future = at_cells(mu, origin_future, age_future);
+  vector[n_known] log_lik = log_densities(log_y, mu_known, shape);
   vector[n_known] y_rep;
   vector[n_future] y_future;
-  {
-    vector[n_origins] origin_shape = by_origin(shape, shape_of);
-    for (n in 1 : n_known) {
-      int i = origin_known[n];
-      y_rep[n] = amount_rng(mu_known[n], origin_shape[i]);
-    }
-    for (n in 1 : n_future) {
-      int i = origin_future[n];
-      y_future[n] = amount_rng(mu_future[n], origin_shape[i]);
-    }
+  for (n in 1 : n_known) {
+    y_rep[n] = amount_rng(mu_known[n], shape);
+  }
+  for (n in 1 : n_future) {
+    y_future[n] = amount_rng(mu_future[n], shape);
   }
 }

@@ -10,9 +10,10 @@ import numpy as np
 from pystanres.data import Triangle
 from pystanres.errors import DataError
 
-Nonpositive = Literal["unknown", "censor", "replace", "refuse"]
+Nonpositive = Literal["unknown", "model", "censor", "replace", "refuse"]
 
 OTHER_MODELS = 'Models that take such data as it is: "industry", "csr" and "mack".'
+_MODEL_THEM = 'Pass nonpositive="model" to make zeros and recoveries part of the model.'
 _MOST_LISTED = 12
 
 
@@ -55,8 +56,15 @@ def check_policy(nonpositive: str, floor: float | None) -> None:
 def positive_cells(
     triangle: Triangle, amounts: np.ndarray, nonpositive: Nonpositive, floor: float | None = None
 ) -> PositiveCells:
-    """Apply the policy to the triangle's `amounts` (origins by ages, NaN where unknown)."""
+    """Apply the policy to the triangle's `amounts` (origins by ages, NaN where unknown).
+
+    Under "model" the caller models the signs, and gets the size of each payment and recovery.
+    """
     check_policy(nonpositive, floor)
+    if nonpositive == "model":
+        return PositiveCells(
+            np.where(amounts == 0, np.nan, np.abs(amounts)), np.zeros(amounts.shape, dtype=bool)
+        )
     # Censoring takes every cell under the floor: keeping the small positive ones would bias the tail.
     affected = amounts < floor if nonpositive == "censor" else amounts <= 0
     nowhere = np.zeros(amounts.shape, dtype=bool)
@@ -70,13 +78,13 @@ def positive_cells(
     if nonpositive == "refuse":
         raise DataError(
             f"{subject} zero or negative, and this model is for positive amounts: {cells}. "
-            f'Choose nonpositive="unknown", or {remedies}. {OTHER_MODELS}'
+            f'{_MODEL_THEM} Or choose nonpositive="unknown", or {remedies}. {OTHER_MODELS}'
         )
     if count == known or (nonpositive == "unknown" and 2 * count > known):
         state = f"below {floor:g}" if nonpositive == "censor" else "zero or negative"
         raise DataError(
             f"{count} of the {known} known cells are {state}, so the rest cannot stand for the "
-            f"triangle: {cells}. {OTHER_MODELS}"
+            f"triangle: {cells}. {_MODEL_THEM} {OTHER_MODELS}"
         )
     rest = np.where(affected, np.nan, amounts)
     if nonpositive == "censor":
@@ -91,7 +99,7 @@ def positive_cells(
         return PositiveCells(np.where(affected, float(floor or 0), amounts), nowhere, (note,))
     note = (
         f"{subject} zero or negative and treated as unknown: {cells}. Leaving out the lowest amounts "
-        f"biases the reserve upward. The alternatives are {remedies}."
+        f"biases the reserve upward. {_MODEL_THEM}"
     )
     return PositiveCells(rest, nowhere, (note,))
 
@@ -122,7 +130,10 @@ def borrowing_note(axis: str, labels: tuple[object, ...], has_data: np.ndarray) 
     missing = [str(label) for label, present in zip(labels, has_data, strict=True) if not present]
     subject = f"{axis} {missing[0]}, so it borrows" if len(missing) == 1 else ""
     subject = subject or f"{axis}s {', '.join(missing)}, so they borrow"
+    risk = "too high if the true level is lower, as it is where nothing more is paid"
+    if axis == "origin":
+        risk = "too low if it has more business or heavier claims than they do, and too high if less"
     return (
         f"There is no usable amount for {subject} the level of the neighbouring {axis}s. The reserve there "
-        f"is too high if the true level is lower, as it is where nothing more is paid. {OTHER_MODELS}"
+        f"is {risk}. {OTHER_MODELS}"
     )

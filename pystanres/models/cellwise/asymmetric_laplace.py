@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from pystanres.data import Triangle
 from pystanres.engines import Settings
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.mean_structure import MeanStructure
@@ -89,8 +88,8 @@ class AsymmetricLaplace(ScaledModel):
         # Every location moves with p, which makes p slow to mix where there are many of them.
         return replace(settings, thin=4 if self._has_few_cells(structure) else 2)
 
-    def _prepare(self, data: Triangle) -> Problem:
-        problem = super()._prepare(data)
+    def _problem(self, structure: MeanStructure, *, plain: bool) -> Problem:
+        problem = super()._problem(structure, plain=plain)
         stan_data = {
             "p_is_estimated": int(not self._p_is_fixed),
             "p_by_origin": int(self.p == "origin"),

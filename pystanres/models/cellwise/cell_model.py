@@ -1,14 +1,14 @@
 """The base of the models that give each cell its own distribution about a shared mean structure."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from pystanres.data import Triangle
-from pystanres.engines import Point, Settings
+from pystanres.engines import Metric, Point, Program, Settings
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.mean_options import MeanOptions
 from pystanres.models.cellwise.mean_structure import MeanStructure
@@ -21,6 +21,9 @@ VAGUE_EFFECTS: dict[str, Prior] = dict.fromkeys(("intercept", "origin", "age"), 
 """The priors of the effects in the dissertation's code and in Dong (2014)."""
 
 _WORKING_VARIABLES = (
+    "origin_coefficient",
+    "age_coefficient",
+    "mu",
     "standardized_coefficient",
     "coefficient_scale",
     "coefficient",
@@ -41,9 +44,11 @@ _MOST_CHAIN_DISAGREEMENT = 0.2
 
 @dataclass(frozen=True, kw_only=True)
 class CellwiseModel(MeanOptions):
-    """A program that includes stan/mean/. A subclass describes its own scale and shape parameters."""
+    """A distribution for each cell about a shared mean. A subclass describes its scale and shape parameters."""
 
-    # The program's vector[n_shapes] variables. They reach the user as plain numbers when shared.
+    _honours_exclusions: ClassVar[bool] = True
+
+    # The twin's vector[n_shapes] variables. They reach the user as plain numbers when shared.
     _shape_names: ClassVar[tuple[str, ...]] = ()
     # Further variables to keep out of summaries.
     _working: ClassVar[tuple[str, ...]] = ()
@@ -83,11 +88,27 @@ class CellwiseModel(MeanOptions):
         """Whether the shapes are left free to roam into sharp corners; iterations are then cheap."""
         return bool(structure.fitted.sum() < _FEW_CELLS)
 
-    def _prepare(self, data: Triangle) -> Problem:
-        return self._problem(MeanStructure(data, self))
+    def _program_name(self) -> str:
+        return self.name if self._is_plain else f"fast/{self.name}"
 
-    def _problem(self, structure: MeanStructure) -> Problem:
-        """The problem for this structure; a subclass with more data extends it with dataclasses.replace."""
+    def _structure(self, data: Triangle) -> MeanStructure:
+        return MeanStructure(data, self)
+
+    def _prepare(self, data: Triangle) -> Problem:
+        problem = self._problem(self._structure(data), plain=self._is_plain)
+        twin = Program.twin(self.name)
+        if self._is_plain or (twin and twin.is_twin_of(Program.bundled(self.name))):
+            return problem
+        note = (
+            f"Your edit to stan/{self.name}.stan is not used: these options run stan/fast/{self.name}.stan."
+        )
+        return replace(problem, notes=[*problem.notes, note])
+
+    def _prepare_twin(self, data: Triangle) -> Problem | None:
+        return self._problem(self._structure(data), plain=False) if self._is_plain else None
+
+    def _problem(self, structure: MeanStructure, *, plain: bool) -> Problem:
+        """The problem for the plain program or its twin; a subclass with more data extends it."""
         triangle = structure.triangle
         default = structure.default_priors() | self._shape_priors(structure)
         priors = resolve_priors(self.priors, default, **self._presets())
@@ -98,31 +119,30 @@ class CellwiseModel(MeanOptions):
         shared = structure.n_shapes == 1
 
         def inits(rng: np.random.Generator) -> Point:
-            return structure.inits(priors, rng) | self._shape_inits(rough.sd, priors, structure.n_shapes, rng)
+            start = structure.plain_inits(rough, rng) if plain else structure.twin_inits(priors, rng)
+            shapes = self._shape_inits(rough.sd, priors, structure.n_shapes, rng)
+            return start | (as_numbers(shapes, self._shape_names) if plain else shapes)
 
         def finish(variables: Variables) -> Variables:
-            single = [
-                "calendar_trend",
-                "origin_walk_sd",
-                "age_walk_sd",
-                *(self._shape_names if shared else ()),
-            ]
-            variables = variables | {name: variables[name][..., 0] for name in single if name in variables}
+            single = ("calendar_trend", "origin_walk_sd", "age_walk_sd", *self._shape_names)
+            variables = as_numbers(variables, single, leading=2)
             if self.amounts == "cumulative" and "y_future" in variables:
                 variables["y_future"] = _increments(variables["y_future"], structure)
             return variables
 
         thresholds = [triangle.origins[row] for row in structure.design.thresholds]
         return Problem(
-            stan_data=structure.stan_data(rough),
+            stan_data=structure.plain_data() if plain else structure.twin_data(rough),
             observed=observed_cells(triangle, structure.amounts, self.amounts),
             unknown=cells_where(triangle, structure.unknown),
             priors=priors,
             settings=self._settings(structure),
             inits=inits,
+            metric=Metric() if plain else None,
             dims={
                 "origin_effect": ["origin"],
                 "age_effect": ["age"],
+                "mu": ["origin", "age"],
                 "age_walk": ["origin", "age"],
                 "regime_shift": ["age"],
                 "threshold_probability": ["threshold"],
@@ -171,6 +191,12 @@ class CellwiseModel(MeanOptions):
             "The chains settled on different thresholds, so their probabilities are not reliable. Fit each "
             "likely one with threshold=, and compare the fits."
         ]
+
+
+def as_numbers(values: Variables, names: Iterable[str], *, leading: int = 0) -> Variables:
+    """Drops the last axis of those named values that are Stan vectors of length one."""
+    single = [name for name in names if name in values and np.shape(values[name])[leading:] == (1,)]
+    return values | {name: values[name][..., 0] for name in single}
 
 
 def shapes_by_cell(posterior: Posterior, name: str, cells: pd.DataFrame) -> np.ndarray:

@@ -27,7 +27,7 @@ class GB2(CellwiseModel):
     name: ClassVar[str] = "gb2"
 
     _shape_names = ("a", "p", "q", "spread", "tail_index")
-    _skewed = ("spread", "p", "q")
+    _skewed = ("a", "spread", "p", "q")
     _working = ("spread",)
     _unbounded_priors = ("a",)
 
@@ -45,7 +45,8 @@ class GB2(CellwiseModel):
         self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
     ) -> dict[str, Any]:
         shapes = {name: start_near(2, priors[name], size, rng) for name in ("p", "q")}
-        return shapes | {"spread": sd * rng.uniform(0.8, 1.2, size)}
+        spread = sd * rng.uniform(0.8, 1.2, size)
+        return shapes | {"spread": spread, "a": 1 / shapes["q"] + 1 / spread}
 
     def _settings(self, structure: MeanStructure) -> Settings:
         target_accept = 0.99 if self._has_few_cells(structure) else 0.95

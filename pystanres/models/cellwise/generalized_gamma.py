@@ -34,7 +34,8 @@ class GeneralizedGamma(CellwiseModel):
     def _shape_inits(
         self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
     ) -> dict[str, Any]:
-        return {"spread": sd * rng.uniform(0.8, 1.2, size), "free_skew": rng.uniform(0.1, 0.5, size)}
+        spread, skew = sd * rng.uniform(0.8, 1.2, size), rng.uniform(0.1, 0.5, size)
+        return {"spread": spread, "free_skew": skew, "sigma": spread, "skew": skew}
 
     def _settings(self, structure: MeanStructure) -> Settings:
         target_accept = 0.99 if self._has_few_cells(structure) else 0.95

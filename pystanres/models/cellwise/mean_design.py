@@ -12,7 +12,7 @@ Constraint = Literal["sum", "corner"]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design:
-    """The bases of stan/mean/data.stan. Origins count from 0 here.
+    """The bases of stan/fast/mean/data.stan. Origins count from 0 here.
 
     Attributes:
         origin_basis: coefficients by origins.

@@ -66,6 +66,8 @@ class MeanOptions(StanModel):
                     f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}."
                 )
         check_policy(self.nonpositive, self.floor)
+        if self.nonpositive == "model":
+            raise ValueError(f'{self.name} does not take nonpositive="model".')
         if not self._has_regimes and (self.threshold is not None or self.shapes == "separate"):
             raise ValueError(
                 'threshold and shapes="separate" need mean="threshold" or mean="threshold_state_space".'
@@ -91,6 +93,13 @@ class MeanOptions(StanModel):
                 "future_inflation must be a yearly rate between -1 and 1, such as 0.04 for 4%, or a list "
                 f"of them, not {self.future_inflation!r}."
             )
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether mu is an origin effect plus an age effect, with no cell censored."""
+        return not (
+            self._has_regimes or self._has_walks or self.calendar_trend or self.nonpositive == "censor"
+        )
 
     @property
     def _has_regimes(self) -> bool:

@@ -1,4 +1,4 @@
-"""From a triangle and the options to the data, priors and starting points of stan/mean/."""
+"""From a triangle and the options to the data, priors and starting points of a cell-wise program."""
 
 from typing import Any
 
@@ -54,13 +54,13 @@ class MeanStructure:
 
     def __init__(self, triangle: Triangle, options: MeanOptions) -> None:
         self.triangle, self.options = triangle, options
-        form = triangle.cumulative() if options.amounts == "cumulative" else triangle.incremental()
-        self.given = form.to_numpy()
-        cells = positive_cells(triangle, self.given, options.nonpositive, options.floor)
+        self.given, kept = amounts_to_fit(triangle, options)
+        cells = positive_cells(triangle, kept, options.nonpositive, options.floor)
         self.amounts, self.usable, self.notes = cells.amounts, cells.usable, list(cells.notes)
         if not self.usable.any():
             raise DataError(f"No {options.amounts} amount of the triangle is known. {OTHER_MODELS}")
-        self.unknown = ~(self.usable | cells.censored) | triangle.incremental().isna().to_numpy()
+        set_aside = ~(self.usable | cells.censored | triangle.excluded)
+        self.unknown = set_aside | triangle.incremental().isna().to_numpy()
         self.log_offset = log_exposure(triangle) + log_inflation(triangle, options.future_inflation)
         self.censored = self._without_bare_origins(cells.censored)
         self.ages_below_floor: np.ndarray = np.zeros(triangle.shape[1], dtype=bool)
@@ -118,8 +118,32 @@ class MeanStructure:
         check_within_bounds(rough, sizes, priors)
         return rough
 
-    def stan_data(self, rough: RoughFit) -> dict[str, Any]:
-        """Everything in stan/mean/data.stan; the priors in force are laid over the stand-ins here."""
+    def plain_data(self) -> dict[str, Any]:
+        """Everything in stan/cellwise/data.stan; the priors in force are laid over the stand-ins here."""
+        designs = {"origin_design": self.design.origin_basis.T, "age_design": self.design.age_basis.T}
+        return self._common_data() | designs
+
+    def plain_inits(self, rough: RoughFit, rng: np.random.Generator) -> dict[str, Any]:
+        """A starting point for a plain program's intercept and coefficients."""
+        start = rough.centre + rough.root @ rng.uniform(-0.5, 0.5, len(rough.centre))
+        intercept, origin, age = np.split(start, [1, 1 + len(self.design.origin_basis)])
+        return {"intercept": intercept[0], "origin_coefficient": origin, "age_coefficient": age}
+
+    def _common_data(self) -> dict[str, Any]:
+        return {
+            "n_origins": self.triangle.shape[0],
+            "n_ages": self.triangle.shape[1],
+            **cell_indices("known", self.usable),
+            "y": self.amounts[self.usable],
+            **cell_indices("future", self.unknown),
+            "log_offset": self.log_offset,
+            "n_origin_terms": len(self.design.origin_basis),
+            "n_age_terms": len(self.design.age_basis),
+            **PriorSet(dict.fromkeys(_PRIOR_NAMES, Normal(0, 1))).stan_data(),
+        }
+
+    def twin_data(self, rough: RoughFit) -> dict[str, Any]:
+        """Everything in stan/fast/mean/data.stan, which copies of the released programs read too."""
         design, (n_origins, n_ages) = self.design, self.triangle.shape
         none = np.zeros((0, n_ages))
         walk_fit = np.zeros((len(rough.centre) * design.has_walks, n_origins * n_ages))
@@ -128,18 +152,11 @@ class MeanStructure:
                 rough.smoother
             )
         return {
-            "n_origins": n_origins,
-            "n_ages": n_ages,
-            **_indices("known", self.usable),
-            "y": self.amounts[self.usable],
-            **_indices("future", self.unknown),
+            **self._common_data(),
             "n_censored": int(self.censored.sum()),
             "log_limit": np.log(self.options.floor or 1.0),
             **self._terms(),
             "n_shapes": self.n_shapes,
-            "log_offset": self.log_offset,
-            "n_origin_terms": len(design.origin_basis),
-            "n_age_terms": len(design.age_basis),
             "origin_basis": design.origin_basis,
             "age_basis": design.age_basis,
             "has_walks": int(design.has_walks),
@@ -158,11 +175,10 @@ class MeanStructure:
             "rough_data_share": rough.data_share,
             "rough_sd": rough.sd,
             "rough_walk_fit": walk_fit,
-            **PriorSet(dict.fromkeys(_PRIOR_NAMES, Normal(0, 1))).stan_data(),
         }
 
-    def inits(self, priors: PriorSet, rng: np.random.Generator) -> dict[str, Any]:
-        """A starting point for stan/mean/parameters.stan."""
+    def twin_inits(self, priors: PriorSet, rng: np.random.Generator) -> dict[str, Any]:
+        """A starting point for stan/fast/mean/parameters.stan."""
         point = {
             "standardized_coefficient": rng.uniform(-1, 1, sum(self.design.sizes.values())),
             "censored_depth": rng.uniform(0.3, 1, self.censored.sum()),
@@ -305,6 +321,18 @@ class MeanStructure:
         }
 
 
-def _indices(name: str, mask: np.ndarray) -> dict[str, Any]:
+def amounts_to_fit(triangle: Triangle, options: MeanOptions) -> tuple[np.ndarray, np.ndarray]:
+    """The triangle's amounts in the form that is fitted, and the same with NaN where they are excluded."""
+    if options.amounts == "cumulative" and triangle.excluded.any():
+        raise DataError(
+            f'{options.name} cannot honour exclusions with amounts="cumulative", since an excluded payment stays '
+            'in every later total. Use amounts="incremental".'
+        )
+    given = (triangle.cumulative() if options.amounts == "cumulative" else triangle.incremental()).to_numpy()
+    return given, np.where(triangle.excluded, np.nan, given)
+
+
+def cell_indices(name: str, mask: np.ndarray) -> dict[str, Any]:
+    """The cells of a mask as Stan's count and index vectors."""
     origin, age = np.nonzero(mask)
     return {f"n_{name}": len(origin), f"origin_{name}": origin + 1, f"age_{name}": age + 1}

@@ -1,4 +1,4 @@
-"""The base of the models on log amounts whose scatter may vary by origin and age (stan/scale/)."""
+"""The base of the models on log amounts whose scatter may vary by origin and age."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import pandas as pd
 from pystanres.data import Triangle
 from pystanres.engines import Settings
 from pystanres.models.base import Problem, Variables
-from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel
+from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel, as_numbers
 from pystanres.models.cellwise.mean_structure import MeanStructure
 from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.cellwise.weighted_structure import WeightedStructure
@@ -27,7 +27,7 @@ _WILD_SPREAD = 2.5
 
 @dataclass(frozen=True, kw_only=True)
 class ScaledModel(CellwiseModel):
-    """A program that includes stan/scale/ beside stan/mean/."""
+    """A cell-wise model whose spread has an effect for each origin, each age, both or neither."""
 
     scale: Scale = "constant"
 
@@ -67,15 +67,17 @@ class ScaledModel(CellwiseModel):
     def _settings(self, structure: MeanStructure) -> Settings:
         return replace(super()._settings(structure), warmup=500, target_accept=0.8)
 
-    def _prepare(self, data: Triangle) -> Problem:
-        problem = self._problem(WeightedStructure(data, self, self._scale_axes))
+    def _structure(self, data: Triangle) -> MeanStructure:
+        return WeightedStructure(data, self, self._scale_axes)
+
+    def _problem(self, structure: MeanStructure, *, plain: bool) -> Problem:
+        problem = super()._problem(structure, plain=plain)
         finish_mean = problem.finish
         assert finish_mean is not None
         constant = [axis for axis in ("origin", "age") if axis not in self._scale_axes]
 
         def finish(variables: Variables) -> Variables:
-            single = {name: variables[name][..., 0] for name in _SCALE_PRIORS if name in variables}
-            return self._finish_shapes(finish_mean(variables) | single)
+            return self._finish_shapes(as_numbers(finish_mean(variables), _SCALE_PRIORS, leading=2))
 
         return replace(
             problem,
@@ -89,6 +91,7 @@ class ScaledModel(CellwiseModel):
                 **problem.dims,
                 **dict.fromkeys(("origin_log_spread", "origin_spread"), ["origin"]),
                 **dict.fromkeys(("age_log_spread", "age_factor"), ["age"]),
+                **dict.fromkeys(("spread_known", "sigma_known", "p_known"), ["observed"]),
             },
             hidden=(
                 *problem.hidden,

@@ -77,7 +77,7 @@ def test_log_posterior_and_log_lik(raa, model, shapes, density):
         nonpositive="censor",
         floor=FLOOR,
     )._prepare(triangle)
-    program = build(Program.bundled(model.name), problem.all_stan_data)
+    program = build(Program.twin(model.name), problem.all_stan_data)
     amounts = triangle.incremental().to_numpy()
     known, censored, rows = ~np.isnan(amounts), amounts < FLOOR, np.arange(5)[:, None]
 

@@ -38,7 +38,7 @@ def assert_replicates_follow(fit, cdf):
 
 @pytest.mark.parametrize("level", [0.3, 0.75])
 def test_the_mode_attains_the_check_loss_of_linear_programming(level):
-    problem = AsymmetricLaplace(p=level, **ZEROS)._prepare(psr.datasets.load("israel"))
+    problem = AsymmetricLaplace(p=level, **ZEROS)._prepare_twin(psr.datasets.load("israel"))
     y, cells = np.log(problem.stan_data["y"]), problem.observed
     design = np.column_stack(
         [np.eye(18)[cells["row"] - 1], np.eye(18)[problem.stan_data["age_known"] - 1, 1:]]
@@ -51,7 +51,7 @@ def test_the_mode_attains_the_check_loss_of_linear_programming(level):
         bounds=[(None, None)] * terms + [(0, None)] * (2 * count),
     ).fun
 
-    model = build(Program.bundled("asymmetric_laplace"), problem.all_stan_data)
+    model = build(Program.twin("asymmetric_laplace"), problem.all_stan_data)
 
     def objective(point):
         value, gradient = model.log_prob_grad(point)
