@@ -39,6 +39,9 @@ class Predictive:
             that they add up to IBNR and `latest` is incurred too.
         unit: the currency and unit of the amounts, if stated.
         judgements: the audit trail, in the order in which the judgements were applied.
+        parts: in a total of separate fits, the segments of each part.
+        part_rows: draws by parts: the row that each draw had in its own part.
+        part_scores: draws by parts: the copula's draw for the part's yearly losses; NaN if it is independent.
     """
 
     draws: np.ndarray
@@ -54,6 +57,9 @@ class Predictive:
     kind: str = "paid"
     unit: str | None = None
     judgements: tuple[Judgement, ...] = ()
+    parts: tuple[tuple[str, ...], ...] = ()
+    part_rows: np.ndarray | None = None
+    part_scores: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.draws.ndim != 2 or self.draws.shape[1] != len(self.cells):
@@ -81,6 +87,8 @@ class Predictive:
             draws=self.draws[rows],
             incurred=None if self.incurred is None else self.incurred[rows],
             own_tail=self.own_tail and self.own_tail.take(rows),
+            part_rows=None if self.part_rows is None else self.part_rows[rows],
+            part_scores=None if self.part_scores is None else self.part_scores[rows],
         )
 
     def total(self) -> np.ndarray:

@@ -4,7 +4,7 @@ Each function takes a fit, a forecast or a classical result. Most are methods of
 `discounted` and `with_tail`; `pystanres.combine` adds up separate fits.
 """
 
-from pystanres.risk.allocation import Diversification, allocate, diversification
+from pystanres.risk.allocation import Diversification, allocate, allocate_margin, diversification
 from pystanres.risk.curves import YieldCurve
 from pystanres.risk.discounting import cash_flows
 from pystanres.risk.margins import (
@@ -17,6 +17,7 @@ from pystanres.risk.margins import (
 from pystanres.risk.measures import expected_shortfall, risk_measures, spectral_measure, value_at_risk
 from pystanres.risk.monte_carlo import Estimate
 from pystanres.risk.next_year import OneYear, one_year
+from pystanres.risk.residual_correlation import suggest_correlation
 from pystanres.risk.spectra import Spectrum
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Spectrum",
     "YieldCurve",
     "allocate",
+    "allocate_margin",
     "cash_flows",
     "confidence_level",
     "cost_of_capital_margin",
@@ -37,5 +39,6 @@ __all__ = [
     "risk_adjustment",
     "risk_measures",
     "spectral_measure",
+    "suggest_correlation",
     "value_at_risk",
 ]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pystanres.results.predictive import Predictive, as_predictive, percent
 from pystanres.risk.groups import segment_names
+from pystanres.risk.margins import Margin
 from pystanres.risk.measures import Outcomes, quantile, shortfall
 from pystanres.risk.monte_carlo import amount_format, mean_error, warn_if_too_few
 from pystanres.risk.spectra import shortfall_weights
@@ -88,7 +89,8 @@ def allocate(source: Any, level: float = 0.99, *, by: str | None = None) -> pd.D
     Returns:
         One row a part and the total last: its `mean`, its own expected shortfall (`standalone`), the
         `allocated` amount with its `mcse`, the `capital` (allocated less mean) and its `share` of the
-        total's. The allocated amounts add up to the total's expected shortfall.
+        total's. Every column but `mcse` adds up: the total's `standalone` is the sum of the parts', and
+        its `allocated` is the total's own expected shortfall. The gap between them is the diversification.
     """
     predictive = as_predictive(source)
     outcomes, groups = Outcomes.of(predictive), _groups(predictive, by)
@@ -113,7 +115,36 @@ def allocate(source: Any, level: float = 0.99, *, by: str | None = None) -> pd.D
         },
         index=groups.columns,
     )
+    table.iloc[-1, 1] = table["standalone"].iloc[:-1].sum()
     table["capital"] = table["allocated"] - table["mean"]
     table["share"] = table["capital"] / table["capital"].iloc[-1]
     table.attrs = {"basis": outcomes.basis, "level": level}
+    return table
+
+
+def allocate_margin(source: Any, margin: float | Margin, *, by: str | None = None) -> pd.DataFrame:
+    """Split a margin on the total, each part in proportion to its covariance with the total.
+
+    Args:
+        source: the fit or forecast that the margin was worked out on.
+        margin: an amount, or the result of `percentile_margin`, `risk_adjustment` or `cost_of_capital_margin`.
+        by: "segment" (the default where there are several), "origin" or "calendar".
+
+    Returns:
+        One row a part and the total last: its `mean`, its `margin`, their sum as `provision`, its `share` of
+        the margin, and the `confidence_level` that its provision reaches on its own. All but the last add up.
+    """
+    if not np.isfinite(float(margin)):
+        raise ValueError(f"The margin must be a finite amount, not {margin!r}.")
+    predictive = as_predictive(source)
+    outcomes, groups = Outcomes.of(predictive), _groups(predictive, by)
+    outcomes.warn_if_no_mean("the allocation of a margin")
+    groups["total"] = outcomes.draws
+    mean = groups.mean()
+    weight = (groups - mean).T @ (outcomes.draws - mean["total"]) if np.ptp(outcomes.draws) else mean
+    share = weight / (weight["total"] or np.nan)
+    table = pd.DataFrame({"mean": mean, "margin": float(margin) * share.fillna(0)})
+    table["provision"], table["share"] = table["mean"] + table["margin"], share
+    table["confidence_level"] = (groups <= table["provision"] + 1e-12 * mean.abs()).mean()
+    table.attrs = {"basis": outcomes.basis}
     return table

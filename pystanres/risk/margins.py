@@ -133,7 +133,8 @@ def cost_of_capital_margin(
         source: an undiscounted fit, forecast or classical result; or its `one_year()`, to reuse that work.
         rate: the yearly cost of capital.
         discount: an annual rate, or spot rates by term. Each year's cost is paid at the year's end. The
-            best estimate and the confidence level are then of present values; the capital is not.
+            best estimate and the confidence level are then of present values. The capital is too only if
+            `source` is a discounted one-year view, whose curve is then the default.
         level: the level of each year's capital. A `one_year()` result must have been made at it.
         capital: "run_off" takes each year's capital from `OneYear.run_off`; "proportional" scales the
             first year's by the remaining mean reserve, the usual simplification.
@@ -142,8 +143,9 @@ def cost_of_capital_margin(
         raise ValueError(f"The cost of capital is a fraction: write 0.06 for 6%. Got {rate!r}.")
     if capital not in ("run_off", "proportional"):
         raise ValueError(f"capital must be run_off or proportional, not {capital!r}.")
-    curve = YieldCurve(0.0 if discount is None else discount)
     view = source if isinstance(source, OneYear) else one_year(source, level)
+    discount = view._discount if discount is None else discount
+    curve = YieldCurve(0.0 if discount is None else discount)
     if view.level != level:
         raise ValueError(f"This one-year view is at {percent(view.level)}: pass level={view.level:g}.")
 
@@ -154,15 +156,17 @@ def cost_of_capital_margin(
         if not opening.iloc[0] > 0:
             raise ValueError("Proportional capital needs a positive reserve: use capital='run_off'.")
         held = view.capital * opening.clip(lower=0) / opening.iloc[0]
+        errors = view.capital_mcse * opening.clip(lower=0) / opening.iloc[0]
     table = pd.DataFrame({"capital": held, "discount_factor": curve.discount_factors(held.index)})
+    if view._discount is not None:
+        # A discounted view is in today's money, and a year's capital is held from that year's start.
+        growth = 1 / YieldCurve(view._discount).discount_factors(held.index - 1)
+        table["capital"] *= growth
+        errors = errors * growth
     table["cost"] = rate * table["capital"] * table["discount_factor"]
-    value = table["cost"].sum()
-    if capital == "run_off":
-        # The years' errors come from the same draws, so adding them is the safe side.
-        error = rate * errors @ table["discount_factor"]
-    else:
-        error = value * view.capital_mcse / view.capital if view.capital else 0.0
-    valued = view._predictive if discount is None else present_values(view._predictive, curve)
+    # The years' errors come from the same draws, so adding them is the safe side.
+    value, error = table["cost"].sum(), rate * errors @ table["discount_factor"]
+    valued = view._nominal if discount is None else present_values(view._nominal, curve)
     return _margin(f"Cost-of-capital margin at {percent(rate)}", value, error, Outcomes.of(valued), table)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,15 +14,14 @@ import pandas as pd
 from pystanres.errors import FitWarning
 from pystanres.results import cells as cell_tables
 from pystanres.results.predictive import Predictive, as_predictive, percent
-from pystanres.risk.discounting import require_nominal
-from pystanres.risk.groups import origin_codes, segment_names, sum_by
+from pystanres.risk.curves import Discount, YieldCurve
+from pystanres.risk.discounting import present_values, require_nominal
 from pystanres.risk.measures import Outcomes, expected_shortfall, quantile
 from pystanres.risk.monte_carlo import Estimate, amount_format, warn_if_too_few
 
 # The regression is imported on first use, so that plain risk measures do not wait for SciPy.
 if TYPE_CHECKING:
     from pystanres.risk.development_results import Development
-    from pystanres.risk.predictors import Layout
 
 FEWEST_DRAWS = 200
 _MOST_NOISE = 0.3
@@ -41,19 +40,27 @@ class OneYear:
         capital: the loss that is not exceeded with probability `level`.
         capital_mcse: its Monte Carlo error.
         information: what is taken to be known a year from now, in words.
-        basis: whether a tail is included, in words.
+        basis: whether a tail and discounting are included, in words.
     """
 
-    def __init__(self, predictive: Predictive, level: float, incurred: bool) -> None:
-        self._predictive = predictive
+    def __init__(
+        self,
+        predictive: Predictive,
+        level: float,
+        incurred: bool,
+        discount: Discount | None = None,
+        years: Sequence[Development] | None = None,
+    ) -> None:
+        self._nominal, self._discount, self._years = predictive, discount, years
+        self._predictive = predictive if discount is None else present_values(predictive, discount)
         self._uses_incurred = incurred and predictive.incurred is not None
-        self._first = next(self._develop())
-        self.draws: np.ndarray = self._first.by_origin.sum(axis=1)
+        self._first = self._develop(1)[0]
+        self.draws: np.ndarray = self._first.total
         self.sd = float(self.draws.std(ddof=1))
         self.sd_mcse = self._first.sd_mcse
         self.level = level
         self.capital, self.capital_mcse = self._capital(self._first)
-        self.basis = predictive.basis
+        self.basis = self._predictive.basis
         seen = "payments and incurred amounts" if self._uses_incurred else "payments"
         self.information = f"Next year's information is twelve more months of {seen}"
         if predictive.incurred is not None and not incurred:
@@ -106,7 +113,7 @@ class OneYear:
     @cached_property
     def _run_off(self) -> pd.DataFrame:
         opening = self._opening_reserves()
-        rows = [(year.by_origin.sum(axis=1).std(ddof=1), *self._capital(year)) for year in self._develop()]
+        rows = [(year.total.std(ddof=1), *self._capital(year)) for year in self._develop(None)]
         table = pd.DataFrame(rows, opening.index, ["sd", "capital", "capital_mcse"])
         table.insert(0, "opening_reserve", opening)
         table["remaining_sd"] = np.sqrt((table["sd"] ** 2)[::-1].cumsum())
@@ -114,37 +121,43 @@ class OneYear:
         return table
 
     def _opening_reserves(self) -> pd.Series:
-        paid = np.bincount(self._layout.year, self._predictive.draws.mean(axis=0))[1:]
+        from pystanres.risk.development_results import cell_years
+
+        paid = np.bincount(cell_years(self._predictive), self._predictive.draws.mean(axis=0))[1:]
         return pd.Series(paid[::-1].cumsum()[::-1], pd.RangeIndex(1, len(paid) + 1, name="year"))
 
     def _capital(self, result: Development) -> tuple[float, float]:
-        total = result.by_origin.sum(axis=1)
+        total = result.total
         capital, error = quantile(0 - total, self.level)
         # An error in the regression's slopes moves every quantile in proportion.
         scale_error = result.regression_mcse / total.std() if total.any() else 0.0
         return capital, float(np.hypot(error, capital * scale_error))
 
-    @cached_property
-    def _layout(self) -> Layout:
-        from pystanres.risk.predictors import Layout
-
-        cells = self._predictive.cells
-        segment = pd.Index(segment_names(self._predictive)).get_indexer(pd.Index(cells["segment"]))
-        years = np.ceil(cells["step"].to_numpy(dtype=float) / self._predictive.periods_per_year - 1e-9)
-        return Layout(segment, origin_codes(self._predictive), cells["age"].to_numpy(int), years.astype(int))
-
-    def _develop(self) -> Iterator[Development]:
+    def _develop(self, years: int | None) -> Sequence[Development]:
         from pystanres.risk.development_results import develop
 
-        predictive = self._predictive
-        # Amounts to date only set the scale of link ratios, so an unknown one may stand at zero.
-        paid = np.nan_to_num(predictive.latest["latest"].to_numpy(dtype=float))
-        incurred = None
-        if self._uses_incurred and predictive.incurred is not None:
-            # Incurred amounts end at or near the paid ultimate, which fixes where they start.
-            gap = predictive.draws.mean(axis=0) - predictive.incurred.mean(axis=0)
-            incurred = predictive.incurred, paid + sum_by(gap[None], self._layout.origin, len(paid))[0]
-        return develop(self._layout, (predictive.draws, paid), incurred)
+        if self._years is not None:
+            return self._years
+        nominal, factors = self._nominal, None
+        if self._discount is not None:
+            terms = (nominal.cells["step"].to_numpy(dtype=float) - 0.5) / nominal.periods_per_year
+            factors = YieldCurve(self._discount).discount_factors(terms)
+        return develop(nominal, incurred=self._uses_incurred, factors=factors, years=years)
+
+    def _shortage(self) -> str | None:
+        """What too few draws did to the regression, if anything."""
+        if self._first.pooled:
+            problem = "neighbouring origins had to share their information, which understates the risk"
+        elif self._first.noise_share > _MOST_NOISE:
+            problem = (
+                f"{self._first.noise_share:.0%} of the fitted variance was noise and had to be taken out"
+            )
+        else:
+            return None
+        return (
+            f"{len(self.draws):,} draws are few for the one-year view of so large a triangle: {problem}. "
+            "Fit again with more draws."
+        )
 
     def _heading(self) -> str:
         show = amount_format(self.capital)
@@ -167,7 +180,9 @@ class OneYear:
         return f"<p>{html.escape(self._heading())}</p>{table}<p>{notes}</p>"
 
 
-def one_year(source: Any, level: float = 0.995, *, incurred: bool = True) -> OneYear:
+def one_year(
+    source: Any, level: float = 0.995, *, incurred: bool = True, discount: Discount | None = None
+) -> OneYear:
     """Next year's claims development result, by regressing the simulated reserve on the simulated year.
 
     Args:
@@ -175,6 +190,8 @@ def one_year(source: Any, level: float = 0.995, *, incurred: bool = True) -> One
         level: the level of the capital.
         incurred: for a model that simulates incurred amounts too, whether next year's are seen. Leaving
             them out understates the risk of a reserve that will be set with them.
+        discount: an annual rate, or spot rates by term. Every year's result is then the change in a present
+            value at today's valuation date, on today's curve: it holds no unwinding and no interest-rate risk.
     """
     predictive = as_predictive(source)
     require_nominal(predictive, "The one-year view")
@@ -186,17 +203,7 @@ def one_year(source: Any, level: float = 0.995, *, incurred: bool = True) -> One
         raise ValueError(f"The one-year view needs at least {FEWEST_DRAWS} draws, not {count}.")
     warn_if_too_few(count, level)
     outcomes.warn_if_no_mean("the one-year view")
-    view = OneYear(predictive, level, incurred)
-    if view._first.pooled:
-        problem = "neighbouring origins had to share their information, which understates the risk"
-    elif view._first.noise_share > _MOST_NOISE:
-        problem = f"{view._first.noise_share:.0%} of the fitted variance was noise and had to be taken out"
-    else:
-        return view
-    warnings.warn(
-        f"{count:,} draws are few for the one-year view of so large a triangle: {problem}. Fit again with "
-        "more draws.",
-        FitWarning,
-        stacklevel=2,
-    )
+    view = OneYear(predictive, level, incurred, discount)
+    if shortage := view._shortage():
+        warnings.warn(shortage, FitWarning, stacklevel=2)
     return view

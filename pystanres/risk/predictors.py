@@ -36,37 +36,37 @@ class Information:
     def __init__(self, layout: Layout, series: list[tuple[np.ndarray, np.ndarray]]) -> None:
         """Take, for each series, its future increments and its latest amounts by origin."""
         self._layout = layout
-        self._series = series
+        self._series = len(series)
+        self._scales = [
+            [_on_scale(transform, layout, *one) for one in series]
+            for transform in (_amounts, _log_amounts, _log_links)
+        ]
         self.pooled = False
 
     def forms(self, year: int, paid: np.ndarray) -> list[Form]:
         """The regressions to try at the end of `year`; `paid` is then the cumulative amount."""
         count = len(paid)
         summaries = self._summaries(year, count)
-        scales: list[tuple[str, Callable[..., np.ndarray], np.ndarray | None]] = [
-            ("linear", self._amounts, None),
-            ("log increments", self._log_amounts, np.zeros_like(paid)),
-            ("log cumulative", self._log_links, paid),
-        ]
+        # A linear regression, one on log increments and one on log link ratios.
+        shifts = (None, np.zeros_like(paid), paid)
         forms = []
-        for name, transform, shift in scales:
-            sums = [self._summarise(transform, *one, summaries) for one in self._series]
-            plain = _standardise(np.hstack(sums))
+        for shift, series in zip(shifts, self._scales, strict=True):
+            plain = _standardise(np.vstack([summaries @ cells for cells in series], dtype=float).T)
             if plain.shape[1]:
                 # A surprising diagonal, in either direction, raises the estimated volatility.
                 surprise = np.log1p(np.mean(plain**2, axis=1, keepdims=True))
                 plain = np.hstack([plain, _standardise(surprise)])
-            forms.append(Form(name, plain, shift))
+            forms.append(Form(plain, shift))
             if 0 < plain.shape[1] * _DRAWS_PER_CELL <= count:
                 bends = _standardise(np.hstack([np.tanh(plain), np.hypot(1, plain)]))
-                forms.append(Form(f"{name}, curved", np.hstack([plain, bends]), shift))
+                forms.append(Form(np.hstack([plain, bends]), shift))
         return forms
 
     def _summaries(self, year: int, count: int) -> sparse.csr_array:
         """A matrix of predictors by cells: as fine a summary as the draws can support."""
         layout = self._layout
         seen = np.flatnonzero(layout.year <= year)
-        allowance = count / len(self._series)
+        allowance = count / self._series
         singles = _membership([(seen, seen)], len(layout.year))
         if len(seen) * _DRAWS_PER_CELL <= allowance:
             return singles
@@ -87,38 +87,32 @@ class Information:
             "with more draws, or take the segments one at a time."
         )
 
-    def _summarise(
-        self,
-        transform: Callable[..., np.ndarray],
-        increments: np.ndarray,
-        latest: np.ndarray,
-        summaries: sparse.csr_array,
-    ) -> np.ndarray:
-        # One origin at a time, so that a large triangle is never held twice.
-        seen = np.zeros(increments.shape[1], dtype=bool)
-        seen[summaries.indices] = True
-        by_cell = summaries.tocsc()
-        result = np.zeros((summaries.shape[0], len(increments)))
-        for origin in np.unique(self._layout.origin[seen]):
-            cells = np.flatnonzero(seen & (self._layout.origin == origin))
-            member = by_cell[:, cells]
-            touched = np.unique(member.indices)
-            values = transform(increments[:, cells], latest[origin])
-            result[touched] += member[touched].toarray() @ values.T
-        return result.T
 
-    @staticmethod
-    def _amounts(increments: np.ndarray, latest: float) -> np.ndarray:
-        return increments
+def _on_scale(
+    transform: Callable[..., np.ndarray], layout: Layout, increments: np.ndarray, latest: np.ndarray
+) -> np.ndarray:
+    """The transformed cells by draws, centred. Single precision, since a large triangle is held thrice."""
+    result = np.zeros(increments.shape[::-1], dtype=np.float32)
+    for origin in np.unique(layout.origin):
+        cells = np.flatnonzero(layout.origin == origin)
+        values = transform(increments[:, cells], latest[origin])
+        mean = values.mean(axis=0)
+        varies = np.ptp(values, axis=0) > 1e-10 * np.abs(mean)
+        result[cells[varies]] = np.clip(values - mean, -1e30, 1e30).T[varies]
+    return result
 
-    @staticmethod
-    def _log_amounts(increments: np.ndarray, latest: float) -> np.ndarray:
-        return _soft_log(increments)
 
-    @staticmethod
-    def _log_links(increments: np.ndarray, latest: float) -> np.ndarray:
-        cumulative = latest + np.cumsum(increments, axis=1)
-        return np.diff(_soft_log(cumulative, axis=None), axis=1, prepend=0)
+def _amounts(increments: np.ndarray, latest: float) -> np.ndarray:
+    return increments
+
+
+def _log_amounts(increments: np.ndarray, latest: float) -> np.ndarray:
+    return _soft_log(increments)
+
+
+def _log_links(increments: np.ndarray, latest: float) -> np.ndarray:
+    cumulative = latest + np.cumsum(increments, axis=1)
+    return np.diff(_soft_log(cumulative, axis=None), axis=1, prepend=0)
 
 
 def _membership(groups: list[tuple[np.ndarray, np.ndarray]], width: int) -> sparse.csr_array:
@@ -126,7 +120,9 @@ def _membership(groups: list[tuple[np.ndarray, np.ndarray]], width: int) -> spar
     blocks = []
     for cells, codes in groups:
         labels, rows = np.unique(codes, return_inverse=True)
-        blocks.append(sparse.csr_array((np.ones(len(cells)), (rows, cells)), (len(labels), width)))
+        blocks.append(
+            sparse.csr_array((np.ones(len(cells), np.float32), (rows, cells)), (len(labels), width))
+        )
     return sparse.vstack(blocks, format="csr")
 
 

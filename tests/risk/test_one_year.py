@@ -11,6 +11,7 @@ import pystanres as psr
 from pystanres import risk
 from pystanres.inference import fit_quietly
 from pystanres.results.predictive import Predictive
+from pystanres.risk.aggregate import aggregate
 
 
 def staircase(size, labels=None):
@@ -157,3 +158,64 @@ def test_the_lognormal_model_agrees_with_real_refits():
     assert np.corrcoef(results, view.draws[chosen])[0, 1] > 0.99
     # The refits' own noise and the regression's give this ratio a standard error of about 1.6%.
     assert view.draws[chosen].std() == pytest.approx(np.std(results), rel=0.05)
+
+
+def test_the_discounted_view_weighs_each_payment_by_its_discount_factor():
+    predictive = Predictive.for_triangle(staircase(4), np.random.default_rng(6).normal(100, 10, (20_000, 6)))
+    view = risk.one_year(predictive, discount=0.2)
+    exact = 10 * np.sqrt([3, 2, 1]) * 1.2 ** -np.array([0.5, 1.5, 2.5])
+    assert view.run_off()["sd"].to_numpy() == pytest.approx(exact, rel=0.02)
+    # Each year's capital is in the money of that year's start, and its cost is paid at its end.
+    margin = risk.cost_of_capital_margin(view)
+    assert margin.value == pytest.approx(
+        0.06 * stats.norm.ppf(0.995) * exact.sum() / 1.2, abs=3 * margin.mcse
+    )
+
+
+def total_of(parts, correlation, tail_df=None):
+    return aggregate(dict(zip("abc", parts, strict=False)), correlation, 0, tail_df)
+
+
+def test_a_totals_result_is_that_of_a_model_whose_years_are_correlated():
+    count, rank = 10_000, 0.6
+    parts, exact = zip(*(anova_draws(staircase(5), sigma, count, False) for sigma in (100, 60)), strict=True)
+    first, second = (results.std(axis=1) for results in exact)
+    expected = np.sqrt(first**2 + second**2 + 4 * np.sin(np.pi * rank / 6) * first * second)
+    total = total_of(parts, rank)
+    assert risk.one_year(total).run_off()["sd"].iloc[:3].to_numpy() == pytest.approx(expected, rel=0.025)
+    # By brute force on the total's own draws: seeing both segments' next year reveals no more than that.
+    seen = np.column_stack([np.ones(count), total.draws[:, total.cells["step"] == 1]])
+    assert (seen @ np.linalg.lstsq(seen, total.total())[0]).std() == pytest.approx(expected[0], rel=0.025)
+
+
+@pytest.fixture(scope="module")
+def skewed():
+    return [anova_draws(staircase(n, range(2024 - n, 2024)), 0.6, 4000, on_logs=True)[0] for n in (5, 6)]
+
+
+def test_a_totals_risk_rises_with_the_correlation_up_to_the_sum_of_its_parts(skewed):
+    parts = [skewed[0], skewed[0].take(np.arange(4000)[::-1])]
+    apart = sum(risk.one_year(part).sd for part in parts)
+    sds = [risk.one_year(total_of(parts, rank)).sd for rank in (-0.5, 0, 0.5, 0.9, 0.99, 1)]
+    assert sds == sorted(sds) and 0.99 * apart < sds[-1] <= apart
+
+
+def test_a_segment_has_the_same_figures_alone_and_in_a_total_of_totals(skewed):
+    total = total_of([total_of(skewed, 0.5, tail_df=4), skewed[1]], 0.25)
+    table = risk.one_year(total).table("segment")
+    for name, part in (("a/a", skewed[0]), ("a/b", skewed[1]), ("b", skewed[1])):
+        alone = risk.one_year(part)
+        assert table.loc[name].to_numpy() == pytest.approx(alone.table().iloc[-1].to_numpy(), rel=1e-9)
+        assert psr.Forecast(total).segment(name).one_year().capital == pytest.approx(alone.capital, rel=1e-9)
+
+
+def test_a_t_copula_makes_bad_years_coincide_as_often_as_it_should():
+    part = anova_draws(staircase(4), 100, 20_000, on_logs=False)[0]
+    laws = {None: stats.multivariate_normal([0, 0]), 3: stats.multivariate_t([0, 0], df=3)}
+    for tail_df, law in laws.items():
+        total = total_of([part, part], 0, tail_df)
+        reference = stats.rankdata(law.rvs(400_000, random_state=1), axis=0) / 400_000
+        expected = np.mean((reference > 0.95).all(axis=1))
+        for losses in (total.by("segment"), -risk.one_year(total).draws_by("segment")):
+            together = (losses.rank(pct=True) > 0.95).all(axis=1).mean()
+            assert together == pytest.approx(expected, abs=3 * np.sqrt(expected / 20_000))

@@ -54,6 +54,18 @@ def test_allocation_follows_the_covariances_and_adds_up(parts):
     assert np.all(np.abs(table["capital"] - excess) < 4 * table["mcse"])
     for allocated in (table["allocated"], total.allocate(0.95, by="origin")["allocated"]):
         assert allocated.iloc[:-1].sum() == pytest.approx(total.expected_shortfall(0.95).value)
+    assert table["standalone"].iloc[-1] == pytest.approx(table["standalone"].iloc[:-1].sum())
+
+
+def test_a_margin_is_shared_by_covariance(parts):
+    total = psr.combine(parts)
+    margin = total.percentile_margin(0.9)
+    table = psr.risk.allocate_margin(total, margin)
+    assert table["margin"].to_numpy() == pytest.approx(margin.value * np.array([0.36, 0.64, 1]), rel=0.02)
+    own = stats.norm.cdf(stats.norm.ppf(0.9) * np.array([30, 40, 50]) / 50)
+    assert table["confidence_level"].to_numpy() == pytest.approx(own, abs=0.007)
+    by_origin = psr.risk.allocate_margin(total, 12.0, by="origin")["margin"]
+    assert by_origin.to_numpy() == pytest.approx([0, 4, 8, 12], abs=0.1)
 
 
 def test_a_total_names_the_parts_that_have_a_tail(parts):
@@ -91,3 +103,29 @@ def test_draws_without_payment_dates_give_totals_but_no_timing(parts):
     for call in (total.one_year, total.cash_flows, lambda: total.discounted(0.03)):
         with pytest.raises(ValueError, match="payment dates"):
             call()
+
+
+def correlated_book(correlation, size, seed):
+    rng = np.random.default_rng(seed)
+    noise = rng.multivariate_normal(np.zeros(len(correlation)), correlation, (size, size))
+    amounts = 1000 * np.cumprod(1 + np.exp(0.2 * noise - 0.3 * np.arange(size)[:, None]), axis=1)
+    known = np.add.outer(np.arange(size), np.arange(size)) < size
+    return {
+        name: psr.Triangle.from_wide(np.where(known, amounts[:, :, n], np.nan), cumulative=True)
+        for n, name in enumerate("abcd"[: len(correlation)])
+    }
+
+
+def test_the_suggested_correlation_finds_what_long_triangles_show():
+    truth = np.array([[1, 0.7, 0, 0], [0.7, 1, 0, 0], [0, 0, 1, 0.3], [0, 0, 0.3, 1]])
+    book = correlated_book(truth, 40, seed=1)
+    # The standard error of each, from 770 shared ratios, is 0.036.
+    assert psr.risk.suggest_correlation(book).to_numpy() == pytest.approx(truth, abs=0.11)
+
+
+def test_the_suggested_correlation_is_shrunk_where_triangles_are_short():
+    found = [psr.risk.suggest_correlation(correlated_book(np.eye(4), 7, seed)) for seed in range(10)]
+    off = ~np.eye(4, dtype=bool)
+    suggested = np.mean([table.to_numpy()[off] ** 2 for table in found])
+    observed = np.mean([pd.DataFrame(table.attrs["observed"]).to_numpy()[off] ** 2 for table in found])
+    assert suggested < observed / 8
