@@ -3,6 +3,7 @@
 import argparse
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "separator": ("the character between cells, or tab", {"metavar": "CHARACTER"}),
     "decimal": ("the decimal mark: . or ,", {"metavar": "MARK"}),
 }
-_PHRASES = {
+PHRASES = {
     "cumulative=True": "--cumulative",
     "cumulative=False": "--incremental",
     "transactions=True": "--transactions",
@@ -46,7 +47,6 @@ _PHRASES = {
     "read_paid_incurred": "--paid paid --incurred incurred",
     'to_grain("year")': "--grain year",
 }
-_KEYWORD = re.compile(rf'\b({"|".join(_FLAGS)})=(?:"([^"]+)"|(\d+))?')
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,16 +89,17 @@ def load_data(args: argparse.Namespace) -> Data:
     return data
 
 
-def with_flags(message: str) -> str:
-    """A message with the reader's keywords written as flags."""
-    for phrase, flag in _PHRASES.items():
+def with_flags(message: str, more: Iterable[str] = ()) -> str:
+    """A message with the reader's keywords, and those in ``more``, written as flags."""
+    for phrase, flag in PHRASES.items():
         message = message.replace(phrase, flag)
 
     def as_flag(found: re.Match[str]) -> str:
         value = found[2] or found[3] or ""
         return f"{_flag(found[1])} {repr(value) if value in ('.', ',') else value}".strip()
 
-    return _KEYWORD.sub(as_flag, message)
+    names = "|".join(map(re.escape, [*_FLAGS, *more]))
+    return re.sub(rf'(?<![\w-])({names})=(?:"([^"]+)"|(\d+))?', as_flag, message)
 
 
 def _flag(name: str) -> str:

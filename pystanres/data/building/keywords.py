@@ -1,8 +1,8 @@
-"""The keywords that settle how labels are placed on the calendar."""
+"""The keywords that settle what a table leaves open."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 from pystanres.data.periods import GRAINS
@@ -20,6 +20,22 @@ class PeriodOptions(TypedDict, total=False):
     missing: str | None
 
 
+class ReadOptions(PeriodOptions, total=False):
+    """See `read_triangle`."""
+
+    cumulative: bool | None
+    origin: str | Sequence[str] | None
+    development: str | Sequence[str] | None
+    exposure: Any
+    sheet: str | int | None
+    table: int | None
+    layout: str | None
+    transactions: bool
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+
+
 CHOICES: dict[str, tuple[Any, ...]] = {
     "origin_grain": tuple(GRAINS),
     "development_grain": tuple(GRAINS),
@@ -31,6 +47,13 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "layout": ("wide", "long", "transposed"),
     "cumulative": (True, False),
 }
+
+
+def listed(names: Any) -> list[Any]:
+    """None, one name or several, as a list."""
+    if names is None:
+        return []
+    return list(names) if isinstance(names, list | tuple) else [names]
 
 
 def check(options: Mapping[str, Any], allowed: type = PeriodOptions) -> None:

@@ -23,7 +23,7 @@ class Origins(NamedTuple):
     months: int | None
 
 
-def read(labels: Sequence[Any], options: PeriodOptions, log: Log) -> Origins:
+def read_origins(labels: Sequence[Any], options: PeriodOptions, log: Log) -> Origins:
     """The origin period of each label."""
     stamps = periods(labels, options, log, "origin")
     kind, stated = stamps[0].kind, GRAINS.get(options.get("origin_grain") or "")

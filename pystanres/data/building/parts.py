@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.data import amounts as _amounts
+from pystanres.data import amounts
 from pystanres.data.building import arrangement, decisions, form, keywords, limits
 from pystanres.data.building.arrangement import Arranged
 from pystanres.data.building.decisions import Log, quoted, some
@@ -68,15 +68,15 @@ def parts(cells: Cells, cumulative: bool, options: PeriodOptions) -> tuple[Parts
 
 
 def both_forms(
-    periods: Periods, amounts: np.ndarray, cumulative: bool, options: PeriodOptions, log: Log
+    periods: Periods, values: np.ndarray, cumulative: bool, options: PeriodOptions, log: Log
 ) -> tuple[np.ndarray, np.ndarray]:
     """Cumulative amounts and increments, with gaps read as no movement if so asked."""
-    gaps = np.isnan(amounts) & (periods.steps <= 0)
+    gaps = np.isnan(values) & (periods.steps <= 0)
     if options.get("missing") == "zero" and gaps.any():
         log.note(f"{gaps.sum():,} empty past cells were read as periods without movement.")
-        carried = pd.DataFrame(amounts).ffill(axis=1).fillna(0.0) if cumulative else 0.0
-        amounts = np.where(gaps, carried, amounts)
-    return _amounts.both_forms(amounts, cumulative)
+        carried = pd.DataFrame(values).ffill(axis=1).fillna(0.0) if cumulative else 0.0
+        values = np.where(gaps, carried, values)
+    return amounts.both_forms(values, cumulative)
 
 
 def exposure_by_origin(cells: Cells, arranged: Arranged) -> np.ndarray | None:
@@ -171,10 +171,10 @@ def _cells(
     heading: str,
     exposure: np.ndarray | None,
 ) -> Cells:
-    amounts = _numbers(
+    column = _numbers(
         values, lambda k: f"amount at origin {origin.label(k)}, development {development.label(k)}"
     )[:, None]
-    return Cells(origin, development, amounts, np.zeros(amounts.shape, bool), rows, heading, exposure)
+    return Cells(origin, development, column, np.zeros(column.shape, bool), rows, heading, exposure)
 
 
 def _numbers(values: pd.Series, describe: Any) -> np.ndarray:

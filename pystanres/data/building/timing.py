@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pystanres.data.building import ages as _development
-from pystanres.data.building import labels
-from pystanres.data.building import origins as _origins
+from pystanres.data.building import ages, labels
 from pystanres.data.building.ages import Development
 from pystanres.data.building.decisions import Log, some
 from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.building.labelled_cells import Cells
-from pystanres.data.building.origins import Origins
+from pystanres.data.building.origins import Origins, read_origins
 from pystanres.data.periods import GRAIN_WORDS, GRAINS, last_day
 from pystanres.errors import DataError
 
@@ -37,11 +35,11 @@ class Timing(NamedTuple):
 
 def read(cells: Cells, options: PeriodOptions, log: Log) -> Timing:
     """Place each cell in time."""
-    origins = _origins.read(cells.origin.labels, options, log)
+    origins = read_origins(cells.origin.labels, options, log)
     youngest = np.full(len(cells.development.labels), -1)
     filled = cells.nonzero
     np.maximum.at(youngest, cells.development.codes[filled], origins.starts[cells.origin.codes[filled]])
-    development = _development.read(cells.development.labels, cells.heading, origins, youngest, options, log)
+    development = ages.read(cells.development.labels, cells.heading, origins, youngest, options, log)
     if development.kind == "age" and not options.get("development_as"):
         _refuse_right_aligned(cells, origins, development)
     if development.kind == "months" and development.numbers.min() == 0:
@@ -155,11 +153,11 @@ def _is_staircase(timing: Timing, filled: np.ndarray) -> bool:
 
 def _refuse_right_aligned(cells: Cells, origins: Origins, development: Development) -> None:
     rows = np.unique(origins.starts, return_inverse=True)[1][cells.origin.codes][cells.known]
-    ages = development.numbers[cells.development.codes][cells.known]
+    numbers = development.numbers[cells.development.codes][cells.known]
     n = int(rows.max()) + 1
-    first = np.full(n, ages.max())
-    np.minimum.at(first, rows, ages)
-    if n >= 3 and (np.diff(first) > 0).all() and (ages == ages.max()).sum() == n:
+    first = np.full(n, numbers.max())
+    np.minimum.at(first, rows, numbers)
+    if n >= 3 and (np.diff(first) > 0).all() and (numbers == numbers.max()).sum() == n:
         raise DataError(
             "Each origin begins further right than the one before, as if the columns were calendar "
             'periods. Pass development_as="valuation" if they are, or development_as="age".'

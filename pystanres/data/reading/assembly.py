@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.data.building import arrangement, limits, parts
-from pystanres.data.building import form as _form
+from pystanres.data.building import arrangement, form, limits, parts
 from pystanres.data.building.arrangement import Arranged
 from pystanres.data.building.decisions import Log, quoted, some
+from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labelled_cells import Cells, Coded
 from pystanres.data.reading import last_looks, long, transactions, wide
 from pystanres.data.reading.found_table import Extract, Table
 from pystanres.data.reading.raw_cells import blank
-from pystanres.data.reading.request import ReadOptions
 from pystanres.data.reading.text import GUESSED_ENCODING
 from pystanres.data.triangle import Triangle
 from pystanres.errors import DataError
@@ -154,23 +153,23 @@ def _exposure(cells: Cells, arranged: Arranged, options: ReadOptions, log: Log) 
 def _stated_form(labels: list[str], options: ReadOptions, log: Log) -> bool | None:
     """The form that the caller gives, or else the nearest label."""
     given = options.get("cumulative")
-    said = [(text, form) for text in labels if (form := _form.from_label(text)) is not None]
+    said = [(text, told) for text in labels if (told := form.from_label(text)) is not None]
     if options.get("transactions"):
         if given:
             raise ValueError("Transactions are movements, so they cannot be cumulative.")
-        if _form.from_label(labels[0]):
+        if form.from_label(labels[0]):
             raise DataError(
                 f"The column {quoted(labels[0])} is cumulative, and transactions must be "
                 "movements to be added up. Name a column of movements with value=."
             )
         return False
     if given is not None:
-        log.note(f"The amounts were read as {_form.word(given)}, as asked.")
+        log.note(f"The amounts were read as {form.word(given)}, as asked.")
         if said and said[0][1] != given:
-            log.doubt(f"The label {quoted(said[0][0])} says otherwise: {_form.word(not given)}.")
+            log.doubt(f"The label {quoted(said[0][0])} says otherwise: {form.word(not given)}.")
         return bool(given)
     if said:
-        log.note(f"The amounts were read as {_form.word(said[0][1])}, from {quoted(said[0][0])}.")
+        log.note(f"The amounts were read as {form.word(said[0][1])}, from {quoted(said[0][0])}.")
     return said[0][1] if said else None
 
 
@@ -185,15 +184,15 @@ def _settle_forms(
     for k, name in enumerate(measures):
         tables = [one.amounts[k] for one in arranged]
         what = f"amounts in {quoted(name)}" if len(measures) > 1 else "amounts"
-        if (form := stated[k]) is not None:
+        if (cumulative := stated[k]) is not None:
             if not options.get("transactions"):
-                _form.check(tables, form, log, what)
-        elif (form := _form.from_amounts(tables)) is not None:
-            forms[k] = form
-            shape = "grow with age and level off" if form else "fall away with age"
+                form.check(tables, cumulative, log, what)
+        elif (cumulative := form.from_amounts(tables)) is not None:
+            forms[k] = cumulative
+            shape = "grow with age and level off" if cumulative else "fall away with age"
             log.note(
-                f"The {what} were inferred to be {_form.word(form)}: they {shape}. "
-                f"cumulative={not form} overrides this."
+                f"The {what} were inferred to be {form.word(cumulative)}: they {shape}. "
+                f"cumulative={not cumulative} overrides this."
             )
     # Incurred amounts may fall, so their shape often says nothing; they follow cumulative paid.
     if len(forms) == 2 and forms[0] and forms[1] is None:
@@ -204,7 +203,7 @@ def _settle_forms(
             "Cannot tell whether the amounts are cumulative or incremental: no label says, and "
             "the numbers could be either. Pass cumulative=True or cumulative=False."
         )
-    return [bool(form) for form in forms]
+    return [bool(one) for one in forms]
 
 
 def _finish(
@@ -212,8 +211,8 @@ def _finish(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     periods, finished = arranged.periods, []
     last_looks.titles(periods, table.titles, options, log)
-    for amounts, dashes, form in zip(arranged.amounts, arranged.dashes, forms, strict=True):
-        both = parts.both_forms(periods, amounts, form, options, log)
-        last_looks.cells(periods, both[0 if form else 1], dashes, form, log)
+    for amounts, dashes, cumulative in zip(arranged.amounts, arranged.dashes, forms, strict=True):
+        both = parts.both_forms(periods, amounts, cumulative, options, log)
+        last_looks.cells(periods, both[0 if cumulative else 1], dashes, cumulative, log)
         finished.append(both)
     return finished

@@ -8,10 +8,10 @@ import numpy as np
 
 from pystanres.data.building import form
 from pystanres.data.building.decisions import Log, quoted, some
+from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.reading import files, finding, headings
 from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.raw_cells import Sheet, blank
-from pystanres.data.reading.request import ReadOptions
 from pystanres.errors import DataError
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from pystanres.data.building import limits
 from pystanres.data.building.decisions import Log
+from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.reading import excel, text
 from pystanres.data.reading.raw_cells import Sheet
-from pystanres.data.reading.request import ReadOptions
 from pystanres.errors import DataError
 from pystanres.extras import require
 

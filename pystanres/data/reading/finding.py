@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.data.building import ages as _development
+from pystanres.data.building import ages
+from pystanres.data.building.keywords import ReadOptions, listed
 from pystanres.data.building.labels import Style, any_period, period
 from pystanres.data.reading import headings, numbers
 from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.raw_cells import Sheet, blank
-from pystanres.data.reading.request import ReadOptions, listed
 
 _ROWS_ABOVE_A_TABLE = 500
 _USUAL_GAPS = (1, 3, 6, 12)
@@ -97,7 +97,7 @@ def _position(cell: Any) -> tuple[bool, int] | None:
     """Whether a heading is a date, and its month or its age."""
     if blank(cell) or any(headings.means(cell, other) for other in ("exposure", "total", "derived")):
         return None
-    if (age := _development.age(cell)) is not None:
+    if (age := ages.age(cell)) is not None:
         return False, age
     stamp = any_period(cell)
     if stamp is not None and stamp.day > 1 and not stamp.closes_month:
@@ -119,13 +119,13 @@ def _wide_blocks(cells: Sequence[Any]) -> list[tuple[range, list[int]]]:
             return []  # The first column holds origins, so this is a row of data.
     if not all(map(_is_regular, runs)) or headings.means(cells[0], "total"):
         return []
-    ages = [list(run.values()) for run in runs]
+    columns = [list(run.values()) for run in runs]
     edges = [0]
-    for left, right in zip(ages, ages[1:], strict=False):
+    for left, right in zip(columns, columns[1:], strict=False):
         gap = [k for k in range(left[-1] + 1, right[0]) if blank(cells[k])]
         edges.append(gap[0] if gap else left[-1] + 1)
     edges.append(len(cells))
-    return [(range(edges[b], edges[b + 1]), ages[b]) for b in range(len(ages))]
+    return [(range(edges[b], edges[b + 1]), columns[b]) for b in range(len(columns))]
 
 
 def _is_regular(run: dict[tuple[bool, int], int]) -> bool:
@@ -146,9 +146,9 @@ def _is_turned(sheet: Sheet, row: int, blocks: list[tuple[range, list[int]]], la
         return False
     corner = sheet.cells[row, first - 1]
     side = [cell for cell in sheet.cells[row + 1 : row + 4, first - 1] if not blank(cell)]
-    if not side or any(_development.age(cell) is None for cell in side):
+    if not side or any(ages.age(cell) is None for cell in side):
         return False
     if any(not blank(cell) for cell in sheet.cells[row, : first - 1]):
         return False
-    dated = _development.age(sheet.cells[row, first]) is None
+    dated = ages.age(sheet.cells[row, first]) is None
     return dated or headings.means(corner, "development")

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pystanres.data.building.decisions import Log, quoted
+from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labelled_cells import Cells, Coded
 from pystanres.data.building.labels import any_period
 from pystanres.data.building.parts import by_label, year_and_part
 from pystanres.data.reading import numbers
 from pystanres.data.reading.headings import find, listing, means
 from pystanres.data.reading.raw_cells import Sheet, blank
-from pystanres.data.reading.request import ReadOptions
 
 
 @dataclass

@@ -10,12 +10,12 @@ import numpy as np
 
 from pystanres.data.building import ages, form, labels
 from pystanres.data.building.decisions import Log, quoted, some
+from pystanres.data.building.keywords import ReadOptions, listed
 from pystanres.data.building.labelled_cells import Cells
 from pystanres.data.reading.found_table import Extract, Table
 from pystanres.data.reading.headings import find, listing, means
 from pystanres.data.reading.numbers import is_empty, looks_numeric
 from pystanres.data.reading.raw_cells import blank
-from pystanres.data.reading.request import ReadOptions, listed
 from pystanres.errors import DataError
 
 _SAMPLE_ROWS = 1000

@@ -7,10 +7,10 @@ from typing import Any, Unpack, overload
 
 from pystanres.data.building import decisions, keywords
 from pystanres.data.building.decisions import Log, some
+from pystanres.data.building.keywords import ReadOptions, listed
 from pystanres.data.pair import PaidIncurred
 from pystanres.data.reading import assembly, choosing, files
 from pystanres.data.reading.found_table import Table
-from pystanres.data.reading.request import ReadOptions, listed
 from pystanres.data.triangle import Triangle
 from pystanres.errors import DataError
 
@@ -111,6 +111,28 @@ def read_paid_incurred(
     log, tables = _open(source, options)
     wanted = {"paid": paid, "incurred": incurred}
     return _pairs(tables, wanted, [], options, log, files.stem(source))[""]
+
+
+def read_book(
+    source: Any,
+    *,
+    by: str | Sequence[str] | None = None,
+    value: str | None = None,
+    paid: str | None = None,
+    incurred: str | None = None,
+    **options: Unpack[ReadOptions],
+) -> dict[str, Triangle | PaidIncurred]:
+    """Every segment of a file: one a key of ``by``, or else one a sheet or titled table."""
+    log, tables = _open(source, options)
+    name = files.stem(source)
+    if value is None:
+        try:
+            pairs = _pairs(tables, {"paid": paid, "incurred": incurred}, listed(by), options, log, name)
+            return {key or name or "table 1": pair for key, pair in pairs.items()}
+        except DataError:
+            if paid or incurred:
+                raise
+    return dict(read_triangles(source, by=by, value=value, **options))
 
 
 def _open(source: Any, options: ReadOptions) -> tuple[Log, list[Table]]:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pystanres.data.building import ages, limits
-from pystanres.data.building import labels as _labels
+from pystanres.data.building import ages, labels, limits
 from pystanres.data.building.arrangement import Arranged
 from pystanres.data.building.decisions import Log
 from pystanres.data.building.keywords import PeriodOptions
@@ -98,21 +97,21 @@ def ledger(cells: Cells, options: PeriodOptions, log: Log) -> Ledger:
 
 
 def _stamps(
-    labels: list[object], months: int, options: PeriodOptions, log: Log, what: str
-) -> list[_labels.Stamp]:
-    stamps = _labels.periods(labels, options, log, what, any_day=True)
+    given: list[object], months: int, options: PeriodOptions, log: Log, what: str
+) -> list[labels.Stamp]:
+    stamps = labels.periods(given, options, log, what, any_day=True)
     if stamps[0].kind == "number":
         raise DataError(
-            f"The {what} {labels[0]} is a plain number, and transactions need dates or periods. "
+            f"The {what} {given[0]} is a plain number, and transactions need dates or periods. "
             "Name the columns of dates with origin= and development=."
         )
     if stamps[0].months > months:
-        raise DataError(f"The {what} {labels[0]} is too coarse for {GRAIN_WORDS[months]} periods.")
+        raise DataError(f"The {what} {given[0]} is too coarse for {GRAIN_WORDS[months]} periods.")
     return stamps
 
 
 def _valuation(
-    booked: list[_labels.Stamp], months: int, year_start: int, options: PeriodOptions, log: Log
+    booked: list[labels.Stamp], months: int, year_start: int, options: PeriodOptions, log: Log
 ) -> int:
     if options.get("valuation") is not None:
         return ages.valuation_month(

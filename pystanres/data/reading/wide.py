@@ -10,13 +10,13 @@ import numpy as np
 
 from pystanres.data.building import form, limits
 from pystanres.data.building.decisions import Log, quoted, some
+from pystanres.data.building.keywords import ReadOptions, listed
 from pystanres.data.building.labelled_cells import Cells, Coded
 from pystanres.data.building.labels import Stamp, any_period, plain
 from pystanres.data.reading import numbers
 from pystanres.data.reading.found_table import Extract, Table
 from pystanres.data.reading.headings import find, means
 from pystanres.data.reading.raw_cells import blank
-from pystanres.data.reading.request import ReadOptions, listed
 from pystanres.errors import DataError
 
 
