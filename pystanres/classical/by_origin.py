@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from pystanres.classical.ladder import Ladder
+from pystanres.classical.selection import Selection
+from pystanres.data import Triangle
+from pystanres.data.judgements import Judgement
 from pystanres.errors import DataWarning
+from pystanres.results.audit import measured
+from pystanres.results.predictive import Predictive
 
 DRAWS = 10_000
 
@@ -33,7 +41,55 @@ class Result:
     def __repr__(self) -> str:
         table = self.table()
         digits = 0 if table["ultimate"].abs().max() >= 10_000 else 2
-        return "\n".join([table.to_string(float_format=f"{{:,.{digits}f}}".format), *self.notes])
+        return "\n".join([table.to_string(float_format=f"{{:,.{digits}f}}".format), *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        return list(self.notes)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Projection(Result):
+    """A result that has draws, so that `psr.Forecast`, `psr.compare` and `psr.blend` take it."""
+
+    _ladder: Ladder
+    _simulate: Callable[[], Predictive]
+
+    @property
+    def data(self) -> Triangle:
+        """The triangle that was projected."""
+        return self._ladder.triangle
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        """Draws of the future increments, made on first use."""
+        return self._simulate()
+
+    def _remarks(self) -> list[str]:
+        kind = ["The amounts are incurred, so the reserve is IBNR."] if self.data.kind == "incurred" else []
+        listed = [*self.data._judgements(), *self._ladder.selection._judgements()]
+        return [*kind, *map(str, listed), *self.notes]
+
+
+def audited(
+    ladder: Ladder,
+    draws: np.ndarray,
+    reserve: Callable[[Ladder], float] = Ladder.reserve,
+    beliefs: Iterable[Judgement] = (),
+) -> Predictive:
+    """The draws of a method, with what each kind of judgement did to its `reserve`."""
+    predictive = Predictive.for_triangle(ladder.triangle, draws)
+
+    def reserve_without(kinds: set[str]) -> float:
+        selection = Selection() if "selection" in kinds else ladder.selection
+        return reserve(Ladder.of(ladder.triangle._without(kinds), selection))
+
+    listed = measured((*predictive.judgements, *ladder.selection._judgements()), reserve_without)
+    return replace(predictive, judgements=(*beliefs, *listed))
+
+
+def centred(draws: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """The draws, moved by their Monte Carlo error so that each cell has exactly its mean."""
+    return draws + (means - draws.mean(axis=0))
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -1,103 +1,299 @@
-"""Bornhuetter-Ferguson: an expected ultimate, paid out along the chain ladder's pattern."""
+"""Bornhuetter-Ferguson, Cape Cod and Benktander: an expected ultimate, paid out along the chain ladder's pattern."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.by_origin import Result, warn
-from pystanres.classical.ladder import Ladder, name_ages, product_from
+from pystanres.classical.by_origin import DRAWS, Projection, audited, centred, check_draws, warn
+from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
+from pystanres.classical.selection import Selection, SelectionOptions, check_count
+from pystanres.classical.variance import extend_variances
 from pystanres.data import Triangle
+from pystanres.data.judgements import Judgement, is_number
 from pystanres.errors import DataError
+from pystanres.results.predictive import Predictive
+
+CV = 0.1
+"""How far out the expected ultimates may be, all together, unless the user says."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class BornhuetterFergusonResult(Result):
-    """The Bornhuetter-Ferguson projection.
+class BornhuetterFergusonResult(Projection):
+    """The projection of Bornhuetter-Ferguson, Cape Cod or Benktander. As a forecast it has exactly these means.
 
     Attributes:
         reserve: the total outstanding.
         by_origin: `latest`, `ultimate`, `reserve` and the `expected` ultimate that went in.
         developed: the share of each origin's ultimate that the chain ladder takes as already paid.
+        loss_ratio: the expected ultimate over the exposure, by origin; NaN without exposure.
         future: the projected increments, origins by ages, NaN up to the valuation date.
         notes: what was assumed about the data.
     """
 
     developed: pd.Series
+    loss_ratio: pd.Series
     future: pd.DataFrame
 
 
 def bornhuetter_ferguson(
-    triangle: Triangle, *, loss_ratio: Any = None, expected: Any = None
+    triangle: Triangle,
+    *,
+    loss_ratio: Any = None,
+    expected: Any = None,
+    cv: float = CV,
+    draws: int = DRAWS,
+    seed: int | None = 0,
+    **selection: Unpack[SelectionOptions],
 ) -> BornhuetterFergusonResult:
     """Reserve the share of an expected ultimate that the chain ladder takes as still to come.
 
-    Give one of the two options, as a number, a sequence in the order of the origins, or a mapping by origin.
+    Give `loss_ratio` or `expected`, as a number, a sequence in the order of the origins, or a mapping by
+    origin. The factors are chosen as for `chain_ladder`.
+
+    The range follows the model of Mack (2008). An increment's variance is the expected ultimate times a figure
+    estimated for its age, which also gives the error of the pattern. The expected ultimates have an error in
+    common, from `cv` and from how far experience to date lies from them, and one each, from how much origins
+    have differed.
 
     Args:
-        loss_ratio: the expected ultimate over the triangle's exposure, such as 0.7. "cape_cod" estimates
-            one ratio from the triangle: the latest amounts over the exposure used up so far.
+        loss_ratio: the expected ultimate over the triangle's exposure, such as 0.7; or "cape_cod".
         expected: the expected ultimates themselves.
+        cv: the coefficient of variation of the level of the expected ultimates. It affects only the range.
+        draws: how many draws `predictive` has.
+        seed: for those draws.
 
     Raises:
         DataError: if the pattern cannot be estimated, or a loss ratio has no exposure to apply to.
     """
-    if (loss_ratio is None) == (expected is None):
-        raise ValueError("Give either loss_ratio (such as 0.7, or 'cape_cod') or expected, the ultimates.")
-    ladder = Ladder.of(triangle)
+    method = Expectation(loss_ratio=loss_ratio, expected=expected, cv=cv)
+    result = method.project(Ladder.of(triangle, Selection(**selection)), draws, seed)
+    warn(result.notes)
+    return result
+
+
+def cape_cod(
+    triangle: Triangle,
+    *,
+    trend: float = 0.0,
+    decay: float = 1.0,
+    cv: float = CV,
+    draws: int = DRAWS,
+    seed: int | None = 0,
+    **selection: Unpack[SelectionOptions],
+) -> BornhuetterFergusonResult:
+    """Bornhuetter-Ferguson at the triangle's own loss ratio: the latest amounts over the exposure used up.
+
+    An excluded origin does not count towards that ratio. `bornhuetter_ferguson` describes the other options.
+
+    Args:
+        trend: the annual rate at which loss ratios rise from origin to origin, such as 0.03.
+        decay: below 1, each origin gets its own ratio, in which an origin k periods away has weight decay^k.
+    """
+    method = Expectation(loss_ratio="cape_cod", trend=trend, decay=decay, cv=cv)
+    result = method.project(Ladder.of(triangle, Selection(**selection)), draws, seed)
+    warn(result.notes)
+    return result
+
+
+def benktander(
+    triangle: Triangle,
+    *,
+    loss_ratio: Any = None,
+    expected: Any = None,
+    iterations: int = 2,
+    cv: float = CV,
+    draws: int = DRAWS,
+    seed: int | None = 0,
+    **selection: Unpack[SelectionOptions],
+) -> BornhuetterFergusonResult:
+    """Bornhuetter-Ferguson applied again, with its own ultimates as the expected ones.
+
+    `bornhuetter_ferguson` describes the other options.
+
+    Args:
+        iterations: 1 is Bornhuetter-Ferguson, 2 is Benktander's method, and many approach the chain ladder.
+    """
+    method = Expectation(loss_ratio=loss_ratio, expected=expected, iterations=iterations, cv=cv)
+    result = method.project(Ladder.of(triangle, Selection(**selection)), draws, seed)
+    warn(result.notes)
+    return result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Expectation:
+    """Where the expected ultimates come from, and how often they are updated: the three methods as one."""
+
+    loss_ratio: Any = None
+    expected: Any = None
+    trend: float = 0.0
+    decay: float = 1.0
+    iterations: int = 1
+    cv: float = CV
+
+    def __post_init__(self) -> None:
+        if (self.loss_ratio is None) == (self.expected is None):
+            raise ValueError(
+                "Give either loss_ratio (such as 0.7, or 'cape_cod') or expected, the ultimates."
+            )
+        if isinstance(self.loss_ratio, str) and self.loss_ratio != "cape_cod":
+            raise ValueError(f"loss_ratio is a number such as 0.7, or 'cape_cod'; not {self.loss_ratio!r}.")
+        check_count("iterations", self.iterations, 1)
+        for option, low, high in (("trend", -0.5, 1), ("decay", 0, 1), ("cv", 0, 2)):
+            if not (is_number(value := getattr(self, option)) and low <= value <= high):
+                raise ValueError(f"{option} is a fraction from {low} to {high}, not {value!r}.")
+
+    def project(self, ladder: Ladder, draws: int = DRAWS, seed: Any = 0) -> BornhuetterFergusonResult:
+        """The result, with its notes left to the caller."""
+        check_draws(draws)
+        triangle = ladder.triangle
+        pattern, developed = _pattern(ladder)
+        expected, updated = self._ultimates(ladder, developed)
+        projected = ladder.latest[:, None] + updated[:, None] * (pattern - developed[:, None])
+        square = np.where(triangle.future, projected, ladder.cumulative)
+        by_origin = ladder.by_origin(square, expected=expected)
+        exposure = np.zeros(len(expected)) if triangle.exposure is None else triangle.exposure.to_numpy()
+        return BornhuetterFergusonResult(
+            reserve=float(by_origin["reserve"].sum()),
+            by_origin=by_origin,
+            developed=pd.Series(developed, ladder.origin_index, name="developed"),
+            loss_ratio=pd.Series(divide(expected, exposure, np.nan), ladder.origin_index, name="loss_ratio"),
+            future=pd.DataFrame(
+                ladder.future_increments(square), ladder.origin_index, pd.Index(triangle.ages, name="age")
+            ),
+            notes=ladder.notes,
+            _ladder=ladder,
+            _simulate=partial(self._predictive, ladder, draws, np.random.default_rng(seed)),
+        )
+
+    def _ultimates(self, ladder: Ladder, developed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The expected ultimates as they go in, and as the last iteration uses them."""
+        triangle = ladder.triangle
+        if self.expected is not None:
+            expected = _by_origin(triangle, self.expected, "expected")
+        elif isinstance(self.loss_ratio, str):
+            expected = self._cape_cod(ladder, developed)
+        else:
+            expected = _exposure(triangle) * _by_origin(triangle, self.loss_ratio, "loss_ratio")
+        updated = expected
+        for _ in range(self.iterations - 1):
+            updated = np.nan_to_num(ladder.latest) + (1 - developed) * updated
+        return expected, updated
+
+    def _cape_cod(self, ladder: Ladder, developed: np.ndarray) -> np.ndarray:
+        triangle, periods = ladder.triangle, ladder.triangle._periods
+        exposure, counted = _exposure(triangle), _counted_origins(ladder)
+        months = np.subtract.outer(periods.starts, periods.starts)[:, counted]
+        weights = float(self.decay) ** (np.abs(months) / periods.origin_months)
+        losses = (weights * (1.0 + self.trend) ** (months / 12)) @ ladder.latest[counted]
+        used_up = weights @ (exposure * developed)[counted]
+        if (lacking := (used_up == 0) & (exposure > 0)).any():
+            raise DataError(
+                f"Cape Cod has no origin with exposure to learn the loss ratio of {triangle.origins[lacking.argmax()]} "
+                "from. Exclude less, raise decay, or give a loss ratio."
+            )
+        return exposure * divide(losses, used_up)
+
+    def _predictive(self, ladder: Ladder, draws: int, rng: np.random.Generator) -> Predictive:
+        pattern, developed = _pattern(ladder)
+        expected, updated = self._ultimates(ladder, developed)
+        rows, columns = np.nonzero(ladder.triangle.future)
+        shares = np.diff(pattern, prepend=0.0)
+        means = updated[rows] * shares[columns]
+        bias, scatter = _experience(ladder, expected * developed)
+        levels = _lognormal(np.hypot(self.cv, bias), (draws, 1), rng)
+        levels = updated * levels * _lognormal(scatter, (draws, len(updated)), rng)
+        variances, volume = _increment_variances(ladder, expected)
+        shares = shares + np.sqrt(divide(variances, volume)) * rng.standard_normal((draws, len(shares)))
+        process = np.abs(updated[rows]) * variances[columns]
+        # Gamma noise, but no more skewed than an exponential where the mean is small or negative.
+        shape = np.maximum(divide(np.maximum(means, 0) ** 2, process), 1.0)
+        noise = (rng.gamma(shape, size=(draws, len(means))) - shape) * np.sqrt(process / shape)
+        cells = centred(levels[:, rows] * shares[:, columns] + noise, means)
+        return audited(ladder, cells, lambda other: self.project(other).reserve, self._judgements(ladder))
+
+    def _judgements(self, ladder: Ladder) -> list[Judgement]:
+        if isinstance(self.loss_ratio, str):
+            words = f"Took loss ratios to rise by {100 * self.trend:g}% a year" if self.trend else ""
+        else:
+            given = self.expected if self.loss_ratio is None else self.loss_ratio
+            values = _by_origin(ladder.triangle, given, "expected")
+            form, what = ("{:,.6g}", "ultimates") if self.loss_ratio is None else ("{:.1%}", "loss ratios")
+            span = " to ".join(dict.fromkeys(map(form.format, (values.min(), values.max()))))
+            words = f"Expected {what} of {span}"
+        return [Judgement("expectation", words, ladder.selection.reason)] if words else []
+
+
+def _pattern(ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:
+    """The share of the ultimate reached by each age, and by each origin."""
     factors = ladder.factors()
     unusable = ~(factors > 0) & ladder.pending.any(axis=0)
     if unusable.any():
         raise DataError(
             f"No positive development factor can be estimated from {name_ages(unusable)}, so there is no "
-            "payment pattern. Check the amounts at that age, or leave out the origins that need it."
+            "payment pattern. Check the amounts at that age, or select the factor with factors=."
         )
     pattern = 1 / product_from(np.where(factors > 0, factors, 1.0))
-    developed = pattern[(~triangle.future).sum(axis=1) - 1]
-    if expected is None:
-        expected = _from_loss_ratio(ladder, loss_ratio, developed)
-    else:
-        expected = _by_origin(triangle, expected, "expected")
-    projected = ladder.latest[:, None] + expected[:, None] * (pattern - developed[:, None])
-    square = np.where(triangle.future, projected, ladder.cumulative)
-    by_origin = ladder.by_origin(square, expected=expected)
-    warn(ladder.notes)
-    return BornhuetterFergusonResult(
-        reserve=float(by_origin["reserve"].sum()),
-        by_origin=by_origin,
-        developed=pd.Series(developed, ladder.origin_index, name="developed"),
-        future=pd.DataFrame(
-            ladder.future_increments(square), ladder.origin_index, pd.Index(triangle.ages, name="age")
-        ),
-        notes=ladder.notes,
-    )
+    return pattern, pattern[(~ladder.triangle.future).sum(axis=1) - 1]
 
 
-def _from_loss_ratio(ladder: Ladder, loss_ratio: Any, developed: np.ndarray) -> np.ndarray:
+def _counted_origins(ladder: Ladder) -> np.ndarray:
+    """The origins whose amounts to date say something about loss ratios."""
     triangle = ladder.triangle
+    whole = [one.start for one in triangle._exclusions if one.end is None]
+    return ~np.isnan(ladder.latest) & ~np.isin(triangle._periods.starts, whole)
+
+
+def _experience(ladder: Ladder, to_date: np.ndarray) -> tuple[float, float]:
+    """How far amounts to date lie from those expected, as shares: all together, and each origin from that."""
+    counted = _counted_origins(ladder) & (to_date > 0)
+    if counted.sum() < 2:
+        return 0.0, 0.0
+    weights, ratios = to_date[counted] / to_date[counted].sum(), ladder.latest[counted] / to_date[counted]
+    overall = weights @ ratios
+    return abs(overall - 1), np.sqrt(weights @ (ratios - overall) ** 2 / (1 - weights @ weights))
+
+
+def _increment_variances(ladder: Ladder, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By age: an increment's variance per unit of expected ultimate, and the expected ultimates behind it."""
+    triangle = ladder.triangle
+    increments = triangle.incremental().to_numpy()
+    used = ~np.isnan(increments) & ~triangle.excluded & (expected > 0)[:, None]
+    amounts, weights = np.where(used, increments, 0.0), used * expected[:, None]
+    volume = weights.sum(axis=0)
+    squares = divide((amounts - weights * divide(amounts.sum(axis=0), volume)) ** 2, weights).sum(axis=0)
+    variances = extend_variances(divide(squares, np.maximum(used.sum(axis=0) - 1, 0), np.nan))
+    if np.isnan(variances).any() and expected.any():
+        raise DataError("No age has two known increments, so there is nothing to estimate a range from.")
+    return np.nan_to_num(variances), np.where(volume > 0, volume, expected.mean())
+
+
+def _lognormal(cv: float, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    variance = np.log1p(cv**2)
+    return rng.lognormal(-variance / 2, np.sqrt(variance), size)
+
+
+def _exposure(triangle: Triangle) -> np.ndarray:
     if triangle.exposure is None:
-        raise DataError("A loss ratio needs the premium: use triangle.with_exposure(premium), or expected=.")
+        raise DataError("A loss ratio needs the premium, and the triangle has no exposure. Give it one.")
     exposure = triangle.exposure.to_numpy()
     if not (exposure >= 0).all() or not exposure.any():
         i = int((~(exposure >= 0)).argmax())
         raise DataError(f"The exposure of origin {triangle.origins[i]} is {exposure[i]:g}. Give its premium.")
-    if not isinstance(loss_ratio, str):
-        return exposure * _by_origin(triangle, loss_ratio, "loss_ratio")
-    if loss_ratio != "cape_cod":
-        raise ValueError(f"loss_ratio is a number such as 0.7, or 'cape_cod'; not {loss_ratio!r}.")
-    known = ~np.isnan(ladder.latest)
-    return exposure * ladder.latest[known].sum() / (exposure * developed)[known].sum()
+    return exposure
 
 
 def _by_origin(triangle: Triangle, given: Any, option: str) -> np.ndarray:
     if isinstance(given, Mapping | pd.Series):
-        if missing := [origin for origin in triangle.origins if origin not in given]:
+        named = {str(origin): value for origin, value in given.items()}
+        if missing := [origin for origin in triangle.origins if str(origin) not in named]:
             raise ValueError(f"{option} has no value for origin {missing[0]!r}.")
-        given = [given[origin] for origin in triangle.origins]
+        given = [named[str(origin)] for origin in triangle.origins]
     values, n = np.asarray(given, dtype=float), len(triangle.origins)
     if values.shape not in ((), (n,)) or not (np.isfinite(values) & (values >= 0)).all():
         raise ValueError(f"{option} must be one number or {n}, one an origin; none negative or missing.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pystanres.classical.selection import Selection
 from pystanres.data import Triangle
 from pystanres.errors import DataError
 
@@ -22,24 +23,27 @@ class Ladder:
         cumulative: origins by ages; gaps in the past are filled and the future is NaN.
         linked: the links that the factors are estimated from.
         notes: what was assumed about the data.
+        selection: the averages and factors that the actuary chose.
     """
 
     triangle: Triangle
     cumulative: np.ndarray
     linked: np.ndarray
     notes: tuple[str, ...] = ()
+    selection: Selection = Selection()
 
     @classmethod
-    def of(cls, triangle: Triangle) -> Ladder:
-        """The triangle's links, or a DataError if an open origin has no amount to project."""
+    def of(cls, triangle: Triangle, selection: Selection | None = None) -> Ladder:
+        """The links that count, or a DataError if an open origin has no amount to project."""
         if not isinstance(triangle, Triangle):
             raise DataError(
                 f"Expected a Triangle, not a {type(triangle).__name__}. Build one with read_triangle or "
                 "Triangle.from_wide; from a PaidIncurred, pass its .paid."
             )
         cumulative, increments = triangle.cumulative().to_numpy(copy=True), triangle.incremental().to_numpy()
-        filled = _fill_gaps(cumulative, increments, ~triangle.future)
-        ladder = cls(triangle, cumulative, ~np.isnan(cumulative[:, :-1] + increments[:, 1:]))
+        filled = _fill_gaps(cumulative, increments, ~triangle.future, triangle.excluded)
+        linked = ~np.isnan(cumulative[:, :-1] + increments[:, 1:]) & ~triangle.excluded[:, 1:]
+        ladder = cls(triangle, cumulative, linked)._selected(selection or Selection())
         lost = np.isnan(ladder.latest) & triangle.future.any(axis=1)
         if lost.any():
             raise DataError(
@@ -52,6 +56,12 @@ class Ladder:
             f"The unknown amounts at {name_cells(triangle, filled)} were filled in with the other origins' "
             "development factors. They are no part of the reserve, whose error leaves out their uncertainty."
         )
+
+    def _selected(self, selection: Selection) -> Ladder:
+        ladder = replace(self, linked=self.linked & selection._window(~self.pending), selection=selection)
+        if selection.average == "simple":
+            ladder = ladder.without(ladder.before == 0, "an amount of zero has no link ratio to average.")
+        return replace(ladder, linked=ladder.linked & ~selection._extremes(ladder.ratios, ladder.before))
 
     def noting(self, note: str) -> Ladder:
         """A copy with one more note."""
@@ -74,6 +84,11 @@ class Ladder:
     def after(self) -> np.ndarray:
         """The amount at the end of each observed link, and 0 elsewhere."""
         return np.where(self.linked, self.cumulative[:, 1:], 0.0)
+
+    @property
+    def ratios(self) -> np.ndarray:
+        """The link ratios that count, and NaN elsewhere."""
+        return divide(self.after, self.before, np.nan)
 
     @property
     def volume(self) -> np.ndarray:
@@ -111,22 +126,36 @@ class Ladder:
         """Labels for the origins."""
         return pd.Index(self.triangle.origins, name="origin")
 
+    def averages(self) -> np.ndarray:
+        """The average of each age's link ratios; NaN where there is none, or it makes no sense."""
+        if self.selection.average == "simple":
+            total, weight = np.nansum(self.ratios, axis=0), self.linked.sum(axis=0)
+        else:
+            total, weight = self.after.sum(axis=0), self.volume
+        return divide(total, np.where((weight <= 0) | (total < 0), 0.0, weight), np.nan)
+
     def factors(self) -> np.ndarray:
-        """Volume-weighted factors; NaN for one that cannot be estimated and that no origin needs."""
-        volume, developed = self.volume, self.after.sum(axis=0)
-        unusable = (volume <= 0) | (developed < 0)
-        if (unusable & self.needed).any():
-            j = int((unusable & self.needed).argmax())
-            cause = (
-                f"the amounts that inform it add up to {volume[j]:,.6g} before and {developed[j]:,.6g} after"
-                if self.linked[:, j].any()
-                else "no origin has usable amounts at both ages"
-            )
-            raise DataError(
-                f"The development factor from age {j + 1} to age {j + 2} cannot be estimated: {cause}. "
-                "Leave out the empty origins and ages, or borrow from other triangles with 'credibility'."
-            )
-        return divide(developed, np.where(unusable, 0.0, volume), np.nan)
+        """The selected factors, or else the averages; NaN for one that is lacking and that no origin needs."""
+        given = self.selection._given(self.linked.shape[1])
+        factors = np.where(np.isnan(given), self.averages(), given)
+        if not (lacking := np.isnan(factors) & self.needed).any():
+            return factors
+        j = int(lacking.argmax())
+        cause = "no origin has usable amounts at both ages"
+        remedy = "Leave out the empty origins and ages, or borrow from other triangles with 'credibility'."
+        if self.linked[:, j].any():
+            before, after = self.volume[j], self.after[:, j].sum()
+            cause = f"the amounts that inform it add up to {before:,.6g} before and {after:,.6g} after"
+        elif self.triangle.excluded[:, j + 1].any():
+            cause = "the exclusions leave it no link ratio to learn from"
+            remedy = f"Exclude less, or select it in the chain ladder, as in factors={{{j + 1}: 1.01}}."
+        raise DataError(
+            f"The development factor from age {j + 1} to age {j + 2} cannot be estimated: {cause}. {remedy}"
+        )
+
+    def reserve(self) -> float:
+        """The chain ladder's total."""
+        return float(np.nansum(self.future_increments(self.project(self.factors()))))
 
     def project(self, factors: np.ndarray) -> np.ndarray:
         """The cumulative amounts with the future filled in."""
@@ -182,12 +211,14 @@ def name_ages(mask: ArrayLike) -> str:
     return "age " + ", ".join(str(j + 1) for j in np.flatnonzero(mask))
 
 
-def _fill_gaps(cumulative: np.ndarray, increments: np.ndarray, past: np.ndarray) -> np.ndarray:
+def _fill_gaps(
+    cumulative: np.ndarray, increments: np.ndarray, past: np.ndarray, excluded: np.ndarray
+) -> np.ndarray:
     """Carry each origin over its unknown cells, in place, and return the cells that had to be estimated."""
     filled = np.zeros(cumulative.shape, dtype=bool)
     for j in range(1, cumulative.shape[1]):
         before, step = cumulative[:, j - 1], increments[:, j]
-        linked = ~np.isnan(before + step)
+        linked = ~np.isnan(before + step) & ~excluded[:, j]
         volume = before[linked].sum()
         growth = step[linked].sum() / volume if volume > 0 else np.nan
         if j == 1 and growth > 0:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.by_origin import DRAWS, Result, check_draws, warn
+from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn
 from pystanres.classical.ladder import Ladder, divide, name_cells
+from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.classical.variance import Linearised, mack_variances
 from pystanres.data import Triangle
 from pystanres.errors import DataError
@@ -18,7 +19,7 @@ from pystanres.results.predictive import Predictive
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MackResult(Result):
+class MackResult(Projection):
     """The chain-ladder reserve with its standard errors.
 
     Attributes:
@@ -39,39 +40,54 @@ class MackResult(Result):
     one_year_se: float
     factors: pd.Series
     sigma: pd.Series
-    _simulate: Callable[[], Predictive]
-
-    @cached_property
-    def predictive(self) -> Predictive:
-        """Draws of the future increments, made on first use.
-
-        The total ultimate is lognormal with Mack's mean and standard error. Cells and origins add up to it
-        in every draw, and keep the means and covariances of Mack's formula.
-        """
-        return self._simulate()
 
 
-def mack(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None) -> MackResult:
+def mack(
+    triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None, **selection: Unpack[SelectionOptions]
+) -> MackResult:
     """The chain ladder with Mack's (1993) prediction error and the one-year error of Merz and Wüthrich.
 
-    An age with one link ratio takes its sigma from Mack's rule. `draws` and `seed` affect only `predictive`.
+    An age with one link ratio takes its sigma from Mack's rule. The factors are chosen as for `chain_ladder`.
+    Sigma comes from the link ratios that count, measured around the factor in use, so a selected factor far
+    from them widens the error. Under a simple average, variances go with the square of the amount (Mack, 1999).
+
+    `draws` and `seed` affect only `predictive`. There the total ultimate is lognormal with Mack's mean and
+    standard error. Cells and origins add up to it, and keep the means and covariances of Mack's formula.
 
     Raises:
         DataError: if a factor or the variances cannot be estimated.
     """
     check_draws(draws)
-    result = estimate(triangle, draws, np.random.default_rng(seed))
+    result = estimate(triangle, draws, np.random.default_rng(seed), Selection(**selection))
     warn(result.notes)
     return result
 
 
-def estimate(triangle: Triangle, draws: int = DRAWS, rng: np.random.Generator | None = None) -> MackResult:
+def linearise(ladder: Ladder) -> Linearised:
+    """The projection with Mack's variances."""
+    factors, power = ladder.factors(), 2 if ladder.selection.average == "simple" else 1
+    variances = mack_variances(ladder, factors, power)
+    # A selected factor with no link ratio left is as uncertain as one estimated from a typical origin.
+    amounts = np.abs(np.nan_to_num(ladder.project(factors)[:, :-1]))
+    if power == 1:
+        weight = ladder.volume
+        typical = divide(np.ones(len(weight)), amounts.mean(axis=0))
+        spread = np.where(weight == 0, typical, divide(np.abs(ladder.before).sum(axis=0), weight**2))
+    else:
+        weight = ladder.linked.sum(axis=0)
+        spread = 1 / np.maximum(weight, 1)
+    return Linearised(ladder, np.nan_to_num(factors, nan=1.0), variances, variances * spread, weight, power)
+
+
+def estimate(
+    triangle: Triangle,
+    draws: int = DRAWS,
+    rng: np.random.Generator | None = None,
+    selection: Selection | None = None,
+) -> MackResult:
     """`mack`, with its notes left to the caller."""
-    ladder = Ladder.of(triangle)
-    factors = ladder.factors()
-    variances = mack_variances(ladder, factors)
-    factor_variance = variances * divide(np.abs(ladder.before).sum(axis=0), ladder.volume**2)
-    model = Linearised(ladder, np.nan_to_num(factors, nan=1.0), variances, factor_variance, ladder.volume)
+    ladder = Ladder.of(triangle, selection)
+    factors, model = ladder.factors(), linearise(ladder)
     process, parameter = model.process(), model.parameter()
     errors = {
         "se": np.sqrt(process + parameter),
@@ -85,9 +101,10 @@ def estimate(triangle: Triangle, draws: int = DRAWS, rng: np.random.Generator | 
         **{name: float(se[-1]) for name, se in errors.items()},
         by_origin=by_origin,
         factors=pd.Series(factors, ladder.link_index, name="factor"),
-        sigma=pd.Series(np.sqrt(variances), ladder.link_index, name="sigma"),
+        sigma=pd.Series(np.sqrt(model.process_variance), ladder.link_index, name="sigma"),
         notes=ladder.notes + ladder.unpaid_note() + _notes(ladder),
-        _simulate=partial(_simulate, model, draws, np.random.default_rng(rng)),
+        _ladder=ladder,
+        _simulate=partial(_predictive, model, draws, np.random.default_rng(rng)),
     )
 
 
@@ -103,10 +120,19 @@ def _notes(ladder: Ladder) -> tuple[str, ...]:
             f"The cumulative amount at {name_cells(ladder.triangle, negative)} is negative. The variance "
             "that follows it is taken as proportional to its absolute value."
         )
+    if ladder.selection.drop_high or ladder.selection.drop_low:
+        notes.append(
+            "The dropped high and low link ratios are left out of sigma too, so the error is understated."
+        )
     return tuple(notes)
 
 
-def _simulate(model: Linearised, draws: int, rng: np.random.Generator) -> Predictive:
+def _predictive(model: Linearised, draws: int, rng: np.random.Generator) -> Predictive:
+    return audited(model.ladder, simulate(model, draws, rng))
+
+
+def simulate(model: Linearised, draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Draws of the future increments, in the order of `array[triangle.future]`."""
     ladder = model.ladder
     square = ladder.project(model.factors)
     ultimate = np.nansum(square[:, -1])
@@ -126,7 +152,7 @@ def _simulate(model: Linearised, draws: int, rng: np.random.Generator) -> Predic
         lognormal = ultimate * np.expm1(log_sd * normal / np.sqrt(variance) - log_sd**2 / 2)
         errors += np.outer(lognormal - normal, covariance / variance)
     errors += ladder.future_increments(square)[ladder.triangle.future]
-    return Predictive.for_triangle(ladder.triangle, errors)
+    return errors
 
 
 def _normal_errors(model: Linearised, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +164,10 @@ def _normal_errors(model: Linearised, draws: int, rng: np.random.Generator) -> t
     for j, factor in enumerate(model.factors):
         rows = np.flatnonzero(pending[:, j])
         start = model.start[rows, j]
-        process, parameter = model.process_variance[j] * np.abs(start), model.factor_variance[j]
+        process, parameter = (
+            model.process_variance[j] * np.abs(start) ** model.power,
+            model.factor_variance[j],
+        )
         step = (factor - 1) * carried[:, rows]
         step += np.sqrt(process) * rng.standard_normal((draws, len(rows)))
         step += np.sqrt(parameter) * start * rng.standard_normal((draws, 1))

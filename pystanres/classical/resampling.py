@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Unpack
 
 import numpy as np
 
-from pystanres.classical.by_origin import DRAWS, Result, check_draws, warn
+from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn
 from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
+from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
 from pystanres.errors import DataError, FitWarning
-from pystanres.results.predictive import Predictive
 
 _CELLS_AT_ONCE = 2_000_000
 # A resampled factor whose denominator falls below this share of the real one is mostly division by noise.
@@ -19,7 +21,7 @@ _LEAST_VOLUME = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class BootstrapResult(Result):
+class BootstrapResult(Projection):
     """The bootstrap distribution of the reserve.
 
     Attributes:
@@ -33,24 +35,27 @@ class BootstrapResult(Result):
 
     se: float
     dispersion: float
-    predictive: Predictive
 
 
-def odp_bootstrap(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None) -> BootstrapResult:
+def odp_bootstrap(
+    triangle: Triangle, *, draws: int = DRAWS, seed: int | None = None, **selection: Unpack[SelectionOptions]
+) -> BootstrapResult:
     """Resample the chain ladder's Pearson residuals, refit, and add gamma process noise.
 
     An increment's variance is proportional to the absolute value of its mean, so falling amounts are allowed.
+    The factors are chosen as for `chain_ladder`, and triangles are resampled around them. Excluded cells, and
+    those before the `last` link ratios, give no residuals; dropped high and low link ratios still do.
 
     Raises:
         DataError: if the chain ladder cannot be computed, or the triangle is too small or too erratic.
     """
     check_draws(draws)
-    bootstrap = Bootstrap(triangle)
+    bootstrap = Bootstrap(triangle, Selection(**selection))
     warn(bootstrap.notes)
     increments, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
     for caution in cautions:
         warnings.warn(caution, FitWarning, stacklevel=2)
-    predictive = Predictive.for_triangle(triangle, increments)
+    predictive = audited(bootstrap.ladder, increments)
     outstanding = predictive.by("origin").to_numpy()
     by_origin = bootstrap.ladder.by_origin(bootstrap.square, se=outstanding.std(axis=0, ddof=1))
     by_origin["reserve"] = outstanding.mean(axis=0)
@@ -60,7 +65,8 @@ def odp_bootstrap(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = 
         se=float(predictive.total().std(ddof=1)),
         by_origin=by_origin,
         dispersion=bootstrap.dispersion,
-        predictive=predictive,
+        _ladder=bootstrap.ladder,
+        _simulate=partial(replace, predictive),
         notes=(*bootstrap.notes, *cautions),
     )
 
@@ -68,9 +74,9 @@ def odp_bootstrap(triangle: Triangle, *, draws: int = DRAWS, seed: int | None = 
 class Bootstrap:
     """The fitted increments and residuals of one triangle, ready to resample."""
 
-    def __init__(self, triangle: Triangle) -> None:
-        self.ladder = ladder = Ladder.of(triangle)
-        factors = np.nan_to_num(ladder.factors(), nan=1.0)
+    def __init__(self, triangle: Triangle, selection: Selection | None = None) -> None:
+        self.ladder = ladder = Ladder.of(triangle, selection)
+        self.factors = factors = np.nan_to_num(ladder.factors(), nan=1.0)
         if (factors == 0).any():
             raise DataError(
                 f"The amounts fall back to zero after {name_ages(factors == 0)}, so the bootstrap has no "
@@ -85,7 +91,14 @@ class Bootstrap:
         actual = np.diff(np.nan_to_num(ladder.cumulative), axis=1, prepend=0.0)
         first = known & (known.cumsum(axis=1) == 1)
         observed = (first | triangle.incremental().notna().to_numpy()) & (self.means != 0)
-        self.residuals, self.dispersion = _residuals(actual, self.means, observed)
+        window = ladder.selection._window(~ladder.pending) | ladder.pending
+        used = observed & ~triangle.excluded & np.hstack([window[:, :1], window])
+        # An origin's level must not come from the cells that are left out, or the others' residuals would.
+        level = divide((actual * used).sum(axis=1), (self.means * used).sum(axis=1), 1.0)
+        level[(used == observed).all(axis=1) | (level <= 0)] = 1.0
+        self.residuals, self.dispersion = _residuals(actual, self.means * level[:, None], used)
+        # A selected factor with no link ratio left varies as one estimated from every origin would.
+        self.linked = np.where(ladder.volume > 0, ladder.linked, known[:, :-1] & known[:, 1:])
         self.notes = ladder.notes + ladder.unpaid_note()
 
     def simulate(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
@@ -114,10 +127,11 @@ class Bootstrap:
         ladder = self.ladder
         noise = rng.choice(self.residuals, (size, *self.means.shape))
         square = np.cumsum(self.means + noise * np.sqrt(np.abs(self.means)), axis=2)
-        before = np.einsum("dij,ij->dj", square[:, :, :-1], ladder.linked)
-        after = np.einsum("dij,ij->dj", square[:, :, 1:], ladder.linked)
-        usable = (before > _LEAST_VOLUME * ladder.volume)[:, ladder.needed].all(axis=1)
-        square, factors = square[usable], divide(after, before, 1.0)[usable]
+        before = np.einsum("dij,ij->dj", square[:, :, :-1], self.linked)
+        after = np.einsum("dij,ij->dj", square[:, :, 1:], self.linked)
+        estimated = ladder.needed & (ladder.volume > 0)
+        usable = (before > _LEAST_VOLUME * ladder.volume)[:, estimated].all(axis=1)
+        square, factors = square[usable], np.where(before == 0, self.factors, divide(after, before))[usable]
         for j, rows in enumerate(ladder.pending.T):
             square[:, rows, j + 1] = square[:, rows, j] * factors[:, j, None]
         return np.diff(square, axis=2)[:, ladder.pending]

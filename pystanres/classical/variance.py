@@ -35,9 +35,9 @@ def extend_variances(variances: np.ndarray) -> np.ndarray:
     return extended
 
 
-def mack_variances(ladder: Ladder, factors: np.ndarray) -> np.ndarray:
-    """Mack's sigma squared for each age."""
-    squares, counts = scatter(ladder, factors)
+def mack_variances(ladder: Ladder, factors: np.ndarray, power: int = 1) -> np.ndarray:
+    """Mack's sigma squared for each age, where a link's variance goes with its amount to this power."""
+    squares, counts = scatter(ladder, factors, power)
     variances = extend_variances(divide(squares, np.maximum(counts - 1, 0), np.nan))
     if np.isnan(variances[ladder.needed]).any():
         raise DataError(
@@ -57,6 +57,8 @@ class Linearised:
         process_variance: by age, the variance of the next cumulative amount per unit of the present one.
         factor_variance: by age, the variance of the estimated factor.
         volume: by age, the weight that the estimated factor already has.
+        power: 1 for volume-weighted factors. For simple averages it is 2: variances then go with the square
+            of the amount, and each link ratio has a weight of 1.
     """
 
     ladder: Ladder
@@ -64,6 +66,7 @@ class Linearised:
     process_variance: np.ndarray
     factor_variance: np.ndarray
     volume: np.ndarray
+    power: int = 1
 
     @cached_property
     def start(self) -> np.ndarray:
@@ -77,7 +80,7 @@ class Linearised:
 
     def process(self) -> np.ndarray:
         """From the randomness of future payments."""
-        by_origin = np.abs(self.start) @ (self.process_variance * self.onward**2)
+        by_origin = np.abs(self.start) ** self.power @ (self.process_variance * self.onward**2)
         return np.append(by_origin, by_origin.sum())
 
     def parameter(self) -> np.ndarray:
@@ -93,10 +96,11 @@ class Linearised:
             rows = np.flatnonzero(revealed[:, j])
             amounts = self.start[rows, j]
             # A surprise moves its own origin in full, and the younger ones through the updated factor.
-            younger = divide(np.where(revealed[:, j], 0.0, self.start[:, j]), self.volume[j] + amounts.sum())
-            effect = np.repeat(younger[:, None], len(rows), axis=1)
+            weights = np.ones(len(rows)) if self.power == 1 else divide(np.ones(len(rows)), amounts)
+            younger = np.where(revealed[:, j], 0.0, self.start[:, j])
+            effect = np.outer(divide(younger, self.volume[j] + weights @ amounts), weights)
             effect[rows, np.arange(len(rows))] = 1.0
             effect = np.vstack([effect, effect.sum(axis=0)]) * self.onward[j]
-            variance += self.process_variance[j] * (effect**2 @ np.abs(amounts))
+            variance += self.process_variance[j] * (effect**2 @ np.abs(amounts) ** self.power)
             variance += self.factor_variance[j] * (effect @ amounts) ** 2
         return variance

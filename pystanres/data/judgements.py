@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +13,18 @@ import pandas as pd
 from pystanres.data.periods import Periods
 from pystanres.errors import DataError
 
+if TYPE_CHECKING:
+    from pystanres.data.triangle import Triangle
+
 
 class Judgement(NamedTuple):
     """One line of the audit trail.
 
     Attributes:
-        kind: "exclusion", "restatement", "selection", "belief", "blend", "tail", "load", "inflation",
-            "scaling" or "discounting".
-        change: what it added to the mean total, where that is known without a refit.
+        kind: "exclusion", "restatement", "selection", "belief", "expectation" (the loss ratio that a
+            method rests on), "blend", "tail", "load", "inflation", "scaling", "case reserves" or "discounting".
+        change: what it added to the mean total, where that is known. Of several exclusions, selections or
+            beliefs, the last has their joint effect.
         segment: the segment that it applies to; None for the whole.
     """
 
@@ -67,12 +73,17 @@ class Restatement(NamedTuple):
 
     Attributes:
         words: the index that was used.
-        actual: each origin's latest amount before it was restated.
+        actual: the triangle before it was restated.
     """
 
     words: str
     reason: str | None
-    actual: list[float | None]
+    actual: Triangle
+
+
+def is_number(value: object) -> bool:
+    """Whether this is one finite number."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def check_reason(reason: object) -> str | None:
@@ -115,7 +126,7 @@ def index_factors(periods: Periods, index: Any) -> tuple[np.ndarray, str]:
     """What takes each cell to the money of the valuation date, origins by ages; and the index in words."""
     steps = np.minimum(periods.steps, 0)
     if not isinstance(index, Mapping | pd.Series):
-        if isinstance(index, bool) or not isinstance(index, int | float | np.number) or not -0.5 < index < 1:
+        if not is_number(index) or not -0.5 < index < 1:
             raise ValueError(
                 "Give an annual rate such as 0.04, or index levels by calendar period such as "
                 f"{{2022: 100, 2023: 104}}; not {index!r}."

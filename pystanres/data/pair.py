@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +60,10 @@ class PaidIncurred:
         """Payments and case reserves in the money of the latest period. See `Triangle.restated`."""
         return PaidIncurred(*(t.restated(index, reason=reason) for t in (self.paid, self.incurred)))
 
+    def with_exposure(self, exposure: Any) -> PaidIncurred:
+        """A copy with this exposure in both triangles. See `Triangle.with_exposure`."""
+        return PaidIncurred(self.paid.with_exposure(exposure), self.incurred.with_exposure(exposure))
+
     def with_unit(self, unit: str | None) -> PaidIncurred:
         """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
         return PaidIncurred(self.paid.with_unit(unit), self.incurred.with_unit(unit))
@@ -106,6 +110,9 @@ class PaidIncurred:
         if (saved.get("type"), saved.get("version")) != ("PaidIncurred", 1):
             raise DataError("This is not a PaidIncurred that this version of pystanres can read.")
         return cls(*(Triangle.from_dict(saved.get(role, {})) for role in ("paid", "incurred")))
+
+    def _without(self, kinds: Collection[str]) -> PaidIncurred:
+        return PaidIncurred(self.paid._without(kinds), self.incurred._without(kinds))
 
     def __repr__(self) -> str:
         return f"Paid\n{self.paid!r}\n\nIncurred\n{self.incurred!r}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -319,7 +319,7 @@ class Triangle:
             # A case reserve is a balance, all of it in the money of its own valuation.
             case = (self._cumulative - self._paid._cumulative) * factors
             forms = amounts.both_forms(paid._cumulative + case, cumulative=True)
-        record = Restatement(words, judgements.check_reason(reason), _listed(self.latest().to_numpy()))
+        record = Restatement(words, judgements.check_reason(reason), self._with(exclusions=()))
         return self._with(cumulative=forms[0], incremental=forms[1], restatement=record, paid=paid)
 
     def replace(
@@ -434,7 +434,7 @@ class Triangle:
         """Everything in the triangle as plain JSON types; `from_dict` restores it exactly."""
         later = {
             "exclusions": [list(one) for one in self._exclusions],
-            "restatement": self._restatement and list(self._restatement),
+            "restatement": self._restatement and [*self._restatement[:2], self._restatement.actual.to_dict()],
             "unit": self._unit,
             "kind": self._kind != "paid" and self._kind,
             "paid": self._paid and self._paid.to_dict(),
@@ -461,11 +461,12 @@ class Triangle:
         try:
             periods = Periods(**{**saved["periods"], "starts": tuple(saved["periods"]["starts"])})
             keys = ("cumulative", "incremental", "exposure", "name", "notes")
+            words, reason, actual = saved.get("restatement", (None, None, None))
             new = cls._new(
                 periods,
                 *(saved[key] for key in keys),
                 exclusions=[Exclusion(*one) for one in saved.get("exclusions", ())],
-                restatement=Restatement(*saved["restatement"]) if "restatement" in saved else None,
+                restatement=actual and Restatement(words, reason, cls.from_dict(actual)),
                 unit=saved.get("unit"),
                 kind=saved.get("kind", "paid"),
                 paid=cls.from_dict(saved["paid"]) if "paid" in saved else None,
@@ -508,7 +509,18 @@ class Triangle:
 
     def _actual_latest(self) -> np.ndarray:
         """`latest` as it was before any restatement."""
-        return np.array(self._restatement.actual if self._restatement else self.latest(), dtype=float)
+        return self._without({"restatement"}).latest().to_numpy()
+
+    def _without(self, kinds: Collection[str]) -> Triangle:
+        """A copy with these kinds of judgement undone: "exclusion", "restatement" or both."""
+        new = self._with(exclusions=()) if "exclusion" in kinds else self
+        if "restatement" in kinds and self._restatement:
+            actual = self._restatement.actual
+            paid = self._paid and self._paid._without(kinds)
+            new = new._with(
+                cumulative=actual._cumulative, incremental=actual._incremental, restatement=None, paid=paid
+            )
+        return new
 
     def _require_actual(self, action: str) -> None:
         if self._restatement:

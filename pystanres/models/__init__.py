@@ -31,6 +31,9 @@ _CLASSES = {
     "gb2_mixture": "claims.gb2_mixture.GB2Mixture",
     "mack": "chain.simulations.Mack",
     "odp_bootstrap": "chain.simulations.ODPBootstrap",
+    "bornhuetter_ferguson": "chain.simulations.BornhuetterFerguson",
+    "cape_cod": "chain.simulations.CapeCod",
+    "benktander": "chain.simulations.Benktander",
 }
 _HOMES = {
     path.rpartition(".")[2]: path.rpartition(".")[0]

@@ -64,6 +64,20 @@ def paid_triangles(data: Any) -> dict[str, Triangle]:
     return {}
 
 
+def books_of(data: Any) -> dict[str, Triangle | PaidIncurred]:
+    """The data by segment, with paid and incurred kept together; none for a table of claims."""
+    if isinstance(data, Triangle | PaidIncurred):
+        return {WHOLE: data}
+    return {str(key): value for key, value in data.items()} if isinstance(data, Mapping) else {}
+
+
+def paid_and_incurred(book: Triangle | PaidIncurred) -> tuple[Triangle | None, Triangle | None]:
+    """The paid and the incurred triangle of one segment, each where it is known."""
+    if isinstance(book, PaidIncurred):
+        return book.paid, book.incurred
+    return (book._paid, book) if book.kind == "incurred" else (book, None)
+
+
 def latest_amounts(triangles: Mapping[str, Triangle]) -> pd.DataFrame:
     """What each origin has paid so far: the columns `segment`, `origin` and `latest`."""
     rows = [

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
+from pystanres.results import estimators
 from pystanres.results.cells import cells_where, group_labels, latest_amounts, paid_triangles, sum_by
 from pystanres.results.tail_index import NO_MEAN, tail_index
 
@@ -78,6 +79,9 @@ class Predictive:
             cells=cells_where(triangle, triangle.future),
             latest=latest_amounts(paid_triangles(triangle)),
             periods_per_year=triangle.periods_per_year,
+            kind=triangle.kind,
+            unit=triangle.unit,
+            judgements=tuple(triangle._judgements()),
         )
 
     def take(self, rows: np.ndarray) -> "Predictive":
@@ -119,10 +123,22 @@ class Predictive:
     @property
     def basis(self) -> str:
         """Whether a tail and discounting are included, in words."""
+        kind = "IBNR, on top of the case reserves. " if self.kind == "incurred" else ""
+        if self.is_point:
+            return f"{kind}An estimate with no range; undiscounted."
         if np.isnan(self.periods_per_year):
             return "The full cost of the open claims; undiscounted."
         tail = f"Tail: {self.tail}" if self.tail else "No tail beyond the last age"
-        return f"{tail}; {self.discounting or 'undiscounted'}."
+        if any(one.kind == "restatement" for one in self.judgements) and not any(
+            one.kind == "inflation" for one in self.judgements
+        ):
+            tail += "; restated amounts carry no future inflation"
+        return f"{kind}{tail}; {self.discounting or 'undiscounted'}."
+
+    @property
+    def is_point(self) -> bool:
+        """Whether this is a bare estimate by origin, such as chainladder-python's, with no range or timing."""
+        return len(self.draws) == 1 and bool(np.isnan(self.periods_per_year))
 
     def reserves(self, by: str = "origin", quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The reserve distribution by group, with the total in the last row."""
@@ -141,6 +157,8 @@ class Predictive:
         caveat = self.mean_caveat
         columns = {**points, **moments} if caveat else {**moments, **points}
         table = pd.DataFrame({"latest": latest, **columns}, index=draws.columns)
+        if self.is_point:
+            table[["sd", *points]] = np.nan
         table.attrs = {"basis": self.basis, "mean_caveat": caveat}
         return table
 
@@ -158,7 +176,12 @@ def percent(level: float) -> str:
 
 
 def as_predictive(source: Any) -> Predictive:
-    """The predictive draws of a fit, a forecast or a classical result."""
+    """The predictive draws of a fit, a forecast, a classical result or a fitted chainladder-python estimator."""
+    if estimators.is_estimator(source):
+        latest, kind = estimators.by_origin(source)
+        cells = latest[["segment", "origin"]].assign(age=1, calendar="later", step=1, row=latest.index + 1)
+        reserves = (latest.pop("ultimate") - latest["latest"]).to_numpy()[None]
+        return Predictive(draws=reserves, cells=cells, latest=latest, periods_per_year=np.nan, kind=kind)
     predictive = getattr(source, "predictive", source)
     if not isinstance(predictive, Predictive):
         raise TypeError(f"Expected a fit or a forecast, not {type(source).__name__}.")

@@ -1,0 +1,51 @@
+"""The usual methods side by side, on paid and on incurred amounts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.classical.expected_losses import Expectation
+from pystanres.classical.ladder import Ladder
+from pystanres.classical.projection import chain_ladder
+from pystanres.data import PaidIncurred, Triangle
+from pystanres.errors import DataError
+from pystanres.results.cells import paid_and_incurred
+
+
+def usual_methods(data: Triangle | PaidIncurred, *, loss_ratio: Any = None) -> pd.DataFrame:
+    """Ultimates to the last age: one row an origin, the total last, and one column a method.
+
+    The columns are "paid chain ladder" and "incurred chain ladder"; with exposure, the same for "Cape Cod"; and
+    with a `loss_ratio`, for "Bornhuetter-Ferguson" and "Benktander". A method that the data cannot give is left
+    out, and `.attrs["left_out"]` says why. Exclusions are honoured.
+    """
+    if not isinstance(data, Triangle | PaidIncurred):
+        raise DataError(f"Expected a Triangle or a PaidIncurred, not a {type(data).__name__}.")
+    both = zip(("paid", "incurred"), paid_and_incurred(data), strict=True)
+    triangles = {kind: triangle for kind, triangle in both if triangle is not None}
+    exposure = next((one.exposure for one in triangles.values() if one.exposure is not None), None)
+    methods: dict[str, Expectation | None] = {"chain ladder": None}
+    if exposure is not None:
+        methods["Cape Cod"] = Expectation(loss_ratio="cape_cod")
+    if loss_ratio is not None:
+        methods["Bornhuetter-Ferguson"] = Expectation(loss_ratio=loss_ratio)
+        methods["Benktander"] = Expectation(loss_ratio=loss_ratio, iterations=2)
+    columns, left_out = {}, {}
+    for name, method in methods.items():
+        for kind, triangle in triangles.items():
+            try:
+                exposed = triangle._with(exposure=exposure)
+                result = method.project(Ladder.of(exposed)) if method else chain_ladder(triangle)
+            except DataError as error:
+                left_out[f"{kind} {name}"] = str(error)
+                continue
+            # As in an exhibit, what has been paid stays as it was before any restatement.
+            restated = np.nan_to_num(triangle.latest().to_numpy() - triangle._actual_latest())
+            ultimates = result.by_origin["ultimate"].to_numpy() - restated
+            columns[f"{kind} {name}"] = [*ultimates, ultimates.sum()]
+    table = pd.DataFrame(columns, pd.Index([*next(iter(triangles.values())).origins, "total"], name="origin"))
+    table.attrs = {"left_out": left_out}
+    return table

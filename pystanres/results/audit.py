@@ -1,0 +1,171 @@
+"""The audit trail: which judgements lie behind a forecast, and what each did to its mean."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.judgements import Judgement
+from pystanres.errors import DataError
+from pystanres.results.cells import WHOLE, books_of
+from pystanres.results.predictive import Predictive
+
+# The kinds whose effect takes another fit to find, in the order of the walk, and their steps in it.
+BEFORE_THE_FIT = {
+    "restatement": "restatement",
+    "exclusion": "exclusions",
+    "selection": "selections",
+    "belief": "beliefs",
+}
+
+
+def stamped(predictive: Predictive, data: Any, beliefs: Iterable[tuple[str, str | None]] = ()) -> Predictive:
+    """The draws with the kind, unit and judgements of the data behind them, and with the model's beliefs."""
+    books = books_of(data)
+    triangles = {name: book.paid if isinstance(book, PaidIncurred) else book for name, book in books.items()}
+    listed: list[Judgement] = []
+    if not any(one.kind in ("restatement", "exclusion") for one in predictive.judgements):
+        for name, book in books.items():
+            listed += [one._replace(segment=None if name == WHOLE else name) for one in _on_data(book)]
+    listed += predictive.judgements
+    listed += [Judgement("belief", words.removesuffix("."), reason) for words, reason in beliefs]
+    return replace(
+        predictive,
+        kind=_one_kind({name: one.kind for name, one in triangles.items()}) if books else predictive.kind,
+        unit=_one_unit(triangles) or predictive.unit,
+        judgements=tuple(listed),
+    )
+
+
+def _on_data(book: Triangle | PaidIncurred) -> list[Judgement]:
+    if isinstance(book, Triangle):
+        return book._judgements()
+    paid, incurred = book.paid._judgements(), book.incurred._judgements()
+    return [
+        one if one in other else one._replace(description=f"{one.description}, in {role} amounts only")
+        for role, own, other in (("paid", paid, incurred), ("incurred", incurred, paid))
+        for one in own
+        if role == "paid" or one not in other
+    ]
+
+
+def _one_kind(kinds: Mapping[str, str]) -> str:
+    if len(set(kinds.values())) > 1:
+        incurred = ", ".join(name for name, kind in kinds.items() if kind == "incurred")
+        raise DataError(
+            f"The amounts of {incurred} are incurred and the others are paid, and IBNR cannot be added to "
+            "payments. Turn a forecast of IBNR into one of payments with as_payments first."
+        )
+    return next(iter(kinds.values()))
+
+
+def _one_unit(parts: Mapping[str, Any]) -> str | None:
+    units = {part.unit: name for name, part in parts.items() if part.unit}
+    if len(units) > 1:
+        stated = " and ".join(f"{name} is in {unit}" for unit, name in units.items())
+        raise DataError(f"The amounts must be in one unit, but {stated}.")
+    return next(iter(units), None)
+
+
+def shared_fields(parts: Mapping[str, Predictive], labels: Mapping[str, Mapping[str, str]]) -> dict[str, Any]:
+    """The `kind`, `unit` and `judgements` of a total. `labels` names each part's segments in it."""
+    listed = []
+    for name, part in parts.items():
+        for one in part.judgements:
+            own = labels[name]
+            segments = list(own.values()) if one.segment is None else [own.get(one.segment, name)]
+            # The effect of a judgement on a joint fit is not known by segment.
+            change = one.change if len(segments) == 1 else None
+            listed += [one._replace(segment=segment, change=change) for segment in segments]
+    kind = _one_kind({name: part.kind for name, part in parts.items()})
+    return {"kind": kind, "unit": _one_unit(parts), "judgements": tuple(listed)}
+
+
+def of_segment(judgements: Iterable[Judgement], segment: str) -> tuple[Judgement, ...]:
+    """The judgements that bear on one segment of several."""
+    return tuple(
+        one._replace(segment=None, change=one.change if one.segment else None)
+        for one in judgements
+        if one.segment in (None, segment)
+    )
+
+
+def recorded(before: Predictive, after: Predictive, kind: str, words: str, reason: str | None) -> Predictive:
+    """`after`, with the overlay that made it listed for each segment that it moved."""
+    change = after.by("segment").mean() - before.by("segment").mean()
+    noise = 1e-12 * np.abs(before.draws.mean(axis=0)).sum()
+    moved = change[change.abs() > noise]
+    if len(change) == 1 or moved.empty:
+        added = [Judgement(kind, words, reason, float(moved.sum()))]
+    else:
+        added = [Judgement(kind, words, reason, float(size), str(name)) for name, size in moved.items()]
+    return replace(after, judgements=(*before.judgements, *added))
+
+
+def measured(
+    judgements: Iterable[Judgement], mean_without: Callable[[set[str]], float]
+) -> tuple[Judgement, ...]:
+    """The judgements, with the joint effect of each kind made before the fit on the last of that kind.
+
+    `mean_without` gives the mean total when some kinds are left out. If the data cannot be fitted without
+    them, nothing is measured.
+    """
+    listed = list(judgements)
+    last = {one.kind: n for n, one in enumerate(listed)}
+    kinds = [kind for kind in BEFORE_THE_FIT if kind in last]
+    if not kinds:
+        return tuple(listed)
+    try:
+        means = [mean_without(set(kinds[n:])) for n in range(len(kinds) + 1)]
+    except DataError:
+        return tuple(listed)
+    for kind, change in zip(kinds, np.diff(means).tolist(), strict=True):
+        listed[last[kind]] = listed[last[kind]]._replace(change=change)
+    return tuple(listed)
+
+
+def judgement_table(predictive: Predictive) -> pd.DataFrame:
+    """One row a judgement. One that was made for every segment alike takes one row, with no segment."""
+    listed = predictive.judgements
+    joint = {(one.kind, one.segment) for one in listed if one.change is None and one.kind in BEFORE_THE_FIT}
+    same: dict[tuple[Any, ...], list[Judgement]] = {}
+    seen: dict[tuple[Any, ...], int] = {}
+    for one in listed:
+        key = (*one[:3], one.segment)
+        repeat = seen[key] = seen.get(key, 0) + 1
+        alone = one.kind not in BEFORE_THE_FIT or (one.kind, one.segment) not in joint
+        same.setdefault((*one[:3], repeat), []).append(one if alone else one._replace(change=None))
+    rows = []
+    for group in same.values():
+        if len(group) == predictive.latest["segment"].nunique() > 1:
+            changes = np.array([one.change for one in group], dtype=float)
+            group = [group[0]._replace(segment=None, change=float(changes.sum()))]
+        rows += group
+    table = pd.DataFrame(rows, columns=list(Judgement._fields), dtype=object).astype({"change": float})
+    return table[["kind", "segment", "description", "reason", "change"]]
+
+
+def walk(predictive: Predictive) -> pd.Series:
+    """From the mean before any judgement to the selected one; see `Forecast.walk`."""
+    listed = predictive.judgements
+    early = [one for one in listed if one.kind in BEFORE_THE_FIT]
+    known = {(one.kind, one.segment) for one in early if one.change is not None}
+    whole = all((one.kind, one.segment) in known for one in early)
+    start = "unadjusted" if whole else "as fitted"
+    steps: dict[str, float] = {}
+    if any(one.kind == "blend" for one in listed):
+        start = "blended"
+    elif whole:
+        for kind, step in BEFORE_THE_FIT.items():
+            if changes := [one.change or 0.0 for one in early if one.kind == kind]:
+                steps[step] = sum(changes)
+    for one in listed:
+        if one.kind not in BEFORE_THE_FIT and one.change is not None:
+            step = f"load: {one.description.partition(' for ')[2]}" if one.kind == "load" else one.kind
+            steps[step] = steps.get(step, 0.0) + one.change
+    selected = float(predictive.total().mean())
+    rows = {start: selected - sum(steps.values()), **steps, "selected": selected}
+    return pd.Series(rows, name="mean").rename_axis("step")
