@@ -28,13 +28,13 @@ if TYPE_CHECKING:
     from pystanres.batch.grid import fit_grid
     from pystanres.batch.holdout import Accuracy, Holdout, accuracy, holdout
     from pystanres.batch.many import Fits, fit_many
-    from pystanres.batch.sensitivity import prior_sensitivity
+    from pystanres.batch.sensitivity import measure_judgements, prior_sensitivity
     from pystanres.batch.stacking import Stack, stack
     from pystanres.checks.comparison import compare
     from pystanres.data import PaidIncurred, Triangle
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
     from pystanres.fitted import Fit, load
-    from pystanres.forecast import Forecast, combine
+    from pystanres.forecast import Forecast, blend, combine
     from pystanres.inference import fit
     from pystanres.stan_files import copy_stan
 
@@ -51,6 +51,7 @@ _HOMES = {
     "Triangle": "data",
     "accuracy": "batch.holdout",
     "backtest": "batch.backtest",
+    "blend": "forecast",
     "combine": "forecast",
     "compare": "checks.comparison",
     "copy_stan": "stan_files",
@@ -59,6 +60,7 @@ _HOMES = {
     "fit_many": "batch.many",
     "holdout": "batch.holdout",
     "load": "fitted",
+    "measure_judgements": "batch.sensitivity",
     "prior_sensitivity": "batch.sensitivity",
     "read_paid_incurred": "data.reading",
     "read_triangle": "data.reading",
@@ -84,6 +86,7 @@ __all__ = [
     "__version__",
     "accuracy",
     "backtest",
+    "blend",
     "claims",
     "classical",
     "combine",
@@ -97,6 +100,7 @@ __all__ = [
     "fit_many",
     "holdout",
     "load",
+    "measure_judgements",
     "models",
     "paid_incurred",
     "plots",

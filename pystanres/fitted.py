@@ -1,8 +1,10 @@
 """`Fit`: one fitted model, and the way to everything downstream of it."""
 
+import copy
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +20,7 @@ from pystanres.models.options import load_model
 from pystanres.results.arviz_bridge import to_inference_data
 from pystanres.results.completed import completed_triangle
 from pystanres.results.posterior import FitRecord
+from pystanres.results.predictive import LEFT_BEYOND
 
 
 class Fit(Forecast):
@@ -25,7 +28,16 @@ class Fit(Forecast):
 
     def __init__(self, record: FitRecord) -> None:
         super().__init__(record.predictive, record.data)
-        self._record = record
+        self._record = replace(record, predictive=self._predictive)
+
+    def _tailed(self) -> "Fit":
+        """This fit without its caution about what is left beyond the last age, which a tail answers."""
+        cautions = tuple(one for one in self._record.cautions if not one.startswith(LEFT_BEYOND))
+        if cautions == self._record.cautions:
+            return self
+        fit = copy.copy(self)
+        fit._record = replace(self._record, cautions=cautions)
+        return fit
 
     @property
     def model(self) -> Model:
@@ -165,8 +177,12 @@ class Fit(Forecast):
         return Fit, (self._record,), {name: value for name, value in vars(self).items() if name == "_summary"}
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote."""
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open what `save` wrote: a `Fit`, or a `Forecast` such as a booked reserve or a total."""
     from pystanres.results import storage
 
-    return Fit(storage.read(path))
+    record = storage.read(path)
+    if isinstance(record, FitRecord):
+        return Fit(record)
+    fits = {name: Fit(one) for name, one in record.fits.items()}
+    return Forecast._of(record.predictive, record.data, record.books, fits)

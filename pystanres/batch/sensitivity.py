@@ -1,18 +1,24 @@
-"""`prior_sensitivity`: how the reserve moves with the priors."""
+"""How the reserve moves with the priors, and with the judgement that went into a fit."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
 
 from pystanres.engines import choose_seed
-from pystanres.errors import DataWarning, FitWarning
+from pystanres.errors import DataError, DataWarning, FitWarning
+from pystanres.fitted import Fit
 from pystanres.inference import fit_quietly
 from pystanres.models.base import Model
 from pystanres.models.options import as_model
 from pystanres.models.prior_sets import PriorChoice
+from pystanres.results.audit import measured
+from pystanres.results.posterior import record_of
+
+_BELIEFS = ("loss_ratios", "excess_inflation", "reason")
+_SAMPLER = ("chains", "draws", "warmup", "thin")
 
 
 def prior_sensitivity(
@@ -50,3 +56,45 @@ def prior_sensitivity(
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("priors")
     return table.assign(median_change=table["50%"] / table["50%"].iloc[0] - 1)
+
+
+def measure_judgements(fit: Fit, **options: Any) -> Fit:
+    """The same fit, knowing what its restatement, exclusions and beliefs did to the mean, for its `walk`.
+
+    The model is fitted again once for each of those kinds that is present, with the same seed, so each effect
+    carries Monte Carlo error. The classical methods know theirs already. `options` go to `fit`.
+    """
+    record = record_of(fit)
+    if record.posterior is None:
+        return fit
+    settings = record.posterior.settings
+    if settings.get("stan_file") and "stan_file" not in options:
+        raise ValueError(f"This fit ran the edited program {settings['stan_file']}: pass it as stan_file.")
+    options = (
+        {"seed": fit.seed, "engine": fit.engine} | {key: settings.get(key) for key in _SAMPLER} | options
+    )
+
+    def mean_without(kinds: set[str]) -> float:
+        if not kinds:
+            return float(fit.reserve_draws().mean())
+        model, data = fit.model, fit.data
+        if "belief" in kinds:
+            model = replace(model, **{one.name: one.default for one in fields(model) if one.name in _BELIEFS})
+        if isinstance(data, Mapping):
+            data = {name: triangle._without(kinds) for name, triangle in data.items()}
+        else:
+            data = data._without(kinds)
+        without = f"Without its {' and '.join(f'{kind}s' for kind in sorted(kinds))}"
+        try:
+            other = fit_quietly(data, model, **options)
+            if any(one.kind in kinds for one in other.predictive.judgements):
+                raise DataError(f"{model.name} has no form that is free of them.")
+        except DataError as error:
+            warnings.warn(f"{without} there is no fit to walk from: {error}", FitWarning, stacklevel=4)
+            raise
+        if not (checks := other.diagnostics()).ok:
+            warnings.warn(f"{without}: {checks.messages[0]}", FitWarning, stacklevel=4)
+        return float(other.reserve_draws().mean())
+
+    judgements = measured(fit.predictive.judgements, mean_without)
+    return Fit(replace(record, predictive=replace(fit.predictive, judgements=judgements)))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks import information
-from pystanres.errors import DataError, FitWarning
+from pystanres.errors import DataError, DataWarning, FitWarning
 from pystanres.results.posterior import Posterior
 from pystanres.results.predictive import as_predictive
 
@@ -21,11 +21,19 @@ def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
 
     DIC and LOO mean something only between fits to the same observations, so others are refused with the
     reason. `criteria=False` compares the reserves alone, of any fits. Mack, the bootstrap and other forecasts
-    without a likelihood get reserves only. A mean that is not to be used is left out.
+    without a likelihood get reserves only, and a fitted chainladder-python estimator only a mean. A mean that is not to be used is left out.
     """
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('compare takes fits by name, such as {"lognormal": fit, "gamma": other}.')
-    totals = {name: as_predictive(fit).headline()[_RESERVE] for name, fit in fits.items()}
+    parts = {name: as_predictive(fit) for name, fit in fits.items()}
+    if 0 < len(ibnr := [name for name, part in parts.items() if part.kind == "incurred"]) < len(parts):
+        warnings.warn(
+            f"The figures of {', '.join(map(repr, ibnr))} are IBNR, which leaves out the case reserves, and the "
+            "others are whole reserves. as_payments puts a forecast of IBNR on the same footing.",
+            DataWarning,
+            stacklevel=2,
+        )
+    totals = {name: part.headline()[_RESERVE] for name, part in parts.items()}
     table = pd.DataFrame(totals).T.rename_axis("fit")
     records = {name: getattr(fit, "_record", None) for name, fit in fits.items()}
     posteriors = {name: record.posterior for name, record in records.items() if record and record.posterior}

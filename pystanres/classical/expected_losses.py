@@ -245,8 +245,8 @@ def _pattern(ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:
 def _counted_origins(ladder: Ladder) -> np.ndarray:
     """The origins whose amounts to date say something about loss ratios."""
     triangle = ladder.triangle
-    whole = [one.start for one in triangle._exclusions if one.end is None]
-    return ~np.isnan(ladder.latest) & ~np.isin(triangle._periods.starts, whole)
+    whole = {one.start for one in triangle._exclusions if one.end is None}
+    return ~np.isnan(ladder.latest) & [start not in whole for start in triangle._periods.starts]
 
 
 def _experience(ladder: Ladder, to_date: np.ndarray) -> tuple[float, float]:

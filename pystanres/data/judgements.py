@@ -26,6 +26,7 @@ class Judgement(NamedTuple):
         change: what it added to the mean total, where that is known. Of several exclusions, selections or
             beliefs, the last has their joint effect.
         segment: the segment that it applies to; None for the whole.
+        by_origin: an overlay's `change` for each origin that it moved, with the origins as text.
     """
 
     kind: str
@@ -33,6 +34,7 @@ class Judgement(NamedTuple):
     reason: str | None = None
     change: float | None = None
     segment: str | None = None
+    by_origin: dict[str, float] | None = None
 
     def __str__(self) -> str:
         where = f"{self.segment}: " if self.segment else ""

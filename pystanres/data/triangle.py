@@ -11,9 +11,9 @@ import pandas as pd
 
 from pystanres.data import amounts, conversion, display, judgements
 from pystanres.data.building import decisions, keywords
-from pystanres.data.building import parts as _build
 from pystanres.data.building.ages import valuation_month
 from pystanres.data.building.keywords import PeriodOptions
+from pystanres.data.building.parts import by_label, long_cells, parts, wide_cells
 from pystanres.data.grain import coarsen
 from pystanres.data.judgements import Exclusion, Judgement, Restatement
 from pystanres.data.periods import Label, Periods, grain_months
@@ -119,8 +119,8 @@ class Triangle:
         - ``date_order``: "dmy" or "mdy";
         - ``missing``: "zero" reads an empty past cell as no movement, not as unknown.
         """
-        parts, notes = _build.parts(_build.wide_cells(data, exposure), cumulative, options)
-        return cls._new(*parts, name, notes)
+        built, notes = parts(wide_cells(data, exposure), cumulative, options)
+        return cls._new(*built, name, notes)
 
     @classmethod
     def from_long(
@@ -140,9 +140,8 @@ class Triangle:
         ``origin`` and ``development`` each name a column, or a year column and its quarter, half
         or month column. ``exposure`` is a column's name, or a Series or dict by origin.
         """
-        cells = _build.long_cells(frame, origin, development, value, exposure)
-        parts, notes = _build.parts(cells, cumulative, options)
-        return cls._new(*parts, name, notes)
+        built, notes = parts(long_cells(frame, origin, development, value, exposure), cumulative, options)
+        return cls._new(*built, name, notes)
 
     @classmethod
     def from_chainladder(cls, triangle: Any, *, exposure: Any = None, missing: str | None = None) -> Triangle:
@@ -350,7 +349,7 @@ class Triangle:
 
     def with_exposure(self, exposure: Any) -> Triangle:
         """A copy with this exposure: by origin label, in the order of `origins`, or None."""
-        values = None if exposure is None else _build.by_label(exposure, self.origins)
+        values = None if exposure is None else by_label(exposure, self.origins)
         return self._with(exposure=values)
 
     def with_name(self, name: str | None) -> Triangle:
@@ -381,9 +380,9 @@ class Triangle:
             )
         old, log = (self._periods, self._cumulative, self._incremental, self._exposure), decisions.Log()
         months = grain_months(grain), grain_months(development or grain)
-        parts = coarsen(old, *months, year_start, log)
+        built = coarsen(old, *months, year_start, log)
         decisions.warn(log.doubts)
-        return self._new(*parts, self._name, (*self._notes, *log.notes), unit=self._unit, kind=self._kind)
+        return self._new(*built, self._name, (*self._notes, *log.notes), unit=self._unit, kind=self._kind)
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Triangle:
         """The triangle as it stood at the end of ``when``: a period such as 2020, or a date.

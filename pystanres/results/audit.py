@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
-from pystanres.data.judgements import Judgement
+from pystanres.data.judgements import Judgement, check_reason
 from pystanres.errors import DataError
 from pystanres.results.cells import WHOLE, books_of
 from pystanres.results.predictive import Predictive
@@ -35,7 +35,7 @@ def stamped(predictive: Predictive, data: Any, beliefs: Iterable[tuple[str, str 
     return replace(
         predictive,
         kind=_one_kind({name: one.kind for name, one in triangles.items()}) if books else predictive.kind,
-        unit=_one_unit(triangles) or predictive.unit,
+        unit=one_unit(triangles) or predictive.unit,
         judgements=tuple(listed),
     )
 
@@ -62,7 +62,8 @@ def _one_kind(kinds: Mapping[str, str]) -> str:
     return next(iter(kinds.values()))
 
 
-def _one_unit(parts: Mapping[str, Any]) -> str | None:
+def one_unit(parts: Mapping[str, Any]) -> str | None:
+    """The unit that these triangles or forecasts state, or a DataError if they state several."""
     units = {part.unit: name for name, part in parts.items() if part.unit}
     if len(units) > 1:
         stated = " and ".join(f"{name} is in {unit}" for unit, name in units.items())
@@ -78,31 +79,51 @@ def shared_fields(parts: Mapping[str, Predictive], labels: Mapping[str, Mapping[
             own = labels[name]
             segments = list(own.values()) if one.segment is None else [own.get(one.segment, name)]
             # The effect of a judgement on a joint fit is not known by segment.
-            change = one.change if len(segments) == 1 else None
-            listed += [one._replace(segment=segment, change=change) for segment in segments]
+            known = one if len(segments) == 1 else one._replace(change=None, by_origin=None)
+            listed += [known._replace(segment=segment) for segment in segments]
     kind = _one_kind({name: part.kind for name, part in parts.items()})
-    return {"kind": kind, "unit": _one_unit(parts), "judgements": tuple(listed)}
+    return {"kind": kind, "unit": one_unit(parts), "judgements": tuple(listed)}
 
 
-def of_segment(judgements: Iterable[Judgement], segment: str) -> tuple[Judgement, ...]:
-    """The judgements that bear on one segment of several."""
+def of_segment(predictive: Predictive, segment: str) -> tuple[Judgement, ...]:
+    """The judgements that bear on one segment. What was measured on a joint fit is not known for it."""
+    if predictive.latest["segment"].nunique() == 1:
+        return predictive.judgements
+    apart = (segment,) in predictive.parts
     return tuple(
-        one._replace(segment=None, change=one.change if one.segment else None)
-        for one in judgements
+        one._replace(segment=None, change=one.change if one.segment and (apart or one.by_origin) else None)
+        for one in predictive.judgements
         if one.segment in (None, segment)
     )
 
 
 def recorded(before: Predictive, after: Predictive, kind: str, words: str, reason: str | None) -> Predictive:
     """`after`, with the overlay that made it listed for each segment that it moved."""
-    change = after.by("segment").mean() - before.by("segment").mean()
-    noise = 1e-12 * np.abs(before.draws.mean(axis=0)).sum()
-    moved = change[change.abs() > noise]
-    if len(change) == 1 or moved.empty:
-        added = [Judgement(kind, words, reason, float(moved.sum()))]
-    else:
-        added = [Judgement(kind, words, reason, float(size), str(name)) for name, size in moved.items()]
-    return replace(after, judgements=(*before.judgements, *added))
+    change = _means(after) - (means := _means(before))
+    moved = change[change.abs() > 1e-12 * means.abs().sum()]
+    several = before.latest["segment"].nunique() > 1
+    line = Judgement(kind, words, check_reason(reason), 0.0)
+    added = [
+        line._replace(
+            change=float(sizes.sum()),
+            segment=str(segment) if several else None,
+            by_origin=sizes.droplevel("segment").to_dict(),
+        )
+        for segment, sizes in moved.groupby(level="segment", sort=False)
+    ]
+    return replace(after, judgements=(*before.judgements, *(added or [line])))
+
+
+def _means(predictive: Predictive) -> pd.Series:
+    keys = ["segment", "origin"]
+    means = (
+        predictive.cells[keys]
+        .astype(str)
+        .assign(mean=predictive.draws.mean(axis=0))
+        .groupby(keys)["mean"]
+        .sum()
+    )
+    return means.reindex(pd.MultiIndex.from_frame(predictive.latest[keys].astype(str)), fill_value=0.0)
 
 
 def measured(
@@ -153,7 +174,11 @@ def walk(predictive: Predictive) -> pd.Series:
     listed = predictive.judgements
     early = [one for one in listed if one.kind in BEFORE_THE_FIT]
     known = {(one.kind, one.segment) for one in early if one.change is not None}
-    whole = all((one.kind, one.segment) in known for one in early)
+    # A joint fit of several segments is measured as a whole.
+    whole = all(
+        (one.kind, one.segment) in known or (not predictive.parts and one.kind in dict(known))
+        for one in early
+    )
     start = "unadjusted" if whole else "as fitted"
     steps: dict[str, float] = {}
     if any(one.kind == "blend" for one in listed):

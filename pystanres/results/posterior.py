@@ -89,6 +89,23 @@ class FitRecord:
         return self.posterior
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ForecastRecord:
+    """A forecast that is more than one fit's own draws, as it is saved and loaded.
+
+    Attributes:
+        predictive: its draws and judgements.
+        data: what `Forecast.data` gives.
+        books: each segment's triangle, or its paid and incurred.
+        fits: the fits behind it, by name.
+    """
+
+    predictive: Predictive
+    data: Any
+    books: dict[str, Any]
+    fits: dict[str, FitRecord]
+
+
 class NotAFitError(TypeError, ValueError):
     """Something other than a fitted model was given where its parameters are needed."""
 

@@ -1,4 +1,4 @@
-"""A fit as one netCDF file. docs/saved-format.md describes the layout.
+"""A fit or a forecast as one netCDF file. docs/saved-format.md describes the layout.
 
 Nothing here builds a model or calls ArviZ, so a file stays readable whatever becomes of either.
 """
@@ -13,14 +13,17 @@ from typing import Any, BinaryIO
 import h5netcdf
 import numpy as np
 
+from pystanres.data.judgements import Judgement
 from pystanres.errors import DataError
 from pystanres.results.atomic import replacing
 from pystanres.results.plain import decode, encode
-from pystanres.results.posterior import FitRecord, Posterior
+from pystanres.results.posterior import FitRecord, ForecastRecord, Posterior
 from pystanres.results.predictive import Predictive
 
 FORMAT = "pystanres fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The fields of `Predictive` that go by their Stan names in the file.
+_VARIABLES = {"draws": "y_future", "incurred": "incurred_future"}
 
 # The file ends with this mark and the SHA-256 of all before it. netCDF readers ignore bytes after their own
 # end, and we can refuse a damaged file before the HDF5 library, which may crash on one, ever parses it.
@@ -29,14 +32,13 @@ _SEAL_LENGTH = len(_SEAL) + 64
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def write(record: FitRecord, path: str | os.PathLike[str]) -> None:
+def write(record: FitRecord | ForecastRecord, path: str | os.PathLike[str]) -> None:
     """Save the record. An existing file is replaced only once the new one is whole."""
     with replacing(path) as scratch:
         with h5netcdf.File(scratch, "w") as file:
-            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, model=record.model)
-            saved = _fields(record)
-            saved["predictive"] = _write_predictive(file, record.predictive)
-            saved["posterior"] = record.posterior and _write_posterior(file, record.posterior)
+            model = record.model if isinstance(record, FitRecord) else ""
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, model=model)
+            saved = _write_record(file, record)
             text = json.dumps(encode(saved), allow_nan=False, separators=(",", ":")).encode()
             file.dimensions["record_byte"] = len(text)
             file.create_variable(
@@ -51,7 +53,7 @@ def seal(path: Path) -> None:
         stream.write(_SEAL + _digest(stream, path.stat().st_size))
 
 
-def read(path: str | os.PathLike[str]) -> FitRecord:
+def read(path: str | os.PathLike[str]) -> FitRecord | ForecastRecord:
     """The record that `write` saved, or a DataError that says what is wrong with the file."""
     damaged = f"{path} is damaged: {{}}. Restore it from a copy, or fit again."
     with Path(path).expanduser().open("rb") as stream:
@@ -68,7 +70,7 @@ def read(path: str | os.PathLike[str]) -> FitRecord:
                 _check_format(file, path)
                 if not sealed:
                     raise DataError(damaged.format("it was cut short, or changed by another program"))
-                return _read_record(file)
+                return _read_record(file, decode(json.loads(file["record"][...].tobytes())))
         except DataError:
             raise
         except (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
@@ -100,14 +102,25 @@ def _fields(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
-def _write_predictive(file: Any, predictive: Predictive) -> dict[str, Any]:
+def _write_record(place: Any, record: FitRecord | ForecastRecord) -> dict[str, Any]:
+    """Write the record's draws, and return the rest of it."""
+    saved = _fields(record) | {"predictive": _write_predictive(place, "predictions", record.predictive)}
+    if isinstance(record, FitRecord):
+        return saved | {"posterior": record.posterior and _write_posterior(place, record.posterior)}
+    fits = enumerate(record.fits.items())
+    return saved | {
+        "fits": [[name, _write_record(place.create_group(f"fit_{n}"), fit)] for n, (name, fit) in fits]
+    }
+
+
+def _write_predictive(place: Any, group: str, predictive: Predictive) -> dict[str, Any]:
     saved = _fields(predictive)
-    for name in ("own_tail", "kind", "unit", "judgements"):
-        saved.pop(name)
-    arrays = {"y_future": saved.pop("draws"), "incurred_future": saved.pop("incurred")}
-    arrays = {name: values for name, values in arrays.items() if values is not None}
-    dims = dict.fromkeys(arrays, ["future"])
-    return saved | {"arrays": _write_group(file, "predictions", arrays, ["sample"], dims)}
+    saved["judgements"] = [one._asdict() for one in predictive.judgements]
+    saved["own_tail"] = predictive.own_tail and _write_predictive(place, "own_tail", predictive.own_tail)
+    names = [name for name, value in saved.items() if isinstance(value, np.ndarray)]
+    arrays = {_VARIABLES.get(name, name): saved.pop(name) for name in names}
+    dims = dict.fromkeys(_VARIABLES.values(), ["future"])
+    return saved | {"arrays": _write_group(place, group, arrays, ["sample"], dims)}
 
 
 def _write_posterior(file: Any, posterior: Posterior) -> dict[str, Any]:
@@ -157,13 +170,24 @@ def _read_group(group: Any, forms: dict[str, Any]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _read_record(file: Any) -> FitRecord:
-    saved = decode(json.loads(file["record"][...].tobytes()))
-    predictive, posterior = saved.pop("predictive"), saved.pop("posterior")
-    arrays = _read_group(file["predictions"], predictive.pop("arrays"))
-    if posterior is not None:
-        posterior["draws"] = _read_group(file["posterior"], posterior["draws"])
-        posterior["statistics"] = _read_group(file["sample_stats"], posterior["statistics"])
-        posterior = Posterior(**posterior)
-    predictive = Predictive(draws=arrays["y_future"], incurred=arrays.get("incurred_future"), **predictive)
-    return FitRecord(predictive=predictive, posterior=posterior, **saved)
+def _read_record(place: Any, saved: dict[str, Any]) -> Any:
+    saved["predictive"] = _read_predictive(place, "predictions", saved["predictive"])
+    if "fits" in saved:
+        fits = {name: _read_record(place[f"fit_{n}"], fit) for n, (name, fit) in enumerate(saved.pop("fits"))}
+        return ForecastRecord(fits=fits, **saved)
+    if (posterior := saved["posterior"]) is not None:
+        posterior["draws"] = _read_group(place["posterior"], posterior["draws"])
+        posterior["statistics"] = _read_group(place["sample_stats"], posterior["statistics"])
+        saved["posterior"] = Posterior(**posterior)
+    return FitRecord(**saved)
+
+
+def _read_predictive(place: Any, group: str, saved: dict[str, Any]) -> Predictive:
+    fields = {variable: name for name, variable in _VARIABLES.items()}
+    for variable, values in _read_group(place[group], saved.pop("arrays")).items():
+        saved[fields.get(variable, variable)] = values
+    # Version 1 has neither.
+    saved["judgements"] = tuple(Judgement(**one) for one in saved.get("judgements", ()))
+    if saved.get("own_tail"):
+        saved["own_tail"] = _read_predictive(place, "own_tail", saved["own_tail"])
+    return Predictive(**saved)

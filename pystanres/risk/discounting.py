@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.results.audit import recorded
 from pystanres.results.predictive import Predictive, as_predictive
 from pystanres.risk.curves import Discount, YieldCurve
 
@@ -29,26 +30,41 @@ def require_nominal(predictive: Predictive, purpose: str) -> None:
         )
 
 
+def require_payments(predictive: Predictive, purpose: str) -> None:
+    """`require_nominal`, and refuse IBNR: it is reported on other dates than it is paid."""
+    require_nominal(predictive, purpose)
+    if predictive.kind == "incurred":
+        raise ValueError(
+            f"{purpose} needs payments, and a forecast of incurred amounts is IBNR. Fit the paid amounts, or "
+            "add the case reserves and a payment pattern with as_payments."
+        )
+
+
 def _years(steps: Any, predictive: Predictive, timing: float) -> np.ndarray:
     if not 0 <= timing <= 1:
         raise ValueError(f"timing runs from 0 (start of each period) to 1 (its end), not {timing!r}.")
     return (np.asarray(steps, dtype=float) - 1 + timing) / predictive.periods_per_year
 
 
-def present_values(predictive: Predictive, discount: Discount, timing: float = 0.5) -> Predictive:
+def present_values(
+    predictive: Predictive, discount: Discount, timing: float = 0.5, reason: str | None = None
+) -> Predictive:
     """The same draws, discounted to the valuation date."""
-    require_nominal(predictive, "Discounting")
+    require_payments(predictive, "Discounting")
     curve = YieldCurve(discount)
     factors = curve.discount_factors(_years(predictive.cells["step"], predictive, timing))
     when = {0: "at the start of", 0.5: "in the middle of", 1: "at the end of"}.get(
         timing, f"{timing:.0%} into"
     )
-    return dataclasses.replace(
+    present = dataclasses.replace(
         predictive,
         draws=predictive.draws * factors,
+        cells=predictive.cells.assign(discount_factor=factors),
         incurred=None,
+        own_tail=None,
         discounting=f"discounted at {curve}, paid {when} each period",
     )
+    return recorded(predictive, present, "discounting", f"Discounted at {curve}", reason)
 
 
 def cash_flows(
@@ -72,7 +88,7 @@ def cash_flows(
         s.d. and quantiles of the undiscounted amounts.
     """
     predictive = as_predictive(source)
-    require_nominal(predictive, "A table of cash flows")
+    require_payments(predictive, "A table of cash flows")
     table = predictive.reserves("calendar", quantiles).drop(columns="latest")
     steps = predictive.cells.groupby("calendar", sort=False)["step"].first()
     years = _years(steps.loc[table.index[:-1]], predictive, timing)

@@ -1,0 +1,85 @@
+"""The standard exhibit: what has been paid, what is in case reserves, and what is still to come."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data import PaidIncurred, Triangle
+from pystanres.errors import DataError
+from pystanres.results.cells import group_labels, paid_and_incurred, sum_by
+from pystanres.results.predictive import Predictive, percent
+
+Books: TypeAlias = Mapping[str, Triangle | PaidIncurred]
+
+_FIGURES = ("reserve", "ibnr", "ultimate")
+
+
+def to_date(predictive: Predictive, books: Books) -> pd.DataFrame:
+    """The `exposure`, `paid` and `incurred` of each row of `latest`, before any restatement; NaN if unknown."""
+    latest = predictive.latest
+    columns = {name: np.full(len(latest), np.nan) for name in ("exposure", "paid", "incurred")}
+    columns[predictive.kind] = latest["latest"].to_numpy(dtype=float, copy=True)
+    for segment, rows in latest.groupby("segment", sort=False).indices.items():
+        if segment not in books:
+            continue
+        paid, incurred = paid_and_incurred(books[str(segment)])
+        for kind, triangle in (("incurred", incurred), ("paid", paid)):
+            if triangle is None:
+                continue
+            origins = latest["origin"].iloc[rows].tolist()
+            amounts = pd.Series(triangle._actual_latest(), triangle.origins)
+            columns[kind][rows] = amounts.reindex(origins)
+            if triangle.exposure is not None:
+                columns["exposure"][rows] = triangle.exposure.reindex(origins)
+    return pd.DataFrame(columns)
+
+
+def require_same_amounts(predictive: Predictive, books: Books) -> None:
+    """Refuse data whose paid amounts to date are not those of the draws: an exhibit would mix two books."""
+    latest = predictive.latest
+    for segment, book in books.items():
+        own = latest[latest["segment"] == segment].set_index("origin")["latest"]
+        if isinstance(book, PaidIncurred) and not np.allclose(
+            own, book.paid.latest().reindex(own.index), equal_nan=True
+        ):
+            raise DataError(
+                "These draws do not start from this pair's paid amounts. Fit pair.paid or pair.incurred."
+            )
+
+
+def booked_already(predictive: Predictive, books: Books, figure: str) -> np.ndarray:
+    """For each row of `latest`, what the "reserve", "ibnr" or "ultimate" holds besides the draws."""
+    if figure not in _FIGURES:
+        raise ValueError(f"of must be one of {', '.join(_FIGURES)}, not {figure!r}.")
+    return _besides_draws(to_date(predictive, books), predictive.kind)[figure].to_numpy()
+
+
+def _besides_draws(known: pd.DataFrame, kind: str) -> pd.DataFrame:
+    case, none = known["incurred"] - known["paid"], pd.Series(0.0, known.index)
+    if kind == "incurred":
+        return pd.DataFrame({"ibnr": none, "reserve": case, "ultimate": known["incurred"]})
+    return pd.DataFrame({"ibnr": -case, "reserve": none, "ultimate": known["paid"]})
+
+
+def exhibit(predictive: Predictive, books: Books, by: str, quantiles: Sequence[float]) -> pd.DataFrame:
+    """See `Forecast.exhibit`."""
+    if by not in ("origin", "segment"):
+        raise ValueError(f"An exhibit is by origin or by segment, not by {by!r}.")
+    spread = predictive.reserves(by, quantiles)
+    each = to_date(predictive, books)
+    sums = sum_by(each.to_numpy().T, predictive.latest, by, group_labels(predictive.latest, by)).T
+    known = pd.DataFrame(np.vstack([sums, sums.sum(axis=0)]), spread.index, each.columns)
+    besides = _besides_draws(known, predictive.kind)
+    table = known[["exposure", "paid"]].assign(case=known["incurred"] - known["paid"])
+    table = table.join(besides.add(spread["mean"], axis=0))
+    table["loss_ratio"] = table["ultimate"] / table["exposure"].where(table["exposure"] > 0)
+    if len(quantiles):
+        # Without paid amounts there is no reserve, and the range is that of the IBNR.
+        offset = besides["reserve"] if besides["reserve"].notna().any() else 0.0
+        table["sd"] = spread["sd"]
+        for level in map(percent, quantiles):
+            table[level] = spread[level] + offset
+    table.attrs = {**spread.attrs, "unit": predictive.unit}
+    return table

@@ -1,0 +1,203 @@
+"""Several methods' forecasts of one book, made into one; and a forecast of IBNR made into payments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.classical import chain_ladder
+from pystanres.data.judgements import Judgement, check_reason
+from pystanres.errors import DataError
+from pystanres.results.audit import one_unit, recorded
+from pystanres.results.cells import cells_where, latest_amounts, paid_and_incurred, stack_cells
+from pystanres.results.exhibit import Books, to_date
+from pystanres.results.predictive import Predictive
+from pystanres.risk.aggregate import describe
+from pystanres.risk.discounting import require_nominal, require_payments
+from pystanres.risk.groups import origin_codes
+from pystanres.risk.overlays import CELL, appended, positions, reopened, rows_of, shares
+
+# Steps of this size spread the draws of any range of ranks evenly over the methods.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def mixture(parts: Mapping[str, Predictive], weights: Any, reason: str | None) -> Predictive:
+    """The draws of `blend`, from parts that are all payments or all IBNR."""
+    _check_alike(parts)
+    table = _weights(parts, weights)
+    used = table.loc[:, table.any()]
+    parts = {name: parts[name] for name in used}
+    lead = parts[str(used.sum().idxmax())]
+    count = min(len(part.draws) for part in parts.values())
+    cells = _every_cell(parts.values())
+    template = Predictive(draws=np.empty((0, len(cells))), cells=cells, latest=lead.latest)
+    by_cell = used.to_numpy()[origin_codes(template)]
+    edges = np.column_stack([np.zeros(len(cells)), by_cell.cumsum(axis=1)])
+    # The leading method stays in chain order, so that Monte Carlo errors still see its autocorrelation.
+    ranks = np.argsort(_by_rank(lead, count))
+    choice = ((ranks + 0.5) * _GOLDEN % 1)[:, None]
+
+    def mixed(series: list[np.ndarray]) -> np.ndarray:
+        draws, means = np.zeros((count, len(cells))), np.zeros(len(cells))
+        for n, (part, values) in enumerate(zip(parts.values(), series, strict=True)):
+            at = positions(cells, part.cells)
+            chosen = (edges[at, n] <= choice) & (choice < edges[at, n + 1])
+            draws[:, at] += chosen * values[_by_rank(part, count)[ranks]]
+            means[at] += by_cell[at, n] * values.mean(axis=0)
+        return draws + (means - draws.mean(axis=0))
+
+    incurred = None
+    if any(part.incurred is not None for part in parts.values()):
+        incurred = mixed([part.draws if part.incurred is None else part.incurred for part in parts.values()])
+    line = Judgement("blend", f"Blended {_in_words(used, lead.latest)}", check_reason(reason))
+    return replace(
+        template,
+        draws=mixed([part.draws for part in parts.values()]),
+        incurred=incurred,
+        periods_per_year=lead.periods_per_year,
+        tail=describe({name: part.tail for name, part in parts.items()}),
+        no_mean=next((part.no_mean for part in parts.values() if part.no_mean), None),
+        kind=lead.kind,
+        unit=one_unit(parts),
+        judgements=(*_judgements(parts), line),
+    )
+
+
+def _check_alike(parts: Mapping[str, Predictive]) -> None:
+    first_name, first = next(iter(parts.items()))
+    for name, part in parts.items():
+        if part.is_point:
+            raise ValueError(f"{name} has no range. Scale a forecast to it with scaled_to, and blend that.")
+        require_nominal(part, "A blend")
+        if part.parts:
+            raise ValueError(
+                f"{name} is a total. Blend each segment's methods first, and combine the blends."
+            )
+        _check_same_book(first_name, first, name, part)
+
+
+def _check_same_book(first_name: str, first: Predictive, name: str, part: Predictive) -> None:
+    keys = ["segment", "origin"]
+    periods = stack_cells([first.cells, part.cells])[["step", "calendar"]].drop_duplicates()
+    restated = any(one.kind == "restatement" for one in (*first.judgements, *part.judgements))
+    if first.latest[keys].to_numpy().tolist() != part.latest[keys].to_numpy().tolist():
+        difference = "origins or segments"
+    elif not periods["step"].is_unique:
+        difference = "valuation dates or periods"
+    elif not (
+        restated or np.allclose(first.latest["latest"], part.latest["latest"], 1e-6, 0, equal_nan=True)
+    ):
+        difference = "amounts to date (mark a triangle of incurred amounts by pairing it with the paid one)"
+    else:
+        return
+    raise DataError(
+        f"{first_name} and {name} are not forecasts of one book: they have different {difference}."
+    )
+
+
+def _weights(parts: Mapping[str, Predictive], given: Any) -> pd.DataFrame:
+    """One row for each row of `latest`, and one column a part."""
+    first, names = next(iter(parts.values())), list(parts)
+    origins = first.latest["origin"]
+    if given is None:
+        given = dict.fromkeys(names, 1 / len(names))
+    if not isinstance(given, Mapping | pd.Series | pd.DataFrame):
+        raise ValueError(
+            f"Give the weights by name, or as a DataFrame of origins by names; not {given!r:.60}."
+        )
+    table = pd.DataFrame(0.0, range(len(origins)), names)
+    for name, column in given.items():
+        if str(name) not in names:
+            raise ValueError(f"There are weights for {name!r}, which is not one of {', '.join(names)}.")
+        for origin, weight in column.items() if isinstance(column, Mapping | pd.Series) else [(None, column)]:
+            table.loc[rows_of(first, origin), str(name)] = 0.0 if pd.isna(weight) else float(weight)
+    sums = table.sum(axis=1)
+    if (wrong := ((sums - 1).abs() > 1e-6) | (table < 0).any(axis=1)).any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"The weights of each origin must add up to 1, and none be negative; origin {origins[row]} has "
+            f"{table.iloc[row].to_dict()}."
+        )
+    return table.div(sums, axis=0)
+
+
+def _every_cell(parts: Iterable[Predictive]) -> pd.DataFrame:
+    cells = stack_cells(part.cells for part in parts).drop_duplicates(CELL)
+    order = np.lexsort((cells["age"], cells["row"], pd.factorize(cells["segment"])[0]))
+    return cells.iloc[order].reset_index(drop=True)
+
+
+def _by_rank(part: Predictive, count: int) -> np.ndarray:
+    """`count` of the part's draws, at evenly spaced ranks of the total from the lowest up."""
+    order = np.argsort(part.total(), kind="stable")
+    return order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
+
+
+def _in_words(weights: pd.DataFrame, latest: pd.DataFrame) -> str:
+    """The weights, with neighbouring origins that share theirs taken together."""
+    once = ~latest["origin"].duplicated()
+    weights, origins = weights[once], latest["origin"][once]
+    runs = weights.diff().abs().gt(1e-9).any(axis=1).cumsum()
+    phrases = []
+    for _, run in weights.groupby(runs):
+        mix = " and ".join(f"{100 * weight:.3g}% {name}" for name, weight in run.iloc[0].items() if weight)
+        span = " to ".join(dict.fromkeys(str(origins[row]) for row in run.index[[0, -1]]))
+        phrases.append(f"{mix} for {span}" if runs.iloc[-1] else mix)
+    return "; ".join(phrases)
+
+
+def _judgements(parts: Mapping[str, Predictive]) -> list[Judgement]:
+    """The parts' own, each named for its part unless all have it. Their effects were on the parts alone."""
+    own = {
+        name: [one._replace(change=None, by_origin=None) for one in p.judgements] for name, p in parts.items()
+    }
+    listed = [
+        one
+        if all(one in other for other in own.values())
+        else one._replace(description=f"{one.description}, in {name}")
+        for name, judgements in own.items()
+        for one in judgements
+    ]
+    return list(dict.fromkeys(listed))
+
+
+def as_payments(predictive: Predictive, books: Books, pattern: Predictive | None) -> Predictive:
+    """Case reserves and IBNR as future payments. `Forecast.as_payments` describes it."""
+    require_nominal(predictive, "A forecast of payments")
+    known = to_date(predictive, books)
+    case = (known["incurred"] - known["paid"]).to_numpy()
+    if np.isnan(case).any():
+        raise DataError(
+            f"The case reserve of origin {predictive.latest['origin'][np.isnan(case).argmax()]} is unknown, so "
+            "its IBNR cannot be turned into payments. Fit the incurred triangle of a PaidIncurred: pair.incurred."
+        )
+    paid = {name: one for name, book in books.items() if (one := paid_and_incurred(book)[0]) is not None}
+    latest = latest_amounts(paid)
+    spread = reopened(predictive, case != 0, books)
+    if pattern is None:
+        futures = [chain_ladder(one).future.to_numpy()[one.future] for one in paid.values()]
+        cells = stack_cells(cells_where(one, one.future, name) for name, one in paid.items())
+        means = np.concatenate(futures)
+    else:
+        require_payments(pattern, "A payment pattern")
+        _check_same_book("The IBNR", replace(predictive, latest=latest), "the pattern", pattern)
+        cells, means = pattern.cells, pattern.draws.mean(axis=0)
+    spread = appended(spread, cells, np.zeros((len(predictive.draws), len(cells))))
+    timing = np.zeros(len(spread.cells))
+    timing[positions(spread.cells, cells)] = means
+    draws, codes = np.empty_like(spread.draws), origin_codes(spread)
+    for code in np.unique(codes):
+        own = np.flatnonzero(codes == code)
+        own = own[np.argsort(spread.cells["step"].to_numpy()[own])]
+        ibnr = spread.draws[:, own]
+        # What has been paid by each date is its share of the reserve as it is then known.
+        reserve = case[code] + ibnr.mean(axis=0).sum() + np.cumsum(ibnr - ibnr.mean(axis=0), axis=1)
+        draws[:, own] = np.diff(reserve * shares(timing[own]).cumsum(), axis=1, prepend=0.0)
+    result = replace(spread, draws=draws, incurred=spread.draws, latest=latest, kind="paid", own_tail=None)
+    source = "a forecast of payments" if pattern else "the paid chain ladder"
+    words = f"Added the case reserves to the IBNR, both paid in the pattern of {source}"
+    return recorded(predictive, result, "case reserves", words, None)
