@@ -195,7 +195,7 @@ class Forecast:
         self,
         amount: float | ArrayLike,
         *,
-        name: str = "load",
+        name: str = "other costs",
         origin: object = None,
         segment: object = None,
         sd: float | None = None,

@@ -21,7 +21,8 @@ def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
 
     DIC and LOO mean something only between fits to the same observations, so others are refused with the
     reason. `criteria=False` compares the reserves alone, of any fits. Mack, the bootstrap and other forecasts
-    without a likelihood get reserves only, and a fitted chainladder-python estimator only a mean. A mean that is not to be used is left out.
+    without a likelihood get reserves only, and a fitted chainladder-python estimator only a mean.
+    A mean that is not to be used is left out.
     """
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('compare takes fits by name, such as {"lognormal": fit, "gamma": other}.')

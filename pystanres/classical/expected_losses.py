@@ -206,8 +206,11 @@ class Expectation:
         shares = np.diff(pattern, prepend=0.0)
         means = updated[rows] * shares[columns]
         bias, scatter = _experience(ladder, expected * developed)
-        levels = _lognormal(np.hypot(self.cv, bias), (draws, 1), rng)
-        levels = updated * levels * _lognormal(scatter, (draws, len(updated)), rng)
+        # Each further iteration takes up the developed share of that bias.
+        common = np.hypot(self.cv, bias * np.minimum(np.abs(1 - developed), 1) ** (self.iterations - 1))
+        levels = (
+            updated * _lognormal(common, (draws, 1), rng) * _lognormal(scatter, (draws, len(updated)), rng)
+        )
         variances, volume = _increment_variances(ladder, expected)
         shares = shares + np.sqrt(divide(variances, volume)) * rng.standard_normal((draws, len(shares)))
         process = np.abs(updated[rows]) * variances[columns]
@@ -273,9 +276,9 @@ def _increment_variances(ladder: Ladder, expected: np.ndarray) -> tuple[np.ndarr
     return np.nan_to_num(variances), np.where(volume > 0, volume, expected.mean())
 
 
-def _lognormal(cv: float, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+def _lognormal(cv: Any, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
     variance = np.log1p(cv**2)
-    return rng.lognormal(-variance / 2, np.sqrt(variance), size)
+    return np.exp(np.sqrt(variance) * rng.standard_normal(size) - variance / 2)
 
 
 def _exposure(triangle: Triangle) -> np.ndarray:

@@ -172,7 +172,7 @@ def add_load(
     cells = rows[origin_codes(roomy)]
     draws = roomy.draws.copy()
     draws[:, cells] += np.outer(load, shares(draws[:, cells].mean(axis=0)))
-    spread = f" (s.d. {_money(load.std())})" if np.ptp(load) else ""
+    spread = f" (s.d. {_money(sd or load.std())})" if np.ptp(load) else ""
     words = (
         f"Added {_money(load.mean())}{spread} for {name}{'' if origin is None else f' in origin {origin}'}"
     )
@@ -262,7 +262,7 @@ def scale(
         raise ValueError(f'keep is "cv", to multiply the draws, or "sd", to shift them; not {keep!r}.')
     source = ""
     if estimators.is_estimator(target):
-        source = f" of chainladder's {type(target).__name__}"
+        source = f", as chainladder's {type(target).__name__} has it"
         target, of = estimators.by_origin(target)[0].set_index("origin")["ultimate"], "ultimate"
     of = of or ("ibnr" if predictive.kind == "incurred" else "reserve")
     if isinstance(target, Mapping | pd.Series):
@@ -291,12 +291,12 @@ def scale(
         if (cells := rows[codes]).any():
             draws[:, cells] = _moved(draws[:, cells], goal, keep, words or "the total")
 
-    named = f"{groups[0][0] or 'the total'} to" if len(groups) == 1 else f"{len(groups)} figures to a sum of"
+    named = f" of {groups[0][0]}" if groups[0][0] else ""
+    if len(groups) > 1:
+        named = f"s of {len(groups)} {'origins' if groups[0][0].startswith('origin ') else 'segments'}"
     kept = "coefficient of variation" if keep == "cv" else "standard deviation"
-    what = {"ibnr": "IBNR"}.get(of, of)
-    words = (
-        f"Scaled the {what}{source}: {named} {_money(sum(group[2] for group in groups))}, keeping the {kept}"
-    )
+    booked = _money(sum(figure for _, _, figure in groups)) + (" in all" if len(groups) > 1 else "")
+    words = f"Scaled the {of.replace('ibnr', 'IBNR')}{named} to {booked}{source}, keeping the {kept}"
     return recorded(predictive, _rewritten(roomy, draws), "scaling", words, reason)
 
 

@@ -77,7 +77,8 @@ def _own_tail(predictive: Predictive) -> tuple[Predictive, str]:
     if own is None:
         raise ValueError(
             "This forecast has no run-off of its own beyond the last age, as the default model's has. Give a "
-            'tail factor such as 1.05, factors by origin, or "exponential" for a fitted decay.'
+            'tail factor such as 1.05, factors by origin, or "exponential" for a fitted decay. A model\'s own '
+            "tail goes on before a blend or as_payments."
         )
     return appended(predictive, own.cells, own.draws, own.incurred), "the model's own run-off to ultimate"
 
