@@ -13,7 +13,7 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.data.judgements import is_number
-from pystanres.errors import DataError, DataWarning
+from pystanres.errors import DataError, DataWarning, FitWarning
 from pystanres.results.audit import recorded
 from pystanres.results.cells import stack_cells
 from pystanres.results.predictive import Predictive
@@ -28,6 +28,8 @@ CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 _FEWEST_FACTORS = 3
 # The share of the fitted decay below which a factor's excess over 1 starts to lose its weight.
 _FULL_WEIGHT_FROM = 0.5
+# A fitted tail factor's s.d. over its median: the first gets a warning and the second is refused.
+_WIDE, _WILD = 0.15, 1.0
 # Keeps the tail's random numbers apart from those of a simulation that was given the same seed.
 _STREAM = 7411
 
@@ -167,11 +169,14 @@ def _fitted_growth(
     where = f" of {segment}" if segment else ""
     ages, excess = _late_factors(triangle, from_age, where)
     x, y = CURVES[curve](ages), np.log(excess)
-    weights = _weights(x, y)
-    middle, level, slope = _line(x, y, weights)
-    scatter = math.sqrt(weights @ (y - level - slope * (x - middle)) ** 2 / max(weights.sum() - 2, 1))
-    slope_error = scatter / math.sqrt(weights @ (x - middle) ** 2)
-    if slope + slope_error >= 0:
+    # Where the decay lies in the low factors alone, they keep their weight.
+    for weights in (_weights(x, y), np.ones(len(y))):
+        middle, level, slope = _line(x, y, weights)
+        scatter = math.sqrt(weights @ (y - level - slope * (x - middle)) ** 2 / max(weights.sum() - 2, 1))
+        slope_error = scatter / math.sqrt(weights @ (x - middle) ** 2)
+        if slope + slope_error < 0:
+            break
+    else:
         raise DataError(
             f"The development factors{where} from age {ages[0]} on show no clear decay to extend. Choose an "
             "earlier from_age, or give a tail factor."
@@ -189,7 +194,22 @@ def _fitted_growth(
     slopes = slope + slope_error * ndtri(rng.uniform(1e-12, falling, count))
     later = CURVES[curve](triangle.shape[1] + np.arange(_periods(triangle, years))) - middle
     factors = 1 + np.exp(levels[:, None] + np.outer(slopes, later))
-    return np.diff(np.cumprod(factors, axis=1), axis=1, prepend=1.0)
+    growth = np.cumprod(factors, axis=1)
+    _check_spread(growth[:, -1], f"The decay of the development factors{where} from age {ages[0]} on")
+    return np.diff(growth, axis=1, prepend=1.0)
+
+
+def _check_spread(factors: np.ndarray, decay: str) -> None:
+    """Erratic factors allow a decay so slow that it compounds without bound."""
+    median, sd = np.median(factors), factors.std()
+    message = (
+        f"{decay} is poorly determined: its tail factor has a median of {median:,.3f} and a standard deviation "
+        f"of {sd:,.3f}. Choose another from_age or fewer years, or give a tail factor."
+    )
+    if not sd <= _WILD * median:
+        raise DataError(message)
+    if sd > _WIDE * median:
+        warnings.warn(message, FitWarning, stacklevel=6)
 
 
 def _line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:

@@ -118,3 +118,26 @@ def test_every_result_says_whether_it_has_a_tail(raa):
 def test_adjustments_that_would_mislead_are_refused(raa, call, message):
     with pytest.raises(ValueError, match=message):
         call(certain(raa))
+
+
+@pytest.mark.filterwarnings("ignore::pystanres.DataWarning")
+@pytest.mark.parametrize("curve", ["exponential", "inverse_power"])
+@pytest.mark.parametrize("at", [4, 5, 6])
+def test_a_factor_barely_above_one_gives_the_tail_that_a_factor_of_one_does(curve, at):
+    def tail(increment):
+        increments = [3500, 3200, 2270, 1710, 1060, 590, 340]
+        increments[at] = increment
+        return certain(triangle(7, np.cumsum(increments))).with_tail(curve).draws_by()[2010]
+
+    barely, flat = tail(0.5), tail(0)
+    assert barely.mean() == pytest.approx(flat.mean(), rel=0.02)
+    assert barely.std() == pytest.approx(flat.std(), rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::pystanres.DataWarning")
+def test_an_erratic_decay_is_refused_unless_the_cause_is_excluded():
+    erratic = triangle(5, 100 * np.cumprod([1, 6.4, 2.1, 1.18, 1.8]))
+    with pytest.raises(psr.DataError, match="poorly determined"):
+        certain(erratic).with_tail("exponential")
+    excluded = certain(erratic.excluding(links=[(2010, 4)])).with_tail("exponential")
+    assert excluded.reserves().loc[2010, "mean"] < 0.05 * erratic.latest()[2010]
