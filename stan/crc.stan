@@ -1,52 +1,76 @@
-// The cross-classified model of Meyers (2019), for the cumulative amount C of origin w at age d:
+// The cross-classified model, for the cumulative amount C of origin w at age d:
 //
-//   log C[w, d] ~ normal(log premium[w] + logelr + alpha[w] + beta[d], sigma[d])
+//   log C[w, d] ~ Normal(mu[w, d], sigma[d])
+//   mu[w, d] = log premium[w] + logelr + alpha[w] + beta[d]
 //
-// logelr, alpha and beta are integrated out for sampling and drawn afterwards; see functions/meyers.stan.
+// The first alpha and the last beta are zero. log_lik and y_rep are of cumulative amounts, y_future of increments.
+//
+// Reference: Meyers (2019), Stochastic Loss Reserving Using Bayesian MCMC Models.
 functions {
-#include functions/priors.stan
-#include functions/meyers.stan
+  #include functions/priors.stan
+  #include functions/cells.stan
+  #include functions/cumulative.stan
+
+  // To change the distribution, change both of these. The fit, log_lik, y_rep and y_future follow.
+  vector log_densities(vector y, vector mu, vector sigma) {
+    vector[rows(y)] log_density;
+    for (n in 1 : rows(y)) {
+      log_density[n] = normal_lpdf(log(y[n]) | mu[n], sigma[n]);
+    }
+    return log_density - log(y);
+  }
+
+  real amount_rng(real mu, real sigma) {
+    return exp(normal_rng(mu, sigma));
+  }
 }
 data {
-#include meyers/data.stan
-}
-transformed data {
-#include meyers/transformed_data.stan
+  #include data/meyers.stan
 }
 parameters {
+  real<lower=prior_lower(prior_logelr), upper=prior_upper(prior_logelr)> logelr;
+  vector<lower=prior_lower(prior_alpha), upper=prior_upper(prior_alpha)>[n_origins - 1] later_alpha;
+  vector<lower=prior_lower(prior_beta), upper=prior_upper(prior_beta)>[n_ages - 1] earlier_beta;
   vector<lower=prior_lower(prior_variance_step), upper=prior_upper(prior_variance_step)>[n_ages] variance_step;
+  vector[n_shifts] shift;
+}
+transformed parameters {
+  vector[n_origins] alpha = append_row(0, later_alpha);
+  vector[n_ages] beta = append_row(earlier_beta, 0);
+  vector[n_ages] sigma = falling_sigma(variance_step);
+  vector[1 + n_shifts] shifts = append_row(0, shift);
+
+  matrix[n_origins, n_ages] mu;
+  for (w in 1 : n_origins) {
+    for (d in 1 : n_ages) {
+      mu[w, d] = log_premium[w] + logelr + alpha[w] + beta[d] + shifts[shift_of[w, d]];
+    }
+  }
+  vector[n_known] mu_known = at_cells(mu, origin_known, age_known);
 }
 model {
-  vector[n_ages] variance = variances(variance_step);
-  matrix[n_origins + 1, n_origins + 1] information
-      = level_prior + level_information(seen, y, ones, variance, beta_prior);
+  logelr ~ prior(prior_logelr);
+  later_alpha ~ priors(prior_alpha);
+  earlier_beta ~ priors(prior_beta);
   variance_step ~ priors(prior_variance_step);
-  target += beta_normaliser(seen, ones, variance, beta_prior) + integrate_levels(information);
+  shift ~ priors(prior_shift);
+
+  target += sum(log_densities(y, mu_known, sigma[age_known]));
 }
 generated quantities {
-  real logelr;
-  vector[n_origins] alpha;
-  vector[n_ages] beta;
-  vector[n_ages] sigma = sqrt(variances(variance_step));
-  vector[n_seen] log_lik;
-  vector[n_seen] y_rep;
-  vector[n_unknown] y_future;
+  vector[n_known] log_lik = log_densities(y, mu_known, sigma[age_known]);
+  vector[n_known] y_rep;
+  vector[n_future] y_future;
+  for (n in 1 : n_known) {
+    y_rep[n] = amount_rng(mu_known[n], sigma[age_known[n]]);
+  }
   {
-    vector[n_ages] variance = variances(variance_step);
-    matrix[n_origins + 1, n_origins + 1] information
-        = level_prior + level_information(seen, y, ones, variance, beta_prior);
-    vector[n_origins] z_level = draw_effects * normals_rng(n_origins);
-    vector[n_ages] z_beta = draw_effects * normals_rng(n_ages);
-    vector[n_origins] level = levels_at(information, z_level);
-    matrix[n_origins, n_ages] noise
-        = diag_post_multiply(to_matrix(normals_rng(n_origins * n_ages), n_origins, n_ages), sigma);
-    matrix[n_origins, n_ages] mu;
-    matrix[n_origins, n_ages] log_drawn;
-    logelr = prior_logelr[2] + level[1];
-    alpha = level - level[1];
-    beta = betas_at(seen, y, level, ones, variance, beta_prior, z_beta);
-    mu = rep_matrix(baseline + level, n_ages) + ones * beta';
-    log_drawn = mu + noise;
-#include meyers/outputs.stan
+    matrix[n_origins, n_ages] drawn;
+    for (w in 1 : n_origins) {
+      for (d in 1 : n_ages) {
+        drawn[w, d] = amount_rng(mu[w, d], sigma[d]);
+      }
+    }
+    y_future = at_cells(increments(amount, unknown, drawn), origin_future, age_future);
   }
 }

@@ -1,126 +1,154 @@
-// The integrated paid and incurred model of Meyers (2019), for cumulative paid P and incurred I:
+// The integrated paid and incurred model, for cumulative paid P and incurred I of origin w at age d:
 //
-//   log P[w, d] ~ normal(log premium[w] + logelr + alpha[w] + beta[d] * (1 - gamma)^(w - 1), sigma[d])
-//   log I[w, d] ~ normal(mu[w, d], incurred_sigma[d])
-//   mu[w, d] = log premium[w] + logelr + alpha[w] + incurred_beta[d] + rho * (log I[w - 1, d] - mu[w - 1, d])
+//   log P[w, d] ~ Normal(mu[w, d], sigma[d])
+//   mu[w, d] = log premium[w] + logelr + alpha[w] + beta[d] * (1 - gamma)^(w - 1)
+//   log I[w, d] ~ Normal(incurred_mu[w, d], incurred_sigma[d])
+//   incurred_mu[w, d] = log premium[w] + logelr + alpha[w] + incurred_beta[d]
+//                       + rho * (log I[w - 1, d] - incurred_mu[w - 1, d])
 //
-// The last incurred beta is zero and the last paid beta is free.
-// logelr, alpha and the betas are integrated out for sampling and drawn afterwards; see functions/meyers.stan.
+// The first alpha and the last incurred beta are zero. log_lik and y_rep are of cumulative amounts, paid and then
+// incurred; y_future and incurred_future are of increments.
+//
+// Reference: Meyers (2019), Stochastic Loss Reserving Using Bayesian MCMC Models.
 functions {
-#include functions/priors.stan
-#include functions/meyers.stan
+  #include functions/priors.stan
+  #include functions/cells.stan
+  #include functions/cumulative.stan
+
+  // To change the distribution, change both of these. The fit, log_lik, y_rep and y_future follow.
+  vector log_densities(vector y, vector mu, vector sigma) {
+    vector[rows(y)] log_density;
+    for (n in 1 : rows(y)) {
+      log_density[n] = normal_lpdf(log(y[n]) | mu[n], sigma[n]);
+    }
+    return log_density - log(y);
+  }
+
+  real amount_rng(real mu, real sigma) {
+    return exp(normal_rng(mu, sigma));
+  }
+
+  // A cell's mean, given the residual of the origin before it at the same age.
+  real correlated(real level, real rho, real residual_before) {
+    return level + rho * residual_before;
+  }
 }
 data {
-#include meyers/data.stan
-#include meyers/correlated_data.stan
-  matrix[n_origins, n_ages] incurred_amount;
-  matrix[n_origins, n_ages] incurred_known;
-  matrix[n_origins, n_ages] incurred_seen;
-  int<lower=1> incurred_n_seen;
-  array[incurred_n_seen] int<lower=1> incurred_seen_cell;
+  #include data/meyers.stan
   vector[6] prior_gamma;
-  real<lower=0> gamma_scale;                 // roughly gamma's posterior s.d.; it only helps the sampler
+
+  // The same for incurred.
+  int<lower=1> incurred_n_known;
+  array[incurred_n_known] int<lower=1> incurred_origin_known;
+  array[incurred_n_known] int<lower=1> incurred_age_known;
+  vector<lower=0>[incurred_n_known] incurred_y;
+  matrix[n_origins, n_ages] incurred_amount;
+  matrix[n_origins, n_ages] incurred_unknown;
+  array[n_origins, n_ages] int<lower=1> incurred_shift_of;
+  // A gap is a cell that is not fitted, above one that is. The next origin's mean depends on its residual.
+  int<lower=0> n_gaps;
+  array[n_gaps] int<lower=1> gap_origin;
+  array[n_gaps] int<lower=1> gap_age;
+  matrix[n_origins, n_ages] incurred_fitted; // 1 or 0
+  matrix[n_origins, n_ages] incurred_log_amount; // zero where not fitted
+  vector[6] prior_rho;                       // of (rho + 1) / 2
 }
 transformed data {
-#include meyers/transformed_data.stan
-#include meyers/correlated_transformed_data.stan
-  vector[n_origins] origins_before = cumulative_sum(ones) - 1;
-  vector[n_ages] paid_beta_prior = rep_vector(square(prior_beta[3]), n_ages);
-  matrix[n_origins, n_ages] present = incurred_seen + gaps;
-  matrix[n_origins, n_ages] incurred_y
-      = incurred_seen .* (log(incurred_seen .* incurred_amount + (1 - incurred_seen)) - rep_matrix(baseline, n_ages));
-  int n_observed = n_seen + incurred_n_seen;
+  matrix[n_origins, n_ages] in_model = incurred_fitted;
+  for (g in 1 : n_gaps) {
+    in_model[gap_origin[g], gap_age[g]] = 1;
+  }
 }
 parameters {
+  real<lower=prior_lower(prior_logelr), upper=prior_upper(prior_logelr)> logelr;
+  vector<lower=prior_lower(prior_alpha), upper=prior_upper(prior_alpha)>[n_origins - 1] later_alpha;
+  vector<lower=prior_lower(prior_beta), upper=prior_upper(prior_beta)>[n_ages] beta;
+  vector<lower=prior_lower(prior_beta), upper=prior_upper(prior_beta)>[n_ages - 1] earlier_incurred_beta;
   vector<lower=prior_lower(prior_variance_step), upper=prior_upper(prior_variance_step)>[n_ages] variance_step;
   vector<lower=prior_lower(prior_variance_step), upper=prior_upper(prior_variance_step)>[n_ages]
       incurred_variance_step;
-  real<lower=prior_lower(prior_gamma) / gamma_scale, upper=prior_upper(prior_gamma) / gamma_scale> gamma_raw;
+  real<lower=prior_lower(prior_gamma), upper=prior_upper(prior_gamma)> gamma;
   real<lower=fmax(0, prior_lower(prior_rho)), upper=fmin(1, prior_upper(prior_rho))> rho_share;
-  vector[n_gaps] gap;
+  vector[n_gaps] gap_residual;               // in units of sigma
+  vector[n_shifts] shift;
 }
 transformed parameters {
-  real gamma = gamma_scale * gamma_raw;
+  vector[n_origins] alpha = append_row(0, later_alpha);
+  vector[n_ages] incurred_beta = append_row(earlier_incurred_beta, 0);
+  vector[n_ages] sigma = falling_sigma(variance_step);
+  vector[n_ages] incurred_sigma = falling_sigma(incurred_variance_step);
+  vector[1 + n_shifts] shifts = append_row(0, shift);
+
+  matrix[n_origins, n_ages] mu;
+  for (w in 1 : n_origins) {
+    for (d in 1 : n_ages) {
+      mu[w, d] = log_premium[w] + logelr + alpha[w] + beta[d] * (1 - gamma) ^ (w - 1) + shifts[shift_of[w, d]];
+    }
+  }
+  vector[n_known] mu_known = at_cells(mu, origin_known, age_known);
+
+  real rho = 2 * rho_share - 1;
+  matrix[n_origins, n_ages] level;
+  matrix[n_origins, n_ages] incurred_mu;
+  matrix[n_origins, n_ages] residual = rep_matrix(0, n_origins, n_ages);
+  for (g in 1 : n_gaps) {
+    residual[gap_origin[g], gap_age[g]] = incurred_sigma[gap_age[g]] * gap_residual[g];
+  }
+  for (w in 1 : n_origins) {
+    for (d in 1 : n_ages) {
+      level[w, d] = log_premium[w] + logelr + alpha[w] + incurred_beta[d] + shifts[incurred_shift_of[w, d]];
+      incurred_mu[w, d] = w == 1 ? level[w, d] : correlated(level[w, d], rho, residual[w - 1, d]);
+      if (incurred_fitted[w, d] == 1) residual[w, d] = incurred_log_amount[w, d] - incurred_mu[w, d];
+    }
+  }
+  vector[incurred_n_known] incurred_mu_known = at_cells(incurred_mu, incurred_origin_known, incurred_age_known);
 }
 model {
-  vector[n_ages] variance = variances(variance_step);
-  vector[n_origins] load = exp(log1m(gamma) * origins_before);
-  vector[n_ages] incurred_variance = variances(incurred_variance_step);
-  matrix[n_origins, n_origins] filter = residual_filter(2 * rho_share - 1, identity, origin_before);
-  vector[n_origins] filtered_load = filter * ones;
-  matrix[n_origins, n_ages] filled
-      = n_gaps ? incurred_y + gap_rows * diag_pre_multiply(gap, gap_columns) : incurred_y;
-  matrix[n_origins, n_ages] filtered = present .* (filter * filled);
-  matrix[n_origins + 1, n_origins + 1] from_incurred
-      = level_information(present, filtered, filtered_load, incurred_variance, beta_prior);
-  matrix[n_origins + 1, n_origins + 1] information = level_prior + unfiltered(from_incurred, filter)
-      + level_information(seen, y, load, variance, paid_beta_prior);
+  logelr ~ prior(prior_logelr);
+  later_alpha ~ priors(prior_alpha);
+  beta ~ priors(prior_beta);
+  earlier_incurred_beta ~ priors(prior_beta);
   variance_step ~ priors(prior_variance_step);
   incurred_variance_step ~ priors(prior_variance_step);
-  target += prior_lpdf(gamma | prior_gamma);
+  shift ~ priors(prior_shift);
+  gamma ~ prior(prior_gamma);
   rho_share ~ prior(prior_rho);
-  target += beta_normaliser(seen, load, variance, paid_beta_prior)
-            + beta_normaliser(present, filtered_load, incurred_variance, beta_prior) + integrate_levels(information);
+  gap_residual ~ std_normal();
+
+  target += sum(log_densities(y, mu_known, sigma[age_known]));
+  target += sum(log_densities(incurred_y, incurred_mu_known, incurred_sigma[incurred_age_known]));
 }
 generated quantities {
-  real logelr;
-  vector[n_origins] alpha;
-  vector[n_ages] beta;
-  vector[n_ages] sigma = sqrt(variances(variance_step));
-  vector[n_ages] incurred_beta;
-  vector[n_ages] incurred_sigma = sqrt(variances(incurred_variance_step));
-  real rho = 2 * rho_share - 1;
-  vector[n_observed] log_lik;
-  vector[n_observed] y_rep;
-  vector[n_unknown] y_future;
-  vector[n_unknown] incurred_future;
+  vector[n_known + incurred_n_known] log_lik
+      = append_row(log_densities(y, mu_known, sigma[age_known]),
+                   log_densities(incurred_y, incurred_mu_known, incurred_sigma[incurred_age_known]));
+  vector[n_known + incurred_n_known] y_rep;
+  vector[n_future] y_future;
+  vector[n_future] incurred_future;
+  for (n in 1 : n_known) {
+    y_rep[n] = amount_rng(mu_known[n], sigma[age_known[n]]);
+  }
+  for (n in 1 : incurred_n_known) {
+    y_rep[n_known + n] = amount_rng(incurred_mu_known[n], incurred_sigma[incurred_age_known[n]]);
+  }
   {
-    vector[n_ages] variance = variances(variance_step);
-    vector[n_origins] load = exp(log1m(gamma) * origins_before);
-    vector[n_ages] incurred_variance = variances(incurred_variance_step);
-    matrix[n_origins, n_origins] filter = residual_filter(2 * rho_share - 1, identity, origin_before);
-    vector[n_origins] filtered_load = filter * ones;
-    matrix[n_origins, n_ages] filled
-        = n_gaps ? incurred_y + gap_rows * diag_pre_multiply(gap, gap_columns) : incurred_y;
-    matrix[n_origins, n_ages] filtered = present .* (filter * filled);
-    matrix[n_origins + 1, n_origins + 1] from_incurred
-        = level_information(present, filtered, filtered_load, incurred_variance, beta_prior);
-    matrix[n_origins + 1, n_origins + 1] information = level_prior + unfiltered(from_incurred, filter)
-        + level_information(seen, y, load, variance, paid_beta_prior);
-    vector[n_origins] z_level = draw_effects * normals_rng(n_origins);
-    vector[n_ages] z_beta = draw_effects * normals_rng(n_ages);
-    vector[n_origins] level = levels_at(information, z_level);
-    matrix[n_origins, n_ages] noise
-        = diag_post_multiply(to_matrix(normals_rng(n_origins * n_ages), n_origins, n_ages), sigma);
-    matrix[n_origins, n_ages] mu;
-    matrix[n_origins, n_ages] log_drawn;
-    logelr = prior_logelr[2] + level[1];
-    alpha = level - level[1];
-    beta = betas_at(seen, y, level, load, variance, paid_beta_prior, z_beta);
-    mu = rep_matrix(baseline + level, n_ages) + load * beta';
-    log_drawn = mu + noise;
-#include meyers/outputs.stan
-    {
-      vector[n_origins] filtered_level = filter * level;
-      vector[n_origins * n_ages] scale = to_vector(rep_matrix(incurred_sigma', n_origins));
-      vector[n_origins * n_ages] amounts = to_vector(incurred_amount);
-      vector[n_origins * n_ages] centre;
-      vector[n_origins * n_ages] changes;
-      matrix[n_origins, n_ages] residual;
-      matrix[n_origins, n_ages] completed;
-      z_beta = draw_effects * normals_rng(n_ages);
-      noise = to_matrix(scale .* normals_rng(n_origins * n_ages), n_origins, n_ages);
-      incurred_beta = betas_at(present, filtered, filtered_level, filtered_load, incurred_variance, beta_prior, z_beta);
-      mu = rep_matrix(level, n_ages) + ones * incurred_beta';
-      residual = present .* (filter * (filled - mu)) + (1 - present) .* noise;
-      mu = rep_matrix(baseline, n_ages) + mu + rho * (origin_before * residual);
-      centre = to_vector(mu);
-      completed = incurred_amount + (1 - incurred_known) .* exp(mu + residual);
-      changes = to_vector(completed - append_col(rep_vector(0, n_origins), completed[:, 1:(n_ages - 1)]));
-      log_lik[(n_seen + 1):n_observed]
-          = cell_log_density(amounts[incurred_seen_cell], centre[incurred_seen_cell], scale[incurred_seen_cell]);
-      y_rep[(n_seen + 1):n_observed] = to_vector(lognormal_rng(centre[incurred_seen_cell], scale[incurred_seen_cell]));
-      incurred_future = changes[unknown_cell];
+    matrix[n_origins, n_ages] drawn;
+    for (w in 1 : n_origins) {
+      for (d in 1 : n_ages) {
+        drawn[w, d] = amount_rng(mu[w, d], sigma[d]);
+      }
     }
+    y_future = at_cells(increments(amount, unknown, drawn), origin_future, age_future);
+
+    // An origin's drawn residual carries into the next origin's mean.
+    for (d in 1 : n_ages) {
+      real before = 0;
+      for (w in 1 : n_origins) {
+        real centre = correlated(level[w, d], rho, before);
+        drawn[w, d] = in_model[w, d] == 1 ? exp(centre + residual[w, d]) : amount_rng(centre, incurred_sigma[d]);
+        before = log(drawn[w, d]) - centre;
+      }
+    }
+    incurred_future = at_cells(increments(incurred_amount, incurred_unknown, drawn), origin_future, age_future);
   }
 }

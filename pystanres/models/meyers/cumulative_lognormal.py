@@ -1,27 +1,34 @@
 """What the four models of Meyers (2019) share: lognormal cumulative amounts around a premium."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from pystanres.data import PaidIncurred, Triangle
-from pystanres.engines import Point, Settings
+from pystanres.engines import Metric, Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel
+from pystanres.models.meyers.cumulative_cells import CumulativeCells, cumulative_cells
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import Beta, Normal, Prior, Uniform
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
 
 _WIDE = math.sqrt(10)
 _USUAL_LOGELR = -0.4
+_WORKING_VARIABLES = (
+    *("variance_step", "incurred_variance_step", "gamma_raw", "rho_share", "gap", "gap_residual", "shifts"),
+    *("later_alpha", "earlier_beta", "earlier_incurred_beta", "level", "residual"),
+    *("mu", "mu_known", "incurred_mu", "incurred_mu_known"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeyersModel(StanModel):
     """Base class of CRC, CSR, CAY and IPI."""
 
+    _honours_exclusions: ClassVar[bool] = True
     _changing_settlement: ClassVar[bool] = False
     _correlated_origins: ClassVar[bool] = False
 
@@ -46,11 +53,6 @@ class MeyersModel(StanModel):
         if self._changing_settlement:
             paper["gamma"], default["gamma"] = Normal(0, 0.05), Normal(0, 0.05 / origins_a_year)
         priors = resolve_priors(self.priors, default, paper=paper)
-        for name in ("logelr", "alpha", "beta"):
-            prior = priors[name]
-            if not isinstance(prior, Normal) or (name != "logelr" and prior.mean != 0):
-                form = "Normal(mean, sd)" if name == "logelr" else "Normal(0, sd)"
-                raise ValueError(f"{name} is integrated out, so its prior must be {form}, not {prior}.")
         if priors["variance_step"].support[0] < 0:
             raise ValueError(
                 "The prior for variance_step must allow only positive values, as Uniform(1e-5, 1) does."
@@ -58,103 +60,127 @@ class MeyersModel(StanModel):
         return priors
 
     def _prepare(self, data: Triangle | PaidIncurred) -> Problem:
-        paid = data.paid if isinstance(data, PaidIncurred) else data
-        priors, notes = self._priors(paid.origin_periods_per_year), list[str]()
-        amounts = _usable(paid, self.name, "", self.floor, notes)
-        log_premium = _log_premium(paid, amounts, self.name, notes)
-        unknown = np.isnan(paid.incremental().to_numpy())
-        stan_data = {
-            "n_origins": paid.shape[0],
-            "n_ages": paid.shape[1],
-            "log_premium": log_premium,
-            "n_unknown": int(unknown.sum()),
-            "unknown_cell": _numbers(unknown),
-            "draw_effects": 1,
-            **_triangle_data(paid, amounts, ""),
+        problem, by_prefix = self._shared(data)
+        stan_data: dict[str, Any] = problem.stan_data | {
+            "prior_shift": Normal(0, _WIDE)._to_stan(),
+            "n_shifts": 0,
         }
-        observed, by_prefix = [observed_cells(paid, amounts, "cumulative")], {"": amounts}
-        if isinstance(data, PaidIncurred):
-            amounts = by_prefix["incurred_"] = _usable(
-                data.incurred, self.name, "incurred ", self.floor, notes
-            )
-            stan_data |= _triangle_data(data.incurred, amounts, "incurred_")
-            observed.append(observed_cells(paid, amounts, "incurred"))
-        gaps = np.isnan(amounts) & (np.cumsum(~np.isnan(amounts[::-1]), axis=0)[::-1] > 0)
-        if self._correlated_origins:
-            origin, age = np.nonzero(gaps)
-            stan_data |= {"n_gaps": len(age), "gap_origin": origin + 1, "gap_age": age + 1}
-        if self._changing_settlement:
-            stan_data["gamma_scale"] = _gamma_scale(by_prefix[""])
-        log_ratios = np.log(amounts) - log_premium[:, np.newaxis] - priors["logelr"]._to_stan()[1]
+        stan_data["n_future"] = len(problem.unknown)
+        stan_data["origin_future"], stan_data["age_future"] = problem.unknown[["row", "age"]].to_numpy().T
+        for prefix, cells in by_prefix.items():
+            origin, age = np.nonzero(cells.fitted)
+            own = {
+                "n_known": len(age),
+                "origin_known": origin + 1,
+                "age_known": age + 1,
+                "y": cells.amounts[cells.fitted],
+                "unknown": 1.0 * cells.triangle.cumulative().isna().to_numpy(),
+                "fitted": 1.0 * cells.fitted,
+                "shift_of": 1 + np.where(cells.stretch, stan_data["n_shifts"] + cells.stretch, 0),
+            }
+            stan_data |= {prefix + name: value for name, value in own.items()}
+            stan_data["n_shifts"] += int(cells.stretch.max())
+        effects = _rough_effects(by_prefix, stan_data)
 
         def inits(rng: np.random.Generator) -> Point:
-            jitter = rng.lognormal(0, 0.5, paid.shape[1])
-            point: dict[str, Any] = {
-                f"{prefix}variance_step": _inside(priors["variance_step"], _rough_steps(values) * jitter)
-                for prefix, values in by_prefix.items()
+            point = self._start(problem.priors, by_prefix, rng) | {
+                "gap_residual": np.zeros(stan_data["n_gaps"])
             }
-            if self._changing_settlement:
-                scale = stan_data["gamma_scale"]
-                point["gamma_raw"] = float(_inside(priors["gamma"], rng.normal(0, scale))) / scale
-            if self._correlated_origins:
-                point["rho_share"] = float(_inside(priors["rho"], rng.uniform(0.4, 0.6)))
-                point["gap"] = np.nanmean(log_ratios, axis=0)[np.nonzero(gaps)[1]]
+            for name, value in effects.items():
+                prior = name.rpartition("_")[2]
+                point[name] = value if prior == "shift" else _inside(problem.priors[prior], value)
             return point
 
-        by_age = ("beta", "sigma", "variance_step")
-        return Problem(
+        # The last ages hold the effects as tightly as their sigma, of which they say little: that needs small steps.
+        settings = Settings(draws=1500, warmup=600, target_accept=0.99, max_depth=11)
+        return replace(problem, stan_data=stan_data, settings=settings, inits=inits, metric=Metric())
+
+    def _prepare_twin(self, data: Triangle | PaidIncurred) -> Problem | None:
+        problem, by_prefix = self._shared(data)
+        logelr, alpha, beta = (problem.priors[name] for name in ("logelr", "alpha", "beta"))
+        if not (isinstance(logelr, Normal) and isinstance(alpha, Normal) and isinstance(beta, Normal)):
+            return None
+        if alpha.mean or beta.mean or any(cells.stretch.any() for cells in by_prefix.values()):
+            return None
+        scale = _gamma_scale(by_prefix[""])
+        stan_data: dict[str, Any] = problem.stan_data | {
+            "n_unknown": len(problem.unknown),
+            "unknown_cell": _numbers(by_prefix[""].triangle.incremental().isna().to_numpy()),
+            "draw_effects": 1,
+            "gamma_scale": scale,
+        }
+        for prefix, cells in by_prefix.items():
+            own = {
+                "known": 1.0 * cells.triangle.cumulative().notna().to_numpy(),
+                "seen": 1.0 * cells.fitted,
+                "n_seen": int(cells.fitted.sum()),
+                "seen_cell": _numbers(cells.fitted),
+            }
+            stan_data |= {prefix + name: value for name, value in own.items()}
+        log_ratios = np.log(cells.amounts) - stan_data["log_premium"][:, np.newaxis] - logelr.mean
+
+        def inits(rng: np.random.Generator) -> Point:
+            point = self._start(problem.priors, by_prefix, rng)
+            point["gamma_raw"] = point.pop("gamma", 0) / scale
+            return point | {"gap": np.nanmean(log_ratios, axis=0)[stan_data["gap_age"] - 1]}
+
+        return replace(
+            problem,
             stan_data=stan_data,
-            observed=stack_cells(observed),
-            unknown=cells_where(paid, unknown),
-            priors=priors,
             settings=Settings(warmup=200, target_accept=0.9),
             inits=inits,
-            dims={"alpha": ["origin"]} | {prefix + name: ["age"] for prefix in by_prefix for name in by_age},
-            coords={"origin": paid.origins, "age": paid.ages},
-            hidden=("variance_step", "incurred_variance_step", "gamma_raw", "rho_share", "gap"),
-            notes=notes,
             plug_in=lambda variables: ({}, {"draw_effects": 0}),
         )
 
-
-def _usable(triangle: Triangle, model: str, role: str, floor: float | None, notes: list[str]) -> np.ndarray:
-    """The cumulative amounts that have a logarithm, NaN elsewhere."""
-    amounts = triangle.cumulative().to_numpy()
-
-    def first(mask: np.ndarray) -> str:
-        row, column = np.argwhere(mask)[0]
-        return f"origin {triangle.origins[row]}, age {column + 1}"
-
-    if floor is not None and (low := amounts < floor).any():
-        notes.append(
-            f"{low.sum()} cumulative {role}amounts, the first at {first(low)}, were raised to {floor:g} for the fit."
-        )
-        amounts = np.maximum(amounts, floor)
-    positive = amounts > 0
-    remedy = "The industry model takes such triangles."
-    for axis, what, labels in ((1, "Origin", triangle.origins), (0, "Age", triangle.ages)):
-        empty = ~positive.any(axis=axis)
-        if empty.any():
-            raise DataError(
-                f"{what} {labels[int(empty.argmax())]} has no positive cumulative {role}amount, and {model} "
-                f"works on logarithms. {remedy} Or set this model's floor."
+    def _shared(self, data: Triangle | PaidIncurred) -> tuple[Problem, dict[str, CumulativeCells]]:
+        """What the plain program and its twin have in common, and each triangle's cells by its prefix in Stan."""
+        paid = data.paid if isinstance(data, PaidIncurred) else data
+        notes = list[str]()
+        cells = cumulative_cells(paid, self.name, "", self.floor, notes)
+        log_premium = _log_premium(paid, cells.amounts, self.name, notes)
+        by_prefix, observed = {"": cells}, [observed_cells(paid, cells.amounts, "cumulative")]
+        if isinstance(data, PaidIncurred):
+            cells = by_prefix["incurred_"] = cumulative_cells(
+                data.incurred, self.name, "incurred ", self.floor, notes
             )
-    if min(triangle.shape) < 2 or positive.sum() <= sum(triangle.shape):
-        raise DataError(
-            f"{model} needs more positive {role}cells than origins and ages together, and has {positive.sum()}. "
-            f"{remedy}"
+            observed.append(observed_cells(paid, cells.amounts, "incurred"))
+        origin, age = np.nonzero(cells.gaps & self._correlated_origins)
+        stan_data: dict[str, Any] = {
+            "n_origins": paid.shape[0],
+            "n_ages": paid.shape[1],
+            "log_premium": log_premium,
+        }
+        stan_data |= {"n_gaps": len(age), "gap_origin": origin + 1, "gap_age": age + 1}
+        for prefix, cells in by_prefix.items():
+            stan_data[f"{prefix}amount"] = np.nan_to_num(cells.triangle.cumulative().to_numpy())
+            stan_data[f"{prefix}log_amount"] = np.nan_to_num(np.log(cells.amounts))
+        by_age = ("beta", "sigma", "variance_step")
+        problem = Problem(
+            stan_data=stan_data,
+            observed=stack_cells(observed),
+            unknown=cells_where(paid, paid.incremental().isna().to_numpy()),
+            priors=self._priors(paid.origin_periods_per_year),
+            dims={"alpha": ["origin"]} | {prefix + name: ["age"] for prefix in by_prefix for name in by_age},
+            coords={"origin": paid.origins, "age": paid.ages},
+            hidden=_WORKING_VARIABLES,
+            notes=notes,
         )
-    if (refused := amounts <= 0).any():
-        notes.append(
-            f"{refused.sum()} cumulative {role}amounts, the first at {first(refused)}, are zero or negative. "
-            "They have no logarithm, and are left out of the fit."
-        )
-    if (stranded := np.isnan(amounts) & ~np.isnan(triangle.incremental().to_numpy())).any():
-        notes.append(
-            f"{stranded.sum()} known {role}increments, the first at {first(stranded)}, follow an unknown one. "
-            "They give no cumulative amount, and are left out of the fit."
-        )
-    return np.where(positive, amounts, np.nan)
+        return problem, by_prefix
+
+    def _start(
+        self, priors: PriorSet, by_prefix: dict[str, CumulativeCells], rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """A starting point for all but the effects."""
+        jitter = rng.lognormal(0, 0.5, by_prefix[""].amounts.shape[1])
+        point: dict[str, Any] = {
+            f"{prefix}variance_step": _inside(priors["variance_step"], cells.rough_steps() * jitter)
+            for prefix, cells in by_prefix.items()
+        }
+        if self._changing_settlement:
+            point["gamma"] = float(_inside(priors["gamma"], rng.normal(0, _gamma_scale(by_prefix[""]))))
+        if self._correlated_origins:
+            point["rho_share"] = float(_inside(priors["rho"], rng.uniform(0.4, 0.6)))
+        return point
 
 
 def _log_premium(triangle: Triangle, amounts: np.ndarray, model: str, notes: list[str]) -> np.ndarray:
@@ -179,32 +205,33 @@ def _numbers(mask: np.ndarray) -> np.ndarray:
     return np.arange(1, mask.size + 1).reshape(mask.shape, order="F")[mask]
 
 
-def _triangle_data(triangle: Triangle, usable: np.ndarray, prefix: str) -> dict[str, Any]:
-    amounts, seen = triangle.cumulative().to_numpy(), ~np.isnan(usable)
-    data = {
-        "amount": np.nan_to_num(amounts),
-        "known": 1.0 - np.isnan(amounts),
-        "seen": 1.0 * seen,
-        "n_seen": int(seen.sum()),
-        "seen_cell": _numbers(seen),
-    }
-    return {prefix + name: value for name, value in data.items()}
+def _rough_effects(by_prefix: dict[str, CumulativeCells], stan_data: dict[str, Any]) -> dict[str, Any]:
+    """The plain program's effects by weighted least squares, with no gamma or rho."""
+    origins, ages = by_prefix[""].amounts.shape
+    designs, targets = [], []
+    for which, (prefix, cells) in enumerate(by_prefix.items()):
+        w, d = np.nonzero(cells.fitted)
+        betas = np.eye(len(by_prefix) * ages)[which * ages + d, :-1]
+        shifts = np.eye(1 + stan_data["n_shifts"])[stan_data[f"{prefix}shift_of"][w, d] - 1, 1:]
+        weight = np.cumsum(cells.rough_steps()[::-1])[::-1][d] ** -0.5
+        designs.append(weight[:, np.newaxis] * np.hstack([np.eye(origins)[w], betas, shifts]))
+        targets.append(weight * (np.log(cells.amounts[w, d]) - stan_data["log_premium"][w]))
+    fitted = np.linalg.lstsq(np.vstack(designs), np.concatenate(targets), rcond=None)[0]
+    level, beta, shift = np.split(fitted, [origins, origins + len(by_prefix) * ages - 1])
+    effects = {"logelr": level[0], "later_alpha": level[1:] - level[0], "shift": shift}
+    if len(by_prefix) == 1:
+        return effects | {"earlier_beta": beta}
+    return effects | {"beta": beta[:ages], "earlier_incurred_beta": beta[ages:]}
 
 
-def _rough_steps(amounts: np.ndarray) -> np.ndarray:
-    """The steps of the variance, as the scatter of each age's link ratios suggests."""
-    links = np.ma.masked_invalid(np.diff(np.log(amounts), axis=1))
-    return np.append(np.ma.filled(links.var(axis=0), 0), 0) + 1e-4
-
-
-def _gamma_scale(amounts: np.ndarray) -> float:
+def _gamma_scale(cells: CumulativeCells) -> float:
     """Roughly the posterior standard deviation of gamma."""
-    logs = np.ma.masked_invalid(np.log(amounts))
+    logs = np.ma.masked_invalid(np.log(cells.amounts))
     to_come = np.cumsum(np.ma.filled(np.diff(logs, axis=1).mean(axis=0), 0)[::-1])[::-1]
-    variance = np.cumsum(_rough_steps(amounts)[::-1])[::-1]
+    variance = np.cumsum(cells.rough_steps()[::-1])[::-1]
     spread_of_origins = logs.count(axis=0) ** 3 / 12
     information = np.sum(to_come**2 * (spread_of_origins / variance)[:-1]) / 3
-    return float((information + (2 * len(amounts)) ** 2) ** -0.5)
+    return float((information + (2 * len(logs)) ** 2) ** -0.5)
 
 
 def _inside(prior: Prior, values: Any) -> np.ndarray:

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.linalg import block_diag
+from twin_support import assert_plain_matches_twin
 
 import pystanres as psr
 from pystanres.engines import Program, choose_engine
 from pystanres.engines.embedded import build
 from pystanres.inference import fit_quietly
-from pystanres.priors import Normal, StudentT
+from pystanres.priors import Normal, Uniform
 
 QUICK = {"seed": 1, "chains": 2, "draws": 200, "warmup": 150, "cores": 1}
 
@@ -42,7 +43,7 @@ def plain_model(name, data, point):
 def case(name, small_pair, seed):
     rng = np.random.default_rng(seed)
     data = small_pair if name == "ipi" else small_pair.paid
-    problem = psr.models.get(name)()._prepare(data)
+    problem = psr.models.get(name)()._prepare_twin(data)
     point = {"variance_step": rng.uniform(0.001, 0.02, 5)}
     if name in ("csr", "ipi"):
         point["gamma"] = rng.normal(0, 0.03)
@@ -66,7 +67,7 @@ def test_the_integrated_density_is_the_plain_models(name, small_pair):
         plain += stats.beta.logpdf(share, 2, 2) + np.log(share * (1 - share))
         for steps in (value for key, value in point.items() if key.endswith("variance_step")):
             plain += np.log((steps - 1e-5) * (1 - steps)).sum()
-        program = build(Program.bundled(name), problem.all_stan_data)
+        program = build(Program.twin(name), problem.all_stan_data)
         position = program.unconstrain({key: value for key, value in point.items() if key != "gamma"})
         gaps.append(program.log_prob_grad(position)[0] - plain)
     assert np.ptp(gaps) < 1e-6
@@ -78,7 +79,7 @@ def test_the_effects_and_the_log_likelihood_are_the_plain_models(name, small_pai
     y, design, noise = plain_model(name, data, point)
     effects = 10 * design.T @ np.linalg.solve(noise + 10 * design @ design.T, y)
     held = {**problem.all_stan_data, "draw_effects": 0}
-    stan = choose_engine("embedded").evaluate(Program.bundled(name), held, point)
+    stan = choose_engine("embedded").evaluate(Program.twin(name), held, point)
     assert stan["logelr"] == pytest.approx(effects[0] - 0.4, abs=1e-7)
     np.testing.assert_allclose(stan["alpha"][1:], effects[1:6], atol=1e-7)
     np.testing.assert_allclose(stan["beta"], effects[6:11], atol=1e-7)
@@ -86,6 +87,89 @@ def test_the_effects_and_the_log_likelihood_are_the_plain_models(name, small_pai
     assert stan["log_lik"].sum() == pytest.approx(
         on_logs - np.log(problem.observed["amount"]).sum(), abs=1e-5
     )
+
+
+@pytest.mark.parametrize("name", ["crc", "csr", "cay", "ipi"])
+def test_the_plain_program_has_the_same_log_likelihood(name, small_pair):
+    data, _, point = case(name, small_pair, 0)
+    y, design, noise = plain_model(name, data, point)
+    effects = np.random.default_rng(1).normal(0, 0.3, design.shape[1])
+    point |= {"logelr": effects[0] - 0.4, "later_alpha": effects[1:6], "earlier_beta": effects[6:10]}
+    point |= {"beta": effects[6:11], "earlier_incurred_beta": effects[11:15]}
+    problem = psr.models.get(name)()._prepare(data)
+    stan = choose_engine("embedded").evaluate(Program.bundled(name), problem.all_stan_data, point)
+    on_logs = stats.multivariate_normal.logpdf(y, design @ effects, noise)
+    assert stan["log_lik"].sum() == pytest.approx(on_logs - np.log(problem.observed["amount"]).sum())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["crc", "csr", "cay", "ipi"])
+def test_the_plain_program_converges_and_agrees_with_its_twin(name, small_pair):
+    # The zero makes a gap for the correlated models to bridge.
+    paid, incurred = (
+        t.replace({(2002, 1): 0}, cumulative=True) for t in (small_pair.paid, small_pair.incurred)
+    )
+    data = psr.PaidIncurred(paid, incurred) if name == "ipi" else paid
+    own = {
+        "crc": [],
+        "csr": ["gamma"],
+        "cay": ["rho"],
+        "ipi": ["gamma", "rho", "incurred_beta", "incurred_sigma"],
+    }
+    plain, twin = assert_plain_matches_twin(data, name, ["logelr", "alpha", "beta", "sigma", *own[name]])
+    if name == "ipi":
+        changes = [fit.predictive.incurred.sum(axis=1) for fit in (plain, twin)]
+        assert stats.ks_2samp(changes[0][::10], changes[1][::10]).pvalue > 1e-4
+
+
+def test_a_prior_that_cannot_be_integrated_out_runs_the_plain_program(small_pair):
+    fit = fit_quietly(
+        small_pair.paid, psr.models.CRC(priors={"logelr": Uniform(-1, -0.9)}), max_depth=5, **QUICK
+    )
+    assert -1 < fit.draws("logelr").min() < fit.draws("logelr").max() < -0.9
+
+
+@pytest.mark.parametrize("name", ["crc", "csr", "cay", "ipi"])
+def test_an_excluded_link_ratio_may_be_anything(name, small_pair, as_triangle):
+    """Scaling all that came before the link changes it alone, and the shift takes that up exactly."""
+    log_lik = []
+    for factor in (1, 0.5):
+        pair = []
+        for triangle in (small_pair.paid, small_pair.incurred):
+            amounts = triangle.cumulative().to_numpy().copy()
+            amounts[1, :2] *= factor
+            pair.append(as_triangle(amounts, triangle.exposure.to_numpy()).excluding(links=[(2002, 2)]))
+        problem = psr.models.get(name)()._prepare(psr.PaidIncurred(*pair) if name == "ipi" else pair[0])
+        if factor == 1:
+            start = problem.inits(np.random.default_rng(1))
+        point = start | {"shift": start["shift"] + np.log(factor)}
+        stan = choose_engine("embedded").evaluate(Program.bundled(name), problem.all_stan_data, point)
+        log_lik.append(np.append(stan["log_lik"] + np.log(problem.observed["amount"]), stan["y_future"]))
+    np.testing.assert_allclose(*log_lik, atol=1e-6)
+
+
+def test_excluding_a_wild_link_ratio_brings_the_reserve_back(claims_book, as_triangle):
+    amounts, _, premium = claims_book(1)
+    sound = as_triangle(amounts.copy(), premium)
+    amounts[6, :2] /= 4
+    wild = as_triangle(amounts, premium)
+    clean, kept, excluded = (
+        fit_quietly(data, "crc", **QUICK).reserve_draws()
+        for data in (sound, wild, wild.excluding(links=[(2007, 2)]))
+    )
+    assert kept.std() > 2 * clean.std()
+    assert np.median(excluded) == pytest.approx(np.median(clean), abs=0.4 * clean.std())
+    assert excluded.std() == pytest.approx(clean.std(), rel=0.3)
+
+
+def test_an_excluded_origin_keeps_its_latest_amount_alone(small_pair):
+    problem = psr.models.CSR()._prepare_twin(small_pair.paid.excluding(origins=[2003]))
+    assert problem.observed.query("origin == 2003")["age"].tolist() == [4]
+
+
+def test_exclusions_that_leave_an_age_without_a_link_are_refused(small_pair):
+    with pytest.raises(psr.DataError, match="no link ratio from age 4 to 5"):
+        psr.fit(small_pair.paid.excluding(origins=[2001, 2002]), "csr")
 
 
 def test_the_currency_unit_changes_nothing(small_pair, as_triangle):
@@ -108,9 +192,11 @@ def test_an_origin_with_nothing_paid_is_refused_unless_there_is_a_floor(small_pa
     empty = small_pair.paid.replace({(2006, 1): 0})
     with pytest.raises(psr.DataError, match="Origin 2006 has no positive"):
         psr.fit(empty, "csr")
-    problem = psr.models.CSR(floor=1)._prepare(empty)
-    assert problem.observed["amount"].iloc[-1] == 1
-    assert "raised to 1" in problem.notes[0]
+    floored = fit_quietly(empty, psr.models.CSR(floor=1), **QUICK)
+    assert "raised to 1" in floored.notes[0]
+    as_one = fit_quietly(empty.replace({(2006, 1): 1}), "csr", **QUICK)
+    np.testing.assert_allclose(floored.draws("log_lik"), as_one.draws("log_lik"))
+    np.testing.assert_allclose(floored.reserve_draws(), as_one.reserve_draws() + 1)
 
 
 def test_premium_is_optional_but_must_be_positive(small_pair):
@@ -119,11 +205,9 @@ def test_premium_is_optional_but_must_be_positive(small_pair):
         psr.fit(small_pair.paid.with_exposure([1, 1, 0, 1, 1, 1]), "crc")
 
 
-@pytest.mark.parametrize(
-    "options", [{"priors": {"gamma": Normal(0, 1)}}, {"priors": {"alpha": StudentT(3, 0, 1)}}, {"floor": 0}]
-)
+@pytest.mark.parametrize("options", [{"priors": {"gamma": Normal(0, 1)}}, {"floor": 0}])
 def test_bad_options_are_refused(options):
-    with pytest.raises(ValueError, match="gamma|alpha|floor"):
+    with pytest.raises(ValueError, match="gamma|floor"):
         psr.models.CRC(**options)
 
 

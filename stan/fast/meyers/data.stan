@@ -3,6 +3,7 @@ int<lower=2> n_origins;
 int<lower=2> n_ages;
 vector[n_origins] log_premium;
 matrix[n_origins, n_ages] amount;            // cumulative; zero where unknown
+matrix[n_origins, n_ages] log_amount;        // as fitted, with any floor; zero where not seen
 matrix[n_origins, n_ages] known;             // 1 or 0
 matrix[n_origins, n_ages] seen;              // 1 for a known, positive amount
 int<lower=1> n_seen;

@@ -2,7 +2,7 @@
 {
   vector[n_origins * n_ages] scale = to_vector(rep_matrix(sigma', n_origins));
   vector[n_origins * n_ages] centre = to_vector(mu);
-  vector[n_origins * n_ages] amounts = to_vector(amount);
+  vector[n_origins * n_ages] amounts = exp(to_vector(log_amount));
   matrix[n_origins, n_ages] completed = amount + (1 - known) .* exp(log_drawn);
   vector[n_origins * n_ages] increments
       = to_vector(completed - append_col(rep_vector(0, n_origins), completed[:, 1:(n_ages - 1)]));

@@ -1,6 +1,6 @@
 vector[n_origins] ones = rep_vector(1, n_origins);
 vector[n_origins] baseline = log_premium + prior_logelr[2];
-matrix[n_origins, n_ages] y = seen .* (log(seen .* amount + (1 - seen)) - rep_matrix(baseline, n_ages));
+matrix[n_origins, n_ages] y = seen .* (log_amount - rep_matrix(baseline, n_ages));
 // The first alpha and the last beta are zero.
 vector[n_ages] beta_prior = append_row(rep_vector(square(prior_beta[3]), n_ages - 1), 0);
 matrix[n_origins + 1, n_origins + 1] level_prior = rep_matrix(0, n_origins + 1, n_origins + 1);
