@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +16,9 @@ from pystanres.errors import DataWarning, FitWarning
 from pystanres.fitted import Fit
 from pystanres.models.base import Model, Simulation, StanModel
 from pystanres.models.options import as_model, dump_options
-from pystanres.models.programs import choose_program
+from pystanres.models.programs import choose_program, user_data
 from pystanres.models.sampling import run
+from pystanres.results.audit import stamped
 from pystanres.results.posterior import FitRecord
 
 DEFAULT_MODEL = "industry"
@@ -38,14 +40,16 @@ def fit(
     cores: int | None = None,
     progress: bool | None = None,
     stan_file: str | os.PathLike[str] | None = None,
+    stan_data: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit a model and check it. Anything assumed about the data, or wrong with the fit, is a warning.
 
     Args:
         data: a Triangle, a PaidIncurred, a dict of Triangles or a table of claims, as the model takes.
         model: a name from `models.names()`, or an object such as `models.GB2(mean="state_space")`.
-        seed: the same seed on the same engine gives the same draws. By default one is chosen and recorded.
-        engine: "cmdstan", "embedded", or "auto" for CmdStan where it is installed. PYSTANRES_ENGINE sets the
+        seed: the same seed gives the same draws with the same engine, machine and versions of the libraries.
+            By default one is chosen and recorded.
+        engine: "cmdstan", "embedded", or "auto" for CmdStan where it works. PYSTANRES_ENGINE sets the
             default.
         chains: how many chains to run. This and the next five default to what suits the model.
         draws: the draws kept from each chain. For Mack and the bootstrap, which have no chains, the total.
@@ -55,7 +59,10 @@ def fit(
         max_depth: the limit on NUTS's tree depth.
         cores: how many chains run at once; by default as many as there are cores.
         progress: whether to show a progress bar; by default in terminals and notebooks only.
-        stan_file: an edited copy of the model's program (see `copy_stan`), to run in its place.
+        stan_file: an edited copy of the model's program (see `copy_stan`), to run in its place. With the model
+            "custom", a program of your own.
+        stan_data: values for the data that you have added to that program, by name. A Series or DataFrame
+            whose rows are the origins is put in the triangle's order; anything else is taken as it stands.
     """
     result = fit_quietly(
         data,
@@ -63,6 +70,7 @@ def fit(
         seed=seed,
         engine=engine,
         stan_file=stan_file,
+        stan_data=stan_data,
         chains=chains,
         draws=draws,
         warmup=warmup,
@@ -86,6 +94,7 @@ def fit_quietly(
     seed: int | None = None,
     engine: str | None = None,
     stan_file: str | os.PathLike[str] | None = None,
+    stan_data: Mapping[str, Any] | None = None,
     **sampler: Any,
 ) -> Fit:
     """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves."""
@@ -97,8 +106,8 @@ def fit_quietly(
     posterior = None
     cautions: list[str] = []
     if isinstance(model, Simulation):
-        if stan_file is not None:
-            raise ValueError(f"{model.name} is no Stan program, so it takes no stan_file.")
+        if stan_file is not None or stan_data:
+            raise ValueError(f"{model.name} is no Stan program, so it takes no stan_file or stan_data.")
         count = sampler.get("draws", SIMULATIONS)
         if count < 1:
             raise ValueError(f"draws must be at least 1, not {count!r}.")
@@ -106,13 +115,17 @@ def fit_quietly(
         notes = tuple(model._notes(data))
     elif isinstance(model, StanModel):
         chosen_engine = choose_engine(engine)
-        choice = choose_program(model, data, stan_file)
+        extra = user_data(stan_data, data)
+        choice = choose_program(model, data, stan_file, extra)
         settings = replace(choice.problem.settings, seed=seed, **sampler)
-        posterior, predictive = run(model, data, choice.problem, choice.program, chosen_engine, settings)
+        posterior, predictive, cautions = run(model, data, choice, chosen_engine, settings)
         posterior.settings["stan_file"] = choice.program.file_name if choice.edited else None
+        if extra:
+            posterior.settings["stan_data"] = extra
         notes = tuple(choice.problem.notes)
     else:
         raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")
+    predictive = stamped(predictive, data, model._beliefs())
     record = FitRecord(
         model=model.name,
         options=options,

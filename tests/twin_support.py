@@ -1,6 +1,7 @@
 """Holding two fits to one posterior: a plain program and its twin, or one program on two engines."""
 
 import tempfile
+from unittest import mock
 
 import numpy as np
 
@@ -14,8 +15,12 @@ LIMIT = 4.5
 
 
 def fit_plain(data, model, **options):
-    """A fit of the plain program, with the settings and the checks that an edit gets."""
-    with tempfile.TemporaryDirectory() as folder:
+    """A fit of the plain program, with the settings and the checks that an edit gets.
+
+    To save time its generated quantities stay compiled; tests/contract/ shows that interpreting them changes nothing.
+    """
+    compiled = mock.patch("pystanres.engines.embedded.is_shipped", return_value=True)
+    with tempfile.TemporaryDirectory() as folder, compiled:
         path = psr.copy_stan(model, folder)
         path.write_text(path.read_text() + "// edited\n")
         return fit_quietly(data, model, stan_file=path, **{"seed": 2} | options)

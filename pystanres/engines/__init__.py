@@ -2,29 +2,40 @@
 
 import os
 import secrets
+import warnings
 
 import numpy as np
 
 from pystanres.engines.interface import Draws, Engine, Point, Settings
 from pystanres.engines.program import Program
 from pystanres.engines.tuning import Metric
+from pystanres.errors import ReservingWarning, StanError
 
 __all__ = ["Draws", "Engine", "Metric", "Point", "Program", "Settings", "choose_engine", "choose_seed"]
 
 ENGINE_NAMES = ("auto", "cmdstan", "embedded")
 _SEED_LIMIT = 2**31
+_faults_told: set[str] = set()
 
 
 def choose_engine(name: str | None = None) -> Engine:
-    """The named engine; by default the one in PYSTANRES_ENGINE, else CmdStan where it is installed."""
+    """The named engine; by default the one in PYSTANRES_ENGINE, else CmdStan where it works."""
     name = name or os.environ.get("PYSTANRES_ENGINE") or "auto"
     if name not in ENGINE_NAMES:
         raise ValueError(f"Unknown engine {name!r}: choose from {', '.join(ENGINE_NAMES)}.")
     if name != "embedded":
         from pystanres.engines import cmdstan, toolchain
 
-        if name == "cmdstan" or toolchain.is_installed():
-            return cmdstan.CmdStanEngine()
+        try:
+            return cmdstan.CmdStanEngine(toolchain.find(retry=name == "cmdstan"))
+        except StanError as fault:
+            if name == "cmdstan":
+                raise StanError(f'{fault}\nengine="embedded" needs no CmdStan.') from None
+            if not isinstance(fault, toolchain.NotInstalled) and str(fault) not in _faults_told:
+                _faults_told.add(str(fault))
+                remedy = 'Once that is mended, engine="cmdstan" tries it again.'
+                message = f"The embedded engine is used in place of CmdStan. {fault}\n{remedy}"
+                warnings.warn(message, ReservingWarning, stacklevel=4)
     from pystanres.engines.embedded import EmbeddedEngine
 
     return EmbeddedEngine()

@@ -1,11 +1,11 @@
 """The CmdStan engine.
 
-cmdstanpy finds CmdStan, compiles and writes the input files. The chains are started here, because cmdstanpy
+cmdstanpy finds CmdStan and writes the input files. The chains are started here, because cmdstanpy
 leaves them running when a notebook is interrupted.
 """
 
+import binascii
 import json
-import os
 import subprocess
 import tempfile
 import threading
@@ -16,10 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pystanres.engines import toolchain
+from pystanres.engines import compiling
 from pystanres.engines.interface import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
 from pystanres.engines.program import Program
 from pystanres.engines.progress import ChainProgress
+from pystanres.engines.toolchain import Toolchain
 from pystanres.errors import StanError
 
 
@@ -28,9 +29,9 @@ class CmdStanEngine:
 
     name = "cmdstan"
 
-    def __init__(self) -> None:
-        self._home = toolchain.installation()
-        self.version = f"CmdStan {toolchain.version(self._home)}"
+    def __init__(self, tools: Toolchain) -> None:
+        self._tools = tools
+        self.version = f"CmdStan {tools.version}"
 
     def sample(
         self, program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None = None
@@ -53,7 +54,7 @@ class CmdStanEngine:
     ) -> dict[str, np.ndarray]:
         from cmdstanpy import write_stan_json
 
-        executable = toolchain.executable(program, self._home)
+        executable = compiling.executable(program, self._tools)
         with tempfile.TemporaryDirectory(prefix="pystanres-") as name:
             folder = Path(name)
             write_stan_json(str(folder / "data.json"), data)
@@ -68,17 +69,12 @@ class CmdStanEngine:
                 command += ["data", "file=data.json", "output", f"file=chain{chain}.csv", "sig_figs=18"]
                 command.append(f"refresh={max(1, settings.iterations // 50)}")
                 commands.append(command + _method(settings, fixed=fixed))
-            failure = _Chains(folder, self._environment()).run(commands, settings)
+            failure = _Chains(folder, self._tools.environment).run(commands, settings)
             if failure:
                 raise StanError(f"{program.file_name} could not be sampled: {failure}")
             return _read_chains(
                 [folder / f"chain{n + 1}.csv" for n in range(settings.chains)], settings.draws
             )
-
-    def _environment(self) -> dict[str, str]:
-        # Windows finds CmdStan's threading library through PATH.
-        library = self._home / "stan" / "lib" / "stan_math" / "lib" / "tbb"
-        return {**os.environ, "PATH": f"{library}{os.pathsep}{os.environ.get('PATH', '')}"}
 
 
 def _method(settings: Settings, *, fixed: bool) -> list[str]:
@@ -157,11 +153,20 @@ class _Chains:
 def _read_chains(paths: list[Path], draws: int) -> dict[str, np.ndarray]:
     table = None
     for chain, path in enumerate(paths):
-        with path.open(encoding="utf-8", errors="replace") as file:
-            names = next(line for line in file if not line.startswith("#")).strip().split(",")
+        with path.open("rb") as file:
+            lines = (line.strip() for line in file if not line.startswith(b"#") and not line.isspace())
+            names = next(lines).decode().split(",")
             if table is None:
                 table = np.empty((len(paths), draws, len(names)))
-            table[chain] = np.loadtxt(file, delimiter=",", ndmin=2)
+            for row, line in zip(table[chain], lines, strict=True):
+                row[:] = _numbers(line)
         path.unlink()
     assert table is not None
     return group_columns(names, table)
+
+
+def _numbers(line: bytes) -> np.ndarray:
+    """One draw: each number's bytes in hexadecimal (see model_prelude.hpp), or decimals where that had no effect."""
+    if line.startswith(b"x"):
+        return np.frombuffer(binascii.unhexlify(line.translate(None, b"x,")))
+    return np.array(line.split(b","), dtype=float)

@@ -1,13 +1,15 @@
 """The embedded engine: stanli, which needs no C++ toolchain."""
 
 import contextlib
+import ctypes
 import importlib.metadata
 import json
+import os
 import re
 import tempfile
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +19,12 @@ import stanli
 from pystanres.engines.interface import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
 from pystanres.engines.program import Program
 from pystanres.engines.progress import ChainProgress
+from pystanres.engines.stamps import is_shipped
 from pystanres.errors import StanError
 
 _VERSION = importlib.metadata.version("stanli")
 _compiled: dict[str, str] = {}
-# Guards the compiler and the warning filters, neither of which is safe across threads.
+# Guards the compiler, its switches and the warning filters, none of which is safe across threads.
 _build_lock = threading.Lock()
 # One transition too short to move: the draw is the starting point.
 _STAND_STILL = {"chains": 1, "warmup": 0, "samples": 1, "adapt_engaged": False, "step_size": 1e-300}
@@ -80,22 +83,48 @@ class EmbeddedEngine:
 _last_built = threading.local()
 
 
-def build(program: Program, data: Point, seed: int = 1) -> Any:
-    """The program bound to its data. The last one is kept, since a fit samples and then evaluates it."""
+def build(program: Program, data: Point, seed: int = 1, *, interpret: bool | None = None) -> Any:
+    """The program bound to its data. The last one is kept, since a fit samples and then evaluates it.
+
+    stanli 0.24 miscompiles generated quantities in which a variable starts as a constant, changes with the draw,
+    and then serves as an index, a bound or a condition. Its interpreter gets them right, so that runs them in any
+    program that the project has not compared with CmdStan, unless `interpret` says otherwise. The result's
+    `interpreted` says whether it could.
+    """
     text = json.dumps(dict(data), default=lambda array: array.tolist())
-    key = (program.digest, text, seed)
+    interpret = not is_shipped(program) if interpret is None else interpret
+    key = (program.digest, text, seed, interpret)
     if getattr(_last_built, "key", None) != key:
-        _last_built.model = _bind(program, text, seed)
-        _last_built.key = key
+        model = _bind(program, text, seed, interpret)
+        # The interpreter lacks a few functions, such as csr_matrix_times_vector, and then gives no columns.
+        model.interpreted = interpret and model._column_names()[1]
+        if interpret and not model.interpreted:
+            model = _bind(program, text, seed, False)
+            model.interpreted = False
+        _last_built.model, _last_built.key = model, key
     return _last_built.model
 
 
-def _bind(program: Program, data: str, seed: int) -> Any:
+@contextlib.contextmanager
+def _interpreting() -> Iterator[None]:
+    before = {
+        name: os.environ.pop(name, None) for name in ("STANLI_WA_FORCE_INTERP", "STANLI_NO_INTERPRETER")
+    }
+    os.environ["STANLI_WA_FORCE_INTERP"] = "1"
+    try:
+        yield
+    finally:
+        del os.environ["STANLI_WA_FORCE_INTERP"]
+        os.environ.update({name: value for name, value in before.items() if value is not None})
+
+
+def _bind(program: Program, data: str, seed: int, interpret: bool) -> Any:
     with _build_lock, warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always")
         compiled = _compile(program)
         try:
-            model = stanli.Model(mir=compiled, data=data, seed=seed)
+            with _interpreting() if interpret else contextlib.nullcontext():
+                model = stanli.Model(mir=compiled, data=data, seed=seed)
         except RuntimeError as error:
             raise StanError(f"{program.file_name} could not be built: {error}") from None
     for note in notes:
@@ -105,7 +134,8 @@ def _bind(program: Program, data: str, seed: int) -> Any:
                 f"The embedded engine cannot run all of {program.file_name}: {note.message} "
                 'Use another function, or engine="cmdstan".'
             )
-        warnings.warn(note.message, stacklevel=2)
+        if not interpret:
+            warnings.warn(note.message, stacklevel=2)
     return model
 
 
@@ -125,6 +155,18 @@ def _compile(program: Program) -> str:
 def _stand_at(model: Any, start: np.ndarray | None, seed: int, radius: float = 2) -> dict[str, np.ndarray]:
     run = model.sample(inits=start, init_radius=radius, seed=seed, max_depth=1, refresh=0, **_STAND_STILL)
     return {name: values[0, 0] for name, values in group_columns(run.names, run.draws()).items()}
+
+
+def outputs_at(model: Any, places: np.ndarray, seed: int) -> dict[str, np.ndarray]:
+    """Every variable at each unconstrained row. Any program gets the same random numbers from the same seed."""
+    # stanli's C interface has this, and its Python one does not.
+    names, pointer = model._column_names()[0], ctypes.POINTER(ctypes.c_double)
+    table = np.empty((1, len(places), len(names)))
+    for n, (place, row) in enumerate(zip(np.ascontiguousarray(places), table[0], strict=True)):
+        stanli._lib.stanli_wa_seed(ctypes.c_void_p(model._m), ctypes.c_uint32(seed + n))
+        if stanli._lib.stanli_wa_row(model._m, place.ctypes.data_as(pointer), row.ctypes.data_as(pointer)):
+            raise RuntimeError("the generated quantities failed at this point")
+    return {name: values[0] for name, values in group_columns(names, table).items()}
 
 
 def parameter_names(model: Any) -> list[str]:

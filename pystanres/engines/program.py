@@ -13,11 +13,9 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel holds the programs inside the package; a checkout holds them beside it.
 BUNDLED = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
 
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_STRING = re.compile(r'"[^"\n]*"')
+_STRING_OR_COMMENT = re.compile(rf"({_STRING.pattern})|//[^\n]*|/\*.*?\*/", re.DOTALL)
 _INCLUDE = re.compile(r"""#include\s+[<"']?([^\s>"']+)[>"']?""")
-_DATA_BLOCK = re.compile(
-    r"(?:^|\})\s*data\s*\{(.*?)\}\s*(?:transformed|parameters|model|generated|$)", re.DOTALL
-)
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Program:
         pending = [path.name]
         while pending:
             parent = pending.pop()
-            for name in _INCLUDE.findall(_COMMENT.sub("", files[parent])):
+            for name in _INCLUDE.findall(_without_comments(files[parent])):
                 if name not in files:
                     files[name] = _read_text(_find_include(name, parent, path.parent))
                     pending.append(name)
@@ -78,14 +76,28 @@ class Program:
         return self.source.startswith(plain.stamp)
 
     @property
+    def blocks(self) -> dict[str, str]:
+        """The code in each block, by the block's name, with includes written out and without comments or strings."""
+        code = _without_comments(self.source)
+        for _ in self.files:
+            code = _INCLUDE.sub(lambda found: _without_comments(self.files[found[1]]), code)
+        code = _STRING.sub('""', code)
+        blocks, depth, start, name = {}, 0, 0, ""
+        for brace in re.finditer("[{}]", code):
+            depth += 1 if brace[0] == "{" else -1
+            if (brace[0], depth) == ("{", 1):
+                name, start = " ".join(code[start : brace.start()].split()), brace.end()
+            elif depth == 0:
+                blocks[name], start = code[start : brace.start()], brace.end()
+        return blocks
+
+    @property
     def data_names(self) -> set[str]:
         """The variables of the data block."""
-        code = _COMMENT.sub("", self.source)
-        for _ in self.files:
-            code = _INCLUDE.sub(lambda found: _COMMENT.sub("", self.files[found[1]]), code)
-        block = _DATA_BLOCK.search(code)
-        declarations = re.sub(r"<[^;]*>|\[[^;]*\]", " ", block[1]) if block else ""
-        return set(re.findall(r"(\w+)\s*[,;]", declarations))
+        declarations = self.blocks.get("data", "")
+        while (bare := re.sub(r"\[[^][]*\]|\([^()]*\)", " ", declarations)) != declarations:
+            declarations = bare
+        return set(re.findall(r"(\w+)\s*[,;]", re.sub(r"<[^;]*>", " ", declarations)))
 
     def write(self, directory: Path) -> Path:
         """Write every file under `directory`, and return the path of the main one."""
@@ -94,6 +106,10 @@ class Program:
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_text(text, encoding="utf-8")
         return directory / self.file_name
+
+
+def _without_comments(text: str) -> str:
+    return _STRING_OR_COMMENT.sub(lambda found: found[1] or " ", text)
 
 
 def _read_text(path: Path) -> str:

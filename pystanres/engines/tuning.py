@@ -53,7 +53,7 @@ def tune(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            model = embedded.build(program, data, settings.seed)
+            model = embedded.build(program, data, settings.seed, interpret=False)
         if not model.n_unconstrained:
             return settings, inits
         starts = embedded.starting_points(model, inits or [{}] * settings.chains, settings.seed)

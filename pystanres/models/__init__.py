@@ -37,19 +37,21 @@ _CLASSES = {
 }
 _HOMES = {
     path.rpartition(".")[2]: path.rpartition(".")[0]
-    for path in ("industry.learned_priors.IndustryPriors", "base.Model", *_CLASSES.values())
+    for path in ("industry.learned_priors.IndustryPriors", "base.Model", "custom.Custom", *_CLASSES.values())
 }
 
 __all__ = ["get", "names", *_HOMES]
 
 
 def names() -> list[str]:
-    """The names that `fit` takes."""
+    """The names of the bundled models. `fit` also takes "custom", for a Stan program of your own."""
     return list(_CLASSES)
 
 
 def get(name: str) -> "type[Model]":
     """The class of the named model."""
+    if name == "custom":
+        return __getattr__("Custom")
     if name not in _CLASSES:
         raise ValueError(f"Unknown model {name!r}: choose from {', '.join(_CLASSES)}.")
     return __getattr__(_CLASSES[name].rpartition(".")[2])

@@ -104,6 +104,10 @@ class Model:
                 "the data without exclusions, or choose a model that honours them, such as industry or mack."
             )
 
+    def _beliefs(self) -> list[tuple[str, str | None]]:
+        """The judgement in the model's options, each as a description and a reason, for the audit trail."""
+        return []
+
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         """The model's own summaries. Computed on every fit and saved with it, so keep them cheap."""
         return {}
@@ -120,6 +124,9 @@ class Model:
 @dataclass(frozen=True, kw_only=True)
 class StanModel(Model):
     """A model that is a Stan program."""
+
+    # False where the user brings the program.
+    _has_program: ClassVar[bool] = True
 
     def _program_name(self) -> str:
         """The program in stan/, without its suffix."""

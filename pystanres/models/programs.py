@@ -1,59 +1,129 @@
 """Which Stan program runs: the plain one, its fast twin, or a user's copy."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
 from pystanres.errors import StanError
 from pystanres.models.base import Problem, StanModel
+from pystanres.results.cells import paid_triangles
 
 _LEAST_WARMUP = 500
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A program with the problem that it reads. `edited` says that it is not one that ships."""
+    """A program with the problem that it reads.
+
+    Attributes:
+        edited: the program is not one that ships.
+        original: the bundled program that reads the same problem, if there is one.
+        from_scratch: the model has no program but the user's.
+    """
 
     program: Program
     problem: Problem
     edited: bool = False
+    original: Program | None = None
+    from_scratch: bool = False
 
 
-def choose_program(model: StanModel, data: Any, stan_file: str | os.PathLike[str] | None = None) -> Choice:
-    """The twin while the plain program is the one it was tested against, and otherwise the program as it stands."""
-    plain = Program.bundled(model._program_name())
-    if stan_file is not None:
-        program = Program.read(stan_file)
-        if program.files != plain.files:
-            return Choice(program, _for_an_edit(_problem_read_by(program, model, data)), edited=True)
+def choose_program(
+    model: StanModel,
+    data: Any,
+    stan_file: str | os.PathLike[str] | None = None,
+    extra: Mapping[str, Any] | None = None,
+) -> Choice:
+    """The twin while the plain program is the one it was tested against, and otherwise the program as it stands.
+
+    `extra` is the user's own Stan data, from `user_data`.
+    """
+    plain = twin = None
+    if model._has_program:
+        plain, twin = Program.bundled(model._program_name()), Program.twin(model._program_name())
+    program = plain if stan_file is None else Program.read(stan_file)
+    if program is None:
+        raise ValueError(f"{model.name} has no program of its own: pass yours as stan_file.")
+    if unread := set(extra or ()) - (program.data_names if extra else set()):
+        raise ValueError(
+            f"stan_data has {_listed(unread)}, which {program.file_name} does not declare as data."
+        )
+    if extra or program != plain:
+        problem, original = _problem_read_by(program, model, data, extra or {}, plain, twin)
+        return Choice(program, _for_an_edit(problem), True, original, from_scratch=plain is None)
+    if stan_file is None and twin and twin.is_twin_of(program) and (fast := model._prepare_twin(data)):
+        program, problem = twin, fast
     else:
-        twin = Program.twin(model._program_name())
-        if twin and twin.is_twin_of(plain) and (problem := model._prepare_twin(data)):
-            return _choice(twin, problem)
-    return _choice(plain, model._prepare(data))
-
-
-def _choice(program: Program, problem: Problem) -> Choice:
+        problem = model._prepare(data)
+    # An edit in the checkout leaves no original to compare it with but itself.
     return (
         Choice(program, problem)
         if is_shipped(program)
-        else Choice(program, _for_an_edit(problem), edited=True)
+        else Choice(program, _for_an_edit(problem), True, program)
     )
 
 
-def _problem_read_by(program: Program, model: StanModel, data: Any) -> Problem:
+def user_data(given: Mapping[str, Any] | None, data: Any) -> dict[str, Any]:
+    """`fit`'s `stan_data` as numbers and lists. Rows that are labelled by origin go in the triangle's order."""
+    if not isinstance(given, Mapping | None):
+        raise ValueError(
+            f"stan_data is a dict of values by their names in Stan, not a {type(given).__name__}."
+        )
+    origins = [
+        str(origin) for triangle in list(paid_triangles(data).values())[:1] for origin in triangle.origins
+    ]
+    plain = {}
+    for name, value in (given or {}).items():
+        if isinstance(value, pd.Series | pd.DataFrame) and sorted(map(str, value.index)) == sorted(origins):
+            value = value.rename(index=str).loc[origins]
+        array = np.asarray(value)
+        if array.dtype.kind not in "biuf" or np.isnan(array).any():
+            raise ValueError(f"{name} in stan_data must hold numbers only, with none missing.")
+        plain[name] = (array.astype(int) if array.dtype.kind == "b" else array).tolist()
+    return plain
+
+
+def _problem_read_by(
+    program: Program,
+    model: StanModel,
+    data: Any,
+    extra: Mapping[str, Any],
+    plain: Program | None,
+    twin: Program | None,
+) -> tuple[Problem, Program | None]:
     """A copy may be of the plain program, the twin or an earlier release's; its data block says which."""
     missing: list[set[str]] = []
-    for prepare in (model._prepare, model._prepare_twin, model._prepare_released):
+    for prepare, original in (
+        (model._prepare, plain),
+        (model._prepare_twin, twin),
+        (model._prepare_released, None),
+    ):
         if problem := prepare(data):
-            missing.append(program.data_names - set(problem.all_stan_data))
+            missing.append(program.data_names - {*problem.all_stan_data, *extra})
             if not missing[-1]:
-                return problem
-    fewest = min(missing, key=len)
-    names = ", ".join(sorted(fewest))
-    raise StanError(f"{program.file_name} declares data that {model.name} does not supply: {names}.")
+                if taken := set(extra) & set(problem.all_stan_data):
+                    raise ValueError(f"{model.name} supplies {_listed(taken)} itself: choose another name.")
+                return replace(problem, stan_data={**problem.stan_data, **extra}), original
+    message = (
+        f"{program.file_name} declares data that {model.name} does not supply: {_listed(min(missing, key=len))}. "
+        "Pass data of your own as stan_data."
+    )
+    if plain:
+        message += (
+            f" With these options {model.name} runs stan/{model._program_name()}.stan, which copy_stan copies when "
+            "it is given the model with the same options."
+        )
+    raise StanError(message)
+
+
+def _listed(names: set[str]) -> str:
+    return ", ".join(sorted(names))
 
 
 def _for_an_edit(problem: Problem) -> Problem:

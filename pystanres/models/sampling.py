@@ -8,6 +8,7 @@ import numpy as np
 from pystanres.engines import Engine, Program, Settings
 from pystanres.errors import StanError
 from pystanres.models.base import Problem, StanModel, Variables
+from pystanres.models.programs import Choice
 from pystanres.results.cells import latest_amounts, paid_triangles
 from pystanres.results.posterior import Posterior
 from pystanres.results.predictive import Predictive
@@ -16,9 +17,10 @@ _OUTPUTS = {"log_lik": "observed", "y_rep": "observed", "y_future": "unknown"}
 
 
 def run(
-    model: StanModel, data: object, problem: Problem, program: Program, engine: Engine, settings: Settings
-) -> tuple[Posterior, Predictive]:
-    """Sample, and split the draws into the posterior and the future payments."""
+    model: StanModel, data: object, choice: Choice, engine: Engine, settings: Settings
+) -> tuple[Posterior, Predictive, list[str]]:
+    """Sample, and split the draws into the posterior and the future payments; with any cautions about an edit."""
+    problem, program, cautions = choice.problem, choice.program, []
     started = time.perf_counter()
     sampled = model._sample(problem, program, engine, settings)
     seconds = time.perf_counter() - started
@@ -26,6 +28,10 @@ def run(
     chains, draws = sampled.statistics["lp"].shape
     _check_outputs(variables, problem, program, (chains, draws))
     plug_in = _plug_in_log_lik(variables, problem, program, engine, settings.seed)
+    if choice.edited and np.isfinite(variables["log_lik"]).all():
+        from pystanres.models.edit_checks import check_edit
+
+        cautions = check_edit(choice, variables, engine.name, settings.seed)
     if problem.finish:
         variables = problem.finish(variables)
     _check_finite(variables, problem, program)
@@ -66,7 +72,7 @@ def run(
         settings={k: v for k, v in asdict(settings).items() if k not in ("inv_metric", "progress", "cores")},
         seconds=seconds,
     )
-    return posterior, predictive
+    return posterior, predictive, cautions
 
 
 def _own_tail(

@@ -1,135 +1,107 @@
-import subprocess
+"""The CmdStan engine, on a real CmdStan. tests/contract/ runs the bundled programs on it."""
+
+import contextlib
+import io
+import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from cmdstan_support import real_cmdstan
+from interrupt_support import assert_ctrl_c_stops_the_chains_and_leaves_nothing
 
 from pystanres import StanError
-from pystanres.checks.chain_statistics import chain_statistics
-from pystanres.engines import Program, Settings, choose_engine, cmdstan, toolchain
-from pystanres.engines.program import BUNDLED
+from pystanres.engines import Program, Settings, choose_engine, compiling, toolchain
 
-TIME = np.linspace(0, 1, 30)
-DATA = {
-    "T": 30,
-    "K": 1,
-    "t": TIME,
-    "cap": np.zeros(30),
-    "y": 1 + 2 * TIME + np.random.default_rng(1).normal(0, 0.2, 30),
-    "S": 1,
-    "t_change": [0.5],
-    "X": np.sin(20 * TIME)[:, None],
-    "sigmas": [1.0],
-    "tau": 0.5,
-    "trend_indicator": 0,
-    "s_a": [1.0],
-    "s_m": [0.0],
-}
-TINY = {"tiny.stan": "#include part.stan\nmodel { x ~ std_normal(); }", "part.stan": "parameters { real x; }"}
+pytestmark = pytest.mark.cmdstan
+
+PROGRAM = Program(
+    {
+        "my model.stan": """
+        #include parts/data.stan
+        parameters { vector[n] x; }
+        model { x ~ normal(3, 2); }
+        generated quantities { vector[n] third = x / 3; matrix[2, 3] grid = [[1, 2, 3], [4, 5, 6]]; }
+        """,
+        "parts/data.stan": "data { int<lower=0> n; }",
+    }
+)
+SHORT = Settings(chains=2, warmup=50, draws=20)
+
+
+@pytest.fixture(scope="module")
+def first_build(tmp_path_factory):
+    """Three threads ask at once, with a cache whose path would break make or stanc. Gives what they said."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYSTANRES_CACHE", str(tmp_path_factory.mktemp("cache") / "O'Brien, Zoë (home) $x"))
+        tools, folder = real_cmdstan(), os.getcwd()
+        with contextlib.redirect_stderr(io.StringIO()) as said, ThreadPoolExecutor(3) as pool:
+            assert len(set(pool.map(lambda _: compiling.executable(PROGRAM, tools), range(3)))) == 1
+        assert os.getcwd() == folder
+        yield said.getvalue()
 
 
 @pytest.fixture
-def program(prophet_files):
-    return Program.read(prophet_files / "prophet.stan")
+def engine(first_build):
+    return choose_engine("auto")
 
 
-def builds(home):
-    return len((home / "builds.log").read_text().splitlines())
+def test_simultaneous_requests_build_once_and_say_so(first_build, engine):
+    assert first_build.count("Building my model.stan") == 1
+    assert engine.name == "cmdstan"
 
 
-@pytest.mark.parametrize("path", sorted(BUNDLED.glob("*.stan")), ids=lambda path: path.stem)
-def test_a_real_stanc_accepts_every_program(stanc, path, tmp_path):
-    command = [stanc, f"--include-paths={BUNDLED}", f"--o={tmp_path / 'model.hpp'}", path]
-    result = subprocess.run(command, capture_output=True, text=True)
-    assert (result.returncode, result.stderr) == (0, "")
+def test_it_samples_the_posterior(engine):
+    settings = Settings(chains=2, warmup=100, draws=1000, thin=2, metric="dense_e", inv_metric=np.eye(2))
+    run = engine.sample(PROGRAM, {"n": 2}, settings, [{"x": [1.0, 2.0]}] * 2)
+    assert (
+        run.statistics.keys() == choose_engine("embedded").sample(PROGRAM, {"n": 2}, SHORT).statistics.keys()
+    )
+    assert (run.variables["x"].mean(), run.variables["x"].std()) == pytest.approx((3, 2), abs=0.15)
 
 
-def test_both_engines_sample_the_same_posterior(cmdstan_home, program):
-    settings = Settings(chains=2, warmup=300, draws=400, thin=2, metric="dense_e", inv_metric=np.eye(5))
+def test_seeded_at_full_precision_and_leaves_no_files(engine, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     runs = [
-        choose_engine(name).sample(program, DATA, settings, [{"k": 1.0}] * 2)
-        for name in ("cmdstan", "embedded")
+        engine.sample(PROGRAM, {"n": 1}, Settings(**vars(SHORT) | {"seed": s})).variables for s in (5, 5, 6)
     ]
-    assert runs[0].statistics.keys() == runs[1].statistics.keys()
-    assert {name: values.shape for name, values in runs[0].variables.items()} == {
-        name: values.shape for name, values in runs[1].variables.items()
-    }
-    first, second = (run.variables["trend"] for run in runs)
-    error = np.hypot(*(chain_statistics(trend)["mcse_mean"] for trend in (first, second)))
-    assert (np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1))) < 4 * error).all()
-
-
-def test_seeded_at_full_precision_and_leaves_no_files(cmdstan_home, program, tmp_path, monkeypatch, capsys):
-    engine = choose_engine("cmdstan")
-    toolchain.executable(program, cmdstan_home)
-    capsys.readouterr()
-    scratch = tmp_path / "scratch space"
-    scratch.mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    runs = [
-        engine.sample(program, DATA, Settings(chains=2, warmup=50, draws=20, seed=s)).variables
-        for s in (5, 5, 6)
-    ]
-    np.testing.assert_array_equal(runs[0]["k"], runs[1]["k"])
-    assert not np.array_equal(runs[0]["k"], runs[2]["k"])
-    assert not np.array_equal(runs[0]["k"][0], runs[0]["k"][1])
-    np.testing.assert_allclose(runs[0]["trend"][:, :, 1], runs[0]["m"] + runs[0]["k"] * TIME[1], rtol=1e-13)
-    assert not list(scratch.iterdir())
+    np.testing.assert_array_equal(runs[0]["x"], runs[1]["x"])
+    assert not np.array_equal(runs[0]["x"], runs[2]["x"])
+    assert not np.array_equal(runs[0]["x"][0], runs[0]["x"][1])
+    np.testing.assert_array_equal(runs[0]["third"], runs[0]["x"] / 3)
+    assert not list(tmp_path.iterdir())
     assert capsys.readouterr() == ("", "")
 
 
-def test_evaluate(cmdstan_home, program):
-    point = {"k": 2.0, "m": 1.0, "delta": [0.0], "sigma_obs": 1.0, "beta": [0.0], "trend": np.zeros(30)}
-    np.testing.assert_allclose(choose_engine("cmdstan").evaluate(program, DATA, point)["trend"], 1 + 2 * TIME)
+def test_evaluate(engine):
+    values = engine.evaluate(PROGRAM, {"n": 2}, {"x": [3.0, 6.0], "unrelated": 1})
+    assert (values["third"].tolist(), values["grid"].tolist()) == ([1, 2], [[1, 2, 3], [4, 5, 6]])
 
 
-def test_a_run_without_nuts_is_read_as_one_without_divergences(cmdstan_home, program, monkeypatch):
-    # CmdStan makes this switch by itself when a program has no parameters.
-    method = cmdstan._method
-    monkeypatch.setattr(cmdstan, "_method", lambda settings, fixed: method(settings, fixed=True))
-    run = choose_engine("cmdstan").sample(program, DATA, Settings(chains=2, warmup=0, draws=5))
-    np.testing.assert_array_equal(run.statistics["diverging"], np.zeros((2, 5)))
-    assert run.variables["trend"].shape == (2, 5, 30)
+def test_a_program_with_nothing_to_sample_runs(engine):
+    run = engine.sample(PROGRAM, {"n": 0}, SHORT)
+    assert run.variables["grid"].shape == (2, 20, 2, 3)
+    assert not run.statistics["diverging"].any()
 
 
-def test_a_failed_chain_gives_its_reason(cmdstan_home, program):
-    with pytest.raises(StanError, match="K is 0"):
-        choose_engine("cmdstan").sample(program, DATA | {"K": 0}, Settings())
+def test_a_failed_chain_gives_its_reason(engine):
+    with pytest.raises(StanError, match="n is -1"):
+        engine.sample(PROGRAM, {"n": -1}, SHORT)
 
 
-def test_simultaneous_requests_compile_once(cmdstan_home):
-    with ThreadPoolExecutor(3) as pool:
-        paths = set(pool.map(lambda _: toolchain.executable(Program(TINY), cmdstan_home), range(3)))
-    assert len(paths) == builds(cmdstan_home) == 1
+def test_ctrl_c(engine, tmp_path):
+    assert_ctrl_c_stops_the_chains_and_leaves_nothing("cmdstan", PROGRAM, {"n": 1}, tmp_path)
 
 
-def test_an_include_or_a_flag_changes_the_cache_key(cmdstan_home):
-    keys = {toolchain.cache_key(Program(TINY), cmdstan_home)}
-    keys.add(
-        toolchain.cache_key(Program(TINY | {"part.stan": "parameters { real<lower=0> x; }"}), cmdstan_home)
-    )
-    (cmdstan_home / "make").mkdir()
-    (cmdstan_home / "make" / "local").write_text("STAN_NO_RANGE_CHECKS=true")
-    keys.add(toolchain.cache_key(Program(TINY), cmdstan_home))
-    assert len(keys) == 3
+def test_an_include_or_a_flag_changes_the_executable(engine, monkeypatch):
+    paths = {compiling.executable_path(PROGRAM, toolchain.find())}
+    paths.add(compiling.executable_path(Program(PROGRAM.files | {"parts/data.stan": ""}), toolchain.find()))
+    monkeypatch.setenv("STAN_NO_RANGE_CHECKS", "true")
+    paths.add(compiling.executable_path(PROGRAM, toolchain.find()))
+    assert len(paths) == 3
 
 
-def test_a_syntax_error_is_named_and_nothing_is_cached(cmdstan_home):
-    broken = Program({"my model.stan": "model { y ~ std_normal(); }"})
-    for _ in range(2):
-        with pytest.raises(StanError, match=r"(?s)my model.stan does not compile.*'y' not in scope"):
-            toolchain.executable(broken, cmdstan_home)
-    assert builds(cmdstan_home) == 2
-
-
-def test_auto_takes_cmdstan_where_it_is_installed(cmdstan_home, monkeypatch, tmp_path):
-    assert choose_engine("auto").version == "CmdStan 2.37.0"
-    monkeypatch.delenv("CMDSTAN")
-    monkeypatch.setenv("HOME", str(tmp_path))
-    assert choose_engine("auto").name == "embedded"
-    with pytest.raises(StanError, match="python -m cmdstanpy.install_cmdstan"):
-        choose_engine("cmdstan")
-    monkeypatch.setenv("PYSTANRES_ENGINE", "jags")
-    with pytest.raises(ValueError, match="Unknown engine 'jags'"):
-        choose_engine()
+def test_a_syntax_error_is_named(engine):
+    with pytest.raises(StanError, match=r"(?s)mine.stan does not compile.*'mine.stan', line 1.*not in scope"):
+        engine.sample(Program({"mine.stan": "model { y ~ std_normal(); }"}), {}, SHORT)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from interrupt_support import assert_ctrl_c_stops_the_chains_and_leaves_nothing
 from scipy import stats
 
 from pystanres import StanError, priors
@@ -48,8 +49,11 @@ def test_progress_goes_to_standard_error_and_only_on_request(capsys):
     assert "Sampling" in err
 
 
-def test_generated_quantities_are_never_dropped_silently(monkeypatch):
-    monkeypatch.delenv("STANLI_NO_INTERPRETER")
+def test_ctrl_c(tmp_path):
+    assert_ctrl_c_stops_the_chains_and_leaves_nothing("embedded", SHAPES, {}, tmp_path)
+
+
+def test_generated_quantities_are_never_dropped_silently():
     code = """
     parameters { real x; }
     model { x ~ std_normal(); }

@@ -1,3 +1,5 @@
+"""Interrupting a fit, on either engine."""
+
 import json
 import os
 import signal
@@ -5,8 +7,6 @@ import subprocess
 import sys
 
 import psutil
-import pytest
-from test_cmdstan import DATA
 
 SCRIPT = """
 import json, signal, sys
@@ -14,18 +14,14 @@ from pystanres.engines import Program, Settings, choose_engine
 signal.signal(signal.SIGINT, signal.default_int_handler)
 endless = Settings(warmup=5_000, thin=1_000_000, draws=1, cores=2, progress=True)
 try:
-    choose_engine(sys.argv[1]).sample(Program.read(sys.argv[2]), json.loads(sys.argv[3]), endless)
+    choose_engine(sys.argv[1]).sample(Program(json.loads(sys.argv[2])), json.loads(sys.argv[3]), endless)
 except KeyboardInterrupt:
     sys.exit(130)
 """
 
 
-@pytest.mark.parametrize("engine", ["embedded", "cmdstan"])
-def test_ctrl_c_stops_the_chains_and_leaves_nothing(engine, cmdstan_home, prophet_files, tmp_path):
-    scratch = tmp_path / "scratch"
-    scratch.mkdir()
-    data = json.dumps(DATA, default=lambda array: array.tolist())
-    command = [sys.executable, "-c", SCRIPT, engine, str(prophet_files / "prophet.stan"), data]
+def assert_ctrl_c_stops_the_chains_and_leaves_nothing(engine, program, data, scratch):
+    command = [sys.executable, "-c", SCRIPT, engine, json.dumps(program.files), json.dumps(data)]
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, env=os.environ | {"TMPDIR": str(scratch)}
     ) as process:

@@ -1,0 +1,159 @@
+"""Checks that the parts of an edited program still describe one model.
+
+Each is exact: it evaluates programs at some of the posterior draws, on the embedded engine whichever engine
+sampled, and compares numbers that should be equal.
+"""
+
+import contextlib
+import itertools
+from typing import Any
+
+import numpy as np
+
+from pystanres.engines import Point, Program, embedded
+from pystanres.engines.tracing import TERMS, trace
+from pystanres.errors import StanError
+from pystanres.models.base import Variables
+from pystanres.models.programs import Choice
+
+_POINTS = 100
+_POINTS_BESIDE_ORIGINAL = 12
+_MOST_TO_TRY = 14
+_FAILURES = (StanError, RuntimeError, ValueError, KeyError)
+
+
+def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> list[str]:
+    """Cautions about an edited program, from its draws as Stan gave them."""
+    name, data = choice.program.file_name, choice.problem.all_stan_data
+    try:
+        model = embedded.build(choice.program, data, seed, interpret=True)
+        if not model.interpreted:
+            return [_unchecked(name, engine)]
+        places, log_lik = _some_draws(model, variables)
+        terms, rest, whole = _traced(choice.program, data, places, seed)
+        sampled = _log_density(model, places)
+    except _FAILURES:
+        return [_unchecked(name, engine)]
+    if engine == "embedded" and not _constant(sampled - rest - terms.sum(axis=1), sampled):
+        raise StanError(
+            f"The embedded engine gives two different densities for {name}, so its result cannot be trusted. "
+            "It is known to mishandle an integer or a condition that depends on a parameter. Write the model "
+            'block without one, or use engine="cmdstan".'
+        )
+    changed = _changes(choice.original, model, data, places[:_POINTS_BESIDE_ORIGINAL], seed)
+    cautions = []
+    if not _is_a_sum_of(log_lik, terms):
+        if changed.get("log_lik") and not changed["density"]:
+            cautions.append(
+                f"log_lik in {name} has changed and the density that is sampled has not, so the parameters were "
+                "fitted to the old model and the reserve belongs to neither. Make the same change in the model "
+                "block, or start from a fresh copy_stan, where each equation is written once."
+            )
+        elif whole and (choice.from_scratch or _states_its_likelihood(choice, seed)):
+            cautions.append(
+                f"log_lik in {name} is not the likelihood that its model block samples, so the fit, DIC and LOO "
+                "describe different models, and the reserve may too. Make each change in both places, and keep "
+                "priors in statements of their own."
+            )
+    stale = [output for output in ("y_future", "y_rep") if changed.get(output) is False]
+    if changed.get("log_lik") and stale:
+        cautions.append(
+            f"The likelihood in {name} has changed, but {' and '.join(stale)} still come from the old model. "
+            "Unless that is meant, change the random draws to match: the reserve is the sum of y_future."
+        )
+    return cautions
+
+
+def _unchecked(name: str, engine: str) -> str:
+    advice = "Make sure that its model block, log_lik, y_rep and y_future describe the same model."
+    if engine == "embedded":
+        advice += (
+            ' The embedded engine miscompiles some programs, so confirm the result with engine="cmdstan".'
+        )
+    return f"{name} uses something that the checks on an edited program cannot follow. {advice}"
+
+
+def _some_draws(model: Any, variables: Variables) -> tuple[np.ndarray, np.ndarray]:
+    """Draws from all along the chains in the sampler's coordinates, and the sum of `log_lik` at each."""
+    log_lik, names, rows = variables["log_lik"].sum(axis=2), embedded.parameter_names(model), []
+    for number in np.unique(np.linspace(0, log_lik.size - 1, _POINTS).astype(int)):
+        at = np.unravel_index(number, log_lik.shape)
+        # A draw may have been rounded onto a bound.
+        with contextlib.suppress(ValueError):
+            place = embedded.unconstrain(model, {name: variables[name][at] for name in names})
+            if np.isfinite(place).all():
+                rows.append((place, log_lik[at]))
+    places, sums = zip(*rows, strict=True)
+    return np.array(places), np.array(sums)
+
+
+def _log_density(model: Any, places: np.ndarray) -> np.ndarray:
+    return np.array([model.log_prob_grad(place)[0] for place in places])
+
+
+def _traced(
+    program: Program, data: Point, places: np.ndarray, seed: int
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Each statement's term at each place, the rest of the density, and whether that is the Jacobian alone."""
+    traced = trace(program)
+    model = embedded.build(traced.program, data, seed, interpret=True)
+    return embedded.outputs_at(model, places, seed)[TERMS], _log_density(model, places), traced.whole
+
+
+def _constant(gap: np.ndarray, beside: np.ndarray) -> bool:
+    return bool(np.ptp(gap) <= 1e-4 + 1e-8 * np.abs(beside).max())
+
+
+def _is_a_sum_of(log_lik: np.ndarray, terms: np.ndarray) -> bool:
+    """Whether some of the statements add up to `log_lik`, but for a constant. The others are then priors."""
+    wanted, terms = log_lik - log_lik.mean(), terms - terms.mean(axis=0)
+    terms = terms[:, np.ptp(terms, axis=0) > 1e-9]
+    if terms.shape[1] > _MOST_TO_TRY:
+        choices = np.linalg.lstsq(terms, wanted, rcond=None)[0].round().clip(0, 1)[np.newaxis]
+    else:
+        choices = np.array(list(itertools.product((0, 1), repeat=terms.shape[1])))
+    gaps = choices @ terms.T - wanted
+    return _constant(gaps[np.ptp(gaps, axis=1).argmin()], log_lik)
+
+
+def _states_its_likelihood(choice: Choice, seed: int) -> bool:
+    """Whether the unedited program passes that test. One that integrates effects out does not."""
+    if choice.original is None:
+        return False
+    if choice.original == choice.program:
+        return not choice.program.source.startswith("// The fast twin of")
+    problem, rng = choice.problem, np.random.default_rng(seed)
+    try:
+        model = embedded.build(choice.original, problem.all_stan_data, seed)
+        start = embedded.starting_points(model, [problem.inits(rng) if problem.inits else {}], seed)
+        places = start + rng.normal(0, 0.02, (3 * _MOST_TO_TRY, start.shape[1]))
+        log_lik = embedded.outputs_at(model, places, seed)["log_lik"].sum(axis=1)
+        return _is_a_sum_of(log_lik, _traced(choice.original, problem.all_stan_data, places, seed)[0])
+    except _FAILURES:
+        return False
+
+
+def _changes(
+    original: Program | None, model: Any, data: Point, places: np.ndarray, seed: int
+) -> dict[str, bool]:
+    """Which outputs, and whether the density, differ from the original's at the same parameters and random numbers.
+
+    Empty where the edit has renamed or reshaped a parameter.
+    """
+    if original is None:
+        return {}
+    try:
+        after = embedded.outputs_at(model, places, seed)
+        old = embedded.build(original, data, seed, interpret=True)
+        points = [
+            {name: after[name][n] for name in embedded.parameter_names(old)} for n in range(len(places))
+        ]
+        old_places = np.array([embedded.unconstrain(old, point) for point in points])
+        before, density = embedded.outputs_at(old, old_places, seed), _log_density(old, old_places)
+        return {"density": not _constant(_log_density(model, places) - density, density)} | {
+            name: not np.allclose(before[name], after[name], rtol=1e-6, atol=1e-8)
+            for name in ("log_lik", "y_rep", "y_future")
+            if name in before
+        }
+    except _FAILURES:
+        return {}
