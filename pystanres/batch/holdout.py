@@ -4,7 +4,7 @@ Reference: Dong (2014), Bayesian Analysis of Reserving Models and Applications, 
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,9 @@ class Accuracy:
     statistic: str
     fit: Fit
 
+    # The latest diagonal of the cells, counted from that of the fitted triangle.
+    _latest_step: ClassVar[int] = 0
+
     @property
     def r_percent(self) -> float:
         """Total fitted over total actual, less one, in percent; NaN if the actual total is zero."""
@@ -44,8 +47,24 @@ class Accuracy:
         """The mean squared difference between fitted and actual, in the triangle's unit squared."""
         return float(np.mean((self.cells["fitted"] - self.cells["actual"]) ** 2))
 
+    @property
+    def rmse(self) -> float:
+        """The square root of `mse`."""
+        return float(np.sqrt(self.mse))
+
+    @property
+    def r_percent_latest(self) -> float:
+        """The R percentage of the latest diagonal alone.
+
+        From `accuracy` of a fit to cumulative amounts, this is the figure in Dong's (2014) Table 2.2.
+        """
+        _require_triangle(self.fit.data, "r_percent_latest")
+        latest = self.cells[self.cells["calendar"] == self.fit.data.calendar_label(self._latest_step)]
+        return _percent_over(latest["fitted"].sum(), latest["actual"].sum())
+
     def fitted_over_actual(self) -> pd.DataFrame:
         """The ratio for each cell, origins by ages; NaN where there is no actual amount or it is zero."""
+        _require_triangle(self.fit.data, "fitted_over_actual")
         cells = self.cells.assign(ratio=self.cells["fitted"] / self.cells["actual"].replace(0, np.nan))
         table = cells.pivot(index="origin", columns="age", values="ratio")
         return table.reindex(index=self.fit.data.origins, columns=self.fit.data.ages)
@@ -62,19 +81,22 @@ class Holdout(Accuracy):
     """The accuracy of predicted payments on a diagonal that the fit did not see.
 
     Attributes:
-        r_percent_cumulative: the R percentage of the same cells' cumulative amounts, as Dong states it. It
-            is far smaller than `r_percent`, since most of a cumulative amount was already known.
+        r_percent_cumulative: the R percentage of the same cells' cumulative amounts. It is far smaller
+            than `r_percent`, since most of a cumulative amount was already known.
     """
 
     r_percent_cumulative: float
 
+    _latest_step: ClassVar[int] = 1
+
 
 def accuracy(fit: Fit, *, statistic: str | None = None) -> Accuracy:
-    """Fitted against actual over the cells that a fit to one triangle used.
+    """Fitted against actual over the cells of a fit to one triangle, or over the closed claims of a table.
 
     `statistic` is "mean" or "median"; by default the mean, unless the fit says that it is not to be used.
     """
-    _require_triangle(fit.data, "accuracy")
+    if not isinstance(fit.data, pd.DataFrame):
+        _require_triangle(fit.data, "accuracy")
     posterior = record_of(fit).require_posterior("Fitted against actual")
     statistic = _choose(statistic, fit)
     cells = posterior.observed[_LABELS].assign(

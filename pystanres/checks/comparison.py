@@ -23,6 +23,9 @@ def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
     reason. `criteria=False` compares the reserves alone, of any fits. Mack, the bootstrap and other forecasts
     without a likelihood get reserves only, and a fitted chainladder-python estimator only a mean.
     A mean that is not to be used is left out.
+
+    `bic` is Dhat + pD log(cells), with DIC's plug-in and its count of parameters. `bayes_factor` is each fit's
+    against the best by Schwarz's approximation, which is rough and takes no account of the priors.
     """
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('compare takes fits by name, such as {"lognormal": fit, "gamma": other}.')
@@ -65,6 +68,7 @@ def _criteria(posteriors: dict[str, Posterior]) -> pd.DataFrame:
             "elpd_diff": gap.sum(),
             "elpd_diff_se": np.sqrt(len(gap) * gap.var(ddof=0)),
             "loo_unreliable": loos[name].unreliable,
+            "bic": dic.dhat + dic.pd * np.log(len(gap)) if dic else np.nan,
         }
         if dic and dic.pd < 0:
             message = (
@@ -73,6 +77,7 @@ def _criteria(posteriors: dict[str, Posterior]) -> pd.DataFrame:
             warnings.warn(message, FitWarning, stacklevel=3)
     table = pd.DataFrame.from_dict(rows, orient="index")
     table.insert(1, "dic_diff", table["dic"] - table["dic"].min())
+    table["bayes_factor"] = np.exp((table["bic"].min() - table["bic"]) / 2)
     return table
 
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from pystanres.engines import Settings
 from pystanres.models.base import Problem, Variables
+from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.plug_in import Law, Moments, PlugIn, cell_positions
 from pystanres.models.cellwise.rough_fit import start_near
-from pystanres.models.cellwise.scaled import ScaledModel, cell_positions
+from pystanres.models.cellwise.scaled import ScaledModel
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Beta, LogNormal, Normal, Prior, Uniform
 from pystanres.results.posterior import FitRecord
@@ -40,6 +42,7 @@ class AsymmetricLaplace(ScaledModel):
     p: float | Literal["estimated", "origin"] = "estimated"
 
     _working = ("central_p", "origin_p_score")
+    _size_law = SizeLaw(7, {"p": Shape(Beta(8, 8), 0.5, upper=1)})
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,6 +50,8 @@ class AsymmetricLaplace(ScaledModel):
             0 < float(self.p) < 1 if isinstance(self.p, numbers.Real) else self.p in ("estimated", "origin")
         ):
             raise ValueError(f'p must be "estimated", "origin" or a level between 0 and 1, not {self.p!r}.')
+        if self.nonpositive == "model" and self.p != "estimated":
+            raise ValueError('nonpositive="model" needs p="estimated".')
 
     @property
     def _p_is_fixed(self) -> bool:
@@ -116,14 +121,19 @@ class AsymmetricLaplace(ScaledModel):
 
     def _no_mean(self, record: FitRecord) -> str | None:
         posterior, cells = record.require_posterior("Checking the mean"), record.predictive.cells
-        if cells.empty or not {"sigma", "p", "age_factor"} <= posterior.draws.keys():
+        needed = {"p", "spread"} if self.nonpositive == "model" else {"p", "sigma", "age_factor"}
+        if cells.empty or not needed <= posterior.draws.keys():
             return None
         rows, columns = cell_positions(posterior, cells)
-        age_factor = posterior.flat("age_factor")
-        sigma, p = (posterior.flat(name).reshape(len(age_factor), -1) for name in ("sigma", "p"))
-        ratio = np.broadcast_to(sigma / p, (len(age_factor), len(posterior.coords["origin"])))
+        count = len(record.predictive.draws)
+        p = posterior.flat("p").reshape(count, -1)
+        if self.nonpositive == "model":
+            by_origin, by_age = _unit_sigma(p), posterior.flat("spread")
+        else:
+            by_origin, by_age = posterior.flat("sigma").reshape(count, -1), posterior.flat("age_factor")
+        ratio = np.broadcast_to(by_origin / p, (count, len(posterior.coords["origin"])))
         heaviest = np.max(
-            [ratio[:, row] * age_factor[:, columns[rows == row]].max(axis=1) for row in set(rows)], axis=0
+            [ratio[:, row] * by_age[:, columns[rows == row]].max(axis=1) for row in set(rows)], axis=0
         )
         share = np.mean(heaviest >= 1)
         if share < _NO_MEAN_SHARE:
@@ -141,3 +151,37 @@ class AsymmetricLaplace(ScaledModel):
                 'levels, or p="estimated" for a distribution.'
             )
         return cautions
+
+    @staticmethod
+    def _law(at: PlugIn) -> Law:
+        p = at.by_origin("p")
+        return AsymmetricLaplaceLaw(at.mu, at.spread * _unit_sigma(p), p)
+
+
+@dataclass(frozen=True)
+class AsymmetricLaplaceLaw:
+    """Equations (5) and (11) to (13) of Dong (2014, chapter 3)."""
+
+    location: np.ndarray
+    sigma: np.ndarray
+    p: np.ndarray
+
+    def quantile(self, level: np.ndarray) -> np.ndarray:
+        below = np.log(np.minimum(level / self.p, 1)) / (1 - self.p)
+        above = np.log(np.minimum((1 - level) / (1 - self.p), 1)) / self.p
+        return self.location + self.sigma * (below - above)
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        z = (x - self.location) / self.sigma
+        return np.log(self.p * (1 - self.p) / self.sigma) - z * (self.p - (z < 0))
+
+    def moments(self) -> Moments:
+        # The difference of two exponential variables with these means.
+        right, left = self.sigma / self.p, self.sigma / (1 - self.p)
+        variance = right**2 + left**2
+        return self.location + right - left, variance, 2 * (right**3 - left**3) / variance**1.5
+
+
+def _unit_sigma(p: np.ndarray) -> np.ndarray:
+    """The sigma that gives a standard deviation of 1."""
+    return p * (1 - p) / np.hypot(p, 1 - p)

@@ -10,12 +10,13 @@ import pandas as pd
 from pystanres.data import Triangle
 from pystanres.engines import Metric, Point, Program, Settings
 from pystanres.models.base import Problem, Variables
+from pystanres.models.cellwise.hurdle import SizeLaw, hurdle_problem
 from pystanres.models.cellwise.mean_options import MeanOptions
 from pystanres.models.cellwise.mean_structure import MeanStructure
 from pystanres.models.prior_sets import PriorSet, resolve_priors
 from pystanres.priors import Normal, Prior
 from pystanres.results.cells import cells_where, observed_cells
-from pystanres.results.posterior import FitRecord, Posterior
+from pystanres.results.posterior import FitRecord
 
 VAGUE_EFFECTS: dict[str, Prior] = dict.fromkeys(("intercept", "origin", "age"), Normal(0, 10))
 """The priors of the effects in the dissertation's code and in Dong (2014)."""
@@ -29,6 +30,8 @@ _WORKING_VARIABLES = (
     "coefficient",
     "origin_step",
     "age_step",
+    "age_shift",
+    "regime_jump",
     "age_walk",
     "censored_depth",
     "residual_sd",
@@ -58,6 +61,8 @@ class CellwiseModel(MeanOptions):
     _skewed: ClassVar[tuple[str, ...]] = ()
     # Whether exp(mu) is the mean of an amount, and not the centre of its log.
     _mu_is_log_mean: ClassVar[bool] = True
+    # The same distribution under nonpositive="model".
+    _size_law: ClassVar[SizeLaw]
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         """The default priors of the program's own parameters."""
@@ -89,15 +94,23 @@ class CellwiseModel(MeanOptions):
         return bool(structure.fitted.sum() < _FEW_CELLS)
 
     def _program_name(self) -> str:
+        if self.nonpositive == "model":
+            return "hurdle"
         return self.name if self._is_plain else f"fast/{self.name}"
+
+    @property
+    def _has_plain_program(self) -> bool:
+        return not self._program_name().startswith("fast/")
 
     def _structure(self, data: Triangle) -> MeanStructure:
         return MeanStructure(data, self)
 
     def _prepare(self, data: Triangle) -> Problem:
-        problem = self._problem(self._structure(data), plain=self._is_plain)
+        if self.nonpositive == "model":
+            return hurdle_problem(data, self, self._size_law)
+        problem = self._problem(self._structure(data), plain=self._has_plain_program)
         twin = Program.twin(self.name)
-        if self._is_plain or (twin and twin.is_twin_of(Program.bundled(self.name))):
+        if self._has_plain_program or (twin and twin.is_twin_of(Program.bundled(self.name))):
             return problem
         note = (
             f"Your edit to stan/{self.name}.stan is not used: these options run stan/fast/{self.name}.stan."
@@ -105,7 +118,8 @@ class CellwiseModel(MeanOptions):
         return replace(problem, notes=[*problem.notes, note])
 
     def _prepare_twin(self, data: Triangle) -> Problem | None:
-        return self._problem(self._structure(data), plain=False) if self._is_plain else None
+        has_twin = self._has_plain_program and self.nonpositive != "model"
+        return self._problem(self._structure(data), plain=False) if has_twin else None
 
     def _problem(self, structure: MeanStructure, *, plain: bool) -> Problem:
         """The problem for the plain program or its twin; a subclass with more data extends it."""
@@ -119,9 +133,9 @@ class CellwiseModel(MeanOptions):
         shared = structure.n_shapes == 1
 
         def inits(rng: np.random.Generator) -> Point:
-            start = structure.plain_inits(rough, rng) if plain else structure.twin_inits(priors, rng)
+            start = structure.plain_inits(rough, priors, rng) if plain else structure.twin_inits(priors, rng)
             shapes = self._shape_inits(rough.sd, priors, structure.n_shapes, rng)
-            return start | (as_numbers(shapes, self._shape_names) if plain else shapes)
+            return start | (as_numbers(shapes, self._shape_names) if plain and self._is_plain else shapes)
 
         def finish(variables: Variables) -> Variables:
             single = ("calendar_trend", "origin_walk_sd", "age_walk_sd", *self._shape_names)
@@ -136,7 +150,7 @@ class CellwiseModel(MeanOptions):
             observed=observed_cells(triangle, structure.amounts, self.amounts),
             unknown=cells_where(triangle, structure.unknown),
             priors=priors,
-            settings=self._settings(structure),
+            settings=_smaller_steps(self._settings(structure)) if plain else self._settings(structure),
             inits=inits,
             metric=Metric() if plain else None,
             dims={
@@ -199,13 +213,9 @@ def as_numbers(values: Variables, names: Iterable[str], *, leading: int = 0) -> 
     return values | {name: values[name][..., 0] for name in single}
 
 
-def shapes_by_cell(posterior: Posterior, name: str, cells: pd.DataFrame) -> np.ndarray:
-    """A scale or shape parameter as (draw, cell), for cells of `posterior.observed` or `.unknown`."""
-    values = posterior.flat(name)
-    if values.ndim == 1:
-        return np.broadcast_to(values[:, None], (len(values), len(cells)))
-    regime = posterior.flat("shape_of").astype(int)[:, cells["row"].to_numpy() - 1]
-    return np.take_along_axis(values, regime - 1, axis=1)
+def _smaller_steps(settings: Settings) -> Settings:
+    """Without its twin's coordinates, a plain program meets the funnel between the scatter and the effects."""
+    return replace(settings, target_accept=min((1 + settings.target_accept) / 2, 0.99))
 
 
 def _increments(predicted: np.ndarray, structure: MeanStructure) -> np.ndarray:

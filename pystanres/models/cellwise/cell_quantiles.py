@@ -22,7 +22,9 @@ _MEANINGS = {
     "predictive": "the quantile of the total, from the predictive draws",
     "comonotonic": "the sum of the cells' plug-in quantiles: the total if all cells moved together",
     "heavy_tail": "a far quantile of the one heaviest cell: holds only where one cell makes the total",
+    "convolution": "the quantile of the total of independent plug-in cells: no parameter uncertainty",
 }
+_CONVOLUTION_DRAWS = 50_000
 
 
 def cell_quantiles(
@@ -70,7 +72,8 @@ def total_quantiles(
         levels: one or more levels between 0 and 1.
         method: one or several of these, or "all". "predictive" uses the draws of the total. "comonotonic"
             adds the cells' plug-in quantiles (Dong, 2014, equation 47). "heavy_tail" takes the heaviest of the
-            T future cells at the level 1 - (1 - level) / T (equation 49).
+            T future cells at the level 1 - (1 - level) / T (equation 49). "convolution" adds independent draws of
+            the plug-in cells (equation 41).
     """
     record, points = record_of(fit), as_levels(levels)
     methods = (list(_MEANINGS) if method == "all" else [method]) if isinstance(method, str) else list(method)
@@ -82,6 +85,8 @@ def total_quantiles(
             rows[name] = predictive_quantiles(record.predictive.total(), points)
         elif name == "comonotonic":
             rows[name] = _plug_in_quantiles(record, "future", points).sum(axis=1)
+        elif name == "convolution":
+            rows[name] = np.quantile(_plug_in_totals(record), points)
         else:
             rows[name] = _heavy_tail(record, points)
     result = pd.DataFrame(
@@ -94,6 +99,16 @@ def total_quantiles(
 def _plug_in_quantiles(record: FitRecord, cells: Cells, levels: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         return np.exp(plug_in_law(record, cells).quantile(levels[:, None]))
+
+
+def _plug_in_totals(record: FitRecord) -> np.ndarray:
+    """Draws of the total. Each cell's quantile function is tabulated once, on the logit of the level."""
+    logits, rng = np.linspace(-16, 16, 321), np.random.default_rng(record.seed)
+    table = plug_in_law(record, "future").quantile(1 / (1 + np.exp(-logits[:, None])))
+    totals = np.zeros(_CONVOLUTION_DRAWS)
+    for cell in np.minimum(table.T, 150):
+        totals += np.exp(np.interp(rng.logistic(size=len(totals)), logits, cell))
+    return totals
 
 
 def _heavy_tail(record: FitRecord, levels: np.ndarray) -> np.ndarray:

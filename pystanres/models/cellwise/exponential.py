@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel
+from pystanres.models.cellwise.generalized_gamma import GeneralizedGammaLaw
+from pystanres.models.cellwise.hurdle import SizeLaw
 from pystanres.models.cellwise.lognormal import UNIFORM_EFFECTS
-from pystanres.models.cellwise.mean_design import Constraint
+from pystanres.models.cellwise.mean_options import Constraint
+from pystanres.models.cellwise.plug_in import Law, PlugIn
 from pystanres.priors import Prior
 from pystanres.results.posterior import FitRecord
 
@@ -22,6 +27,8 @@ class Exponential(CellwiseModel):
     name: ClassVar[str] = "exponential"
     constraint: Constraint = "sum"
 
+    _size_law = SizeLaw(2, has_spread=False)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.shapes == "separate":
@@ -32,7 +39,7 @@ class Exponential(CellwiseModel):
 
     def _no_mean(self, record: FitRecord) -> str | None:
         # An effect with a flat prior and one cell is inverse gamma with shape 1. The draws can miss that tail.
-        if self.mean != "anova":
+        if self.mean != "anova" or self.nonpositive == "model":
             return None
         observed, future = record.require_posterior("Checking the mean").observed, record.predictive.cells
         for axis in ("origin", "age"):
@@ -41,3 +48,7 @@ class Exponential(CellwiseModel):
             if lone and (isinstance(self.priors, str) or axis not in self.priors):
                 return f"The mean does not settle, because {axis} {lone[-1]} rests on one cell and a vague prior."
         return None
+
+    @staticmethod
+    def _law(at: PlugIn) -> Law:
+        return GeneralizedGammaLaw.with_mean(at.mu, np.ones_like(at.mu), np.ones_like(at.mu))

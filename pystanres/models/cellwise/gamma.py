@@ -8,7 +8,10 @@ import numpy as np
 
 from pystanres import priors as distributions
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel
+from pystanres.models.cellwise.generalized_gamma import GeneralizedGammaLaw
+from pystanres.models.cellwise.hurdle import SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.plug_in import Law, PlugIn
 from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Prior
@@ -25,6 +28,7 @@ class Gamma(CellwiseModel):
     name: ClassVar[str] = "gamma"
 
     _shape_names = ("shape",)
+    _size_law = SizeLaw(3)
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"shape": structure.scatter_prior(-2)}
@@ -36,3 +40,7 @@ class Gamma(CellwiseModel):
         self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
     ) -> dict[str, Any]:
         return {"shape": start_near(sd**-2 + 0.5, priors["shape"], size, rng)}
+
+    @staticmethod
+    def _law(at: PlugIn) -> Law:
+        return GeneralizedGammaLaw.with_mean(at.mu, np.ones_like(at.mu), at.shape("shape"))

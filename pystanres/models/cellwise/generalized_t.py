@@ -7,6 +7,7 @@ import numpy as np
 
 from pystanres.engines import Settings
 from pystanres.models.cellwise.cell_model import CellwiseModel
+from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
 from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.prior_sets import PriorSet
@@ -27,6 +28,7 @@ class GeneralizedT(CellwiseModel):
     _shape_names = ("sigma", "p", "q")
     _skewed = ("q",)
     _mu_is_log_mean = False
+    _size_law = SizeLaw(6, {"p": Shape(LogNormal(0.7, 0.2), 2, lower=1), "q": Shape(LogNormal(1.2, 0.75), 3)})
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"sigma": structure.scatter_prior(1), "p": LogNormal(0.7, 0.3), "q": LogNormal(1.2, 0.75)}

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel
-from pystanres.models.cellwise.mean_design import Constraint
+from pystanres.models.cellwise.hurdle import SizeLaw
+from pystanres.models.cellwise.mean_options import Constraint
 from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.plug_in import Law, Moments, PlugIn
 from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Gamma, Prior, Uniform
@@ -32,6 +35,7 @@ class Lognormal(CellwiseModel):
     _shape_names = ("precision", "sigma", "sigma_squared")
     _working = ("precision",)
     _mu_is_log_mean = False
+    _size_law = SizeLaw(1)
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"precision": structure.scatter_prior(-2)}
@@ -46,3 +50,24 @@ class Lognormal(CellwiseModel):
         self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
     ) -> dict[str, Any]:
         return {"precision": start_near(sd**-2, priors["precision"], size, rng)}
+
+    @staticmethod
+    def _law(at: PlugIn) -> Law:
+        return NormalLaw(at.mu, at.shape("sigma"))
+
+
+@dataclass(frozen=True)
+class NormalLaw:
+    """The log of a lognormal amount."""
+
+    mean: np.ndarray
+    sd: np.ndarray
+
+    def quantile(self, level: np.ndarray) -> np.ndarray:
+        return self.mean + self.sd * scipy.special.ndtri(level)
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        return -0.5 * ((x - self.mean) / self.sd) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
+
+    def moments(self) -> Moments:
+        return self.mean, self.sd**2, np.zeros_like(self.sd)

@@ -1,13 +1,11 @@
 """The linear part of a mean structure: which coefficients there are, and what each adds to a cell."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
+from pystanres.models.cellwise.mean_options import Constraint, MeanOptions
 from pystanres.models.nonpositive import neighbour_weights
-
-Constraint = Literal["sum", "corner"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,7 +55,18 @@ class Design:
         return np.column_stack(columns)
 
 
-def anova_basis(has_data: np.ndarray, constraint: Constraint) -> np.ndarray:
+def bases(options: MeanOptions, origins: np.ndarray, ages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The origin basis and the age basis. The masks say which origins and ages can have an effect of their own."""
+    none = np.zeros((0, len(origins)))
+    if options.mean == "linear":
+        return _linear_basis(len(origins)), _linear_basis(len(ages))
+    if options.mean == "nelson_siegel":
+        return none, _nelson_siegel_basis(len(ages), options.decay)
+    origin_basis = none if options._has_walks else _anova_basis(origins, options.constraint)
+    return origin_basis, _anova_basis(ages, options.constraint)
+
+
+def _anova_basis(has_data: np.ndarray, constraint: Constraint) -> np.ndarray:
     """A free effect for each level with data but the first, which is zero or balances the sum."""
     weights = neighbour_weights(has_data)
     basis = weights[:, 1:]
@@ -66,12 +75,12 @@ def anova_basis(has_data: np.ndarray, constraint: Constraint) -> np.ndarray:
     return basis.T
 
 
-def linear_basis(n_levels: int) -> np.ndarray:
+def _linear_basis(n_levels: int) -> np.ndarray:
     """A straight line through levels 1, 2, ..."""
     return np.arange(1.0, n_levels + 1)[None, :]
 
 
-def nelson_siegel_basis(n_ages: int, decay: float) -> np.ndarray:
+def _nelson_siegel_basis(n_ages: int, decay: float) -> np.ndarray:
     """The slope and the curvature factor of Nelson and Siegel (1987)."""
     x = decay * np.arange(1, n_ages + 1)
     slope = -np.expm1(-x) / x

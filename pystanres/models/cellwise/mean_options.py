@@ -10,11 +10,11 @@ import numpy as np
 
 from pystanres.data.periods import Label
 from pystanres.models.base import StanModel
-from pystanres.models.cellwise.mean_design import Constraint
 from pystanres.models.nonpositive import Nonpositive, check_policy
 from pystanres.models.prior_sets import PriorChoice
 
 Mean = Literal["anova", "state_space", "threshold", "threshold_state_space", "linear", "nelson_siegel"]
+Constraint = Literal["sum", "corner"]
 Shapes = Literal["shared", "separate"]
 Amounts = Literal["incremental", "cumulative"]
 
@@ -36,8 +36,9 @@ class MeanOptions(StanModel):
         future_inflation: the yearly rate that takes the trend's place after the valuation date, such as
             0.04; or a rate for each future year, of which the last goes on.
         amounts: fit "incremental" amounts, or "cumulative" ones as if they were independent.
-        nonpositive: what to do with zero and negative amounts: treat them as "unknown", "censor" all amounts
-            below `floor`, "replace" them by `floor`, or "refuse".
+        nonpositive: what to do with zero and negative amounts: treat them as "unknown", "model" them with a chance
+            by age of no payment and of a recovery, "censor" all amounts below `floor`, "replace" them by
+            `floor`, or "refuse".
         floor: the amount for "censor" and "replace", in the triangle's unit.
         priors: "default", the name of a preset such as "paper", or priors by name.
     """
@@ -66,8 +67,11 @@ class MeanOptions(StanModel):
                     f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}."
                 )
         check_policy(self.nonpositive, self.floor)
-        if self.nonpositive == "model":
-            raise ValueError(f'{self.name} does not take nonpositive="model".')
+        if self.nonpositive == "model" and (not self._is_plain or self.amounts == "cumulative"):
+            raise ValueError(
+                'nonpositive="model" takes incremental amounts, no calendar trend, and mean="anova", "linear" or '
+                '"nelson_siegel".'
+            )
         if not self._has_regimes and (self.threshold is not None or self.shapes == "separate"):
             raise ValueError(
                 'threshold and shapes="separate" need mean="threshold" or mean="threshold_state_space".'

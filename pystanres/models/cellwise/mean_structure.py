@@ -119,15 +119,35 @@ class MeanStructure:
         return rough
 
     def plain_data(self) -> dict[str, Any]:
-        """Everything in stan/cellwise/data.stan; the priors in force are laid over the stand-ins here."""
-        designs = {"origin_design": self.design.origin_basis.T, "age_design": self.design.age_basis.T}
-        return self._common_data() | designs
+        """The data of a plain program; the priors in force are laid over the stand-ins here."""
+        design, (n_origins, n_ages) = self.design, self.triangle.shape
+        if self.options._is_plain:
+            return self._common_data() | {
+                "origin_design": design.origin_basis.T,
+                "age_design": design.age_basis.T,
+            }
+        threshold = design.thresholds[0] if design.thresholds else n_origins
+        # The designs have other names here, so that a copy of gb2.stan, which lacks these parts, is refused.
+        return self._common_data() | {
+            "origin_contrasts": design.origin_basis.T,
+            "age_contrasts": design.age_basis.T,
+            "has_walks": int(design.has_walks),
+            "has_regimes": len(design.thresholds),
+            "n_shapes": self.n_shapes,
+            "regime_of": 1 + (np.arange(n_origins) >= threshold),
+            "shift_from": mean_design.shift_ages(self.fitted, threshold)
+            if design.thresholds
+            else np.ones(n_ages, dtype=int),
+        }
 
-    def plain_inits(self, rough: RoughFit, rng: np.random.Generator) -> dict[str, Any]:
-        """A starting point for a plain program's intercept and coefficients."""
+    def plain_inits(self, rough: RoughFit, priors: PriorSet, rng: np.random.Generator) -> dict[str, Any]:
+        """A starting point for the mean structure of a plain program."""
+        sizes = self.design.sizes
         start = rough.centre + rough.root @ rng.uniform(-0.5, 0.5, len(rough.centre))
-        intercept, origin, age = np.split(start, [1, 1 + len(self.design.origin_basis)])
-        return {"intercept": intercept[0], "origin_coefficient": origin, "age_coefficient": age}
+        names = {"origin": "origin_coefficient", "age": "age_coefficient", "regime_shift": "age_shift"}
+        parts = zip(sizes, np.split(start, np.cumsum(list(sizes.values()))[:-1]), strict=True)
+        point = {names.get(name, name): values for name, values in parts}
+        return point | {"intercept": start[0]} | self._walk_inits(priors, rng)
 
     def _common_data(self) -> dict[str, Any]:
         return {
@@ -179,10 +199,14 @@ class MeanStructure:
 
     def twin_inits(self, priors: PriorSet, rng: np.random.Generator) -> dict[str, Any]:
         """A starting point for stan/fast/mean/parameters.stan."""
-        point = {
+        return {
             "standardized_coefficient": rng.uniform(-1, 1, sum(self.design.sizes.values())),
             "censored_depth": rng.uniform(0.3, 1, self.censored.sum()),
+            **self._walk_inits(priors, rng),
         }
+
+    def _walk_inits(self, priors: PriorSet, rng: np.random.Generator) -> dict[str, Any]:
+        point = {}
         if self.design.has_walks:
             n_origins, n_ages = self.triangle.shape
             point["origin_step"] = rng.uniform(-1, 1, n_origins - 1)
@@ -224,23 +248,15 @@ class MeanStructure:
 
     def _design(self) -> mean_design.Design:
         options, triangle = self.options, self.triangle
-        n_origins, n_ages = triangle.shape
-        origin_basis = np.zeros((0, n_origins))
-        if options.mean == "linear":
-            origin_basis, age_basis = mean_design.linear_basis(n_origins), mean_design.linear_basis(n_ages)
-        elif options.mean == "nelson_siegel":
-            age_basis = mean_design.nelson_siegel_basis(n_ages, options.decay)
-        else:
-            origins, ages = np.any(self.fitted, axis=1), np.any(self.fitted, axis=0)
+        origins, ages = np.any(self.fitted, axis=1), np.any(self.fitted, axis=0)
+        origin_basis, age_basis = mean_design.bases(options, origins, ages)
+        if options.mean not in ("linear", "nelson_siegel"):
             for axis, labels, has_data in (
                 ("origin", triangle.origins, origins),
                 ("age", triangle.ages, ages | self.ages_below_floor),
             ):
                 if not has_data.all():
                     self.notes.append(borrowing_note(axis, labels, has_data))
-            age_basis = mean_design.anova_basis(ages, options.constraint)
-            if not options._has_walks:
-                origin_basis = mean_design.anova_basis(origins, options.constraint)
 
         years = None
         if options.calendar_trend:

@@ -1,28 +1,83 @@
-"""Each cell's distribution with the parameters held at their posterior means."""
+"""Each cell's distribution with the parameters held at their posterior means.
+
+A model that has such a distribution gives it in its own module, as `_law`.
+"""
 
 from collections.abc import Callable
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from pystanres.models.cellwise import laws
-from pystanres.models.cellwise.cell_model import shapes_by_cell
-from pystanres.models.cellwise.scaled import cell_positions
 from pystanres.results.posterior import FitRecord, Posterior
 
 Cells = Literal["future", "known"]
+Moments = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-FAMILIES = (
-    "asymmetric_laplace",
-    "power_pareto",
-    "gamma",
-    "generalized_gamma",
-    "gb2",
-    "lognormal",
-    "exponential",
-)
 _FROM_DRAWS = 'Quantiles with method="predictive" come from the draws, and serve every model.'
+
+
+class Law(Protocol):
+    """The distribution of the log of an amount. Its parameters are arrays, one entry a cell."""
+
+    def quantile(self, level: np.ndarray) -> np.ndarray:
+        """The value below which the share `level` lies."""
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        """The log of the density at `x`."""
+
+    def moments(self) -> Moments:
+        """The mean, the variance and the skewness."""
+
+
+@dataclass(frozen=True)
+class PlugIn:
+    """One value of each parameter for each cell. `pick` reduces draws to that value."""
+
+    record: FitRecord
+    cells: Cells
+    pick: Callable[[np.ndarray], np.ndarray]
+
+    @property
+    def mu(self) -> np.ndarray:
+        """The linear predictor."""
+        return self.pick(location_draws(self._posterior, self.cells))
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The spread of a model that lets it vary by origin and age."""
+        return (
+            self.by_origin("origin_spread")
+            * self.pick(self._posterior.flat("age_factor"))[self._positions[1]]
+        )
+
+    def shape(self, name: str, *, geometric: bool = False) -> np.ndarray:
+        """A scale or shape parameter, of the cell's own regime where there are two."""
+        values = self._posterior.flat(name)
+        regime = np.zeros((len(values), len(self._positions[0])), dtype=int)
+        if values.ndim == 2:
+            regime = self._posterior.flat("shape_of").astype(int)[:, self._positions[0]] - 1
+        values = np.take_along_axis(values.reshape(len(values), -1), regime, axis=1)
+        return np.exp(self.pick(np.log(values))) if geometric else self.pick(values)
+
+    def by_origin(self, name: str) -> np.ndarray:
+        """A parameter with one value for each origin, or one for all."""
+        values = self.pick(self._posterior.flat(name))
+        return np.broadcast_to(values, len(self._posterior.coords["origin"]))[self._positions[0]]
+
+    @property
+    def _posterior(self) -> Posterior:
+        return self.record.require_posterior("A plug-in distribution")
+
+    @property
+    def _positions(self) -> tuple[np.ndarray, np.ndarray]:
+        return cell_positions(self._posterior, cell_table(self.record, self.cells))
+
+
+def cell_positions(posterior: Posterior, cells: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The position of each cell's origin and of its age, from 0."""
+    return cells["row"].to_numpy() - 1, pd.Index(posterior.coords["age"]).get_indexer(cells["age"])
 
 
 def cell_table(record: FitRecord, cells: Cells) -> pd.DataFrame:
@@ -40,60 +95,37 @@ def location_draws(posterior: Posterior, cells: Cells) -> np.ndarray:
     return posterior.flat("mu_future")[:, future] if future.any() else posterior.flat("mu_known")[:, :0]
 
 
-def plug_in_law(record: FitRecord, cells: Cells) -> laws.Law:
+def plug_in_law(record: FitRecord, cells: Cells) -> Law:
     """The distribution of each cell's log amount, at the posterior means."""
-    if record.model not in FAMILIES:
+    from pystanres import models
+
+    have_one = [name for name in models.names() if hasattr(models.get(name), "_law")]
+    if record.model not in have_one:
         raise ValueError(
-            f"{record.model} has no plug-in distribution; {', '.join(FAMILIES)} do. {_FROM_DRAWS}"
+            f"{record.model} has no plug-in distribution; {', '.join(have_one)} do. {_FROM_DRAWS}"
+        )
+    if record.options["nonpositive"] == "model":
+        raise ValueError(
+            f'A fit with nonpositive="model" has no plug-in distribution of log amounts. {_FROM_DRAWS}'
         )
     if cells == "future" and record.options["amounts"] == "cumulative":
         raise ValueError(
             f"A fit to cumulative amounts has no plug-in distribution of future payments. {_FROM_DRAWS}"
         )
-    _check_program(record)
-    return _law(record, cells, lambda draws: draws.mean(axis=0))
+    law_at = getattr(models.get(record.model), "_law")  # noqa: B009
+    _check_program(record, law_at)
+    return law_at(PlugIn(record, cells, lambda draws: draws.mean(axis=0)))
 
 
-def _law(record: FitRecord, cells: Cells, pick: Callable[[np.ndarray], np.ndarray]) -> laws.Law:
-    posterior, table = record.require_posterior("A plug-in distribution"), cell_table(record, cells)
-    mu = pick(location_draws(posterior, cells))
-    rows, columns = cell_positions(posterior, table)
-
-    def shape(name: str) -> np.ndarray:
-        return pick(shapes_by_cell(posterior, name, table))
-
-    def geometric(name: str) -> np.ndarray:
-        # Unlike plain means, these keep a q above 1 and are not led by a long tail.
-        return np.exp(pick(np.log(shapes_by_cell(posterior, name, table))))
-
-    def by_origin(name: str) -> np.ndarray:
-        return np.broadcast_to(pick(posterior.flat(name)), len(posterior.coords["origin"]))[rows]
-
-    if record.model in ("asymmetric_laplace", "power_pareto"):
-        spread = by_origin("origin_spread") * pick(posterior.flat("age_factor"))[columns]
-        if record.model == "power_pareto":
-            return laws.PowerParetoLaw(mu, spread, shape("bend"), shape("right_share"))
-        p = by_origin("p")
-        return laws.AsymmetricLaplaceLaw(mu, spread * p * (1 - p) / np.hypot(p, 1 - p), p)
-    if record.model == "lognormal":
-        return laws.NormalLaw(mu, shape("sigma"))
-    if record.model == "gb2":
-        return laws.GB2Law.with_mean(mu, geometric("a"), geometric("p"), geometric("q"))
-    if record.model == "generalized_gamma":
-        skew = shape("skew")
-        skew = np.copysign(np.maximum(np.abs(skew), 1e-4), skew)
-        return laws.GeneralizedGammaLaw.with_mean(mu, skew / shape("sigma"), skew**-2)
-    ones = np.ones_like(mu)
-    return laws.GeneralizedGammaLaw.with_mean(mu, ones, shape("shape") if record.model == "gamma" else ones)
-
-
-def _check_program(record: FitRecord) -> None:
-    """The formulas here must be those that Stan used, which an edited program may have changed."""
+def _check_program(record: FitRecord, law_at: Callable[[PlugIn], Law]) -> None:
+    """The law's formulas must be those that Stan used, which an edited program may have changed."""
     posterior = record.require_posterior("A plug-in distribution")
     log_amount = np.log(posterior.observed["amount"].to_numpy(dtype=float))
     try:
         with np.errstate(all="ignore"):
-            ours = _law(record, "known", lambda draws: draws[-1]).log_density(log_amount) - log_amount
+            ours = (
+                law_at(PlugIn(record, "known", lambda draws: draws[-1])).log_density(log_amount) - log_amount
+            )
         agrees = np.allclose(ours, posterior.flat("log_lik")[-1], rtol=1e-3, atol=1e-3)
     except (KeyError, IndexError, ValueError):
         agrees = False

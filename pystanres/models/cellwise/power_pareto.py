@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy
 
 from pystanres.engines import Settings
+from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.plug_in import Law, Moments, PlugIn
 from pystanres.models.cellwise.scaled import ScaledModel
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Beta, Prior, Uniform
@@ -30,6 +33,11 @@ class PowerPareto(ScaledModel):
     name: ClassVar[str] = "power_pareto"
 
     _working = ("bend_share", "largest_bend")
+    _size_law = SizeLaw(
+        8,
+        {"bend": Shape(Beta(1, 9), 0.1, upper=1), "right_share": Shape(Beta(8, 8), 0.5, 0.002, 0.998)},
+        target_accept=0.95,
+    )
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return super()._shape_priors(structure) | {"bend": Beta(1, 3), "right_share": Beta(2, 2)}
@@ -64,3 +72,56 @@ class PowerPareto(ScaledModel):
         if record.predictive.cells.empty:
             return None
         return "The power-Pareto model has no finite mean: its log amounts have a Pareto tail."
+
+    @staticmethod
+    def _law(at: PlugIn) -> Law:
+        return PowerParetoLaw(at.mu, at.spread, at.shape("bend"), at.shape("right_share"))
+
+
+@dataclass(frozen=True)
+class PowerParetoLaw:
+    """In the parameters of stan/functions/power_pareto.stan."""
+
+    median: np.ndarray
+    spread: np.ndarray
+    bend: np.ndarray
+    right_share: np.ndarray
+
+    def quantile(self, level: np.ndarray) -> np.ndarray:
+        return self.median + self.spread / self.bend * np.expm1(
+            self.bend * self._skew_logit(scipy.special.logit(level))
+        )
+
+    def log_density(self, x: np.ndarray) -> np.ndarray:
+        log_height = np.log1p(self.bend * (x - self.median) / self.spread)
+        logit = np.zeros_like(log_height)
+        # Newton's method cannot fail on a monotone curve that bends one way.
+        for _ in range(20):
+            slope = 1 - self.right_share + (2 * self.right_share - 1) * scipy.special.expit(logit)
+            logit = logit - (self._skew_logit(logit) - log_height / self.bend) / slope
+        return (
+            scipy.special.log_expit(logit)
+            + scipy.special.log_expit(-logit)
+            - log_height
+            - np.log(self.spread * slope)
+        )
+
+    def moments(self) -> Moments:
+        # Central moments cancel as bend vanishes, and by this floor they have reached their limits.
+        bend = np.maximum(self.bend, 1e-3)
+        gamma1, gamma2 = bend * (1 - self.right_share), bend * self.right_share
+        first, second, third = (
+            np.where(
+                k * gamma2 < 1,
+                2 ** (k * (gamma1 - gamma2)) * scipy.special.beta(1 + k * gamma1, 1 - k * gamma2),
+                np.nan,
+            )
+            for k in (1, 2, 3)
+        )
+        variance, unit = second - first**2, self.spread / bend
+        skewness = (third - 3 * first * variance - first**3) / variance**1.5
+        return self.median + unit * (first - 1), unit**2 * variance, skewness
+
+    def _skew_logit(self, logit: np.ndarray) -> np.ndarray:
+        left, right = scipy.special.log_expit(logit) + np.log(2), scipy.special.log_expit(-logit) + np.log(2)
+        return (1 - self.right_share) * left - self.right_share * right

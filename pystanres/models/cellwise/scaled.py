@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
-import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.engines import Settings
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel, as_numbers
 from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.plug_in import cell_positions
 from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.cellwise.weighted_structure import WeightedStructure
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import LogNormal, Normal, Prior
-from pystanres.results.posterior import FitRecord, Posterior
+from pystanres.results.posterior import FitRecord
 
 Scale = Literal["constant", "origin", "age", "both"]
 
@@ -37,6 +37,8 @@ class ScaledModel(CellwiseModel):
         super().__post_init__()
         if self.scale not in get_args(Scale):
             raise ValueError(f"scale must be one of {', '.join(get_args(Scale))}, not {self.scale!r}.")
+        if self.nonpositive == "model" and self.scale != "constant":
+            raise ValueError('nonpositive="model" has a spread by age of its own: leave scale out.')
         if self._has_regimes:
             raise ValueError(
                 f'{self.name} has no threshold: mean must be "anova", "linear", "nelson_siegel" or "state_space".'
@@ -123,8 +125,3 @@ class ScaledModel(CellwiseModel):
             "upper quantiles of the reserve are of no use. A few tiny amounts usually cause this: try "
             'nonpositive="censor" with a floor above them, scale="constant", or the gamma model.'
         ]
-
-
-def cell_positions(posterior: Posterior, cells: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The position of each cell's origin and of its age, from 0."""
-    return cells["row"].to_numpy() - 1, pd.Index(posterior.coords["age"]).get_indexer(cells["age"])

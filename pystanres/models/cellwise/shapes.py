@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystanres.models.cellwise.plug_in import FAMILIES, plug_in_law
-from pystanres.results.posterior import FitRecord, record_of
+from pystanres.models.cellwise.plug_in import plug_in_law
+from pystanres.results.posterior import record_of
 from pystanres.results.predictive import percent
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def shape_by_origin(fit: Fit, *, interval: float = 0.95) -> pd.DataFrame:
     record = record_of(fit)
     if not 0 < interval < 1:
         raise ValueError(f"interval must lie between 0 and 1, such as 0.95, not {interval!r}.")
-    _, variance, skewness = _known_moments(record)
+    _, variance, skewness = plug_in_law(record, "known").moments()
     posterior = record.require_posterior("The shape by origin")
     index = pd.Index(posterior.coords["origin"], name="origin", dtype=object)
     by_cell = pd.DataFrame({"variance": variance, "skewness": skewness})
@@ -45,7 +45,7 @@ def standardized_residuals(fit: Fit) -> pd.DataFrame:
         Origins by ages, NaN where a cell is unknown, censored or left out.
     """
     record = record_of(fit)
-    mean, variance, _ = _known_moments(record)
+    mean, variance, _ = plug_in_law(record, "known").moments()
     posterior = record.require_posterior("Residuals")
     cells, origins, ages = (
         posterior.observed,
@@ -56,9 +56,3 @@ def standardized_residuals(fit: Fit) -> pd.DataFrame:
     residuals = (np.log(cells["amount"].to_numpy(dtype=float)) - mean) / np.sqrt(variance)
     values[cells["row"].to_numpy() - 1, ages.get_indexer(cells["age"])] = residuals
     return pd.DataFrame(values, index=pd.Index(origins, name="origin"), columns=ages)
-
-
-def _known_moments(record: FitRecord) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if record.model not in FAMILIES:
-        raise ValueError(f"This needs a fit of {', '.join(FAMILIES)}, not of {record.model}.")
-    return plug_in_law(record, "known").moments()

@@ -1,12 +1,12 @@
 """Regressions for the costs of individual claims: gamma, GB2 and mixtures of GB2 (Dong, 2014, chapter 2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from pystanres.engines import Point, Settings
+from pystanres.engines import Metric, Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.claims.design_matrix import ClaimsDesign, claim_cells, read_claims
@@ -69,6 +69,16 @@ class GB2Mixture(StanModel):
         return read_claims(claims, self.formula, open_claims=self.open_claims)
 
     def _prepare(self, data: pd.DataFrame) -> Problem:
+        problem = self._problem(data)
+        if self.family == "gamma":
+            return problem
+        # The data hardly tell a, p and q apart, and the plain program moves in them as they are.
+        return replace(problem, settings=replace(problem.settings, target_accept=0.95), metric=Metric())
+
+    def _prepare_twin(self, data: pd.DataFrame) -> Problem:
+        return self._problem(data)
+
+    def _problem(self, data: pd.DataFrame) -> Problem:
         design = self._design(data)
         self._check_size(design)
         mean = design.matrix.mean(axis=0)
@@ -165,18 +175,21 @@ class GB2Mixture(StanModel):
             shape = jitter(0.2) / start["spread"] ** 2
             return {"level": inside("level", level)[0], "slope": slope[0], "shape": inside("shape", shape)[0]}
         weight = start["weight"] * jitter(0.1)
+        q = inside("q", 2 * jitter(0.3))
         return {
             "weight": weight / weight.sum(),
             "centre": np.sort(start["centre"] + start["spread"] * np.log(jitter(0.05))),
             "slope": slope,
             "spread": start["spread"] * jitter(0.1),
             "p": inside("p", 3 * jitter(0.3)),
-            "q_excess": inside("q", 2 * jitter(0.3)),
+            "q_excess": q,
+            "q": q,
+            "a": 1 / q + 1 / start["spread"],
         }
 
     def _plug_in(self, variables: dict[str, np.ndarray]) -> tuple[Point, Point]:
         # The shapes have long right tails, and their plain means lie far from the bulk of the posterior.
-        shapes = variables.keys() & {"p", "q_excess"}
+        shapes = variables.keys() & {"a", "p", "q", "q_excess"}
         return {name: np.exp(np.log(variables[name]).mean(axis=(0, 1))) for name in shapes}, {}
 
     def _cautions(self, record: FitRecord) -> list[str]:

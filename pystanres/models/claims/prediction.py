@@ -12,7 +12,8 @@ from scipy import special
 from pystanres.engines import choose_seed
 from pystanres.errors import DataError
 from pystanres.forecast import Forecast
-from pystanres.models.cellwise.laws import GB2Law, GeneralizedGammaLaw
+from pystanres.models.cellwise.gb2 import GB2Law
+from pystanres.models.cellwise.generalized_gamma import GeneralizedGammaLaw
 from pystanres.models.claims.claim_draws import claims_posterior, coefficient_draws
 from pystanres.models.claims.design_matrix import amounts, check_labels, claim_cells, name_claims, read_claims
 from pystanres.results.posterior import Posterior, record_of

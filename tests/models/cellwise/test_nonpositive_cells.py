@@ -95,3 +95,25 @@ def test_schedule_p_triangles_fit_or_are_refused():
             assert np.quantile(fit.reserve_draws(), 0.9) < 50 * psr.classical.mack(paid).reserve
     with pytest.raises(psr.DataError, match="zero or negative"):
         psr.fit(paid, Lognormal(nonpositive="refuse"))
+
+
+@pytest.mark.parametrize("options", [{}, {"nonpositive": "model"}, {"mean": "state_space"}], ids=str)
+def test_an_excluded_amount_changes_nothing_but_what_was_paid(raa, options):
+    exclusions = {"links": [(1982, 6)], "diagonals": [1986]}
+    distorted = raa.replace({(1982, 7): -9000, (1984, 3): 90_000})
+    one, other = (
+        psr.fit(triangle.excluding(**exclusions), Lognormal(**options), seed=1, chains=1, warmup=50, draws=20)
+        for triangle in (raa, distorted)
+    )
+    np.testing.assert_array_equal(one.reserve_draws(), other.reserve_draws())
+    assert one.draws("log_lik").shape[1] == 55 - 7 and one.notes == ()
+    assert other.reserves().loc["total", "latest"] == distorted.latest().sum()
+
+
+def test_an_excluded_origin_borrows_and_cumulative_amounts_refuse(raa):
+    triangle = raa.excluding(origins=[1990])
+    fit = psr.fit(triangle, "gamma", **SHORT)
+    np.testing.assert_allclose(*fit.draws("origin_effect")[:, -2:].T)
+    assert "origin 1990, so it borrows" in fit.notes[1]
+    with pytest.raises(psr.DataError, match="lognormal cannot honour exclusions"):
+        psr.fit(triangle, Lognormal(amounts="cumulative"))

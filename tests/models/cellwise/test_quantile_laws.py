@@ -5,7 +5,11 @@ import pytest
 import stanli
 from scipy import integrate, stats
 
-from pystanres.models.cellwise import laws
+from pystanres.models.cellwise.asymmetric_laplace import AsymmetricLaplaceLaw
+from pystanres.models.cellwise.gb2 import GB2Law
+from pystanres.models.cellwise.generalized_gamma import GeneralizedGammaLaw
+from pystanres.models.cellwise.lognormal import NormalLaw
+from pystanres.models.cellwise.power_pareto import PowerParetoLaw
 
 LEVELS = np.array([1e-4, 0.05, 0.3, 0.5, 0.75, 0.995])
 PARETO_SHAPES = [(0.05, 0.02), (0.5, 0.3), (0.002, 0.4), (0.6, 0.002)]
@@ -63,7 +67,7 @@ def test_power_pareto_is_the_thesis_distribution(stan, gamma1, gamma2):
     mass = mass_below(x[1:], log_density, x[0])
     assert mass == pytest.approx(u[1:], abs=1e-6)
     assert mass[-1] == pytest.approx(1, abs=1e-6)
-    law = laws.PowerParetoLaw(median, spread, **shapes)
+    law = PowerParetoLaw(median, spread, **shapes)
     assert law.quantile(u) == pytest.approx(x)
     assert law.log_density(x) == pytest.approx(np.log(published), abs=1e-6)
 
@@ -77,30 +81,30 @@ def test_the_largest_bend_puts_the_bound_on_the_lowest_point(stan):
 @pytest.mark.parametrize(
     ("law", "amount"),
     [
-        (laws.NormalLaw(1.0, 0.7), stats.lognorm(0.7, scale=np.e)),
-        (laws.GeneralizedGammaLaw.with_mean(np.log(6), 1.0, 2.0), stats.gamma(2, scale=3)),
-        (laws.GeneralizedGammaLaw(np.log(3), -1.5, 2.0), stats.gengamma(2, -1.5, scale=3)),
-        (laws.GB2Law(np.log(3), 2.5, 1.0, 0.8), stats.burr12(2.5, 0.8, scale=3)),
-        (laws.GB2Law.with_mean(np.log(6), 1.0, 4.0, 3.0), stats.betaprime(4, 3, scale=3)),
+        (NormalLaw(1.0, 0.7), stats.lognorm(0.7, scale=np.e)),
+        (GeneralizedGammaLaw.with_mean(np.log(6), 1.0, 2.0), stats.gamma(2, scale=3)),
+        (GeneralizedGammaLaw(np.log(3), -1.5, 2.0), stats.gengamma(2, -1.5, scale=3)),
+        (GB2Law(np.log(3), 2.5, 1.0, 0.8), stats.burr12(2.5, 0.8, scale=3)),
+        (GB2Law.with_mean(np.log(6), 1.0, 4.0, 3.0), stats.betaprime(4, 3, scale=3)),
     ],
 )
 def test_the_gb2_family_matches_scipy(law, amount):
     x = law.quantile(LEVELS)
     assert np.exp(x) == pytest.approx(amount.ppf(LEVELS))
     assert law.log_density(x) - x == pytest.approx(amount.logpdf(np.exp(x)))
-    if isinstance(law, laws.GB2Law):
+    if isinstance(law, GB2Law):
         assert law.survival(x) == pytest.approx(1 - LEVELS)
 
 
 @pytest.mark.parametrize(
     "law",
     [
-        laws.AsymmetricLaplaceLaw(1.0, 0.3, 0.8),
-        laws.PowerParetoLaw(1.0, 0.8, 0.2, 0.3),
-        laws.PowerParetoLaw(1.0, 0.8, 1e-7, 0.3),
-        laws.GeneralizedGammaLaw(1.0, -1.5, 2.0),
-        laws.GeneralizedGammaLaw(1.0, 30.0, 0.01),
-        laws.GB2Law(1.0, 8.0, 0.17, 1.78),
+        AsymmetricLaplaceLaw(1.0, 0.3, 0.8),
+        PowerParetoLaw(1.0, 0.8, 0.2, 0.3),
+        PowerParetoLaw(1.0, 0.8, 1e-7, 0.3),
+        GeneralizedGammaLaw(1.0, -1.5, 2.0),
+        GeneralizedGammaLaw(1.0, 30.0, 0.01),
+        GB2Law(1.0, 8.0, 0.17, 1.78),
     ],
 )
 def test_moments_are_those_of_the_quantile_function(law):
@@ -117,5 +121,5 @@ def test_moments_are_those_of_the_quantile_function(law):
 
 
 def test_power_pareto_moments_that_do_not_exist_are_nan():
-    _, variance, skewness = laws.PowerParetoLaw(1.0, 0.8, 0.8, 0.5).moments()
+    _, variance, skewness = PowerParetoLaw(1.0, 0.8, 0.8, 0.5).moments()
     assert variance > 0 and np.isnan(skewness)

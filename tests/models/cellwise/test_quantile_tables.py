@@ -31,10 +31,14 @@ def test_the_gamma_row_of_table_3_5(gamma):
     assert row.to_numpy() == pytest.approx(published, rel=0.015)
 
 
-def test_the_three_totals_are_labelled_and_differ(gamma):
+def test_the_totals_are_labelled_and_differ(gamma):
     with pytest.warns(FitWarning, match="understates"):
         table = quantiles.total_quantiles(gamma, [0.75, 0.99], method="all")
-    assert list(table.index) == list(table.attrs["methods"]) == ["predictive", "comonotonic", "heavy_tail"]
+    assert (
+        list(table.index)
+        == list(table.attrs["methods"])
+        == ["predictive", "comonotonic", "heavy_tail", "convolution"]
+    )
     assert table.loc["predictive"].to_numpy() == pytest.approx(
         np.quantile(gamma.reserve_draws(), [0.75, 0.99])
     )
@@ -42,6 +46,14 @@ def test_the_three_totals_are_labelled_and_differ(gamma):
     shape = gamma.draws("shape").mean()
     largest = stats.gamma(shape, scale=np.exp(gamma.draws("mu_future").mean(axis=0).max()) / shape)
     assert table.loc["heavy_tail", "99%"] == pytest.approx(largest.isf(0.01 / 153))
+
+
+def test_the_convolution_is_the_sum_of_independent_plug_in_cells(gamma):
+    shape, means = gamma.draws("shape").mean(), np.exp(gamma.draws("mu_future").mean(axis=0))
+    totals = np.random.default_rng(1).gamma(shape, means / shape, (20_000, 153)).sum(axis=1)
+    row = quantiles.total_quantiles(gamma, [0.1, 0.5, 0.9], method="convolution").iloc[0]
+    # The standard error of these quantiles is 0.13%.
+    assert row.to_numpy() == pytest.approx(np.quantile(totals, [0.1, 0.5, 0.9]), rel=0.005)
 
 
 def test_predictive_cell_quantiles_add_parameter_uncertainty_to_the_plug_in(gamma):
