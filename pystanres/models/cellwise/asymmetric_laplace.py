@@ -42,6 +42,7 @@ class AsymmetricLaplace(ScaledModel):
     p: float | Literal["estimated", "origin"] = "estimated"
 
     _working = ("central_p", "origin_p_score")
+    _plain_accept = 0.95
     _size_law = SizeLaw(7, {"p": Shape(Beta(8, 8), 0.5, upper=1)})
 
     def __post_init__(self) -> None:

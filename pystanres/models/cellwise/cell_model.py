@@ -61,6 +61,8 @@ class CellwiseModel(MeanOptions):
     _skewed: ClassVar[tuple[str, ...]] = ()
     # Whether exp(mu) is the mean of an amount, and not the centre of its log.
     _mu_is_log_mean: ClassVar[bool] = True
+    # The target_accept that the plain program needs on a small triangle.
+    _plain_accept: ClassVar[float] = 0.9
     # The same distribution under nonpositive="model".
     _size_law: ClassVar[SizeLaw]
 
@@ -87,6 +89,12 @@ class CellwiseModel(MeanOptions):
         if size > _LARGE_TRIANGLE:
             draws = 800
         return Settings(warmup=300 if simple else 500, draws=draws, target_accept=0.8 if simple else 0.9)
+
+    def _plain_settings(self, structure: MeanStructure) -> Settings:
+        """Without its twin's coordinates, a plain program meets the funnel between the scatter and the effects."""
+        settings = self._settings(structure)
+        least = self._plain_accept if self._has_few_cells(structure) else 0.9
+        return replace(settings, target_accept=max(settings.target_accept, least), thin=min(settings.thin, 2))
 
     @staticmethod
     def _has_few_cells(structure: MeanStructure) -> bool:
@@ -150,7 +158,7 @@ class CellwiseModel(MeanOptions):
             observed=observed_cells(triangle, structure.amounts, self.amounts),
             unknown=cells_where(triangle, structure.unknown),
             priors=priors,
-            settings=_smaller_steps(self._settings(structure)) if plain else self._settings(structure),
+            settings=self._plain_settings(structure) if plain else self._settings(structure),
             inits=inits,
             metric=Metric() if plain else None,
             dims={
@@ -211,11 +219,6 @@ def as_numbers(values: Variables, names: Iterable[str], *, leading: int = 0) -> 
     """Drops the last axis of those named values that are Stan vectors of length one."""
     single = [name for name in names if name in values and np.shape(values[name])[leading:] == (1,)]
     return values | {name: values[name][..., 0] for name in single}
-
-
-def _smaller_steps(settings: Settings) -> Settings:
-    """Without its twin's coordinates, a plain program meets the funnel between the scatter and the effects."""
-    return replace(settings, target_accept=min((1 + settings.target_accept) / 2, 0.99))
 
 
 def _increments(predicted: np.ndarray, structure: MeanStructure) -> np.ndarray:

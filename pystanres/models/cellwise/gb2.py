@@ -33,6 +33,7 @@ class GB2(CellwiseModel):
     _skewed = ("a", "spread", "p", "q")
     _working = ("spread",)
     _unbounded_priors = ("a",)
+    _plain_accept = 0.997
     _size_law = SizeLaw(5, dict.fromkeys("pq", Shape(LogNormal(1, 0.6), 2.5)), target_accept=0.95)
 
     def _program_name(self) -> str:

@@ -28,6 +28,7 @@ class GeneralizedT(CellwiseModel):
     _shape_names = ("sigma", "p", "q")
     _skewed = ("q",)
     _mu_is_log_mean = False
+    _plain_accept = 0.95
     _size_law = SizeLaw(6, {"p": Shape(LogNormal(0.7, 0.2), 2, lower=1), "q": Shape(LogNormal(1.2, 0.75), 3)})
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:

@@ -34,7 +34,7 @@ BOTH = GB2(mean="threshold_state_space", threshold=1985, shapes="separate")
 )
 def test_the_plain_program_has_its_twins_posterior(raa, model, parameters):
     effects = ["intercept", "origin_effect", "age_effect"]
-    plain, twin = assert_plain_matches_twin(raa, model, [*effects, *parameters])
+    plain, twin = assert_plain_matches_twin(raa, model, [*effects, *parameters], draws=1000)
     assert set(plain.summary().index) == set(twin.summary().index)
 
 
@@ -49,7 +49,9 @@ def test_the_plain_mixture_has_its_twins_posterior():
 
 
 @pytest.mark.parametrize(
-    "model", [Lognormal(mean="state_space"), Lognormal(nonpositive="model"), BOTH], ids=str
+    "model",
+    [Lognormal(mean="state_space"), Lognormal(nonpositive="model"), BOTH],
+    ids=["walks", "hurdle", "dynamic"],
 )
 def test_a_copy_is_of_the_program_that_the_options_run(raa, model, tmp_path):
     with pytest.raises(psr.StanError, match="does not supply"):
