@@ -84,7 +84,8 @@ def test_against_chainladder_python(name):
         developed = cl.Development(sigma_interpolation="mack", **options).fit_transform(sample)
         result, oracle = classical.mack(ours, **selection), cl.MackChainladder().fit(developed)
         np.testing.assert_allclose(result.factors, developed.ldf_.values.ravel(), err_msg=str(options))
-        # Where one ratio is left at an age, chainladder takes its weight from the first origin, dropped or not.
+        np.testing.assert_allclose(result.sigma.iloc[:-2], developed.sigma_.values.ravel()[:-2])
+        # With drop_high, chainladder 0.10 gives each origin's next link no process variance.
         if "drop_high" not in options:
             assert result.se == pytest.approx(oracle.total_mack_std_err_.values.item()), options
         for result, oracle in [
