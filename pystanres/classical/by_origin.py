@@ -51,22 +51,28 @@ class Result:
 class Projection(Result):
     """A result that has draws, so that `psr.Forecast`, `psr.compare` and `psr.blend` take it."""
 
-    _ladder: Ladder
-    _simulate: Callable[[], Predictive]
+    # A result that a user builds from its figures alone has neither.
+    _ladder: Ladder | None = None
+    _simulate: Callable[[], Predictive] | None = None
 
     @property
-    def data(self) -> Triangle:
+    def data(self) -> Triangle | None:
         """The triangle that was projected."""
-        return self._ladder.triangle
+        return self._ladder and self._ladder.triangle
 
     @cached_property
     def predictive(self) -> Predictive:
         """Draws of the future increments, made on first use."""
+        if self._simulate is None:
+            raise AttributeError("This result was not made by a method, so it has no draws.")
         return self._simulate()
 
     def _remarks(self) -> list[str]:
-        kind = ["The amounts are incurred, so the reserve is IBNR."] if self.data.kind == "incurred" else []
-        listed = [*self.data._judgements(), *self._ladder.selection._judgements()]
+        if self._ladder is None:
+            return list(self.notes)
+        triangle = self._ladder.triangle
+        kind = ["The amounts are incurred, so the reserve is IBNR."] if triangle.kind == "incurred" else []
+        listed = [*triangle._judgements(), *self._ladder.selection._judgements()]
         return [*kind, *map(str, listed), *self.notes]
 
 

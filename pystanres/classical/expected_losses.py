@@ -31,14 +31,19 @@ class BornhuetterFergusonResult(Projection):
         reserve: the total outstanding.
         by_origin: `latest`, `ultimate`, `reserve` and the `expected` ultimate that went in.
         developed: the share of each origin's ultimate that the chain ladder takes as already paid.
-        loss_ratio: the expected ultimate over the exposure, by origin; NaN without exposure.
         future: the projected increments, origins by ages, NaN up to the valuation date.
         notes: what was assumed about the data.
     """
 
     developed: pd.Series
-    loss_ratio: pd.Series
     future: pd.DataFrame
+
+    @property
+    def loss_ratio(self) -> pd.Series:
+        """The expected ultimate over the exposure, by origin; NaN without exposure."""
+        exposure = None if self.data is None else self.data.exposure
+        divisor = np.nan if exposure is None else exposure.where(exposure > 0)
+        return (self.by_origin["expected"] / divisor).rename("loss_ratio")
 
 
 def bornhuetter_ferguson(
@@ -157,12 +162,10 @@ class Expectation:
         projected = ladder.latest[:, None] + updated[:, None] * (pattern - developed[:, None])
         square = np.where(triangle.future, projected, ladder.cumulative)
         by_origin = ladder.by_origin(square, expected=expected)
-        exposure = np.zeros(len(expected)) if triangle.exposure is None else triangle.exposure.to_numpy()
         return BornhuetterFergusonResult(
             reserve=float(by_origin["reserve"].sum()),
             by_origin=by_origin,
             developed=pd.Series(developed, ladder.origin_index, name="developed"),
-            loss_ratio=pd.Series(divide(expected, exposure, np.nan), ladder.origin_index, name="loss_ratio"),
             future=pd.DataFrame(
                 ladder.future_increments(square), ladder.origin_index, pd.Index(triangle.ages, name="age")
             ),

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Unpack
 
 import numpy as np
@@ -14,6 +13,7 @@ from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
 from pystanres.errors import DataError, FitWarning
+from pystanres.results.predictive import Predictive
 
 _CELLS_AT_ONCE = 2_000_000
 # A resampled factor whose denominator falls below this share of the real one is mostly division by noise.
@@ -35,6 +35,7 @@ class BootstrapResult(Projection):
 
     se: float
     dispersion: float
+    predictive: Predictive = field()
 
 
 def odp_bootstrap(
@@ -66,7 +67,7 @@ def odp_bootstrap(
         by_origin=by_origin,
         dispersion=bootstrap.dispersion,
         _ladder=bootstrap.ladder,
-        _simulate=partial(replace, predictive),
+        predictive=predictive,
         notes=(*bootstrap.notes, *cautions),
     )
 

@@ -71,6 +71,8 @@ def exhibit(predictive: Predictive, books: Books, by: str, quantiles: Sequence[f
     each = to_date(predictive, books)
     sums = sum_by(each.to_numpy().T, predictive.latest, by, group_labels(predictive.latest, by)).T
     known = pd.DataFrame(np.vstack([sums, sums.sum(axis=0)]), spread.index, each.columns)
+    if each.empty:
+        known[:] = np.nan
     besides = _besides_draws(known, predictive.kind)
     table = known[["exposure", "paid"]].assign(case=known["incurred"] - known["paid"])
     table = table.join(besides.add(spread["mean"], axis=0))

@@ -33,6 +33,10 @@ _WIDEST_SCALING = 5
 def rows_of(predictive: Predictive, origin: object = None, segment: object = None) -> np.ndarray:
     """Which rows of `latest` belong to this origin and segment; None stands for all."""
     latest = predictive.latest
+    if latest.empty:
+        raise ValueError(
+            "This fit forecasts nothing by itself. Forecast the open claims with claims.predict."
+        )
     chosen = np.ones(len(latest), dtype=bool)
     if segment is not None:
         if str(segment) not in (names := segment_names(predictive)):
