@@ -58,7 +58,7 @@ class Projection(Result):
     @property
     def data(self) -> Triangle | None:
         """The triangle that was projected."""
-        return self._ladder and self._ladder.triangle
+        return None if self._ladder is None else self._ladder.triangle
 
     @cached_property
     def predictive(self) -> Predictive:

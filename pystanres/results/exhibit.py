@@ -37,15 +37,17 @@ def to_date(predictive: Predictive, books: Books) -> pd.DataFrame:
 
 
 def require_same_amounts(predictive: Predictive, books: Books) -> None:
-    """Refuse data whose paid amounts to date are not those of the draws: an exhibit would mix two books."""
+    """Refuse incurred amounts beside draws that do not start from their paid ones: the case would be wrong."""
     latest = predictive.latest
     for segment, book in books.items():
+        paid, incurred = paid_and_incurred(book)
+        if predictive.kind == "incurred" or incurred is None:
+            continue
         own = latest[latest["segment"] == segment].set_index("origin")["latest"]
-        if isinstance(book, PaidIncurred) and not np.allclose(
-            own, book.paid.latest().reindex(own.index), equal_nan=True
-        ):
+        if paid is None or not np.allclose(own, paid.latest().reindex(own.index), equal_nan=True):
             raise DataError(
-                "These draws do not start from this pair's paid amounts. Fit pair.paid or pair.incurred."
+                "These draws are payments, but do not start from the paid amounts of these data. Fit pair.paid, "
+                "pair.incurred or triangle.as_incurred()."
             )
 
 

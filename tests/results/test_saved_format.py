@@ -18,6 +18,8 @@ from pystanres.results import storage
 FORMAT_1 = Path(__file__).with_name("format_1.nc")
 # The same fit, saved under Python 3.12 and ArviZ 1.3.
 FORMAT_1_ARVIZ_1 = Path(__file__).with_name("format_1_arviz_1.nc")
+# A discounted total of two Mack fits, one of them to incurred amounts, with every kind of overlay.
+FORMAT_2 = Path(__file__).with_name("format_2.nc")
 
 
 @pytest.fixture
@@ -59,6 +61,25 @@ def test_a_format_1_file_opens_with_its_figures(path):
     assert (fit.seed, fit.engine, fit.data.origins) == (1, "embedded", (2020, 2021, 2022, 2023))
     assert "generated quantities" in fit.stan_code and "user" in fit.priors["source"].tolist()
     assert fit.idata.posterior["origin_effect"].shape == (2, 20, 4)
+
+
+def test_a_format_1_fit_takes_judgement_and_is_saved_again_whole(tmp_path):
+    old = psr.load(FORMAT_1)
+    assert (old.kind, old.unit, len(old.judgements())) == ("paid", None, 0)
+    old.scaled_to(2000, reason="committee").save(tmp_path / "booked.nc")
+    assert_same(storage.read(tmp_path / "booked.nc").fits[""], old._record)
+    assert psr.load(tmp_path / "booked.nc").walk()["scaling"] == pytest.approx(2000 - 1909.2038890580975)
+
+
+def test_a_format_2_file_opens_with_its_judgements():
+    total = psr.load(FORMAT_2)
+    assert total.unit == "EUR" and total.segment("motor").judgements()["reason"][1] == "strike"
+    assert " ".join(total.walk().index) == (
+        "unadjusted restatement exclusions selections tail inflation case reserves load: fire in origin 2022 "
+        "scaling discounting selected"
+    )
+    assert total.walk().iloc[:-2].sum() == pytest.approx(3000)
+    assert total.exhibit("segment").loc["property", "case"] == pytest.approx(800)
 
 
 def test_a_file_opens_whole_after_its_model_has_changed(record, tmp_path):

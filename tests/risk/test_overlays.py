@@ -273,6 +273,21 @@ def test_the_walk_of_a_classical_method_measures_each_kind(pair):
     assert table["change"].isna().tolist() == [True, True, False, False]
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pystanres.ReservingWarning")
+def test_the_walk_of_a_stan_fit_is_measured_by_refitting(pair):
+    freak, sampler = (
+        pair.paid.replace({(2021, 2): 900}),
+        {"seed": 1, "chains": 2, "draws": 300, "warmup": 200},
+    )
+    plain, fit = (psr.fit(one, "gamma", **sampler) for one in (freak, freak.excluding(links=[(2021, 1)])))
+    assert list(fit.walk().index) == ["as fitted", "selected"]
+    means = [one.reserve_draws().mean() for one in (plain, fit)]
+    assert psr.measure_judgements(fit).walk().to_dict() == pytest.approx(
+        {"unadjusted": means[0], "exclusions": means[1] - means[0], "selected": means[1]}
+    )
+
+
 def test_a_total_keeps_its_parts_judgements_and_survives_saving(pair, paid, ibnr, tmp_path):
     motor = mack(pair.paid.excluding(links=[(2020, 1)], reason="freak"), last=3).with_tail(
         1.03, reason="annuities"
@@ -321,6 +336,7 @@ def test_a_total_keeps_its_parts_judgements_and_survives_saving(pair, paid, ibnr
         (lambda f: f.scaled_to(5, of="case"), "reserve, ibnr, ultimate"),
         (lambda f: psr.Forecast(f, f.data.paid).scaled_to(5, of="ibnr"), "unknown"),
         (lambda f: psr.Forecast(f, book(2)), "paid amounts"),
+        (lambda f: psr.Forecast(f, f.data.paid.as_incurred()), "paid amounts"),
         (lambda f: psr.blend({"a": f, "b": f}, weights={"a": 0.5, "b": 0.4}), "add up to 1"),
         (lambda f: psr.blend({"a": f, "b": f}, weights={"a": 0.5, "c": 0.5}), "not one of a, b"),
         (lambda f: psr.blend({"a": f}, weights=pd.DataFrame({"a": 1}, [2023])), "origin 2018"),
