@@ -1,6 +1,6 @@
 // The gamma-gamma Bayesian chain ladder (Peters, Targino and Wuthrich, 2017). For cumulative amounts C:
 //
-//   C[i, j+1] | C[i, j] ~ gamma(C[i, j] / sigma[j]^2, theta[j] / sigma[j]^2)
+//   C[i, j+1] | C[i, j] ~ gamma with mean C[i, j] / theta[j] and shape C[i, j] / sigma[j]^2
 //   theta[j] ~ gamma(1 + strength[j], selected[j] * strength[j])
 //   sigma[j] = sigma_plug_in[j] * sigma_ratio[j], with a bounded prior on the ratio
 //
@@ -8,115 +8,80 @@
 // limit, where its posterior mean is the chain ladder's factor.
 functions {
 #include functions/priors.stan
+#include functions/scaled.stan
+#include functions/narrow_gamma.stan
 
-  // The gamma log density of y, given its shape and y over its mean. Late ages have shapes of 1e12 and
-  // more, where the terms of gamma_lpdf cancel to rounding noise; here Stirling's series cancels them.
-  vector gamma_log_density(vector y, vector shape, vector log_over_mean) {
-    vector[rows(y)] small = fmin(shape, 1000);
-    vector[rows(y)] up_to_1000 = small .* log(small) - small - lgamma(small);
-    vector[rows(y)] beyond = 0.5 * log(shape ./ small) + (inv(small) - inv(shape)) / 12;
-    return shape .* (log_over_mean - expm1(log_over_mean)) + up_to_1000 + beyond - log(y);
+  // The amount that follows C, for origin i at age j.
+  real next_mean(real C, int i, int j, vector factor) {
+    return C * factor[j];
+  }
+
+  real next_shape(real C, int i, int j, vector sigma) {
+    return C / square(sigma[j]);
   }
 }
 data {
-  int<lower=0> n_ages;  // development factors; an age is the one that a link leads from
-  int<lower=1> n_origins;
-  vector<lower=0>[n_origins] latest;
-
-  int<lower=0> n_known;
-  array[n_known] int<lower=1, upper=n_ages> age;
-  vector<lower=0>[n_known] previous;  // cumulative amount before the increment
-  vector[n_known] y;  // increment
-
-  // Future cells, age by age: those of age j stand from future_start[j] to future_start[j + 1] - 1.
-  int<lower=0> n_future;
-  array[n_ages + 1] int<lower=1> future_start;
-  array[n_future] int<lower=1, upper=n_origins> future_origin;
-  array[n_future] int<lower=1, upper=n_future> future_cell;  // place in y_future
+#include data/links.stan
 
   // Ages whose link ratios vary. The others have sigma_plug_in 0 and develop by certain_factor.
-  int<lower=0, upper=n_ages> n_random;
+  int<lower=1, upper=n_ages> n_random;
   array[n_random] int<lower=1, upper=n_ages> random_age;
   vector<lower=0>[n_ages] certain_factor;
   vector<lower=0>[n_ages] sigma_plug_in;
 
   vector<lower=0>[n_random] selected;
   vector<lower=0>[n_random] strength;
+  // The sums of the amounts at each end of an age's links, over sigma_plug_in^2.
+  vector<lower=0>[n_random] before;
+  vector<lower=0>[n_random] after;
 
   int<lower=0, upper=n_random> n_sigma;  // n_random, or 0 to hold sigma at its plug-in value
   real<lower=0> ratio_lower;
   vector<lower=0>[n_sigma] ratio_upper;  // keeps the variance of the prediction finite
   vector[6] prior_sigma_ratio;
 }
-transformed data {
-  vector[n_known] cumulative = previous + y;
-  vector[n_known] log_link_ratio = log1p(y ./ previous);
-  vector[n_ages] total_before = rep_vector(0, n_ages);
-  vector[n_ages] total_after = rep_vector(0, n_ages);
-  for (k in 1:n_known) {
-    total_before[age[k]] += previous[k];
-    total_after[age[k]] += cumulative[k];
-  }
-}
 parameters {
   vector<lower=ratio_lower, upper=ratio_upper>[n_sigma] sigma_ratio;
-  vector[n_random] theta_score;  // log theta, standardized given sigma so that the sampler meets no funnel
+  // An offset and a multiplier change no density. They tell Stan where theta lies at a given sigma, by the
+  // paper's (2.3), and an edited model may keep them.
+  vector<offset=log((1 + strength + scaled(before, inv_square(sigma_ratio)))
+                    ./ (selected .* strength + scaled(after, inv_square(sigma_ratio)))),
+         multiplier=inv_sqrt(1 + strength + scaled(before, inv_square(sigma_ratio)))>[n_random] log_theta;
 }
 transformed parameters {
   vector[n_ages] sigma = sigma_plug_in;
   vector[n_ages] factor = certain_factor;
-  vector[n_random] theta_shape;
-  if (n_sigma > 0) {
-    sigma[random_age] = sigma_plug_in[random_age] .* sigma_ratio;
-  }
-  {
-    vector[n_random] sigma2 = square(sigma[random_age]);
-    vector[n_random] theta_rate = selected .* strength + total_after[random_age] ./ sigma2;
-    theta_shape = 1 + strength + total_before[random_age] ./ sigma2;
-    factor[random_age] = theta_rate ./ theta_shape .* exp(-theta_score ./ sqrt(theta_shape));
-  }
+  sigma[random_age] = scaled(sigma_plug_in[random_age], sigma_ratio);
+  factor[random_age] = exp(-log_theta);
 }
 model {
-  vector[n_random] log_theta = -log(factor[random_age]);
-  vector[n_random] log_over_selected = log_theta + log(selected);
-  vector[n_known] shape = previous ./ square(sigma[age]);
-  vector[n_known] log_over_mean = log_link_ratio - log(factor)[age];
+  if (n_sigma > 0) sigma_ratio ~ priors(prior_sigma_ratio);
+  target += (1 + strength) .* log_theta - selected .* strength .* exp(log_theta);  // theta's prior, on logs
 
-  if (n_sigma > 0) {
-    sigma_ratio ~ priors(prior_sigma_ratio);
+  for (k in 1:n_known) {
+    previous[k] + y[k] ~ narrow_gamma(next_shape(previous[k], origin[k], age[k], sigma),
+                                      next_mean(previous[k], origin[k], age[k], factor));
   }
-  // The gamma prior on theta, and the Jacobian from theta_score.
-  target += dot_product(strength, log_over_selected - expm1(log_over_selected));
-  target += sum(log_theta - 0.5 * log(theta_shape));
-
-  target += sum(gamma_log_density(cumulative, shape, log_over_mean));
 }
 generated quantities {
   vector[n_known] log_lik;
   vector[n_known] y_rep;
   vector[n_future] y_future;
-  {
-    vector[n_known] shape = previous ./ square(sigma[age]);
-    vector[n_known] log_over_mean = log_link_ratio - log(factor)[age];
-    log_lik = gamma_log_density(cumulative, shape, log_over_mean);
-    y_rep = to_vector(gamma_rng(shape, shape ./ (previous .* factor[age]))) - previous;
+  for (k in 1:n_known) {
+    real shape = next_shape(previous[k], origin[k], age[k], sigma);
+    real expected = next_mean(previous[k], origin[k], age[k], factor);
+    log_lik[k] = narrow_gamma_lpdf(previous[k] + y[k] | shape, expected);
+    y_rep[k] = narrow_gamma_rng(shape, expected) - previous[k];
   }
   {
-    vector[n_origins] amount = latest;
-    for (j in 1:n_ages) {
-      int n = future_start[j + 1] - future_start[j];
-      if (n > 0) {
-        array[n] int origins = segment(future_origin, future_start[j], n);
-        vector[n] before = amount[origins];
-        vector[n] after = before * factor[j];
-        if (sigma_plug_in[j] > 0) {
-          // An origin at zero stays there, but gamma_rng needs a positive shape.
-          real sigma2 = square(sigma[j]);
-          after = to_vector(gamma_rng(before / sigma2 + 1e-300, 1 / (factor[j] * sigma2)));
-        }
-        y_future[segment(future_cell, future_start[j], n)] = after - before;
-        amount[origins] = after;
-      }
+    vector[n_origins] C = latest;
+    for (m in 1:n_future) {
+      int i = future_origin[m];
+      int j = future_age[m];
+      real next = next_mean(C[i], i, j, factor);
+      if (sigma_plug_in[j] > 0) next = narrow_gamma_rng(next_shape(C[i], i, j, sigma), next);
+      y_future[m] = next - C[i];
+      C[i] = next;
     }
   }
 }

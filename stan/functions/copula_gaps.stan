@@ -49,3 +49,49 @@ matrix stand_in_trials(matrix z, matrix score, matrix seen, matrix loading, vect
   }
   return append_col(drawn, log_weight);
 }
+
+// Each side's Clayton, Gumbel and Frank parameters; the 1 of a family that is not in use is never read.
+vector family_parameters(int side, vector clayton, vector gumbel, vector frank) {
+  vector[3] theta = rep_vector(1, 3);
+  if (rows(clayton) > 0) theta[1] = clayton[side];
+  if (rows(gumbel) > 0) theta[2] = gumbel[side];
+  if (rows(frank) > 0) theta[3] = frank[side];
+  return theta;
+}
+
+// What the copulas add to the log density of each link, given the links before it, and in a last column the log
+// density of each origin's gap, given its known links. `loading` and `miss` are as for stand_in_trials.
+matrix copula_terms(matrix score, matrix seen, matrix loading, vector miss, array[] int gap_origin, matrix trial_z,
+                    array[] int paid_joined, array[] int incurred_joined, array[] int uses, array[] vector weight,
+                    vector paid_theta, vector incurred_theta) {
+  int n_links = cols(score);
+  int n_rows = rows(trial_z);
+  int n_trials = n_rows %/% size(gap_origin);
+  array[n_rows] int of_row;
+  for (r in 1:n_rows) of_row[r] = gap_origin[(r - 1) %/% n_trials + 1];
+  // These put a copula's columns back among the links.
+  matrix[size(paid_joined), n_links] from_paid = identity_matrix(n_links)[paid_joined];
+  matrix[size(incurred_joined), n_links] from_incurred = identity_matrix(n_links)[incurred_joined];
+  matrix[n_links, 2] joins = append_col(column_sums(from_paid), column_sums(from_incurred));
+
+  matrix[rows(score), size(paid_joined)] paid_score = score[:, paid_joined];
+  matrix[rows(score), size(incurred_joined)] incurred_score = score[:, incurred_joined];
+  matrix[rows(score), n_links] of_link = copula_steps(paid_score, uses, weight[1], paid_theta) * from_paid;
+  of_link += copula_steps(incurred_score, uses, weight[2], incurred_theta) * from_incurred;
+
+  vector[2] rho = [stand_in_correlation(uses, weight[1], paid_theta),
+                   stand_in_correlation(uses, weight[2], incurred_theta)]';
+  matrix[n_rows, n_links] trial_score = score[of_row];
+  matrix[n_rows, n_links + 1] trial
+      = stand_in_trials(trial_z, trial_score, seen[of_row], loading[of_row], miss[of_row], joins, rho);
+  matrix[n_rows, size(paid_joined)] paid_trial = trial[:, paid_joined];
+  matrix[n_rows, size(incurred_joined)] incurred_trial = trial[:, incurred_joined];
+  vector[n_rows] log_weight = trial[:, n_links + 1] - row_sums(seen .* of_link)[of_row];
+  log_weight += copula_log_density(paid_trial, uses, weight[1], paid_theta);
+  log_weight += copula_log_density(incurred_trial, uses, weight[2], incurred_theta);
+  vector[rows(score)] of_gap = rep_vector(0, rows(score));
+  for (g in 1:size(gap_origin)) {
+    of_gap[gap_origin[g]] = log_sum_exp(segment(log_weight, (g - 1) * n_trials + 1, n_trials)) - log(n_trials);
+  }
+  return append_col(of_link, of_gap);
+}

@@ -1,13 +1,8 @@
-// From the links of a paid-incurred chain to its cells; paid_incurred/data.stan gives the layout of both.
+// From the links of a paid-incurred chain to its cells; data/paid_incurred.stan gives the layout of both.
 
 vector link_sds(vector sd_ratio, data vector sd_scale, data real smallest_sd) {
   if (rows(sd_ratio) == 0) return sd_scale;
   else return sqrt(square(sd_scale .* sd_ratio) + square(smallest_sd));
-}
-
-vector factor_precisions(vector factor_variance, data vector fixed) {
-  if (rows(factor_variance) == 0) return fixed;
-  else return inv(factor_variance);
 }
 
 vector row_sums(matrix x) {
@@ -61,4 +56,49 @@ matrix densities_by_cell(matrix of_link, vector of_gap, array[] int latest_age, 
 
 matrix std_normal_matrix_rng(int n_rows, int n_columns) {
   return to_matrix(normal_rng(rep_vector(0, n_rows * n_columns), 1), n_rows, n_columns);
+}
+
+// Moves the links ahead so that their signed sums equal the gaps, each in proportion to its variance. This
+// turns unconditional normal draws into draws given the gaps.
+matrix close_gaps(matrix links, vector gap, matrix ahead, array[] int gap_origin, matrix link_variance) {
+  matrix[rows(links), cols(links)] closed = links;
+  if (size(gap_origin) > 0) {
+    matrix[size(gap_origin), cols(links)] signs = ahead[gap_origin];
+    matrix[size(gap_origin), cols(links)] share = signs .* link_variance[gap_origin];
+    vector[size(gap_origin)] shortfall = gap[gap_origin] - row_sums(signs .* links[gap_origin]);
+    closed[gap_origin] = links[gap_origin] + diag_pre_multiply(shortfall ./ row_sums(signs .* share), share);
+  }
+  return closed;
+}
+
+matrix normal_links_rng(matrix mu, matrix s) {
+  return mu + s .* std_normal_matrix_rng(rows(mu), cols(mu));
+}
+
+// The cumulative amounts that whole rows of links give: paid by age, then incurred by age.
+matrix amounts_of(matrix links) {
+  return exp(links * link_sums((cols(links) + 1) %/% 2));
+}
+
+vector paid_changes(matrix links, array[] int origin, array[] int age) {
+  matrix[rows(links), cols(links) + 1] amounts = amounts_of(links);
+  return pick_changes(amounts[:, 1:(cols(amounts) %/% 2)], origin, age);
+}
+
+vector incurred_changes(matrix links, array[] int origin, array[] int age) {
+  matrix[rows(links), cols(links) + 1] amounts = amounts_of(links);
+  return pick_changes(amounts[:, (cols(amounts) %/% 2 + 1):cols(amounts)], origin, age);
+}
+
+vector reported_cells(matrix links, array[] int origin, array[] int column) {
+  matrix[rows(links), cols(links) + 1] amounts = amounts_of(links);
+  return pick_reported(amounts, cols(amounts) %/% 2, origin, column);
+}
+
+// The log density of each known cell's log amount, from those of the links and the gaps.
+vector cell_densities(matrix of_link, vector of_gap, array[] int latest_age, array[] int origin,
+                      array[] int column) {
+  matrix[rows(of_link), cols(of_link) + 1] of_cell
+      = densities_by_cell(of_link, of_gap, latest_age, (cols(of_link) + 1) %/% 2);
+  return pick_cells(of_cell, origin, column);
 }

@@ -23,8 +23,8 @@ def test_a_planted_bug_fails(tmp_path):
     """The slip is sigma for its square in the shape of the gamma."""
     path = psr.copy_stan("bayesian_chain_ladder", tmp_path)
     code = path.read_text()
-    assert "square(sigma[age])" in code
-    path.write_text(code.replace("square(sigma[age])", "sigma[age]"))
+    assert "square(sigma[j])" in code
+    path.write_text(code.replace("square(sigma[j])", "sigma[j]"))
     sound = simulate_chain.CASES[0]
     verdict = sbc.verdict(
         sbc.ranks(replace(sound, options={**sound.options, "stan_file": path}), sound.small)

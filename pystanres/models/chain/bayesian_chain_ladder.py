@@ -12,7 +12,7 @@ from pystanres.data import Triangle
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel
-from pystanres.models.chain.stan_links import link_data
+from pystanres.models.chain.stan_links import future_by_age, link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.results.cells import WHOLE
 from pystanres.results.posterior import FitRecord
@@ -36,6 +36,7 @@ class BayesianChainLadder(StanModel):
     """
 
     name: ClassVar[str] = "bayesian_chain_ladder"
+    _honours_exclusions: ClassVar[bool] = True
 
     factors: Any = None
     weight: Any = None
@@ -72,7 +73,7 @@ class BayesianChainLadder(StanModel):
 
         def inits(rng: np.random.Generator) -> Point:
             start = setup.lower + (np.minimum(upper, setup.lower + 2) - setup.lower) * rng.uniform(0.3, 0.7)
-            return {"sigma_ratio": start, "theta_score": rng.normal(size=random.sum())}
+            return {"sigma_ratio": start, "log_theta": -np.log(setup.blend[random])}
 
         ages = np.array(ladder.link_index)
         return Problem(
@@ -84,6 +85,8 @@ class BayesianChainLadder(StanModel):
                 "sigma_plug_in": setup.sigma,
                 "selected": setup.centre[random],
                 "strength": setup.strength[random],
+                "before": ladder.volume[random] / setup.sigma[random] ** 2,
+                "after": ladder.after.sum(axis=0)[random] / setup.sigma[random] ** 2,
                 "n_sigma": len(upper),
                 "ratio_lower": setup.lower,
                 "ratio_upper": upper,
@@ -96,11 +99,19 @@ class BayesianChainLadder(StanModel):
             inits=inits,
             dims={
                 **dict.fromkeys(("factor", "sigma"), ["age"]),
-                **dict.fromkeys(("sigma_ratio", "theta_score", "theta_shape"), ["random_age"]),
+                **dict.fromkeys(("sigma_ratio", "log_theta"), ["random_age"]),
             },
             coords={"age": ages.tolist(), "random_age": ages[random].tolist()},
-            hidden=("sigma_ratio", "theta_score", "theta_shape"),
+            hidden=("sigma_ratio", "log_theta"),
             notes=ladder.notes,
+        )
+
+    def _prepare_released(self, data: Triangle) -> Problem:
+        plain = self._prepare(data)
+        return replace(
+            plain,
+            stan_data=plain.stan_data | future_by_age(plain.stan_data),
+            hidden=(*plain.hidden, "theta_score", "theta_shape"),
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:

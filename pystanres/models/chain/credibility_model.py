@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.ladder import name_ages
+from pystanres.classical.ladder import divide, name_ages
 from pystanres.data import Triangle
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel, Variables
 from pystanres.models.chain.credibility_book import POWERS, Book
 from pystanres.models.chain.credibility_tables import summarise
-from pystanres.models.chain.stan_links import link_data
+from pystanres.models.chain.stan_links import future_by_age, link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import LogNormal, Normal, Prior, StudentT
 from pystanres.results.posterior import FitRecord
@@ -48,6 +48,7 @@ class Credibility(StanModel):
 
     name: ClassVar[str] = "credibility"
     _takes: ClassVar[tuple[type, ...]] = (Mapping,)
+    _honours_exclusions: ClassVar[bool] = True
 
     mean: Literal["conjugate", "change_point", "mixture"] = "conjugate"
     theta: Literal["by_age", "common"] | float = "by_age"
@@ -96,8 +97,51 @@ class Credibility(StanModel):
                     )
         return 0, np.full(n_ages, min(float(self.theta), _INFINITE_THETA))
 
+    def _program_name(self) -> str:
+        return self.name if self.mean == "conjugate" else "credibility_integrated"
+
     def _prepare(self, data: Mapping[str, Triangle]) -> Problem:
         book = Book.of(data, self.variance)
+        return self._plain(book) if self.mean == "conjugate" else self._integrated(book)
+
+    def _prepare_twin(self, data: Mapping[str, Triangle]) -> Problem:
+        return self._integrated(Book.of(data, self.variance))
+
+    def _plain(self, book: Book) -> Problem:
+        shared = self._shared(book)
+        theta, sigma = shared.stan_data["theta_scale"], shared.stan_data["sigma_scale"]
+        weight = book.volume / (book.volume * theta**2 + sigma**2)
+        group = divide((weight * book.own).sum(axis=0), weight.sum(axis=0), 1.0)
+        factor = group + book.credibility(theta, sigma) * (book.own - group)
+
+        def inits(rng: np.random.Generator) -> Point:
+            return {**(shared.inits(rng) if shared.inits else {}), "mean_factor": group, "factor": factor}
+
+        return replace(
+            shared,
+            stan_data=shared.stan_data | {"own_factor": book.own, "volume": book.volume, "group_factor": group},
+            settings=Settings(target_accept=0.9),
+            inits=inits,
+            hidden=[*shared.hidden, *["sigma"] * (self.sigma == "plug_in")],
+        )
+
+    def _integrated(self, book: Book) -> Problem:
+        shared = self._shared(book)
+        links = shared.stan_data
+
+        def plug_in(variables: Variables) -> tuple[Point, Point]:
+            return {}, {"factors_given": 1, "given_factor": variables["factor"].mean(axis=(0, 1))}
+
+        own = {
+            "insurer": links["origin_insurer"][links["origin"] - 1],
+            "change_point_prior": int(self.mean == "change_point"),
+            "mixture_prior": int(self.mean == "mixture"),
+            "factors_given": 0,
+            "given_factor": np.empty((0, len(book.ages))),
+        }
+        return replace(shared, stan_data=links | future_by_age(links) | own, plug_in=plug_in)
+
+    def _shared(self, book: Book) -> Problem:
         n_insurers, n_ages = book.own.shape
         n_theta, theta_scale = self._theta(book)
         learn_sigma = self.sigma == "bayesian"
@@ -110,10 +154,6 @@ class Credibility(StanModel):
         def inits(rng: np.random.Generator) -> Point:
             return {name: _start(priors[name], shape, rng) for name, shape in shapes.items()}
 
-        def plug_in(variables: Variables) -> tuple[Point, Point]:
-            point = {name: variables[name].mean(axis=(0, 1)) for name in shapes}
-            return point, {"factors_given": 1, "given_factor": variables["factor"].mean(axis=(0, 1))}
-
         hidden = ["theta_ratio", "sigma_ratio", "settled", "settled_probability"]
         hidden += ["theta"] * (n_theta == 0) + ["mean_factor"] * (self.theta == math.inf)
         return Problem(
@@ -121,18 +161,13 @@ class Credibility(StanModel):
                 **links,
                 "n_insurers": n_insurers,
                 "origin_insurer": np.repeat(np.arange(1, n_insurers + 1), origins),
-                "insurer": book.segments.get_indexer(pd.Index(observed["segment"])) + 1,
                 "power": book.power,
-                "change_point_prior": int(self.mean == "change_point"),
-                "mixture_prior": int(self.mean == "mixture"),
                 "n_theta": n_theta,
                 "theta_scale": theta_scale,
                 "prior_theta_ratio": _THETA_PRIOR._to_stan(),
                 "learn_sigma": int(learn_sigma),
                 "sigma_scale": book.pooled_sigma() if learn_sigma else book.plug_in_sigma(),
                 "prior_sigma_ratio": _SIGMA_PRIOR._to_stan(),
-                "factors_given": 0,
-                "given_factor": np.empty((0, n_ages)),
             },
             observed=observed,
             unknown=future,
@@ -146,7 +181,6 @@ class Credibility(StanModel):
             coords={"segment": list(book.segments), "age": list(book.ages)},
             hidden=hidden,
             notes=book.notes(plug_in=not learn_sigma),
-            plug_in=plug_in,
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:

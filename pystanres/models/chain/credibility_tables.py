@@ -33,6 +33,13 @@ class Fitted:
         return self.book.plug_in_sigma()[None]
 
     @property
+    def settled(self) -> np.ndarray:
+        """Draws of the probability that each age is settled, which is 0 under the conjugate prior."""
+        if "settled_probability" in self.posterior.draws:
+            return self.posterior.flat("settled_probability")
+        return np.zeros_like(self.posterior.flat("theta"))
+
+    @property
     def credibility(self) -> np.ndarray:
         """Draws of the weight on each insurer's own factor."""
         return self.book.credibility(self.posterior.flat("theta"), self.sigma)
@@ -60,7 +67,7 @@ def _ages(fitted: Fitted) -> pd.DataFrame:
         "mean_factor": draws("mean_factor").mean(axis=0),
         "sd": draws("mean_factor").std(axis=0),
         "theta": draws("theta").mean(axis=0),
-        "settled": draws("settled_probability").mean(axis=0),
+        "settled": fitted.settled.mean(axis=0),
     }
     return pd.DataFrame(columns, fitted.book.ages)
 

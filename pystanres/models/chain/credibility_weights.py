@@ -34,7 +34,7 @@ def weight_matrix(fit: Fit, age: int) -> pd.DataFrame:
         raise ValueError(f"Factors lead from ages 1 to {len(book.ages)}, not from {age!r}.")
     own = fitted.credibility[:, :, age - 1]
     precision = own / fitted.posterior.flat("theta")[:, age - 1, None] ** 2
-    settled = fitted.posterior.flat("settled_probability")[:, age - 1, None]
+    settled = fitted.settled[:, age - 1, None]
     pooled = precision.sum(axis=1, keepdims=True)
     prior_sd = vars(model._priors(book)["mean_factor"])["sd"]
     in_mean = precision * (settled / (pooled + SETTLED_SD**-2) + (1 - settled) / (pooled + prior_sd**-2))

@@ -30,8 +30,10 @@ Variances = Literal["bayesian", "plug_in"]
 UNUSED_PRIOR = Normal(0, 1)._to_stan()
 """Stan data for the prior of a parameter that the options leave out."""
 
-# Stands in for a flat prior on a log amount that no link informs: an s.d. of 100.
-_VAGUE_PRECISION = 1e-4
+# The fit reports these through log_factor and link_sd.
+_WORKING = {"Phi", "Psi", "sigma", "tau", "sigma_ratio", "tau_ratio", "sd_ratio"}
+# These have a value for every origin, and would make up most of a saved fit.
+_NOT_KEPT = {"mu", "s", "gap_mean", "gap_variance", "links", "Sigma", "Omega_root"}
 
 
 def check_choice(name: str, value: object, choices: Any) -> None:
@@ -130,16 +132,20 @@ class PaidIncurredChain(StanModel):
         observed, cell_data = _cells(data, links, self._source())
         priors = resolve_priors(self.priors, default, paper=paper)
 
+        link_data = _link_data(links, self._source())
+
         def start(rng: np.random.Generator) -> Point:
-            point = {"factor_z": rng.normal(size=len(scale)), **self._own_start(rng, links, priors)}
+            point = dict(self._own_start(rng, links, priors))
+            point["Phi"], point["Psi"] = np.split(link_data["average_link"], [links.n_ages])
             if fixed_sd is None:
                 point["sd_ratio"] = inside(priors["sd_ratio"], rng.lognormal(0, 0.3, len(scale)), lowest=0)
+                point["sigma_ratio"], point["tau_ratio"] = np.split(point["sd_ratio"], [links.n_ages])
             return point
 
         shared = Problem(
             stan_data={
                 **cell_data,
-                **_link_data(links, self._source()),
+                **link_data,
                 "learn_sd": int(fixed_sd is None),
                 "sd_scale": scale if fixed_sd is None else fixed_sd,
                 "smallest_sd": SMALLEST_SD,
@@ -154,13 +160,20 @@ class PaidIncurredChain(StanModel):
             inits=start,
             dims={
                 name: ["link"]
-                for name in ("log_factor", "link_sd", "factor_z", "sd_ratio", "factor_variance")
+                for name in ("log_factor", "link_sd", "factor_variance")
             },
             coords={"link": link_labels(links.n_ages)},
-            hidden={"factor_z", "sd_ratio"} | (set() if fixed_sd is None else {"link_sd"}),
+            hidden=_WORKING | (set() if fixed_sd is None else {"link_sd"}),
             notes=links.notes,
+            finish=lambda variables: {name: x for name, x in variables.items() if name not in _NOT_KEPT},
         )
         return self._own_problem(shared, links)
+
+    def _prepare_released(self, data: PaidIncurred) -> Problem:
+        plain = self._prepare(data)
+        # An s.d. of 100 stands in for a flat prior on a log factor that no link informs.
+        precision = np.where(plain.stan_data["seen"].any(axis=0), 0, 1e-4)
+        return extend(plain, {"factor_precision": precision}, hidden={"factor_z"})
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         return {"factors": factor_table(record.require_posterior("The table of factors"))}
@@ -178,6 +191,7 @@ def _link_data(links: Links, source: Source) -> dict[str, Any]:
     # Link ratios are centred on 1, and the first payment on its average, so no prior depends on the currency.
     centre = np.zeros(n_links)
     centre[0] = np.nanmean(links.values[:, 0])
+    reached = 1.0 * (np.arange(links.n_ages) < links.latest_age[:, np.newaxis])
     return {
         "n_origins": n_origins,
         "n_ages": links.n_ages,
@@ -185,12 +199,15 @@ def _link_data(links: Links, source: Source) -> dict[str, Any]:
         "latest_age": links.latest_age,
         "link": evidence.link,
         "seen": evidence.seen.astype(float),
+        "to_date": np.hstack([reached, reached[:, 1:]]),
+        "average_link": np.nanmean(links.values, axis=0),
         "gap": evidence.gap,
         "ahead": evidence.ahead,
         "n_gaps": len(evidence.gap_origins),
         "gap_origin": evidence.gap_origins + 1,
+        "n_closing": len(evidence.closing_origins),
+        "closing_origin": evidence.closing_origins + 1,
         "factor_centre": centre,
-        "factor_precision": np.where(evidence.seen.any(axis=0), 0, _VAGUE_PRECISION),
     }
 
 
@@ -204,9 +221,12 @@ def _cells(data: PaidIncurred, links: Links, source: Source) -> tuple[pd.DataFra
         incurred[:] = np.nan
     else:
         incurred[:, -1] = np.nan  # The same number as paid, so not a second observation.
+    # An incurred amount stands for the link that leaves it, and the latest one for the gap.
+    left_out = np.pad(links.excluded[:, links.n_ages :], ((0, 0), (0, 1)))
+    left_out[links.excluded_origin, links.latest_age[links.excluded_origin] - 1] = True
     tables = [
-        observed_cells(data.paid, np.diff(paid, prepend=0)),
-        observed_cells(data.paid, incurred, "incurred"),
+        observed_cells(data.paid, np.where(data.paid.excluded, np.nan, np.diff(paid, prepend=0))),
+        observed_cells(data.paid, np.where(left_out, np.nan, incurred), "incurred"),
     ]
     observed = stack_cells(table for table in tables if len(table))
     rows = observed["row"].to_numpy()

@@ -27,7 +27,8 @@ def solve(links: Links, source: Source, origins: Sequence[Any]) -> tuple[pd.Data
     paid_ahead = (evidence.ahead > 0).astype(float)
     paid_variance = paid_ahead @ variance
     incurred_weight = np.zeros(len(paid_ahead))
-    incurred_weight[with_gap] = paid_variance[with_gap] / gap_variance
+    closing = evidence.closing_origins
+    incurred_weight[closing] = paid_variance[closing] / (evidence.ahead[closing] ** 2 @ variance)
     latest = links.latest(links.paid)
     start = 0 if source == "incurred" else np.log(latest)
     loading = paid_ahead - incurred_weight[:, None] * evidence.ahead

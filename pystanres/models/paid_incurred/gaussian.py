@@ -75,12 +75,10 @@ class GaussianChain(PaidIncurredChain):
             samples = {name: rng.normal(size=(n, 10 * n)) for name, n in sizes.items()}
             return {name: [np.linalg.cholesky(np.corrcoef(sample))] for name, sample in samples.items()}
         if self.structure == "inverse_wishart":
-            return {
-                "wishart_chi": rng.chisquare(
-                    self.wishart_df + np.concatenate([*map(np.arange, sizes.values())])
-                ),
-                "wishart_z": rng.normal(0, 0.5, sum(n * (n - 1) // 2 for n in sizes.values())),
-            }
+            chi = [rng.chisquare(self.wishart_df + np.arange(n)) for n in sizes.values()]
+            z = [rng.normal(0, 0.5, n * (n - 1) // 2) for n in sizes.values()]
+            by_side = {"paid_chi": chi[0], "paid_z": z[0], "incurred_chi": chi[-1], "incurred_z": z[-1]}
+            return {"wishart_chi": np.concatenate(chi), "wishart_z": np.concatenate(z), **by_side}
         return {}
 
     def _blocks_problem(self, shared: Problem, links: Links) -> Problem:
@@ -99,6 +97,7 @@ class GaussianChain(PaidIncurredChain):
         }
         roots = self._lkj_sizes(shared.stan_data["n_ages"]) if self.structure == "lkj" else {}
         working = {"correlation", "free_rho", "wishart_chi", "wishart_z", *roots}
+        working |= {"paid_chi", "paid_z", "incurred_chi", "incurred_z"}
 
         # With fewer origins than links, an LKJ posterior reaches toward singular matrices.
         settings = replace(shared.settings, target_accept=0.95) if roots else shared.settings

@@ -6,7 +6,7 @@ With n ages an origin has 2n - 1 links: the log of the first payment, the paid l
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -41,6 +41,10 @@ class Links:
     """The link that was changed to make the two meet."""
     notes: tuple[str, ...]
     """What was changed or left out, in words."""
+    excluded: np.ndarray
+    """True for the links that are not to be learned from."""
+    excluded_origin: np.ndarray
+    """True for the origins whose gap is not to be learned from either."""
 
     @property
     def n_ages(self) -> int:
@@ -48,8 +52,8 @@ class Links:
 
     @property
     def values(self) -> np.ndarray:
-        """Log link ratios, NaN where unknown."""
-        return np.hstack([np.diff(np.log(self.paid), prepend=0), np.diff(np.log(self.incurred))])
+        """Log link ratios, NaN where unknown or excluded."""
+        return np.where(self.excluded, np.nan, _log_links(self.paid, self.incurred))
 
     @property
     def varies(self) -> np.ndarray:
@@ -75,9 +79,8 @@ class Links:
         paid, incurred = (
             pd.DataFrame(x).ffill(axis=1).bfill(axis=1).to_numpy() for x in (self.paid, self.incurred)
         )
-        return Evidence(
-            replace(self, paid=paid, incurred=incurred).values, seen, ahead, gap, np.flatnonzero(has_gap)
-        )
+        learned = np.flatnonzero(has_gap & ~self.excluded_origin)
+        return Evidence(_log_links(paid, incurred), seen, ahead, gap, learned, np.flatnonzero(has_gap))
 
     def sample_sd(self) -> np.ndarray:
         """Each link's sample s.d., with Mack's rule where there is one link ratio."""
@@ -110,13 +113,21 @@ class Links:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Links seen one by one, and for ``gap_origins`` a signed sum of those that lie ahead."""
+    """Links seen one by one, and for ``gap_origins`` a signed sum of those that lie ahead.
+
+    The sums of ``closing_origins`` bind their own futures, whether or not they are learned from.
+    """
 
     link: np.ndarray
     seen: np.ndarray
     ahead: np.ndarray
     gap: np.ndarray
     gap_origins: np.ndarray
+    closing_origins: np.ndarray
+
+
+def _log_links(paid: np.ndarray, incurred: np.ndarray) -> np.ndarray:
+    return np.hstack([np.diff(np.log(paid), prepend=0), np.diff(np.log(incurred))])
 
 
 def link_labels(n_ages: int) -> list[str]:
@@ -144,7 +155,9 @@ def read_links(data: PaidIncurred, unsettled: Unsettled, *, whole_history: bool 
     else:
         incurred[:, -1] = paid[:, -1]
     moved_link = n_ages - 1 if unsettled == "incurred" else 2 * n_ages - 2
-    links = Links(paid, incurred, latest_age, gaps, moved_link, tuple(notes))
+    excluded = np.hstack([data.paid.excluded, data.incurred.excluded[:, 1:]])
+    whole = [(side.excluded | side.future).all(axis=1) for side in (data.paid, data.incurred)]
+    links = Links(paid, incurred, latest_age, gaps, moved_link, tuple(notes), excluded, whole[0] | whole[1])
     _check_counts(links)
     return links
 
@@ -211,7 +224,7 @@ def _check_counts(links: Links) -> None:
         label = link_labels(n_ages)[np.argmax(counts < needed)]
         raise DataError(
             f"Too few link ratios are known for {label.replace(' ', ' at age ')} to estimate their mean and "
-            "spread. Fill in the unknown amounts at that age and the one before."
+            "spread. Fill in the unknown amounts at that age and the one before, or exclude less."
         )
 
 

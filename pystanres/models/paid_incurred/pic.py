@@ -38,6 +38,7 @@ class PIC(PaidIncurredChain):
     source: Source = "both"
 
     _needs_whole_history = False
+    _honours_exclusions = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,8 +48,18 @@ class PIC(PaidIncurredChain):
         return self.source
 
     def _own_problem(self, shared: Problem, links: Links) -> Problem:
-        uses = {"use_paid": int(self.source != "incurred"), "use_incurred": int(self.source != "paid")}
-        return replace(extend(shared, uses), settings=Settings(warmup=300, target_accept=0.85))
+        unpaid = 1 - shared.stan_data["to_date"]
+        unpaid[:, links.n_ages :] = 0
+        open_origins = np.flatnonzero(links.latest_age < links.n_ages)
+        own = {
+            "use_paid": int(self.source != "incurred"),
+            "use_incurred": int(self.source != "paid"),
+            "unpaid": unpaid,
+            "n_open": len(open_origins),
+            "open_origin": open_origins + 1,
+        }
+        # Where a case reserve is an outlier, the chains move slowly between the links that could explain it.
+        return replace(extend(shared, own), settings=Settings(warmup=400, thin=3, target_accept=0.9))
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         exact, _ = solve(read_links(record.data, self.unsettled), self.source, record.data.paid.origins)

@@ -33,6 +33,7 @@ _DEFAULT_PRIORS = {"clayton": Exponential(2), "gumbel": Exponential(4), "frank":
 _PAPER_PRIORS = {"clayton": Uniform(0, 20), "gumbel": Uniform(1, 20), "frank": Uniform(0, 20)}
 # Antithetic pairs of trial futures behind the density of each case reserve.
 _TRIAL_PAIRS = 16
+_WORKING = {"future_z", "paid_theta", "incurred_theta"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +97,9 @@ class PICCopula(PaidIncurredChain):
             own |= {f"n_{side}_joined": len(joined), f"{side}_joined": joined}
         n_gaps, n_links = shared.stan_data["n_gaps"], shared.stan_data["n_links"]
         trials = np.random.default_rng(0).normal(size=(n_gaps, _TRIAL_PAIRS, n_links + 2))
+        future = shared.stan_data["to_date"].ravel(order="F") == 0
         own |= {
+            "future_place": np.where(future, future.cumsum(), future.sum() + 1),
             "uses": [int(family in self.families) for family in get_args(Family)],
             "weight_concentration": self.weight_concentration,
             "n_trials": 2 * _TRIAL_PAIRS,
@@ -107,7 +110,7 @@ class PICCopula(PaidIncurredChain):
             own,
             dims={"weight": ["triangle", "family"]} | {family: ["triangle"] for family in _DEFAULT_PRIORS},
             coords={"triangle": _SIDES, "family": list(self.families)},
-            hidden={"future_z"} if len(self.families) > 1 else {"future_z", "weight"},
+            hidden=_WORKING if len(self.families) > 1 else _WORKING | {"weight"},
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:

@@ -71,7 +71,7 @@ def autoregressive(rho, n):
 
 
 def quick_fit(data, model, draws=300, warmup=150, chains=1):
-    return fit_quietly(data, model, seed=1, chains=chains, draws=draws, warmup=warmup, cores=1)
+    return fit_quietly(data, model, seed=1, chains=chains, draws=draws, warmup=warmup, thin=1, cores=1)
 
 
 def evaluate(data, model, **point):
@@ -102,14 +102,6 @@ class Dense:
     def log_likelihood(self, log_factor):
         """Of the amounts themselves."""
         return stats.multivariate_normal.logpdf(self.y, self.x @ log_factor, self.v) - self.y.sum()
-
-    def log_marginal(self, centre=None, variance=None):
-        """Up to a constant; the factors' prior is flat unless one is given."""
-        if variance is None:
-            return self.log_likelihood(self.factors) + np.linalg.slogdet(self.factor_covariance)[1] / 2
-        return stats.multivariate_normal.logpdf(
-            self.y, self.x @ centre, self.v + self.x * variance @ self.x.T
-        )
 
     def reserve(self):
         """The mean and s.d. of the total, by universal kriging."""

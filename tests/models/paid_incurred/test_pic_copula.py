@@ -124,8 +124,8 @@ class KnownMargins(PICCopula):
     def _prepare(self, data):
         problem = super()._prepare(data)
         mean, sd = true_margins(data.paid.shape[1])
-        known = {"factor_centre": mean, "factor_precision": np.full(len(mean), 1e10), "sd_scale": sd}
-        return replace(problem, stan_data=problem.stan_data | known)
+        known = {"factor_centre": mean, "average_link": mean, "sd_scale": sd}
+        return replace(problem, stan_data=problem.stan_data | known, inits=None)
 
 
 @pytest.mark.slow
@@ -135,7 +135,8 @@ def test_future_cells_given_the_known_ones_agree_with_rejection_sampling(family)
     scores = np.c_[draw_scores(family, 600_000, 4, rng), draw_scores(family, 600_000, 3, rng)]
     newest = np.array([0.8, 0.3, 0.3, 0.3, 0.1, 0.1, 0.1])
     fixed = {family: Uniform(THETA[family] - 0.01, THETA[family] + 0.01)}
-    model = KnownMargins(families=family, variances="plug_in", priors=fixed)
+    fixed["factor_variance"] = Uniform(1e-6, 2e-6)
+    model = KnownMargins(families=family, variances="plug_in", hyperpriors=True, priors=fixed)
     fit = quick_fit(from_scores(np.vstack([scores[:3], newest])), model, draws=1500)
     assert_ends_meet(fit)
 

@@ -29,6 +29,10 @@ def lagged(paid, incurred, n_ages):
     return linalg.block_diag(1, autoregressive(paid, n_ages - 1), autoregressive(incurred, n_ages - 1))
 
 
+def margins(factor, ratio):
+    return {"Phi": factor[:5], "Psi": factor[5:], "sigma_ratio": ratio[:5], "tau_ratio": ratio[5:]}
+
+
 def log_density(data, model, **point):
     bound = build(Program.bundled(model._program_name()), model._prepare(data).all_stan_data)
     return bound.log_prob_grad(_unconstrain(bound, point, 1))[0]
@@ -74,25 +78,20 @@ def test_the_programs_agree_with_one_big_normal_vector(small, case, hyperpriors)
     rng, offsets = np.random.default_rng(1), []
     for _ in range(2):
         ratio, variance = rng.lognormal(0, 0.4, 9), rng.lognormal(-5, 1, 9) if hyperpriors else None
-        point = {**own, "sd_ratio": ratio, "factor_z": np.zeros(9)}
+        factor = closed_form(small).factors["mean"].to_numpy() + rng.normal(0, 0.01, 9)
+        point = {**own, **margins(factor, ratio)}
         log_prior = stats.norm.logpdf(np.log(ratio)).sum()
         if hyperpriors:
             point["factor_variance"] = variance
             log_prior += (stats.invgamma.logpdf(variance, 2) + np.log(variance)).sum()
+            log_prior += stats.norm.logpdf(factor, centre, np.sqrt(variance)).sum()
         values = evaluate(small, model, **point)
         sd = np.tile(values["link_sd"], 7)
-        dense = Dense(small, unit_covariance * np.outer(sd, sd))
-        offsets.append(log_density(small, model, **point) - log_prior - dense.log_marginal(centre, variance))
-        assert values["log_lik"].sum() == pytest.approx(dense.log_likelihood(values["log_factor"]), abs=1e-6)
-
+        exact = Dense(small, unit_covariance * np.outer(sd, sd)).log_likelihood(factor)
+        # Stan's density includes the Jacobian of the factors' multipliers.
+        offsets.append(log_density(small, model, **point) - np.log(values["link_sd"]).sum() - log_prior - exact)
+        assert values["log_lik"].sum() == pytest.approx(exact, abs=1e-6)
     assert offsets[0] == pytest.approx(offsets[1], abs=1e-5)
-    # The factors are linear in factor_z: 0 gives their mean, and a unit vector a point at distance 1.
-    of_data = np.linalg.inv(dense.factor_covariance)
-    of_prior = np.diag(1 / variance) if hyperpriors else np.zeros((9, 9))
-    mean = np.linalg.solve(of_data + of_prior, of_data @ dense.factors + of_prior @ centre)
-    np.testing.assert_allclose(values["log_factor"], mean, atol=1e-8)
-    step = evaluate(small, model, **{**point, "factor_z": np.full(9, 1 / 3)})["log_factor"] - mean
-    assert step @ (of_data + of_prior) @ step == pytest.approx(1)
 
 
 @pytest.mark.parametrize(
@@ -105,10 +104,10 @@ def test_the_programs_agree_with_one_big_normal_vector(small, case, hyperpriors)
     ids=lambda model: model.name,
 )
 def test_without_dependence_the_density_is_that_of_the_independent_model(small, model):
-    fixed = {"factor_z": np.zeros(9), "future_z": np.zeros(20), "weight": np.ones((2, 1))}
+    fixed = {"future_z": np.zeros(20), "weight": np.ones((2, 1))}
     offsets = []
     for ratio in np.random.default_rng(2).lognormal(0, 0.5, (2, 9)):
-        point = {**fixed, "sd_ratio": ratio}
+        point = {**fixed, **margins(closed_form(small).factors["mean"].to_numpy(), ratio)}
         np.testing.assert_allclose(
             evaluate(small, model, **point)["log_lik"], evaluate(small, PIC(), **point)["log_lik"]
         )

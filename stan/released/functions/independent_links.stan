@@ -38,19 +38,6 @@ vector independent_factors(vector z, matrix link, matrix seen, vector gap, matri
   return centre + mdivide_right_tri_low((mdivide_left_tri_low(root, score) + z)', root)';
 }
 
-// Moves the links ahead so that their signed sums equal the gaps, each in proportion to its variance. This
-// turns unconditional normal draws into draws given the gaps.
-matrix close_gaps(matrix links, vector gap, matrix ahead, array[] int gap_origin, matrix link_variance) {
-  matrix[rows(links), cols(links)] closed = links;
-  if (size(gap_origin) > 0) {
-    matrix[size(gap_origin), cols(links)] signs = ahead[gap_origin];
-    matrix[size(gap_origin), cols(links)] share = signs .* link_variance[gap_origin];
-    vector[size(gap_origin)] shortfall = gap[gap_origin] - row_sums(signs .* links[gap_origin]);
-    closed[gap_origin] = links[gap_origin] + diag_pre_multiply(shortfall ./ row_sums(signs .* share), share);
-  }
-  return closed;
-}
-
 matrix independent_links_rng(vector log_factor, matrix link_variance) {
   return rep_matrix(log_factor', rows(link_variance))
          + sqrt(link_variance) .* std_normal_matrix_rng(rows(link_variance), cols(link_variance));
@@ -68,4 +55,9 @@ matrix independent_densities(matrix link, vector gap, matrix ahead, array[] int 
                                  + log(2 * pi() * gap_variance));
   }
   return densities_by_cell(of_link, of_gap, latest_age, n_ages);
+}
+
+vector factor_precisions(vector factor_variance, data vector fixed) {
+  if (rows(factor_variance) == 0) return fixed;
+  else return inv(factor_variance);
 }

@@ -43,37 +43,6 @@ matrix whiten(matrix amount, matrix amount_root, matrix origin_root) {
   return mdivide_left_tri_low(origin_root, mdivide_left_tri_low(amount_root, amount')');
 }
 
-// The log density of the known amounts, with the log factors integrated out. Their prior is flat if
-// factor_variance is empty.
-real correlated_links_lpdf(matrix amount, matrix known, matrix to_links, matrix amount_root, matrix origin_root,
-                           vector factor_variance) {
-  matrix[rows(amount), cols(amount)] z = whiten(amount, amount_root, origin_root);
-  vector[rows(amount)] loading = mdivide_left_tri_low(origin_root, rep_vector(1, rows(amount)));
-  row_vector[cols(amount)] weight = square(loading)' * known;
-  row_vector[cols(amount)] estimate = (loading' * (known .* z)) ./ weight;
-  real total = -0.5 * (sum(known .* square(z - loading * estimate)) + sum(log(weight)))
-               - dot_product(column_sums(known) - 1, log(diagonal(amount_root)))
-               - dot_product(row_sums(known), log(diagonal(origin_root)));
-  if (rows(factor_variance) > 0) {
-    matrix[cols(amount), cols(amount)] spread = to_links * amount_root;
-    total += multi_normal_cholesky_lpdf(spread * estimate' | rep_vector(0, cols(amount)), cholesky_decompose(
-        diag_matrix(factor_variance) + tcrossprod(diag_post_multiply(spread, inv_sqrt(weight)))));
-  }
-  return total;
-}
-
-// The log factors less their prior centre, given the data and the covariances; exact draws if factor_z is
-// standard normal.
-vector correlated_factors(vector factor_z, matrix amount, matrix known, matrix to_links, matrix amount_root,
-                          matrix origin_root, vector prior_precision) {
-  vector[rows(amount)] loading = mdivide_left_tri_low(origin_root, rep_vector(1, rows(amount)));
-  matrix[cols(amount), cols(amount)] spread = to_links * amount_root;
-  matrix[cols(amount), cols(amount)] root = cholesky_decompose(
-      diag_matrix(known' * square(loading)) + crossprod(diag_pre_multiply(sqrt(prior_precision), spread)));
-  vector[cols(amount)] score = (known .* whiten(amount, amount_root, origin_root))' * loading;
-  return spread * mdivide_right_tri_low((mdivide_left_tri_low(root, score) + factor_z)', root)';
-}
-
 // Every link less its log factor. `residual` is the log amounts less their means; those marked as known are
 // kept, and the rest are drawn given them.
 matrix correlated_residuals_rng(matrix residual, matrix known, matrix to_links, matrix amount_root,
@@ -115,4 +84,45 @@ matrix correlated_densities(matrix link_residual, matrix ahead, array[] int late
     of_cell[i] = origin_densities(surprise[i]', covariance, origin_root[i, i], ahead[i], latest_age[i], n_ages);
   }
   return of_cell;
+}
+
+// The known log amounts less their means, when the links have means mu. Those in the future mean nothing.
+matrix amount_residuals(matrix link, vector gap, array[] int latest_age, matrix mu) {
+  int n_ages = (cols(link) + 1) %/% 2;
+  return centred_amounts(link, gap, latest_age, n_ages, rep_vector(0, cols(link))) - mu * links_to_amounts(n_ages)';
+}
+
+// The log density of the known links and the gaps, up to a constant. The links have means mu, covariance Sigma
+// within an origin, and across origins the correlation whose Cholesky factor is origin_root.
+real joint_links_lpdf(matrix link, vector gap, array[] int latest_age, matrix mu, matrix Sigma, matrix origin_root) {
+  matrix[rows(link), cols(link)] known = known_amounts(latest_age, (cols(link) + 1) %/% 2);
+  matrix[cols(link), cols(link)] sums = links_to_amounts((cols(link) + 1) %/% 2);
+  matrix[cols(link), cols(link)] root = root_of_sums(Sigma, sums);
+  matrix[rows(link), cols(link)] residual = amount_residuals(link, gap, latest_age, mu);
+  return -0.5 * sum(known .* square(whiten(residual, root, origin_root)))
+         - dot_product(column_sums(known), log(diagonal(root)))
+         - dot_product(row_sums(known), log(diagonal(origin_root)));
+}
+
+// Every link: the known ones as they are, and the others drawn given those and the gaps.
+matrix completed_links_rng(matrix link, vector gap, array[] int latest_age, matrix mu, matrix Sigma,
+                           matrix origin_root) {
+  matrix[rows(link), cols(link)] known = known_amounts(latest_age, (cols(link) + 1) %/% 2);
+  matrix[cols(link), cols(link)] sums = links_to_amounts((cols(link) + 1) %/% 2);
+  matrix[cols(link), cols(link)] to_links = round(inverse(sums));
+  matrix[cols(link), cols(link)] root = root_of_sums(Sigma, sums);
+  matrix[rows(link), cols(link)] residual = amount_residuals(link, gap, latest_age, mu);
+  return mu + correlated_residuals_rng(residual, known, to_links, root, origin_root);
+}
+
+matrix joint_links_rng(matrix mu, matrix Sigma, matrix origin_root) {
+  return mu + origin_root * std_normal_matrix_rng(rows(mu), cols(mu)) * cholesky_decompose(Sigma)';
+}
+
+// The same density by known cell, each given those before it. Only the known parts of `links` are read.
+vector joint_cell_densities(matrix links, matrix ahead, array[] int latest_age, int n_ages, matrix mu, matrix Sigma,
+                            matrix origin_root, array[] int origin, array[] int column) {
+  matrix[rows(links), cols(links)] residual = links - mu;
+  matrix[rows(links), 2 * n_ages] of_cell = correlated_densities(residual, ahead, latest_age, n_ages, Sigma, origin_root);
+  return pick_cells(of_cell, origin, column);
 }
