@@ -16,11 +16,16 @@ def check_lags(order: int, season: int) -> None:
             raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
-def cell_layout(known: np.ndarray, unknown: np.ndarray, order: int, season: int) -> dict[str, Any]:
-    """The program's index vectors, counted from 1, from two (triangle, origin, age) masks.
+def cell_layout(amounts: np.ndarray, unknown: tuple[np.ndarray, ...], order: int, season: int) -> dict[str, Any]:
+    """The program's cells and index vectors, counted from 1.
 
-    Every origin needs a known cell.
+    Args:
+        amounts: by triangle, origin and age; NaN where unknown. Every origin needs a known cell.
+        unknown: the triangle, origin and age of each cell to predict.
+        order: p.
+        season: s.
     """
+    known = ~np.isnan(amounts)
     n_triangles, n_origins, n_ages = known.shape
     rows, ages = np.indices((n_triangles * n_origins, n_ages))
     length = np.where(known.reshape(rows.shape), ages + 1, 0).max(axis=1, keepdims=True)
@@ -54,7 +59,10 @@ def cell_layout(known: np.ndarray, unknown: np.ndarray, order: int, season: int)
         "later": neighbours(1, n_past),
         "n_observed": int(known.sum()),
         "observed": position.reshape(known.shape)[known],
-        "n_unknown": int(unknown.sum()),
+        "known": 1.0 * known.ravel()[sorting[:n_past]],
+        "log_y": np.nan_to_num(np.log(amounts)).ravel()[sorting[:n_past]],
+        "lags": sum(np.eye(n_ages, k=-lag * season) for lag in range(order + 1)),
+        "n_unknown": len(unknown[0]),
         "unknown": position.reshape(known.shape)[unknown],
     }
 

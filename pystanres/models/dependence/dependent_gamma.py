@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import Triangle
-from pystanres.engines import Draws, Engine, Point, Program, Settings
+from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel, Variables
 from pystanres.models.dependence import importance
 from pystanres.models.dependence.cell_order import RoughFit, cell_layout, check_lags
 from pystanres.models.dependence.intervals import QUANTITIES, interval_table, unsettled_segments
 from pystanres.models.dependence.positive_amounts import PositiveBook
+from pystanres.models.dependence.signs import Signs
 from pystanres.models.nonpositive import check_policy
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import Gamma, Prior
@@ -28,8 +29,19 @@ _PEAK = 0.1
 _PLUG_IN_PARTICLES = 256
 _ONE_OR_TWO = Settings(warmup=400, target_accept=0.9)
 # A book has hundreds of quantities, and the hardest of them decides the convergence checks.
-_BOOK = Settings(warmup=400, thin=2, target_accept=0.95)
+_BOOK = Settings(warmup=300, draws=800, thin=2, target_accept=0.85)
+_PLAIN = Settings(warmup=1000, thin=2, target_accept=0.95)
 _COORDINATES = ("gamma_score", "scale_score", "origin_score", "age_score", "log_jacobian")
+_BY_CELL = {"shape", "z_mean", "rate"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Problem(Problem):
+    """`rough` is the rough fit to `y`, the amounts as Stan sees them; `signs` serves nonpositive="model"."""
+
+    y: np.ndarray
+    rough: RoughFit
+    signs: Signs | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +58,9 @@ class DependentGamma(StanModel):
             pool the triangles: `alpha_shape`, `alpha_rate`, `beta_shape`, `beta_rate`, `gamma_shape` and
             `gamma_rate`. A rate's prior must be a Gamma.
         nonpositive: a zero or negative increment is treated as "unknown", is "replace"d by `floor`, or makes
-            the model "refuse".
+            the model "refuse". With "model" the gamma is that of the sizes of payments and recoveries alike,
+            and the log odds of a zero and of a recovery are linear in age. DIC, LOO and replicates are then
+            of the cells that are not zero.
         floor: what replaces such an increment, in the unit of the triangle.
         particles: how many proposals of the whole-number latents weight each draw; by default enough for the
             number of cells. More cost time and give more effective draws; the posterior is the same.
@@ -54,21 +68,22 @@ class DependentGamma(StanModel):
 
     name: ClassVar[str] = "dependent_gamma"
     _takes: ClassVar[tuple[type, ...]] = (Triangle, Mapping)
+    _honours_exclusions: ClassVar[bool] = True
 
     order: int = 1
     season: int = 1
     unit: float | None = None
     power: float = 1.0
     priors: PriorChoice = "default"
-    nonpositive: Literal["unknown", "replace", "refuse"] = "unknown"
+    nonpositive: Literal["unknown", "model", "replace", "refuse"] = "unknown"
     floor: float | None = None
     particles: int | None = None
 
     def __post_init__(self) -> None:
         check_lags(self.order, self.season)
-        if self.nonpositive not in ("unknown", "replace", "refuse"):
+        if self.nonpositive not in ("unknown", "model", "replace", "refuse"):
             raise ValueError(
-                f"nonpositive must be one of unknown, replace, refuse, not {self.nonpositive!r}."
+                f"nonpositive must be one of unknown, model, replace, refuse, not {self.nonpositive!r}."
             )
         check_policy(self.nonpositive, self.floor)
         for option, value in (("unit", 1 if self.unit is None else self.unit), ("power", self.power)):
@@ -101,31 +116,28 @@ class DependentGamma(StanModel):
                 raise ValueError(f"{name} is positive, and its prior {prior} allows no positive value.")
         return priors
 
-    def _prepare(self, data: Any) -> Problem:
+    def _prepare(self, data: Any) -> _Problem:
         book = PositiveBook.of(paid_triangles(data), self.nonpositive, self.floor)
-        known, first = book.known, next(iter(book.triangles.values()))
-        n_ages = known.shape[2]
-        if self.order * self.season >= n_ages:
-            raise DataError(
-                f"order={self.order} with season={self.season} links ages {self.order * self.season} apart, and "
-                f"the data have only {n_ages} ages. Lower one of them."
-            )
-        rescaled = (book.amounts / (self.unit or 1)) ** self.power
+        first, amounts = next(iter(book.triangles.values())), book.fitted
+        ages = [first.ages[age] for age in book.ages]
+        self._check_ages(ages)
+        rescaled = (amounts / (self.unit or 1)) ** self.power
         sizes = np.ones(len(rescaled))
         if self.unit is None:
             sizes = np.exp(np.log(RoughFit.of(rescaled).peak).mean(axis=1)) / _PEAK
-        size = np.broadcast_to(sizes[:, None, None], known.shape)
-        y = rescaled / size
+        y = rescaled / sizes[:, None, None]
         rough = RoughFit.of(y)
-        shapes = rough.shapes(y)
         lags = self.season * np.arange(1, self.order + 1)
-        pairs = [(age, age + lag) for lag in lags.tolist() for age in range(1, n_ages + 1 - lag)]
-        log_jacobian = np.log(self.power * y / book.amounts)[known]
+        pairs = [(age, age + lag) for lag in lags.tolist() for age in range(1, len(ages) + 1 - lag)]
+        log_jacobian = np.log(self.power * y / amounts)[~np.isnan(y)]
+        signs = Signs.of(book.increments) if self.nonpositive == "model" else None
 
         def finish(variables: Variables) -> Variables:
-            finished = dict(variables, log_lik=variables["log_lik"] + log_jacobian)
-            for name, cells in (("y_rep", known), ("y_future", ~known)):
-                finished[name] = (self.unit or 1) * (variables[name] * size[cells]) ** (1 / self.power)
+            finished = {name: values for name, values in variables.items() if name not in _BY_CELL}
+            finished["log_lik"] = variables["log_lik"] + log_jacobian + (signs.log_lik(variables) if signs else 0)
+            for name, cells in (("y_rep", book.known), ("y_future", ~book.known)):
+                size = np.abs(variables[name]) * sizes[np.nonzero(cells)[0]]
+                finished[name] = np.sign(variables[name]) * (self.unit or 1) * size ** (1 / self.power)
             if "alpha_star" in variables:
                 finished["alpha_star"] = variables["alpha_star"] * sizes[:, None]
             # The program keeps each triangle in a column.
@@ -133,45 +145,78 @@ class DependentGamma(StanModel):
                 finished[name] = variables[name].swapaxes(2, 3)
             return finished
 
+        layout = cell_layout(y, book.stand_ins(), self.order, self.season)
         by_origin, by_age = ["segment", "origin"], ["segment", "age"]
-        return Problem(
+        return _Problem(
             stan_data={
-                **cell_layout(known, ~known, self.order, self.season),
-                **rough.stan_data(),
-                "y": y[known],
+                **layout,
                 "n_pairs": len(pairs),
                 "pair_first": [pair[0] for pair in pairs],
                 "pair_second": [pair[1] for pair in pairs],
-                "particles": self.particles or int(np.clip(math.ceil(known.sum() / 24), 8, 128)),
+                "particles": self.particles or int(np.clip(math.ceil(book.known.sum() / 45), 8, 128)),
             },
-            observed=book.observed(),
+            observed=book.observed(signs=signs is not None),
             unknown=book.unknown(),
-            priors=self._priors(*_prior_scales(shapes, rough)),
-            settings=_ONE_OR_TWO if len(known) < 3 else _BOOK,
-            inits=partial(_starting_point, shapes, rough),
+            priors=self._priors(*_prior_scales(rough.shapes(y), rough)),
+            settings=_PLAIN,
+            inits=partial(_plain_start, y, rough, layout["lags"]),
+            metric=Metric(),
             dims={
                 **dict.fromkeys(("alpha", "alpha_star"), by_origin),
                 **dict.fromkeys(("beta", "gamma", "pi_star"), by_age),
+                **dict.fromkeys(("chance_of_zero", "chance_of_recovery"), ["segment", "any_age"]),
                 "rho": ["segment", "ages"],
-                "alpha_shape": ["origin"],
-                "beta_shape": ["age"],
-                "gamma_shape": ["age"],
+                **dict.fromkeys(("alpha_shape", "alpha_rate"), ["origin"]),
+                **dict.fromkeys(("beta_shape", "gamma_shape", "beta_rate", "gamma_rate"), ["age"]),
             },
             coords={
                 "segment": list(book.triangles),
-                "origin": first.origins,
-                "age": first.ages,
-                "ages": [f"{earlier}-{later}" for earlier, later in pairs],
+                "origin": [first.origins[origin] for origin in book.origins],
+                "age": ages,
+                "any_age": first.ages,
+                "ages": [f"{ages[earlier - 1]}-{ages[later - 1]}" for earlier, later in pairs],
             },
-            hidden=(*_COORDINATES, importance.WEIGHT),
+            hidden=("log_beta", *_COORDINATES, importance.WEIGHT),
             notes=book.notes,
             finish=finish,
             plug_in=_plug_in,
+            y=y,
+            rough=rough,
+            signs=signs,
         )
 
+    def _prepare_twin(self, data: Any) -> _Problem:
+        plain = self._prepare(data)
+        return replace(
+            plain,
+            stan_data=plain.stan_data | plain.rough.stan_data(),
+            settings=_ONE_OR_TWO if len(plain.y) < 3 else _BOOK,
+            inits=partial(_twin_start, plain.y, plain.rough),
+            metric=None,
+        )
+
+    def _prepare_released(self, data: Any) -> Problem:
+        twin = self._prepare_twin(data)
+        return replace(twin, stan_data=twin.stan_data | {"y": twin.y[~np.isnan(twin.y)]})
+
+    def _check_ages(self, ages: list[int]) -> None:
+        if self.order * self.season >= len(ages):
+            raise DataError(
+                f"order={self.order} with season={self.season} links ages {self.order * self.season} apart, and "
+                f"the data have payments at only {len(ages)} ages. Lower one of them."
+            )
+        if self.order and self.season > 1 and (empty := set(range(ages[0], ages[-1])) - set(ages)):
+            raise DataError(
+                f"Age {min(empty)} has no usable increment, which puts the later ages out of season. Pass "
+                'nonpositive="replace" with a small floor= if its cells are zeros, or use season=1.'
+            )
+
     def _sample(self, problem: Problem, program: Program, engine: Engine, settings: Settings) -> Draws:
-        run = super()._sample(problem, program, engine, settings)
-        return importance.resample(run, np.random.default_rng([settings.seed, 1]))
+        rng = np.random.default_rng([settings.seed, 1])
+        run = importance.resample(super()._sample(problem, program, engine, settings), rng)
+        if isinstance(problem, _Problem) and problem.signs and "y_rep" in run.variables:
+            return Draws(problem.signs.applied(run.variables, rng), run.statistics)
+        return run
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         posterior = record.require_posterior("A table")
@@ -203,14 +248,28 @@ def _prior_scales(shapes: np.ndarray, rough: RoughFit) -> tuple[float, float]:
     return float(f"{max(alpha, 0.5):.3g}"), float(f"{beta:.3g}")
 
 
-def _starting_point(shapes: np.ndarray, rough: RoughFit, rng: np.random.Generator) -> Point:
-    n_triangles, n_origins, n_ages = rough.means.shape
-    peak = np.exp(np.log(rough.peak).mean(axis=1))
+def _rough_parameters(y: np.ndarray, rough: RoughFit) -> tuple[np.ndarray, np.ndarray]:
+    """By triangle, alpha over the largest mean; and by triangle and age, gamma."""
+    shapes, peak = rough.shapes(y), np.exp(np.log(rough.peak).mean(axis=1))
     alpha = np.maximum(shapes.min(axis=1) / 2, 1.5 * peak)
+    return alpha / peak, (shapes / alpha[:, None]).clip(1, 30) / 2
+
+
+def _plain_start(y: np.ndarray, rough: RoughFit, lags: np.ndarray, rng: np.random.Generator) -> Point:
+    scale, gamma = _rough_parameters(y, rough)
+    gamma = gamma * rng.lognormal(0, 0.3, gamma.shape)
+    beta = (1 + gamma @ lags.T) * scale[:, None] / rough.pattern - gamma @ lags.T
+    point = {"alpha": (scale[:, None] * rough.peak).T, "gamma": gamma.T, "log_beta": np.log(beta).T}
+    means = {"alpha": point["alpha"].mean(axis=1), "beta": beta.mean(axis=0), "gamma": gamma.mean(axis=0)}
+    return point | {f"{name}_rate": 1 / mean for name, mean in means.items()}
+
+
+def _twin_start(y: np.ndarray, rough: RoughFit, rng: np.random.Generator) -> Point:
+    n_triangles, n_origins, n_ages = y.shape
+    scale, gamma = _rough_parameters(y, rough)
     return {
-        "gamma_score": np.log((shapes / alpha[:, None]).clip(1, 30) / 2).ravel()
-        + rng.uniform(-1, 1, shapes.size),
-        "scale_score": np.log(alpha / peak) + rng.uniform(-1, 0.5, n_triangles),
+        "gamma_score": np.log(gamma).ravel() + rng.uniform(-1, 1, gamma.size),
+        "scale_score": np.log(scale) + rng.uniform(-1, 0.5, n_triangles),
         "origin_score": rng.uniform(-1, 1, (n_origins, n_triangles)),
         "age_score": rng.uniform(-1, 1, (n_ages - 1) * n_triangles),
     }
@@ -218,6 +277,6 @@ def _starting_point(shapes: np.ndarray, rough: RoughFit, rng: np.random.Generato
 
 def _plug_in(variables: Variables) -> tuple[Point, Point]:
     """Gamma and beta have long left tails in logs, so their means are taken before the logarithm."""
-    logs = {"gamma_score", "scale_score"} & set(variables)
+    logs = {"gamma_score", "scale_score", "log_beta"} & set(variables)
     point = {name: np.log(np.exp(variables[name]).mean(axis=(0, 1))) for name in logs}
     return point, {"particles": _PLUG_IN_PARTICLES}

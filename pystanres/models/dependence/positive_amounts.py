@@ -8,17 +8,21 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.errors import DataError
-from pystanres.models.nonpositive import OTHER_MODELS, Nonpositive, positive_cells
+from pystanres.models.nonpositive import OTHER_MODELS, Nonpositive, borrowing_note, positive_cells
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
-
-_REPLACE = 'Pass nonpositive="replace" with a small floor= if its cells are zeros.'
 
 
 @dataclass(frozen=True, eq=False)
 class PositiveBook:
-    """`amounts` are the increments by triangle, origin and age, NaN where they are not used."""
+    """Arrays are by triangle, origin and age.
+
+    Attributes:
+        increments: as given; NaN where unknown or excluded.
+        amounts: the positive amounts that are fitted, NaN elsewhere.
+    """
 
     triangles: Mapping[str, Triangle]
+    increments: np.ndarray
     amounts: np.ndarray
     notes: tuple[str, ...]
 
@@ -28,45 +32,56 @@ class PositiveBook:
     ) -> "PositiveBook":
         """Apply the policy for zero and negative cells, and refuse what the model cannot reserve."""
         _check_alike(triangles)
-        arrays, notes = [], []
+        increments, arrays, notes = [], [], []
         for name, triangle in triangles.items():
             prefix = f"Triangle {name}: " if len(triangles) > 1 else ""
+            increments.append(np.where(triangle.excluded, np.nan, triangle.incremental().to_numpy()))
+            if (excluded := (triangle.excluded | triangle.future).all(axis=1)).any():
+                raise DataError(
+                    f"{prefix}The exclusions take every cell of origin {triangle.origins[excluded.argmax()]}, and "
+                    "dependent_gamma has nothing else to tell its size by. Exclude less, or use industry or mack."
+                )
             try:
-                cells = positive_cells(triangle, triangle.incremental().to_numpy(), nonpositive, floor)
+                cells = positive_cells(triangle, increments[-1], nonpositive, floor)
             except DataError as error:
                 raise DataError(prefix + _without_censoring(str(error))) from None
-            if (empty := np.flatnonzero(~cells.usable.any(axis=1))).size:
-                raise DataError(
-                    f"{prefix}Origin {triangle.origins[empty[0]]} has no positive increment, so nothing shows "
-                    f"its size to dependent_gamma. {_REPLACE} {OTHER_MODELS}"
-                )
             arrays.append(cells.amounts)
             notes += [prefix + _without_censoring(note) for note in cells.notes]
         amounts = np.array(arrays)
-        seen = ~np.isnan(amounts).all(axis=1)
-        if (empty := np.flatnonzero(~seen.any(axis=0))).size:
-            where = " in any triangle" if len(triangles) > 1 else ""
-            raise DataError(
-                f"Age {empty[0] + 1} has no positive increment{where}, so nothing shows dependent_gamma what is "
-                f"paid there. {_REPLACE} {OTHER_MODELS}"
-            )
-        for name, ages in zip(triangles, seen, strict=True):
-            if not ages.all():
-                listed = ", ".join(str(age + 1) for age in np.flatnonzero(~ages))
-                notes.append(
-                    f"Triangle {name} has no positive increment at age {listed}, so its payments there are "
-                    "predicted from the other triangles. They are too high if it has finished paying."
-                )
-        return cls(triangles, amounts, tuple(notes))
+        return cls(triangles, np.array(increments), amounts, (*notes, *_borrowing(triangles, amounts)))
+
+    @property
+    def origins(self) -> np.ndarray:
+        """The positions of the origins that have an amount."""
+        return np.flatnonzero(self.known.any(axis=(0, 2)))
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The positions of the ages that have an amount."""
+        return np.flatnonzero(self.known.any(axis=(0, 1)))
+
+    @property
+    def fitted(self) -> np.ndarray:
+        """The amounts of those origins and ages alone."""
+        return self.amounts[:, self.origins][:, :, self.ages]
+
+    def stand_ins(self) -> tuple[np.ndarray, ...]:
+        """Where in `fitted` each unknown cell is predicted. An empty origin or age takes the one before it."""
+        triangle, origin, age = np.nonzero(~self.known)
+        before = (
+            np.searchsorted(kept, at, side="right") - 1 for kept, at in ((self.origins, origin), (self.ages, age))
+        )
+        return triangle, *(place.clip(0) for place in before)
 
     @property
     def known(self) -> np.ndarray:
         """True for the cells that are fitted."""
         return ~np.isnan(self.amounts)
 
-    def observed(self) -> pd.DataFrame:
-        """The fitted cells, in the order of `amounts[known]`."""
-        pairs = zip(self.triangles.items(), self.amounts, strict=True)
+    def observed(self, *, signs: bool) -> pd.DataFrame:
+        """The fitted cells, in the order of `amounts[known]`, with or without their signs."""
+        signed = self.amounts * np.sign(self.increments) if signs else self.amounts
+        pairs = zip(self.triangles.items(), signed, strict=True)
         return stack_cells(
             observed_cells(triangle, amounts, segment=name) for (name, triangle), amounts in pairs
         )
@@ -77,9 +92,35 @@ class PositiveBook:
         return stack_cells(cells_where(triangle, ~known, name) for (name, triangle), known in pairs)
 
 
+def _borrowing(triangles: Mapping[str, Triangle], amounts: np.ndarray) -> list[str]:
+    """Notes on the origins and ages that have no amount of their own."""
+    first, known = next(iter(triangles.values())), ~np.isnan(amounts)
+    by_origin, by_age = known.any(axis=2), known.any(axis=1)
+    if min(by_origin.any(axis=0).sum(), by_age.any(axis=0).sum()) < 2:
+        raise DataError(f"dependent_gamma needs payments in two origins and at two ages. {OTHER_MODELS}")
+    notes = [
+        borrowing_note(axis, tuple(labels), seen.any(axis=0))
+        for axis, labels, seen in (("origin", first.origins, by_origin), ("age", first.ages, by_age))
+        if not seen.any(axis=0).all()
+    ]
+    for name, origins, ages in zip(triangles, by_origin, by_age, strict=True):
+        if (empty := by_origin.any(axis=0) & ~origins).any():
+            raise DataError(
+                f"Triangle {name} has no usable increment for origin {first.origins[empty.argmax()]}, so nothing "
+                'shows its size beside the others. Fit it alone, or pass nonpositive="replace" with a small floor=.'
+            )
+        if (empty := by_age.any(axis=0) & ~ages).any():
+            listed = ", ".join(str(age + 1) for age in np.flatnonzero(empty))
+            notes.append(
+                f"Triangle {name} has no positive increment at age {listed}, so its payments there are "
+                "predicted from the other triangles. They are too high if it has finished paying."
+            )
+    return notes
+
+
 def _without_censoring(message: str) -> str:
     """The shared policy's advice, less the choice that this model does not offer."""
-    return message.replace('"censor" or ', "").replace("alternatives are", "alternative is")
+    return message.replace('"censor" or ', "")
 
 
 def _check_alike(triangles: Mapping[str, Triangle]) -> None:

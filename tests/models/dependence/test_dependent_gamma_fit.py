@@ -183,7 +183,7 @@ def test_resampling_corrects_the_draws_and_hides_no_divergence():
     assert corrected.statistics["diverging"].sum() == (x < -3).sum()
     assert importance.measure(0.5 * x)["efficiency"] == pytest.approx(np.exp(-0.25), abs=0.01)
     assert not importance.cautions(0.5 * x)
-    assert "rests on few draws" in importance.cautions(2 * x)[0]
+    assert "rest on few draws" in importance.cautions(2 * x)[0]
 
 
 def test_a_reserve_whose_variance_rests_on_one_draw_is_pointed_out(example):
