@@ -1,11 +1,13 @@
 """Simulators of the link-ratio models."""
 
+from functools import partial
+
 import numpy as np
 from sbc import Case, Truth, is_known, upper_triangle, with_stan_data
 from scipy import stats
 
 import pystanres as psr
-from pystanres.priors import Uniform
+from pystanres.priors import LogNormal, Normal, Uniform
 
 
 def gamma_gamma(rng):
@@ -31,4 +33,49 @@ def gamma_gamma(rng):
     )
 
 
-CASES = [Case("bayesian_chain_ladder", gamma_gamma, {"warmup": 150})]
+def credibility(mean, rng):
+    """Shi and Hartman, Section 4, with the variance of their tables. The last ages may or may not be settled."""
+    theta_scale, sigma_scale = np.array([0.05, 0.03, 0.02]), np.full((3, 3), 0.8)
+    theta, sigma = (scale * rng.lognormal(0, 0.5, scale.shape) for scale in (theta_scale, sigma_scale))
+    states = {
+        "conjugate": np.zeros(3),
+        "change_point": np.arange(3) >= rng.integers(4),
+        "mixture": rng.random(3) < 0.5,
+    }
+    mean_factor = np.where(states[mean], rng.normal(1, 1e-4, 3), rng.normal(1.05, 0.1, 3))
+    factor = rng.normal(mean_factor, theta, (3, 3))
+    squares = np.full((3, 5, 4), 1000.0)
+    for j in range(3):
+        before = squares[:, :, j]
+        squares[:, :, j + 1] = rng.normal(factor[:, [j]] * before, sigma[:, [j]] * np.sqrt(before))
+    known, before = is_known(squares[0])[:, 1:], squares[:, :, :-1]
+    density = stats.norm.logpdf(squares[:, :, 1:], factor[:, None] * before, sigma[:, None] * np.sqrt(before))
+    priors = {
+        "mean_factor": Normal(1.05, 0.1),
+        "theta_ratio": LogNormal(0, 0.5),
+        "sigma_ratio": LogNormal(0, 0.5),
+    }
+    model = psr.models.Credibility(mean=mean, sigma="bayesian", priors=priors)
+    parameters = {"mean_factor": mean_factor, "theta": theta, "factor[0]": factor[0], "sigma[0]": sigma[0]}
+    return Truth(
+        data={
+            name: upper_triangle(square, cumulative=True) for name, square in zip("abc", squares, strict=True)
+        },
+        model=with_stan_data(model, theta_scale=theta_scale, sigma_scale=sigma_scale),
+        parameters=parameters | ({} if mean == "conjugate" else {"settled": 1.0 * states[mean]}),
+        log_lik=density[:, known].sum(),
+        reserve=np.diff(squares)[:, ~known].sum(),
+    )
+
+
+CASES = [
+    Case("bayesian_chain_ladder", gamma_gamma, {"warmup": 150}),
+    *(
+        Case(name, partial(credibility, mean), {"warmup": 100}, small=small)
+        for name, mean, small in (
+            ("credibility", "conjugate", 0),
+            ("credibility_change_point", "change_point", 30),
+            ("credibility_mixture", "mixture", 0),
+        )
+    ),
+]

@@ -119,7 +119,8 @@ class Credibility(StanModel):
 
         return replace(
             shared,
-            stan_data=shared.stan_data | {"own_factor": book.own, "volume": book.volume, "group_factor": group},
+            stan_data=shared.stan_data
+            | {"own_factor": book.own, "volume": book.volume, "group_factor": group},
             settings=Settings(target_accept=0.9),
             inits=inits,
             hidden=[*shared.hidden, *["sigma"] * (self.sigma == "plug_in")],

@@ -16,7 +16,9 @@ def check_lags(order: int, season: int) -> None:
             raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
-def cell_layout(amounts: np.ndarray, unknown: tuple[np.ndarray, ...], order: int, season: int) -> dict[str, Any]:
+def cell_layout(
+    amounts: np.ndarray, unknown: tuple[np.ndarray, ...], order: int, season: int
+) -> dict[str, Any]:
     """The program's cells and index vectors, counted from 1.
 
     Args:

@@ -134,7 +134,9 @@ class DependentGamma(StanModel):
 
         def finish(variables: Variables) -> Variables:
             finished = {name: values for name, values in variables.items() if name not in _BY_CELL}
-            finished["log_lik"] = variables["log_lik"] + log_jacobian + (signs.log_lik(variables) if signs else 0)
+            finished["log_lik"] = (
+                variables["log_lik"] + log_jacobian + (signs.log_lik(variables) if signs else 0)
+            )
             for name, cells in (("y_rep", book.known), ("y_future", ~book.known)):
                 size = np.abs(variables[name]) * sizes[np.nonzero(cells)[0]]
                 finished[name] = np.sign(variables[name]) * (self.unit or 1) * size ** (1 / self.power)
@@ -179,7 +181,7 @@ class DependentGamma(StanModel):
             hidden=("log_beta", *_COORDINATES, importance.WEIGHT),
             notes=book.notes,
             finish=finish,
-            plug_in=_plug_in,
+            plug_in=partial(_plain_plug_in, layout["lags"]),
             y=y,
             rough=rough,
             signs=signs,
@@ -193,6 +195,7 @@ class DependentGamma(StanModel):
             settings=_ONE_OR_TWO if len(plain.y) < 3 else _BOOK,
             inits=partial(_twin_start, plain.y, plain.rough),
             metric=None,
+            plug_in=_twin_plug_in,
         )
 
     def _prepare_released(self, data: Any) -> Problem:
@@ -275,8 +278,20 @@ def _twin_start(y: np.ndarray, rough: RoughFit, rng: np.random.Generator) -> Poi
     }
 
 
-def _plug_in(variables: Variables) -> tuple[Point, Point]:
+def _plain_plug_in(lags: np.ndarray, variables: Variables) -> tuple[Point, Point]:
+    """The data fix the cells' means on a curved ridge, which the mean of beta would miss."""
+    point = {}
+    if {"alpha", "beta", "gamma"} <= set(variables):
+        beta, gammas = variables["beta"], lags @ variables["gamma"]
+        pi = np.exp(np.log((1 + gammas) / (beta + gammas)).mean(axis=(0, 1)))
+        gammas = gammas.mean(axis=(0, 1))
+        point["log_beta"] = np.log(np.maximum((1 + gammas) / pi - gammas, beta.min(axis=(0, 1))))
+        point["alpha"] = np.exp(np.log(variables["alpha"]).mean(axis=(0, 1)))
+    return point, {"particles": _PLUG_IN_PARTICLES}
+
+
+def _twin_plug_in(variables: Variables) -> tuple[Point, Point]:
     """Gamma and beta have long left tails in logs, so their means are taken before the logarithm."""
-    logs = {"gamma_score", "scale_score", "log_beta"} & set(variables)
+    logs = {"gamma_score", "scale_score"} & set(variables)
     point = {name: np.log(np.exp(variables[name]).mean(axis=(0, 1))) for name in logs}
     return point, {"particles": _PLUG_IN_PARTICLES}

@@ -69,7 +69,8 @@ class PositiveBook:
         """Where in `fitted` each unknown cell is predicted. An empty origin or age takes the one before it."""
         triangle, origin, age = np.nonzero(~self.known)
         before = (
-            np.searchsorted(kept, at, side="right") - 1 for kept, at in ((self.origins, origin), (self.ages, age))
+            np.searchsorted(kept, at, side="right") - 1
+            for kept, at in ((self.origins, origin), (self.ages, age))
         )
         return triangle, *(place.clip(0) for place in before)
 

@@ -46,7 +46,9 @@ class Chance:
         """Draws with the shape `lead`, then triangle and age."""
         draws = np.zeros((*lead, *self.mean.shape))
         for triangle in np.flatnonzero(self.weights.any(axis=1)):
-            draws[..., triangle, :] = self.curves[rng.choice(len(self.curves), lead, p=self.weights[triangle])]
+            draws[..., triangle, :] = self.curves[
+                rng.choice(len(self.curves), lead, p=self.weights[triangle])
+            ]
         return draws
 
 

@@ -158,10 +158,7 @@ class PaidIncurredChain(StanModel):
             priors=priors,
             settings=Settings(target_accept=0.9),
             inits=start,
-            dims={
-                name: ["link"]
-                for name in ("log_factor", "link_sd", "factor_variance")
-            },
+            dims={name: ["link"] for name in ("log_factor", "link_sd", "factor_variance")},
             coords={"link": link_labels(links.n_ages)},
             hidden=_WORKING | (set() if fixed_sd is None else {"link_sd"}),
             notes=links.notes,

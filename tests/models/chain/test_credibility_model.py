@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from twin_support import assert_plain_matches_twin
 
 import pystanres as psr
 from pystanres import credibility, priors
@@ -27,6 +28,21 @@ PUBLISHED = pd.DataFrame.from_dict(
         "26077": (42_301, 6_207, 42_212, 6_208, 0.291),
     },
     orient="index",
+)
+# The same four figures from Table 3, under the change-point prior.
+TABLE_3 = pd.DataFrame(
+    [
+        (410_435, 18_217, 410_483, 18_189),
+        (157_670, 46_508, 156_102, 46_060),
+        (67_681, 6_863, 67_663, 6_818),
+        (145_140, 11_165, 145_104, 11_212),
+        (99_813, 9_437, 99_940, 9_427),
+        (83_543, 8_011, 83_692, 8_021),
+        (88_409, 7_511, 88_209, 7_551),
+        (82_378, 12_396, 82_236, 12_350),
+        (42_236, 6_216, 42_196, 6_235),
+    ],
+    PUBLISHED.index,
 )
 MEAN_PRIOR = {"mean_factor": priors.Normal(1.1, 0.5)}
 
@@ -83,13 +99,29 @@ def sigmas(fit, age):
 
 
 @pytest.mark.parametrize(("theta", "column"), [(math.inf, 0), (1, 2)])
-def test_table_2(fits, theta, column):
-    ours = fits[theta].table("variance").loc[PUBLISHED.index]
-    np.testing.assert_allclose(ours["reserve"], PUBLISHED[column], rtol=0.015)
-    np.testing.assert_allclose(ours["total_sd"], PUBLISHED[column + 1], rtol=0.05)
-    simulated = fits[theta].reserves("segment").loc[PUBLISHED.index]
-    np.testing.assert_allclose(simulated["mean"], PUBLISHED[column], rtol=0.015)
+@pytest.mark.parametrize("mean", ["conjugate", "change_point"])
+def test_tables_2_and_3(nine, fits, mean, theta, column):
+    published = PUBLISHED if mean == "conjugate" else TABLE_3
+    fit = fits[theta] if mean == "conjugate" else psr.fit(nine, Credibility(mean=mean, theta=theta), seed=1)
+    ours, simulated = fit.table("variance").drop("total"), fit.reserves("segment").drop("total")
+    # Four Monte Carlo errors, of our 4,000 draws and the paper's 10,000.
+    error = 4 * np.sqrt(1 / 4000 + 1 / 10_000)
+    assert (abs(ours["reserve"] - published[column]) < error * ours["estimation_sd"]).all()
+    np.testing.assert_allclose(ours["total_sd"], published[column + 1], rtol=0.025)
+    assert (abs(simulated["mean"] - published[column]) < error * ours["total_sd"]).all()
     np.testing.assert_allclose(simulated["sd"], ours["total_sd"], rtol=0.04)
+
+
+@pytest.mark.slow
+def test_figure_5_the_prior_on_the_mean_factors_matters_little(nine):
+    def table(prior):
+        return psr.fit(nine, Credibility(theta=0.1, priors=prior), seed=1, draws=500).table("variance")
+
+    flat, pairs = table("default"), itertools.product((0.5, 1, 2), (0.1, 1))
+    moves = pd.concat([table({"mean_factor": priors.Normal(a, b)}) / flat - 1 for a, b in pairs]).abs()
+    assert moves["reserve"].max() == pytest.approx(0.095, abs=0.005)
+    assert moves.loc["total", "reserve"].max() == pytest.approx(0.03, abs=0.003)
+    assert moves["total_sd"].max() < 0.035
 
 
 def test_process_variance_at_an_infinite_theta_is_macks(nine, fits):
@@ -101,7 +133,9 @@ def test_process_variance_at_an_infinite_theta_is_macks(nine, fits):
 
 def test_out_of_sample_p_values_of_table_4(records, fits):
     table = credibility.p_values(fits[math.inf], {code: record.realised for code, record in records.items()})
-    np.testing.assert_allclose(table["p_value"], PUBLISHED[4], atol=0.03)
+    # Four Monte Carlo errors, of our 4,000 draws and the paper's 10,000, and its rounding.
+    error = np.sqrt(PUBLISHED[4] * (1 - PUBLISHED[4]) * (1 / 4000 + 1 / 10_000))
+    assert (abs(table["p_value"] - PUBLISHED[4]) < 4 * error + 0.0005).all()
     by_total = credibility.p_values(fits[math.inf], table["realised"].to_dict())
     pd.testing.assert_frame_equal(by_total, table)
 
@@ -210,6 +244,29 @@ def test_simulated_parameters_are_recovered():
         draws = fit.draws(name)
         assert (np.abs(draws.mean(axis=0) - truth) < 3 * draws.std(axis=0)).all()
     assert np.median(fit.draws("sigma")) == pytest.approx(0.6, rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"sigma": "bayesian", "variance": "squared", "theta": "common"}])
+def test_the_plain_program_matches_its_twin(nine, options):
+    book = dict(list(nine.items())[:4])
+    plain, twin = assert_plain_matches_twin(book, Credibility(**options), ["factor", "mean_factor", "theta"])
+    assert plain.dic().pd == pytest.approx(twin.dic().pd, abs=2)
+    np.testing.assert_allclose(
+        credibility.weight_matrix(plain, 2), credibility.weight_matrix(twin, 2), atol=0.02
+    )
+
+
+def test_an_excluded_link_is_left_out_of_the_insurers_own_factor(small):
+    book = {**small, "insurer 0": small["insurer 0"].excluding(links=[(2, 1)])}
+    fit, kept = (
+        psr.fit(book, Credibility(theta=math.inf), seed=1),
+        small["insurer 0"].cumulative().loc[[1, 3, 4]],
+    )
+    row = fit.table("factors").loc[("insurer 0", 1)]
+    assert row["chain_ladder"] == pytest.approx(kept[2].sum() / kept[1].sum())
+    assert row["factor"] == pytest.approx(row["chain_ladder"], abs=4 * row["sd"] / np.sqrt(4000))
+    assert len(fit.table("residuals")) == 3 * 10 - 1
 
 
 def test_triangles_of_other_shapes_borrow_what_they_lack(small):

@@ -146,6 +146,15 @@ def test_flat_ages_and_zeros_are_fitted_with_notes(genins):
     np.testing.assert_allclose(fit.predictive.by("origin")[2010], 0, atol=1e-9)
 
 
+def test_exclusions_give_the_chain_ladder_without_those_links(genins):
+    judged = genins.excluding(links=[(genins.origins[3], 1)], diagonals=[genins.calendar_label(-2)])
+    fit, ladder = psr.fit(judged, "bayesian_chain_ladder", seed=1), psr.classical.chain_ladder(judged)
+    assert abs(ladder.reserve / psr.classical.chain_ladder(genins).reserve - 1) > 0.01
+    assert fit.table("exact").loc["total", "reserve"] == pytest.approx(ladder.reserve)
+    assert_agrees(fit, psr.classical.gamma_gamma(judged))
+    assert fit.draws("log_lik").shape[1] == 45 - 1 - 7
+
+
 def test_a_negative_latest_amount_is_refused(raa):
     with pytest.raises(psr.DataError, match="origin 1990, age 1"):
         psr.fit(raa.replace({(1990, 1): -5}), "bayesian_chain_ladder")

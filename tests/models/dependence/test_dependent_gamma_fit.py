@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from twin_support import assert_plain_matches_twin
 
 import pystanres as psr
 from pystanres.checks.chain_statistics import chain_statistics
@@ -132,21 +133,70 @@ def test_a_negative_cell_is_set_aside_with_a_warning_and_order_0_has_no_correlat
         psr.dependence.summary(fit, "rho")
 
 
-def test_an_age_without_data_is_borrowed_from_other_triangles_or_refused():
+def test_an_age_without_data_is_borrowed_from_other_triangles_or_from_the_age_before():
     book = book_of(AMOUNTS)
     book["b"] = book["b"].replace({(1, 4): 0})
     assert "Triangle b has no positive increment at age 4" in DependentGamma()._prepare(book).notes[-1]
-    with pytest.raises(psr.DataError, match="Age 4 has no positive increment"):
-        psr.fit(book["b"], "dependent_gamma")
+    alone = fit_quietly(book["b"], "dependent_gamma", **SHORT)
+    assert "no usable amount for age 4" in alone.notes[-1]
+    cells, medians = alone.predictive.cells, np.median(alone.predictive.draws, axis=0)
+    assert medians[cells["origin"] == 4][-1] == pytest.approx(medians[cells["origin"] == 4][-2], rel=0.25)
+    assert alone.table("pi_star").index.get_level_values("age").tolist() == [1, 2, 3]
     assert len(DependentGamma(nonpositive="replace", floor=0.01)._prepare(book["b"]).observed) == 10
     with pytest.raises(psr.DataError, match="Triangle b: 1 cell is zero"):
         psr.fit(book, DependentGamma(nonpositive="refuse"))
 
 
+def test_an_excluded_cell_is_not_learned_from(raa):
+    wild = raa.incremental()
+    wild.loc[1984, 3] *= 50
+    sound, distorted = (
+        DependentGamma()._prepare(each.excluding(links=[(1984, 2)]))
+        for each in (raa, psr.Triangle.from_wide(wild, cumulative=False))
+    )
+    assert len(sound.observed) == 53
+    np.testing.assert_equal(sound.all_stan_data, distorted.all_stan_data)
+
+
+def test_zeros_and_recoveries_come_as_often_as_in_the_data():
+    rng = np.random.default_rng(1)
+    sizes = rng.gamma(20, [5, 3, 1, 0.5], (60, 4))
+    signs = np.column_stack([rng.choice([1, 0, -1], 60, p=[1 - 2 * p, p, p]) for p in (0, 0.04, 0.14, 0.33)])
+    known = np.where(np.add.outer(range(60), range(4)) < 60, sizes * signs, np.nan)
+    triangle = psr.Triangle.from_wide(known, cumulative=False)
+    fit = fit_quietly(triangle, DependentGamma(nonpositive="model"), **SHORT | {"chains": 1})
+    assert not fit.notes
+    last = fit.predictive.draws[:, fit.predictive.cells["age"] == 4]
+    assert (last == 0).mean() == pytest.approx((signs[:57, 3] == 0).mean(), abs=0.08)
+    assert (last < 0).mean() == pytest.approx((signs[:57, 3] < 0).mean(), abs=0.08)
+    assert np.abs(last[last != 0]).mean() == pytest.approx(10, rel=0.2)
+    assert not fit.draws("y_imputed").any()
+    assert (fit._record.posterior.observed["amount"] < 0).sum() == (known < 0).sum()
+
+
+def test_modelling_signs_takes_nothing_off_a_triangle_of_payments():
+    default, signed = (
+        fit_quietly(book_of(AMOUNTS)["a"], DependentGamma(nonpositive=policy), **SHORT | {"chains": 1})
+        for policy in ("unknown", "model")
+    )
+    np.testing.assert_array_equal(default.reserve_draws(), signed.reserve_draws())
+    assert default.dic() == signed.dic()
+
+
+@pytest.mark.slow
+def test_the_plain_program_matches_its_twin(raa):
+    plain, twin = assert_plain_matches_twin(raa, "dependent_gamma", ["alpha_star", "rho", "gamma"], draws=750)
+    assert plain.dic().pd == pytest.approx(twin.dic().pd, abs=3)
+
+
 def test_unsuitable_data_are_refused_with_the_cause(raa):
     book = book_of(AMOUNTS)
-    with pytest.raises(psr.DataError, match="Origin 4 has no positive increment"):
-        psr.fit(book["a"].replace({(4, 1): 0}), "dependent_gamma")
+    with pytest.raises(psr.DataError, match="Triangle a has no usable increment for origin 4"):
+        psr.fit({**book, "a": book["a"].replace({(4, 1): 0})}, "dependent_gamma")
+    with pytest.raises(psr.DataError, match="every cell of origin 1990"):
+        psr.fit(raa.excluding(diagonals=[1990]), "dependent_gamma")
+    with pytest.raises(psr.DataError, match="Age 9 has no usable increment"):
+        psr.fit(raa.replace({(1981, 9): None, (1982, 9): None}), DependentGamma(season=2))
     with pytest.raises(psr.DataError, match="raa and a have different origins"):
         psr.fit({**book, "raa": raa}, "dependent_gamma")
     with pytest.raises(psr.DataError, match="only 4 ages"):

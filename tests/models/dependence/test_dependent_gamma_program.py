@@ -14,7 +14,7 @@ NAN = np.nan
 # The second origin has a hole, and the third ends before its diagonal.
 AMOUNTS = np.array([[1.3, 0.4, 2.2, 0.9], [2.5, NAN, 0.7, NAN], [0.6, NAN, NAN, NAN], [1.9, NAN, NAN, NAN]])
 TRIANGLE = psr.Triangle.from_wide(AMOUNTS, cumulative=False)
-ENGINE, PROGRAM = choose_engine("embedded"), Program.bundled("dependent_gamma")
+ENGINE, PROGRAM = choose_engine("embedded"), Program.twin("dependent_gamma")
 POINT = {
     "gamma_score": np.array([0.2, -1.5, 0.6, -0.3]),
     "scale_score": np.array([-0.5]),
@@ -26,7 +26,7 @@ POINT = {
 
 def stand_still(draws, **options):
     """Generated quantities drawn many times at POINT."""
-    problem = psr.models.DependentGamma(unit=1, **options)._prepare(TRIANGLE)
+    problem = psr.models.DependentGamma(unit=1, **options)._prepare_twin(TRIANGLE)
     settings = Settings(chains=1, draws=draws, warmup=0, adapt=False, step_size=1e-300, max_depth=1)
     run = ENGINE.sample(PROGRAM, problem.all_stan_data, settings, [POINT])
     return {name: values[0] for name, values in run.variables.items()}
@@ -81,7 +81,7 @@ def test_log_lik_is_each_cell_given_the_earlier_ones():
 
 
 def test_the_jacobian_of_the_samplers_coordinates():
-    data = psr.models.DependentGamma(unit=1)._prepare(TRIANGLE).all_stan_data
+    data = psr.models.DependentGamma(unit=1)._prepare_twin(TRIANGLE).all_stan_data
     scores = [name for name in POINT if name.endswith("_score")]
 
     def parameters(name, at, step):
@@ -102,7 +102,7 @@ def test_the_jacobian_of_the_samplers_coordinates():
 def test_the_sampled_density_times_the_weight_is_the_papers_posterior():
     from scipy.integrate import quad
 
-    problem = psr.models.DependentGamma(unit=1, priors="paper", particles=2)._prepare(TRIANGLE)
+    problem = psr.models.DependentGamma(unit=1, priors="paper", particles=2)._prepare_twin(TRIANGLE)
     settings = Settings(chains=1, draws=8, warmup=30)
     run = ENGINE.sample(PROGRAM, problem.all_stan_data, settings, [POINT])
     draws = {name: values[0] for name, values in run.variables.items()}

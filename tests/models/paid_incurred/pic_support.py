@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import pystanres as psr
 from pystanres.engines import Program, choose_engine
@@ -126,3 +126,40 @@ def assert_ends_meet(fit):
     rows = fit.predictive.cells["row"].to_numpy() - 1
     incurred = fit.predictive.incurred @ np.eye(paid.shape[1])[rows] + fit.data.incurred.latest().to_numpy()
     np.testing.assert_allclose(paid[:, np.unique(rows)], incurred[:, np.unique(rows)], rtol=1e-9)
+
+
+def full_bayes(data, log_prior, draws=20_000):
+    """The total's posterior mean and s.d. by importance sampling, for a square pair with flat priors on the factors.
+
+    Each link's s.d. is drawn given its own link ratios, and weighted by the gaps. `log_prior` is of the s.d. over
+    its sample estimate.
+    """
+    paid, incurred = amounts(data)
+    n, rng = len(paid), np.random.default_rng(1)
+    links = np.c_[np.diff(np.log(paid), prepend=0), np.diff(np.log(incurred))]
+    count, average = (~np.isnan(links)).sum(axis=0), np.nanmean(links, axis=0)
+    estimate = psr.paid_incurred.closed_form(data).factors["link_sd"].to_numpy()
+    ratio = np.geomspace(1e-4, 30, 4000)
+    density = log_prior(ratio) + np.log(ratio) - np.outer(count - 1, np.log(ratio) + 0.5 / ratio**2)
+    variance = (
+        estimate * np.transpose([rng.choice(ratio, draws, p=p) for p in special.softmax(density, 1)])
+    ) ** 2
+
+    # The sums of the open origins' future paid links, and their gaps, are jointly normal given the variances.
+    future = np.isnan(links[1:])
+    sums = np.r_[future & (np.arange(2 * n - 1) < n), future * np.where(np.arange(2 * n - 1) < n, 1, -1)]
+    same_origin = np.tile(np.eye(n - 1), (2, 2))
+    scaled = sums * variance[:, None]
+    covariance = same_origin * (scaled @ sums.T) + scaled / count @ sums.T
+    latest = data.paid.latest().to_numpy()[1:]
+    miss = np.log(data.incurred.latest().to_numpy()[1:] / latest) - sums[n - 1 :] @ average
+    cross, of_gaps = covariance[:, : n - 1, n - 1 :], covariance[:, n - 1 :, n - 1 :]
+    precision = np.linalg.inv(of_gaps)
+    weight = special.softmax(-0.5 * (precision @ miss @ miss + np.linalg.slogdet(of_gaps)[1]))
+    left = covariance[:, : n - 1, : n - 1] - cross @ precision @ cross.transpose(0, 2, 1)
+    ultimate = latest * np.exp(
+        sums[: n - 1] @ average + cross @ precision @ miss + np.einsum("sii->si", left) / 2
+    )
+    reserve = (ultimate - latest).sum(axis=1)
+    process = np.einsum("si,sij,sj->s", ultimate, np.expm1(left), ultimate)
+    return weight @ reserve, np.sqrt(weight @ (process + (reserve - weight @ reserve) ** 2))

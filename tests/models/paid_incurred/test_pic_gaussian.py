@@ -89,7 +89,9 @@ def test_the_programs_agree_with_one_big_normal_vector(small, case, hyperpriors)
         sd = np.tile(values["link_sd"], 7)
         exact = Dense(small, unit_covariance * np.outer(sd, sd)).log_likelihood(factor)
         # Stan's density includes the Jacobian of the factors' multipliers.
-        offsets.append(log_density(small, model, **point) - np.log(values["link_sd"]).sum() - log_prior - exact)
+        offsets.append(
+            log_density(small, model, **point) - np.log(values["link_sd"]).sum() - log_prior - exact
+        )
         assert values["log_lik"].sum() == pytest.approx(exact, abs=1e-6)
     assert offsets[0] == pytest.approx(offsets[1], abs=1e-5)
 
