@@ -44,12 +44,13 @@ parameters {
   matrix<lower=fmax(0, prior_lower(prior_sigma_ratio)),
          upper=prior_upper(prior_sigma_ratio)>[learn_sigma * n_insurers, n_ages] sigma_ratio;
   // An offset and a multiplier change no density. They tell Stan how closely the data fix each factor.
-  vector<offset=group_factor, multiplier=mean_factor_sd(volume, scaled(theta_scale, theta_ratio),
-         scaled_matrix(sigma_scale, sigma_ratio), prior_mean_factor[3])>[n_ages] mean_factor;
-  matrix<offset=credible_factor(own_factor, mean_factor, volume, scaled(theta_scale, theta_ratio),
-                                scaled_matrix(sigma_scale, sigma_ratio)),
-         multiplier=credible_factor_sd(volume, scaled(theta_scale, theta_ratio),
-                                       scaled_matrix(sigma_scale, sigma_ratio))>[n_insurers, n_ages] factor;
+  vector<offset=group_factor,
+         multiplier=inv_sqrt(group_precision(volume, scaled(theta_scale, theta_ratio),
+                                             scaled_matrix(sigma_scale, sigma_ratio), prior_mean_factor[3]))>[n_ages] mean_factor;
+  matrix<offset=own_factor + pull_to_group(own_factor, mean_factor, volume, scaled(theta_scale, theta_ratio),
+                                           scaled_matrix(sigma_scale, sigma_ratio)),
+         multiplier=sqrt(factor_variance(volume, scaled(theta_scale, theta_ratio),
+                                         scaled_matrix(sigma_scale, sigma_ratio)))>[n_insurers, n_ages] factor;
 }
 transformed parameters {
   vector[n_ages] theta = scaled(theta_scale, theta_ratio);

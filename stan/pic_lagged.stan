@@ -31,9 +31,9 @@ parameters {
   vector<lower=fmax(0, prior_lower(prior_sd_ratio)), upper=prior_upper(prior_sd_ratio)>[learn_sd * (n_ages - 1)] tau_ratio;
   // An offset and a multiplier change no density. They tell Stan that a mean is as uncertain as its links vary.
   vector<offset=head(average_link, n_ages),
-         multiplier=link_sds(sigma_ratio, head(sd_scale, n_ages), smallest_sd)>[n_ages] Phi;
+         multiplier=sqrt(link_variances(sigma_ratio, head(sd_scale, n_ages), smallest_sd))>[n_ages] Phi;
   vector<offset=tail(average_link, n_ages - 1),
-         multiplier=link_sds(tau_ratio, tail(sd_scale, n_ages - 1), smallest_sd)>[n_ages - 1] Psi;
+         multiplier=sqrt(link_variances(tau_ratio, tail(sd_scale, n_ages - 1), smallest_sd))>[n_ages - 1] Psi;
   vector<lower=fmax(0, prior_lower(prior_factor_variance)),
          upper=prior_upper(prior_factor_variance)>[hyperpriors * n_links] factor_variance;
   vector<lower=fmax(-1, prior_lower(prior_rho)), upper=fmin(1, prior_upper(prior_rho))>[2 * learn_rho] free_rho;

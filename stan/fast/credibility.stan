@@ -1,3 +1,3 @@
-// The fast twin of credibility.stan b39512ef1cf7d2ef
+// The fast twin of credibility.stan 602f9101a29fe21e
 // With no age settled, the program of the other two priors has the same posterior.
 #include credibility_integrated.stan

@@ -1,8 +1,12 @@
 // From the links of a paid-incurred chain to its cells; data/paid_incurred.stan gives the layout of both.
 
+vector link_variances(vector sd_ratio, data vector sd_scale, data real smallest_sd) {
+  if (rows(sd_ratio) == 0) return square(sd_scale);
+  else return square(sd_scale .* sd_ratio) + square(smallest_sd);
+}
+
 vector link_sds(vector sd_ratio, data vector sd_scale, data real smallest_sd) {
-  if (rows(sd_ratio) == 0) return sd_scale;
-  else return sqrt(square(sd_scale .* sd_ratio) + square(smallest_sd));
+  return sqrt(link_variances(sd_ratio, sd_scale, smallest_sd));
 }
 
 vector row_sums(matrix x) {

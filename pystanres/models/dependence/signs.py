@@ -34,7 +34,7 @@ class Chance:
         log_weights -= (first**2 + last**2) / 2
         weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
         # A prior alone must not take anything off the reserve.
-        weights *= happened.any(axis=(1, 2))[:, None] / weights.sum(axis=1, keepdims=True)
+        weights *= np.reshape(happened.any(axis=(1, 2)), (-1, 1)) / weights.sum(axis=1, keepdims=True)
         return cls(1 / (1 + np.exp(-log_odds)), weights)
 
     @property
