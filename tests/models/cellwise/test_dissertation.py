@@ -1,6 +1,7 @@
 """The figures of "Bayesian Modelling of Outstanding Liabilities in Non-Life Insurance" (2011), on RAA."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pystanres as psr
@@ -24,6 +25,38 @@ TABLE_2 = {
     "intercept": (7.137, 0.207, 0.0024),
     "sigma_squared": (0.7978, 0.200, 0.0016),
 }
+
+# Table 6: each origin's future cells, from the second origin on.
+TABLE_6 = [
+    [397],
+    [503, 617],
+    [1841, 632, 779],
+    [1730, 1278, 442, 529],
+    [2564, 1644, 1194, 423, 501],
+    [3280, 2055, 1254, 923, 317, 384],
+    [5632, 5589, 3403, 2159, 1598, 557, 668],
+    [8288, 5226, 5264, 3166, 2006, 1485, 511, 599],
+    [15110, 13900, 8778, 8805, 5334, 3413, 2433, 852, 1018],
+]
+# The dissertation keeps 20,000 draws, and the errors of its Table 2 make them worth at least 5,000.
+THEIR_DRAWS = 5000
+
+
+def expected_amounts(fit):
+    """Draws of each future cell's mean given the parameters, which are far less noisy than the amounts."""
+    future = (fit._record.posterior.unknown["step"] > 0).to_numpy()
+    return np.exp(fit.draws("mu_future")[:, future] + fit.draws("sigma_squared")[:, None] / 2)
+
+
+def assert_means(fit, weights, published):
+    """Sums of future cells have the published means, within the two runs' Monte Carlo errors."""
+    expected, amounts = expected_amounts(fit) @ weights, fit.predictive.draws @ weights
+    error = np.sqrt(amounts.var(axis=0) / THEIR_DRAWS + expected.var(axis=0) / len(expected))
+    assert np.all(np.abs(expected.mean(axis=0) - published) < 3 * error)
+
+
+def grouped(fit, by):
+    return pd.get_dummies(fit.predictive.cells[by]).to_numpy(dtype=float)
 
 
 @pytest.fixture(scope="module", params=["default", "paper"])
@@ -53,9 +86,20 @@ def test_lognormal_deviance(lognormal):
 
 def test_lognormal_reserve(lognormal):
     reserve = lognormal.reserve_draws()
-    assert reserve.mean() == pytest.approx(129_076, rel=0.05)
+    assert_means(lognormal, np.ones(45), 129_076)
     assert np.median(reserve) == pytest.approx(102_000, rel=0.025)
     assert np.quantile(reserve, 0.975) == pytest.approx(379_607, rel=0.08)
+
+
+def test_tables_6_7_9_and_11(lognormal):
+    assert_means(lognormal, np.eye(45), np.concatenate(TABLE_6))
+    by_origin = grouped(lognormal, "origin")
+    assert_means(lognormal, by_origin, [397, 1119, 3252, 3979, 6326, 8212, 19606, 26545, 59640])
+    assert_means(lognormal, by_origin, [396, 1120, 3260, 3982, 6347, 8105, 19680, 26650, 59680])
+    by_year = [39345, 30941, 21114, 16004, 9756, 5839, 3612, 1451, 1018]
+    assert_means(lognormal, grouped(lognormal, "step"), by_year)
+    with pytest.raises(AssertionError):
+        assert_means(lognormal, grouped(lognormal, "step"), 1.1 * np.array(by_year))
 
 
 def test_p_values(lognormal):
@@ -68,9 +112,38 @@ def test_p_values(lognormal):
 def test_exponential(exponential):
     dic = exponential.dic()
     assert (dic.dbar, dic.dhat, dic.dic) == pytest.approx((969.0, 951.1, 986.9), abs=0.8)
-    assert exponential.draws("intercept").mean() == pytest.approx(7.516, abs=0.03)
     assert np.median(exponential.reserve_draws()) == pytest.approx(105_700, rel=0.035)
     assert not exponential.diagnostics().mean_ok
+
+
+def assert_effects(fit, published, their_error):
+    """The origin effects, the age effects and the intercept, in that order."""
+    table = fit.summary(["origin_effect", "age_effect", "intercept"])
+    assert np.all(np.abs(table["mean"] - published) < 4 * np.hypot(their_error, table["mcse_mean"]))
+
+
+def test_table_13(exponential):
+    origins = [-0.1169, -0.0647, 0.0362, 0.2487, 0.1377, -0.1745, -0.3514, 0.0399, 0.0137, 0.2313]
+    ages = [0.4157, 1.134, 1.159, 0.6881, 0.5359, 0.2969, -0.2499, -0.7938, -1.474, -1.712]
+    errors = [49, 69, 54, 65, 65, 68, 73, 83, 106, 175, 54, 52, 63, 60, 58, 71, 72, 89, 97, 178, 104]
+    assert_effects(exponential, [*origins, *ages, 7.516], np.array(errors) / 1e4)
+
+
+def test_table_12(raa):
+    origins = [-0.1668, -0.2825, 0.1483, 0.3728, -0.0125, -0.0861, -0.3745, 0.1343, -0.0068, 0.2737]
+    ages = [0.2152, 1.316, 1.223, 0.754, 0.7473, 0.2262, -0.2937, -0.5933, -1.77, -1.825]
+    errors = [25, 29, 28, 27, 30, 32, 34, 48, 68, 118, 25, 30, 27, 26, 30, 31, 45, 44, 64, 115, 25]
+    fit = psr.fit(raa, Lognormal(priors="uniform"), seed=1)
+    assert_effects(fit, [*origins, *ages, 7.134], np.array(errors) / 1e4)
+
+
+def test_the_chain_ladder_of_tables_8_to_10(raa):
+    # Table 8 prints the newest origin's cell at age 3 as 3,358, a slip for 3,858.
+    newest = [4125, 3858, 2721, 2192, 1696, 698, 577, 304, 168]
+    assert psr.classical.chain_ladder(raa).by_origin["reserve"][1990] == pytest.approx(sum(newest), abs=3)
+    treatments = [raa, raa.replace({(1982, 7): 1}), raa.replace({(1982, 7): 16_000}, cumulative=True)]
+    reserves = [psr.classical.chain_ladder(triangle).reserve for triangle in treatments]
+    assert reserves == pytest.approx([52_135, 52_275, 51_523], abs=2)  # sums of nine rounded figures
 
 
 def test_convergence(lognormal, exponential):
@@ -107,15 +180,18 @@ def test_uniform_priors_give_the_closed_form(raa, constraint):
 
 
 @pytest.mark.slow
-def test_the_four_treatments_of_table_10(raa):
-    def next_year(triangle, model="lognormal"):
-        return psr.fit(triangle, model, seed=1, draws=5000).reserves(by="calendar")["mean"].iloc[0]
-
-    # Next year's payments: the means of later years, and so of the total, are far less certain.
-    assert next_year(raa, Lognormal(nonpositive="replace", floor=1)) == pytest.approx(88_417, rel=0.15)
-    assert next_year(raa.replace({(1982, 7): 16_000}, cumulative=True)) == pytest.approx(38_689, rel=0.05)
-    assert next_year(raa) == pytest.approx(39_343, rel=0.05)
-    assert next_year(raa.replace({(1982, 1): None})) == pytest.approx(25_902, rel=0.05)
+@pytest.mark.parametrize(
+    ("changes", "cumulative", "published"),
+    [
+        ({(1982, 7): 1}, False, [88_417, 68_315, 49_221, 35_971]),
+        ({(1982, 7): 16_000}, True, [38_689, 30_055, 20_505, 15_306]),
+        ({(1982, 7): None, (1982, 1): None}, False, [25_902, 19_615, 13_093, 9424]),
+    ],
+)
+def test_the_treatments_of_table_10(raa, changes, cumulative, published):
+    # The third treatment is Table 9's. The last digit of 19,61_ is illegible.
+    fit = psr.fit(raa.replace(changes, cumulative=cumulative), Lognormal(priors="paper"), seed=1, draws=5000)
+    assert_means(fit, grouped(fit, "step")[:, :4], published)
 
 
 def test_priors_by_name(raa):
