@@ -49,8 +49,10 @@ def _accumulate(increments: np.ndarray, known: np.ndarray, future: np.ndarray) -
     for end in np.flatnonzero(~np.isnan(known) & ~future).tolist():
         steps = increments[:, start : end + 1].cumsum(axis=1)
         if end > start:
-            # Imputed increments share out what was paid across the gap.
-            steps *= (known[end] - level) / steps[:, -1:]
+            # Imputed increments, which may be zero or negative, share out by size what was paid across the gap.
+            sizes = np.abs(increments[:, start : end + 1])
+            sizes = np.where(sizes.any(axis=1, keepdims=True), sizes, 1).cumsum(axis=1)
+            steps = sizes * (known[end] - level) / sizes[:, -1:]
         result[:, start : end + 1] = level + steps
         level, start = known[end], end + 1
     result[:, start:] = level + increments[:, start:].cumsum(axis=1)
