@@ -17,17 +17,21 @@ Data = Triangle | PaidIncurred | dict[str, Triangle] | dict[str, PaidIncurred]
 _COLUMNS = {"nargs": "+", "metavar": "COLUMN"}
 # Each is the reader's keyword of the same name.
 _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "value": ("the column of amounts, or a word in a wide table's title", {"metavar": "NAME"}),
-    "paid": ("with --incurred: the column, sheet or title of the paid amounts", {"metavar": "NAME"}),
-    "incurred": ("with --paid: the same for the incurred amounts", {"metavar": "NAME"}),
+    "value": ("the column of amounts, or a word in the title of their table or rows", {"metavar": "NAME"}),
+    "paid": ("for a pair: the column, sheet or title of the paid amounts", {"metavar": "NAME"}),
+    "incurred": ("the same for the incurred amounts", {"metavar": "NAME"}),
+    "case": ("the same for case reserves, in place of --paid or --incurred", {"metavar": "NAME"}),
     "by": ("key columns: one triangle for each of their values", _COLUMNS),
     "origin": ("the origin column, or a year and a quarter column", _COLUMNS),
     "development": ("the column of ages or valuation dates", _COLUMNS),
     "exposure": ("the column of premium or other exposure", {"metavar": "COLUMN"}),
+    "amounts_as": ("money, or loss ratios to multiply by the exposure", {}),
     "sheet": ("the sheet of a workbook", {"metavar": "NAME"}),
     "table": ("which of several tables, from 1", {"type": int, "metavar": "N"}),
+    "cells": ("the only cells to read, such as C12:R27, or a named range", {"metavar": "RANGE"}),
     "layout": ("how the table is laid out", {}),
-    "transactions": ("each row is a dated movement: add them up", {"action": "store_const", "const": True}),
+    "transactions": ("the table is a listing: add its rows up", {"action": "store_const", "const": True}),
+    "claim": ("the claim number, in a listing of each claim's running totals", _COLUMNS),
     "origin_grain": ("the length of an origin period", {}),
     "development_grain": ("the length of a development period", {}),
     "development_as": ("what the development labels are", {}),
@@ -44,6 +48,7 @@ PHRASES = {
     "cumulative=False": "--incremental",
     "transactions=True": "--transactions",
     "read_triangles and by=": "--by",
+    "read_paid_incurred and case=": "--case",
     "read_paid_incurred": "--paid paid --incurred incurred",
     'to_grain("year")': "--grain year",
 }
@@ -52,7 +57,7 @@ PHRASES = {
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the data argument, and the flags that `load_data` reads."""
     parser.add_argument(
-        "data", help=f"a CSV, TSV, xlsx or Parquet file, or one of {', '.join(datasets.names())}"
+        "data", help=f"a CSV, TSV or Parquet file, a workbook, or one of {', '.join(datasets.names())}"
     )
     group = parser.add_argument_group("reading the data (needed only where the file does not tell)")
     form = group.add_mutually_exclusive_group()
@@ -115,9 +120,11 @@ def _read(source: str, options: dict[str, Any], each_table: bool) -> Data:
         )
     from pystanres.data import reading
 
-    pair = "paid" in options or "incurred" in options
-    if pair and ("value" in options or not {"paid", "incurred"} <= options.keys()):
-        raise ValueError("Give --paid and --incurred together, or --value for one triangle.")
+    pair = options.keys() & {"paid", "incurred", "case"}
+    if pair and ("value" in options or len(pair) > 2 or pair in ({"paid"}, {"incurred"})):
+        raise ValueError(
+            "Give --paid and --incurred together, --case with either of them, or --value for one triangle."
+        )
     if "by" in options or each_table:
         return reading.read_triangles(source, **options)
     return (reading.read_paid_incurred if pair else reading.read_triangle)(source, **options)

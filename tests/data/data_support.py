@@ -1,11 +1,14 @@
 """The small made-up triangle that the reading tests write in many ways."""
 
 import io
+from csv import writer
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
+from openpyxl.workbook.defined_name import DefinedName
 
 import pystanres as psr
 
@@ -34,13 +37,26 @@ def read(text, **options):
     return psr.read_triangle(io.StringIO(text) if isinstance(text, str) else io.BytesIO(text), **options)
 
 
-def workbook(**sheets):
+def csv(rows, separator=","):
+    """Rows of cells as the text of a file."""
+    text = io.StringIO()
+    writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def turned(rows):
+    return [list(column) for column in zip_longest(*rows, fillvalue="")]
+
+
+def workbook(ranges=(), /, **sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+    for name in ranges:
+        book.defined_names[name] = DefinedName(name, attr_text=ranges[name])
     book.save(file)
     return file.getvalue()
 

@@ -58,6 +58,14 @@ def test_the_claim_level_sample_adds_up_to_its_published_triangle():
     np.testing.assert_allclose(ours.incremental(), published.incremental(), rtol=1e-9)
 
 
+def test_case_outstanding_is_a_balance():
+    path = FOLDER / "friedland_us_industry_auto_case.csv"
+    assert psr.read_triangle(path, value="Case Outstanding").latest().sum() == 45_431_219
+    reported = psr.read_triangle(FOLDER / "friedland_med_mal.csv", value="Reported Claims")
+    pair = psr.read_paid_incurred(FOLDER / "friedland_med_mal.csv", case="Case Outstanding")
+    assert pair.incurred == reported
+
+
 @pytest.mark.parametrize("name", ["raa", "quarterly", "friedland_auto_freq_sev"])
 def test_conversion_both_ways(name):
     sample = chainladder.load_sample(name)

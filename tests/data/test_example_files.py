@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from data_support import CLEAN, INPUTS
@@ -28,6 +30,34 @@ def test_reads_as_the_clean_triangle(name):
     assert triangle.latest().sum() == 20_955
     increments = triangle.incremental()
     assert (increments.loc[2021, 1], increments.loc[2020, 4], increments.loc[2019, 5]) == (0, 0, -20)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "latest", "months"),
+    [
+        ("loss_run.csv", {"transactions": True, "origin_grain": "year"}, 44_751, 12),
+        ("loss_run.csv", {}, 44_751, 12),
+        ("delays_down.csv", {}, [6629, 7245, 7076, 4845, 4405, 3471], 12),
+        ("short_tail.csv", {}, 24_817, 3),
+        ("with_summary.csv", {}, 28_987, 12),
+        ("stacked_header.csv", {}, 21_819, 12),
+        ("two_sheets.xlsx", {"value": "incurred", "cumulative": True}, 57_774, 12),
+        ("annual_report.csv", {}, [944, 1105, 836, 710, 647, 489], 12),
+        ("regulator.csv", {}, 18_900, 12),
+        ("bare.csv", {"layout": "wide"}, 48_900, 12),
+    ],
+)
+def test_files_of_other_kinds(name, options, latest, months):
+    triangle = psr.read_triangle(INPUTS / name, **options)
+    assert (triangle.latest().tolist() if isinstance(latest, list) else triangle.latest().sum()) == latest
+    assert triangle.age_months[0] == months
+
+
+def test_files_that_read_rightly_with_a_warning():
+    with pytest.warns(psr.DataWarning, match="case reserves"):
+        assert psr.read_triangle(INPUTS / "marine.csv").latest().sum() == 23_068
+    with pytest.warns(psr.DataWarning, match="cargo"):
+        assert psr.read_triangles(INPUTS / "five_lines.csv", by="line")["cargo"].latest().sum() == 38_550
 
 
 def test_premium_is_the_exposure():
@@ -105,6 +135,23 @@ def test_the_command_line_refuses_in_one_line(words, message, capsys):
     error = capsys.readouterr().err
     assert message in error
     assert error.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        (["loss_run.csv", "--claim", "claim_ref"], "44,751"),
+        (["with_summary.csv", "--cells", "A1:G7"], "28,987"),
+        (["stacked_header.csv", "--amounts-as", "percent"], "in percent and multiplied"),
+        (["marine.csv"], "use --case. If they are no balances, pass --cumulative or --incremental"),
+        (["two_sheets.xlsx", "--case", "incurred"], "paid plus case reserves"),
+    ],
+)
+def test_flags_for_listings_ranges_ratios_and_case_reserves(words, shown, capsys):
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        assert main(["show", str(INPUTS / words[0]), *words[1:]]) == 0
+    assert shown in capsys.readouterr().out
 
 
 def test_show_splits_pairs_and_changes_grain(tmp_path, capsys):

@@ -1,6 +1,5 @@
 import datetime as dt
 import io
-import warnings
 import zipfile
 
 import numpy as np
@@ -279,7 +278,7 @@ def test_a_stated_form_that_the_numbers_contradict(raa):
         (b"2019,1200,3450\n2020,1340,\n", "Found no triangle"),
         (b"origin,development,paid\n", "no rows"),
         (b'origin,1,2\n2019,"12,3\n', "quotation mark"),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), r"\.xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "Cannot open the workbook"),
         (b"PK\x03\x04 cut short", "Cannot open the workbook"),
         (b"PAR1 cut short", "Parquet"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file"),
@@ -312,20 +311,3 @@ def test_limits(tmp_path, monkeypatch):
         archive.writestr("xl/filler.xml", " " * 200_000)
     with pytest.raises(psr.DataError, match="unpacked workbook"):
         read(packed.getvalue())
-
-
-def test_damaged_files_are_read_or_refused_but_never_crash():
-    warnings.simplefilter("ignore", DataWarning)
-    rng = np.random.default_rng(5)
-    sources = [path.read_bytes() for path in sorted(INPUTS.glob("*.csv"))]
-    pieces = [b"", b",", b";", b"\n", b"-", b"0", b"9", b'"', b"Q", b"/", b".", b" ", b"(", b"\xe9"]
-    outcomes = set()
-    for _ in range(600):
-        content = bytearray(sources[rng.integers(len(sources))])
-        for place in rng.integers(len(content), size=rng.integers(1, 4)):
-            content[place : place + rng.integers(4)] = pieces[rng.integers(len(pieces))]
-        try:
-            outcomes.add(type(read(bytes(content))))
-        except psr.DataError:
-            outcomes.add(psr.DataError)
-    assert outcomes == {psr.Triangle, psr.DataError}

@@ -12,13 +12,26 @@ import numpy as np
 
 from pystanres.data.building.decisions import Log, quoted
 from pystanres.data.building.keywords import PeriodOptions
-from pystanres.data.building.labels import Stamp, Style, any_period, period, periods, plain
+from pystanres.data.building.labels import Stamp, Style, any_period, period, periods, plain, unit_named
 from pystanres.data.building.origins import Origins
+from pystanres.data.periods import GRAINS
 from pystanres.errors import DataError
 
 _AGE = re.compile(r"([a-z][a-z _.:+-]*?)?[ (]*(\d{1,4})(?:[.,]0+)?[ ._]*([a-z][a-z .]*)?\)?")
 _SPAN = re.compile(r"(\d{1,4}) ?(?:-|to) ?(\d{1,4}) ?(m[a-z]*)?")
-_UNITS = {1: r"m|mos?|mths?|months?|mois|monate?", 3: r"d?q|qtrs?|quarters?", 6: r"half"}
+_OPEN = re.compile(
+    r"(?:>=?|\u2265|over) ?(\d.*)|(.*\d.*?) ?(?:& ?)?(?:\+|plus|(?:and|&|or) (?:over|later|more|above))(.*)"
+)
+_COUNTS = (
+    "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen sixteen "
+    "seventeen eighteen nineteen twenty"
+)
+_SPELT = re.compile(rf"\b(twenty[ -])?({_COUNTS.replace(' ', '|')})\b(?= (?:year|quarter|month))")
+_ORIGIN_PERIOD = re.compile(
+    r"[^\d]*\b(?:end of [a-z ]*(?:year|quarter|period)|year[ -]end|(?:in|same) [a-z ]*year"
+    r"|(?:initial|original)(?:ly)? estimated?)\W*"
+)
+_LATER = re.compile(r"\b(?:years?|quarters?|months?) (?:later|after|on)\b|\bafter\b|\blater$")
 
 
 class Development(NamedTuple):
@@ -30,24 +43,45 @@ class Development(NamedTuple):
 
 
 def age(label: Any) -> int | None:
-    """The number in a label such as 3, "Dev 3", "36 months" or "24-36", or None."""
+    """The number in a label such as 3, "Dev 3", "36 months", "24-36", "72+" or "Two years later", or None."""
     return _age(str(label))
+
+
+def is_origin_period(label: Any) -> bool:
+    """Whether a label is like "At end of accident year", which comes before "One year later"."""
+    return isinstance(label, str) and len(label) < 100 and bool(_ORIGIN_PERIOD.fullmatch(plain(label)))
+
+
+def is_later(label: Any) -> bool:
+    """Whether a label is like "One year later"."""
+    return age(label) is not None and bool(_LATER.search(plain(label)))
 
 
 @functools.lru_cache(maxsize=4096)
 def _age(label: str) -> int | None:
+    if is_origin_period(label):
+        return 0
     stamp = any_period(label)
     if len(label) > 60 or label.startswith("Unnamed"):
         return None
     if stamp and stamp.kind == "number":
         return stamp.start
-    text = plain(label)
+    text = _SPELT.sub(lambda m: str(_COUNTS.split().index(m[2]) + (21 if m[1] else 1)), plain(label))
+    text = re.sub(r"^[-*\u2022] +|[:*]$", "", text)
+    if ending := _OPEN.fullmatch(text):
+        text = ending[1] or ending[2] + ending[3]
     if (span := _SPAN.fullmatch(text)) and int(span[2]) - int(span[1]) in (3, 6, 12):
         return int(span[2])
     found = _AGE.fullmatch(text)
     if not found or stamp or int(found[2]) >= 1800:
         return None
     return int(found[2])
+
+
+def head_link_ratios(labels: Sequence[Any]) -> bool:
+    """Whether labels are like 12-24, 24-36, where amounts would begin with 0-12."""
+    spans = [_SPAN.fullmatch(plain(label)) for label in labels]
+    return all(spans) and min(int(span[1]) for span in spans if span) > 1
 
 
 def read(
@@ -62,7 +96,13 @@ def read(
     stated, ages = options.get("development_as"), [age(label) for label in labels]
     if None not in ages:
         numbers = np.array(ages)
-        if stated == "valuation" or (not stated and re.search("valuation|calendar", heading)):
+        # "Valuation" also heads ages in months, and "One year later".
+        counted = np.diff(np.unique(numbers)).min(initial=12) == 1 and not any(map(is_later, labels))
+        if (
+            stated == "valuation"
+            or numbers.min() < 0
+            or (not stated and counted and re.search("valuation|calendar", heading))
+        ):
             return Development("numbered valuation", numbers)
         return _from_numbers(labels, numbers, heading, stated, log)
     odd = labels[ages.index(None)]
@@ -77,26 +117,39 @@ def read(
             "run across the columns, transpose the table; otherwise label them with their years."
         )
     log.note("The development labels were read as valuation dates.")
-    stamps = periods(labels, options, log, "valuation")
+    unit = unit_named(heading) or GRAINS.get(options.get("development_grain") or "")
+    stamps = periods(
+        labels, options, log, "valuation", unit=unit or (origins.months if origins.kind == "period" else None)
+    )
     return Development("valuation", _ends(labels, stamps, origins, earliest, options, log))
 
 
 def _from_numbers(
     labels: Sequence[Any], numbers: np.ndarray, heading: str, stated: str | None, log: Log
 ) -> Development:
+    if head_link_ratios(labels):
+        raise DataError(f"Development labels such as {quoted(labels[0])} head link ratios, not amounts.")
     distinct = np.unique(numbers)
     gaps, first = np.diff(distinct), int(distinct[0])
-    if all(_SPAN.fullmatch(plain(label)) for label in labels) and first > gaps.min(initial=12):
-        raise DataError(f"Development labels such as {quoted(labels[0])} head link ratios, not amounts.")
-    words = set(re.findall("[a-z]+", f"{heading} {plain(labels[0])}"))
-    units = [m for m, names in _UNITS.items() if any(re.fullmatch(names, w) for w in words)]
-    spaced = gaps.min() >= 3 if gaps.size else first in (3, 6, 9, 12)
-    if stated == "months" or (not stated and spaced and units in ([], [1])):
+    step = int(gaps.min()) if gaps.size else 1
+    last = np.flatnonzero(numbers == distinct[-1]).tolist()
+    for k in (k for k in last if _OPEN.fullmatch(plain(labels[k]))):
+        numbers[k] += step * (len(last) > 1)  # After 60, "60+" is the next age.
+        log.note(f"The label {quoted(labels[k])} was read as {numbers[k]}, the last age; nothing follows it.")
+    if first > 0 and all("later" in plain(label) for label in labels):
+        log.doubt(
+            f"The table begins at {quoted(labels[0])}, so the origin period's own amounts are unknown. If "
+            "its years are those of balance sheets, each holds all earlier origins and it is no triangle."
+        )
+        first = 0
+    unit = unit_named(f"{heading} {labels[-1]}")
+    spaced = step >= 3 if gaps.size else first in (3, 6, 9, 12)
+    if stated == "months" or (not stated and spaced and unit in (None, 1)):
         log.note(f"The development labels were read as months, from {first}.")
-        return Development("months", numbers)
+        return Development("months", numbers + step * (first < numbers.min()))
     log.note(f"The development labels were read as ages counted from {min(first, 1)}.")
     # "Development month" 1, 2, 3 names its unit; the staircase confirms or corrects it.
-    return Development("age", numbers + (first == 0), units[0] if len(units) == 1 else None)
+    return Development("age", numbers + (first == 0), unit)
 
 
 def _ends(

@@ -28,6 +28,11 @@ class Log:
             self.notes.append(text)
             self.doubts.append(text)
 
+    def add(self, other: Log) -> None:
+        """Record another log's decisions."""
+        for text in other.notes:
+            (self.doubt if text in other.doubts else self.note)(text)
+
 
 def warn(doubts: Iterable[str]) -> None:
     """Give each doubt as a DataWarning that points at the caller's own line."""

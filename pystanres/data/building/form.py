@@ -13,13 +13,20 @@ from pystanres.data.building.labels import plain
 _INCREMENTAL = re.compile(
     r"\b(?:(?:non|not|de|un) ?[ck]umul\w*|in[ck]rement\w*|incr|movements?|in (?:the )?period)\b"
 )
-_CUMULATIVE = re.compile(r"\b(?:a?c?[ck]umm?ul\w*|cum|cuml|cumpaid\w*|to date|itd)\b")
+_CUMULATIVE = re.compile(
+    r"\b(?:a?c?[ck]umm?ul\w*|cum|cuml|cumpaid\w*|to date|itd|ptd|running totals?|estimates? of (?:\w+ )?ultimate)\b"
+)
 _FEWEST_PAIRS = 6
 
 
 def word(cumulative: bool) -> str:
     """The name of a form."""
     return "cumulative" if cumulative else "incremental"
+
+
+def shape(cumulative: bool) -> str:
+    """What amounts in a form do."""
+    return "grow with age and level off" if cumulative else "fall away with age"
 
 
 def words(label: object) -> str:
@@ -67,11 +74,16 @@ def from_amounts(tables: Sequence[np.ndarray]) -> bool | None:
     return True if far_falls <= 0.05 and slows and (steady or settled) else None
 
 
+def has_both_signs(amounts: np.ndarray) -> bool:
+    """Whether case reserves are movements, which release what they set up, and not balances."""
+    up, down = amounts[amounts > 0].sum(), -amounts[amounts < 0].sum()
+    return bool(min(up, down) > 0.1 * max(up, down))
+
+
 def check(tables: Sequence[np.ndarray], cumulative: bool, log: Log, what: str = "amounts") -> None:
     """Doubt a stated form that the numbers contradict."""
     if from_amounts(tables) == (not cumulative):
-        shape = "fall away with age" if cumulative else "grow with age and level off"
         log.doubt(
-            f"The {what} were read as {word(cumulative)}, but they {shape} as "
+            f"The {what} were read as {word(cumulative)}, but they {shape(not cumulative)} as "
             f"{word(not cumulative)} amounts do. If they are, pass cumulative={not cumulative}."
         )

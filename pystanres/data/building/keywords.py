@@ -26,9 +26,12 @@ class ReadOptions(PeriodOptions, total=False):
     cumulative: bool | None
     origin: str | Sequence[str] | None
     development: str | Sequence[str] | None
+    claim: str | Sequence[str] | None
     exposure: Any
+    amounts_as: str | None
     sheet: str | int | None
     table: int | None
+    cells: str | None
     layout: str | None
     transactions: bool
     encoding: str | None
@@ -40,6 +43,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "origin_grain": tuple(GRAINS),
     "development_grain": tuple(GRAINS),
     "development_as": ("age", "months", "valuation"),
+    "amounts_as": ("money", "percent", "ratio"),
     "year_start": tuple(range(1, 13)),
     "date_order": ("dmy", "mdy"),
     "missing": ("unknown", "zero"),

@@ -49,6 +49,7 @@ class Cells:
     rows: np.ndarray  # where each cell stands in its source, for messages
     heading: str = ""  # of the development column
     exposure: np.ndarray | None = None
+    origin_heading: str = ""
 
     def take(self, rows: np.ndarray) -> Cells:
         """Some of the cells."""

@@ -55,11 +55,19 @@ _DATES = [
     re.compile(rf"{_DAY}[-/. ]*{_NAME}[-/, ]*(?P<year>\d{{4}}|\d\d)"),
     re.compile(rf"{_NAME}[- ]{_DAY}[-, ]+(?P<year>\d{{4}}|\d\d)"),
 ]
+_COUNTED = re.compile(r"(?:q|qtr|quarter|m|month|h|half) ?(\d{1,3})")
+_RELATIVE = re.compile(r"(?:[a-z]{2,12} )?(?:[nty]|[ac]y) ?([+-] ?\d{1,3})|(?:[a-z]{4,12} )?[nty]")
+_YEAR_AND_COUNT = re.compile(r"((?:19|20)\d\d)[-./_ ]?0?([1-4])(?:\.0)?")
+_UNITS = {
+    1: r"m|mos?|mths?|months?|monthly|mois|monate?",
+    3: r"[ad]?q|qtrs?|quarters?|quarterly|quartal|trimestre",
+    6: r"half|halves|semesters?",
+}
 _EITHER_ORDER = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 
 
 class Stamp(NamedTuple):
-    """What one label says. For a plain number, ``start`` is that number."""
+    """What one label says. For a plain number, ``start`` is that number; N-2 is the number -2."""
 
     kind: str  # "number", "year", "fiscal", "period", "month" or "date"
     start: int
@@ -85,6 +93,7 @@ class Style(NamedTuple):
     year_start: int | None = None
     two_years: bool = False  # 2011/12 is a fiscal year, not December
     year_quarter: bool = False  # 20213 is 2021Q3, not an Excel date
+    counted: bool = False  # AY12 is the twelfth origin, not 2012
 
 
 def plain(label: Any) -> str:
@@ -94,6 +103,23 @@ def plain(label: Any) -> str:
         text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKD", text))
         text = "".join(c for c in text if unicodedata.category(c) not in ("Mn", "Cf"))
     return " ".join(text.lower().split())
+
+
+def unit_named(text: str) -> int | None:
+    """The months in the one period shorter than a year that a heading names."""
+    found = re.findall(r"[a-z]{2,}|q|\bm(?=\d)", plain(text))  # A lone m may mean millions.
+    units = [months for months, names in _UNITS.items() if any(re.fullmatch(names, w) for w in found)]
+    return units[0] if len(units) == 1 else None
+
+
+def is_relative(label: Any) -> bool:
+    """Whether a label counts from the latest period, as N-2 does."""
+    return isinstance(label, str) and bool(_RELATIVE.fullmatch(plain(label)))
+
+
+def counts_from_one(labels: Sequence[Any]) -> bool:
+    """Whether some label is like AY1, so that AY12 beside it is no year."""
+    return any(isinstance(x, str) and re.fullmatch(r"[aucf]y ?\d", x.strip().lower()) for x in labels)
 
 
 def period(label: Any, style: Style = Style()) -> Stamp | None:  # noqa: B008
@@ -120,15 +146,28 @@ def any_period(label: Any) -> Stamp | None:
 
 
 def periods(
-    labels: Sequence[Any], options: PeriodOptions, log: Log, what: str, *, any_day: bool = False
+    labels: Sequence[Any],
+    options: PeriodOptions,
+    log: Log,
+    what: str,
+    *,
+    unit: int | None = None,
+    any_day: bool = False,
 ) -> list[Stamp]:
-    """Read the labels of one axis, all in one style. ``any_day``: they are dates of events."""
+    """Read the labels of one axis, all in one style.
+
+    ``unit`` is the months in a period, where a heading or keyword says. ``any_day``: they are dates of events.
+    """
     texts = [_bare(plain(label)) for label in labels]
+    if parts := _numbered_parts(texts, unit):
+        log.note(f"The {what} {quoted(labels[-1])} was read as {parts[-1]}.")
+        labels = texts = parts
     style = Style(
         options.get("date_order") or _date_order(texts, log, what, any_day),
         options.get("year_start"),
         all(_two_years(text) is not None for text in texts),
         all(re.fullmatch(r"(19|20)\d\d[1-4](\.0)?", text) for text in texts),
+        counts_from_one(labels),
     )
     stamps = []
     for label in labels:
@@ -145,6 +184,19 @@ def periods(
     if stamps[0].kind == "date" and re.fullmatch(r"\d{5}(\.\d+)?", texts[0]):
         log.note(f"The {what}s were read as Excel date numbers.")
     return _two_digit_years(stamps, log)
+
+
+def _numbered_parts(texts: list[str], unit: int | None) -> list[str] | None:
+    """202201 to 202204 as quarters or halves: by ``unit``, or because 202301 comes next."""
+    found = [(int(m[1]), int(m[2])) for text in texts if (m := _YEAR_AND_COUNT.fullmatch(text))]
+    if len(found) < len(texts):
+        return None
+    if unit is None and any((year + 1, 1) in found for year, n in found if n == 4):
+        unit = 3
+    # 202201, 202204 are the first months of two quarters.
+    if unit not in (3, 6) or len({n % unit for _, n in found}) < 2 or max(n for _, n in found) * unit > 12:
+        return None
+    return [f"{year}{'Q' if unit == 3 else 'H'}{n}" for year, n in found]
 
 
 def _two_digit_years(stamps: list[Stamp], log: Log) -> list[Stamp]:
@@ -188,12 +240,14 @@ def _bare(text: str) -> str:
 @functools.lru_cache(maxsize=65_536)
 def _from_text(label: str, style: Style) -> Stamp | None:
     whole = plain(label)
+    if found := _RELATIVE.fullmatch(whole):
+        return Stamp("number", int((found[1] or "0").replace(" ", "")))
     text, ends_in_year = _bare(whole), bool(_FISCAL_WORD.search(whole))
     if re.fullmatch(r"\d(\.\d+)?e\+0?[0-7]", text) and float(text).is_integer():
         text = str(int(float(text)))
     if found := _WHOLE.fullmatch(text):
         digits = found[1] or found[2] + found[3]
-        short_year = len(digits) == 2 and re.match(r"[aucf]y", whole)
+        short_year = len(digits) == 2 and not style.counted and re.match(r"[aucf]y", whole)
         return _from_number(_year(digits) if short_year else int(digits), style, ends_in_year)
     if re.fullmatch(r"\d{5}\.\d+", text):
         return _from_number(int(text[:5]), style, False)
@@ -202,6 +256,8 @@ def _from_text(label: str, style: Style) -> Stamp | None:
     for pattern in _PARTS:
         if found := pattern.fullmatch(text):
             return _part_of_year(found, style, ends_in_year)
+    if found := _COUNTED.fullmatch(text):
+        return Stamp("number", int(found[1]))
     if found := _EITHER_ORDER.fullmatch(text):
         day, month = (found[1], found[2]) if style.date_order == "dmy" else (found[2], found[1])
         return _date(_year(found[3]), int(month), int(day))

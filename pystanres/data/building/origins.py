@@ -10,7 +10,7 @@ import numpy as np
 
 from pystanres.data.building.decisions import Log, quoted
 from pystanres.data.building.keywords import PeriodOptions
-from pystanres.data.building.labels import Stamp, periods
+from pystanres.data.building.labels import Stamp, Style, is_relative, period, periods, unit_named
 from pystanres.data.periods import GRAIN_WORDS, GRAINS, period_label
 from pystanres.errors import DataError
 
@@ -21,15 +21,19 @@ class Origins(NamedTuple):
     kind: str
     starts: np.ndarray
     months: int | None
+    unit: int | None = None  # the months in the period that the heading or the labels name
+    latest: int = 0  # the number given to N, where the labels count back from it
 
 
-def read_origins(labels: Sequence[Any], options: PeriodOptions, log: Log) -> Origins:
+def read_origins(labels: Sequence[Any], heading: str, options: PeriodOptions, log: Log) -> Origins:
     """The origin period of each label."""
-    stamps = periods(labels, options, log, "origin")
-    kind, stated = stamps[0].kind, GRAINS.get(options.get("origin_grain") or "")
-    starts = np.array([stamp.start for stamp in stamps])
+    stated, unit = GRAINS.get(options.get("origin_grain") or ""), unit_named(heading)
+    stamps = periods(labels, options, log, "origin", unit=stated or unit)
+    kind, starts = stamps[0].kind, np.array([stamp.start for stamp in stamps])
+    if any(map(is_relative, labels)):
+        return _from_latest(labels, starts, stated, unit, options, log)
     if kind == "number":
-        return Origins(kind, starts, stated)
+        return Origins(kind, starts, stated, unit or unit_named(labels[0]))
     if kind in ("month", "date"):
         return _from_dates(labels, stamps, stated, options, log)
     months = stamps[0].months
@@ -39,6 +43,27 @@ def read_origins(labels: Sequence[Any], options: PeriodOptions, log: Log) -> Ori
             'origin_grain=; to change the grain after reading, use to_grain("year") or the like.'
         )
     return Origins(kind, starts, months)
+
+
+def _from_latest(
+    labels: Sequence[Any],
+    offsets: np.ndarray,
+    stated: int | None,
+    unit: int | None,
+    options: PeriodOptions,
+    log: Log,
+) -> Origins:
+    """Origins N-5 to N are years if the valuation date says which N is, and are otherwise numbered."""
+    if not all(map(is_relative, labels)):
+        raise DataError("Some origins are counted from N and some are not. Label all alike.")
+    when = period(options.get("valuation"), Style(options.get("date_order") or "dmy"))
+    if when and when.kind != "number" and (stated or unit or 12) == 12 and offsets.max() <= 0:
+        start = when.start - (when.start + 1 - (options.get("year_start") or 1)) % 12
+        log.note(f"The origin N was read as {period_label(start, 12)}, from the valuation date.")
+        return Origins("year", start + 12 * offsets, 12)
+    latest = 1 - int(offsets.min())
+    log.note(f"The origins were numbered from 1, so that N is {latest}; valuation= with a year dates them.")
+    return Origins("number", offsets + latest, stated, unit, latest)
 
 
 def _from_dates(

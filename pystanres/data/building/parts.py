@@ -30,7 +30,8 @@ def wide_cells(data: Any, exposure: Any) -> Cells:
     origin = Coded(np.repeat(np.arange(n), m), list(frame.index))
     development = Coded(np.tile(np.arange(m), n), list(frame.columns))
     by_cell = None if exposure is None else by_label(exposure, origin.labels)[origin.codes]
-    return _cells(origin, development, pd.Series(frame.to_numpy().ravel()), origin.codes + 1, "", by_cell)
+    values, headings = pd.Series(frame.to_numpy().ravel()), (frame.index.name or "", "")
+    return _cells(origin, development, values, origin.codes + 1, headings, by_cell)
 
 
 def long_cells(
@@ -49,8 +50,8 @@ def long_cells(
         if not isinstance(exposure, pd.Series | Mapping):
             raise ValueError("Give exposure as a column's name, or as a Series or dict by origin.")
         by_cell = by_label(exposure, origins.labels)[origins.codes]
-    rows, heading = np.arange(1, len(frame) + 1), form.words(development)
-    return _cells(origins, developments, _column(frame, value), rows, heading, by_cell)
+    rows = np.arange(1, len(frame) + 1)
+    return _cells(origins, developments, _column(frame, value), rows, (origin, development), by_cell)
 
 
 def parts(cells: Cells, cumulative: bool, options: PeriodOptions) -> tuple[Parts, list[str]]:
@@ -168,13 +169,15 @@ def _cells(
     development: Coded,
     values: pd.Series,
     rows: np.ndarray,
-    heading: str,
+    headings: tuple[Any, Any],
     exposure: np.ndarray | None,
 ) -> Cells:
     column = _numbers(
         values, lambda k: f"amount at origin {origin.label(k)}, development {development.label(k)}"
     )[:, None]
-    return Cells(origin, development, column, np.zeros(column.shape, bool), rows, heading, exposure)
+    origin_heading, heading = map(form.words, headings)
+    dashes = np.zeros(column.shape, bool)
+    return Cells(origin, development, column, dashes, rows, heading, exposure, origin_heading)
 
 
 def _numbers(values: pd.Series, describe: Any) -> np.ndarray:

@@ -35,7 +35,7 @@ class Timing(NamedTuple):
 
 def read(cells: Cells, options: PeriodOptions, log: Log) -> Timing:
     """Place each cell in time."""
-    origins = read_origins(cells.origin.labels, options, log)
+    origins = read_origins(cells.origin.labels, cells.origin_heading, options, log)
     youngest = np.full(len(cells.development.labels), -1)
     filled = cells.nonzero
     np.maximum.at(youngest, cells.development.codes[filled], origins.starts[cells.origin.codes[filled]])
@@ -100,7 +100,11 @@ def _best_staircase(
         candidates += [_timing(cells, origins, development, origin_months, m) for m in lengths]
     if not origins.months:
         candidates = [t for t in candidates if (t.development_months or 1) <= t.origin_months]
-    candidates.sort(key=lambda t: t.development_months != (development.months or -1))
+    gaps = np.diff(np.unique(development.numbers)) if development.kind == "months" else np.ones(1)
+    unit = origins.unit if min(gaps, default=1) <= (origins.unit or 0) else None
+    candidates.sort(
+        key=lambda t: (t.development_months != (development.months or -1), t.origin_months != unit)
+    )
     filled = cells.known & ~cells.dashes.all(axis=1)
     if cells.known.all() and cells.nonzero.any() and len(cells.rows) == _full_size(cells):
         filled = cells.nonzero
@@ -137,7 +141,7 @@ def _timing(
     ends = development.numbers[cells.development.codes]
     if development.kind == "numbered valuation":
         same_count = not dated and months == origin_months
-        first = origins.starts.min() if same_count else ends.min()
+        first = origins.starts.min() - origins.latest if same_count else ends.min()
         ends = starts.min() + (ends - first + 1) * months
     elif development.kind != "valuation":
         ends = starts + ends * (months or 1)

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from pystanres.data.building import arrangement, form, limits, parts
+from pystanres.data import amounts
+from pystanres.data.building import arrangement, limits, parts
 from pystanres.data.building.arrangement import Arranged
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labelled_cells import Cells, Coded
-from pystanres.data.reading import last_looks, long, transactions, wide
-from pystanres.data.reading.found_table import Extract, Table
+from pystanres.data.reading import last_looks, long, loss_ratios, measures, transactions, wide
+from pystanres.data.reading.found_table import WAY_OUT, Extract, Table
+from pystanres.data.reading.measures import Measure
 from pystanres.data.reading.raw_cells import blank
 from pystanres.data.reading.text import GUESSED_ENCODING
 from pystanres.data.triangle import Triangle
@@ -30,8 +33,13 @@ def triangles(
     options: ReadOptions,
     log: Log,
     file_name: str | None,
+    paid_forms: dict[str, bool],
 ) -> dict[str, list[Triangle]]:
-    """For each key, one triangle a measure. Without ``by`` the only key is ""."""
+    """For each key, one triangle a measure. Without ``by`` the only key is "".
+
+    ``paid_forms`` keeps, from one table to the next, whether each key's paid amounts were cumulative.
+    """
+    log.add(table.log)
     if table.sheet.name:
         log.note(f"The sheet {table.sheet.name!r} was read.")
     if table.titles:
@@ -39,13 +47,19 @@ def triangles(
     extract = (
         wide.extract(table, by, options, log) if table.ages else long.extract(table, wanted, by, options, log)
     )
-    labels = [[name, *table.labels, file_name or ""] for name in extract.measures]
-    forms = [_stated_form(texts, options, log) for texts in labels]
+    labels = [[name, *table.labels] for name in extract.measures]
+    stated = [
+        measures.stated(role, texts, file_name or "", options, log)
+        for role, texts in zip(wanted, labels, strict=True)
+    ]
     groups = _groups(extract, log)
     logs = {key: Log() for key in groups}
     ledger = None
-    if options.get("transactions"):
-        ledger = transactions.ledger(extract.cells, options, log)
+    if extract.listing:
+        keys = np.empty(len(extract.cells.rows), dtype=int)
+        for number, rows in enumerate(groups.values()):
+            keys[rows] = number
+        ledger = transactions.ledger(extract.cells, extract.claims, keys, stated, options, log)
         limits.check_cells(len(groups) * ledger.periods.ends.size)
     arranged, exposures, size = {}, {}, 0
     for key, rows in groups.items():
@@ -55,14 +69,36 @@ def triangles(
             if ledger is not None:
                 arranged[key] = ledger.add_up(rows)
             else:
-                arranged[key] = _arrange(table, extract, cells, forms, options, logs[key])
+                arranged[key] = _arrange(table, extract, cells, stated, options, logs[key])
+                if table.ages and not options.get("layout") and not table.sheet.transposed:
+                    last_looks.axes(arranged[key].periods, arranged[key].amounts[0], logs[key])
             exposures[key] = _exposure(cells, arranged[key], options, logs[key])
             limits.check_cells(size := size + arranged[key].amounts.size)
-    settled = _settle_forms(forms, extract.measures, list(arranged.values()), options, log)
-    amounts = {}
-    for key, one in arranged.items():
-        with _naming(key):
-            amounts[key] = _finish(one, settled, table, options, logs[key])
+    finished: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {key: [] for key in groups}
+    for k, (role, measure) in enumerate(zip(wanted, stated, strict=True)):
+        tables = {key: one.amounts[k] for key, one in arranged.items()}
+        if ledger is not None:
+            forms = dict.fromkeys(groups, False)
+        else:
+            forms = measures.forms(measure, tables, paid_forms, len(stated) > 1, log, logs)
+            paid_forms |= forms if role == "paid" else {}
+            money = loss_ratios.in_money(
+                list(tables.values()),
+                list(exposures.values()),
+                any(forms.values()),
+                labels[k],
+                extract.in_percent,
+                options,
+                log,
+            )
+            tables = dict(zip(tables, money, strict=True))
+        for key, one in arranged.items():
+            with _naming(key):
+                unseen = None if ledger is None else ledger.unseen
+                finished[key].append(
+                    _finish(one, tables[key], k, forms[key], measure, unseen, options, logs[key])
+                )
+                last_looks.titles(one.periods, table.titles, options, logs[key])
     if len(dates := {one.periods.describe_valuation() for one in arranged.values()}) > 1:
         log.doubt(f"The triangles have different valuation dates: {some(sorted(dates))}.")
     found = {}
@@ -70,7 +106,7 @@ def triangles(
         notes = log.notes + logs[key].notes
         found[key] = [
             Triangle._new(one.periods, *both, exposures[key], key or file_name, notes)
-            for both in amounts[key]
+            for both in finished[key]
         ]
     doubts = [f"{key}: {text}" if key else text for key in logs for text in logs[key].doubts]
     if by and len(doubts) > _MOST_DOUBTS:
@@ -117,18 +153,18 @@ def _groups(extract: Extract, log: Log) -> dict[str, np.ndarray]:
 
 def _key_text(label: Any) -> str:
     whole = isinstance(label, float) and label.is_integer()
-    return str(int(label) if whole else label).strip()
+    return unicodedata.normalize("NFC", str(int(label) if whole else label).strip())
 
 
 def _arrange(
     table: Table,
     extract: Extract,
     cells: Cells,
-    forms: list[bool | None],
+    stated: list[Measure],
     options: ReadOptions,
     log: Log,
 ) -> Arranged:
-    cumulative = all(forms)
+    cumulative = all(measure.cumulative and measure.kind != "case" for measure in stated)
     try:
         return arrangement.arrange(cells, options, log, from_file=True, cumulative=cumulative)
     except arrangement.RepeatedCell as error:
@@ -136,6 +172,11 @@ def _arrange(
         differing = [k for k in extract.others if first[k] != second[k]]
         names = [quoted(table.headings[k]) for k in differing if not blank(table.headings[k])]
         hint = f" The rows differ in {some(names)}." if names else ""
+        hint += (
+            f" {WAY_OUT}"
+            if table.ages
+            else " If each row is a claim at a valuation, name its number with claim=."
+        )
         raise DataError(f"{error}{hint}") from None
 
 
@@ -150,69 +191,25 @@ def _exposure(cells: Cells, arranged: Arranged, options: ReadOptions, log: Log) 
     return None if exposure is None or np.isnan(exposure).all() else exposure
 
 
-def _stated_form(labels: list[str], options: ReadOptions, log: Log) -> bool | None:
-    """The form that the caller gives, or else the nearest label."""
-    given = options.get("cumulative")
-    said = [(text, told) for text in labels if (told := form.from_label(text)) is not None]
-    if options.get("transactions"):
-        if given:
-            raise ValueError("Transactions are movements, so they cannot be cumulative.")
-        if form.from_label(labels[0]):
-            raise DataError(
-                f"The column {quoted(labels[0])} is cumulative, and transactions must be "
-                "movements to be added up. Name a column of movements with value=."
-            )
-        return False
-    if given is not None:
-        log.note(f"The amounts were read as {form.word(given)}, as asked.")
-        if said and said[0][1] != given:
-            log.doubt(f"The label {quoted(said[0][0])} says otherwise: {form.word(not given)}.")
-        return bool(given)
-    if said:
-        log.note(f"The amounts were read as {form.word(said[0][1])}, from {quoted(said[0][0])}.")
-    return said[0][1] if said else None
-
-
-def _settle_forms(
-    stated: list[bool | None],
-    measures: list[str],
-    arranged: list[Arranged],
+def _finish(
+    arranged: Arranged,
+    table: np.ndarray,
+    k: int,
+    cumulative: bool,
+    measure: Measure,
+    unseen: np.ndarray | None,
     options: ReadOptions,
     log: Log,
-) -> list[bool]:
-    forms = list(stated)
-    for k, name in enumerate(measures):
-        tables = [one.amounts[k] for one in arranged]
-        what = f"amounts in {quoted(name)}" if len(measures) > 1 else "amounts"
-        if (cumulative := stated[k]) is not None:
-            if not options.get("transactions"):
-                form.check(tables, cumulative, log, what)
-        elif (cumulative := form.from_amounts(tables)) is not None:
-            forms[k] = cumulative
-            shape = "grow with age and level off" if cumulative else "fall away with age"
-            log.note(
-                f"The {what} were inferred to be {form.word(cumulative)}: they {shape}. "
-                f"cumulative={not cumulative} overrides this."
-            )
-    # Incurred amounts may fall, so their shape often says nothing; they follow cumulative paid.
-    if len(forms) == 2 and forms[0] and forms[1] is None:
-        log.note(f"The amounts in {quoted(measures[1])} were taken to be cumulative, like paid.")
-        forms[1] = True
-    if None in forms:
-        raise DataError(
-            "Cannot tell whether the amounts are cumulative or incremental: no label says, and "
-            "the numbers could be either. Pass cumulative=True or cumulative=False."
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both forms of measure ``k``. ``unseen`` are the valuations that a loss run skips."""
+    periods, balance = arranged.periods, measure.kind == "case"
+    if balance and options.get("missing") == "zero":
+        table = np.where(np.isnan(table) & (periods.steps <= 0), 0.0, table)
+    both = parts.both_forms(periods, table, cumulative, options, log)
+    if unseen is not None and unseen.size:
+        both, cumulative = (
+            amounts.both_forms(np.where(np.isin(periods.ends, unseen), np.nan, both[0]), True),
+            True,
         )
-    return [bool(one) for one in forms]
-
-
-def _finish(
-    arranged: Arranged, forms: list[bool], table: Table, options: ReadOptions, log: Log
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    periods, finished = arranged.periods, []
-    last_looks.titles(periods, table.titles, options, log)
-    for amounts, dashes, cumulative in zip(arranged.amounts, arranged.dashes, forms, strict=True):
-        both = parts.both_forms(periods, amounts, cumulative, options, log)
-        last_looks.cells(periods, both[0 if cumulative else 1], dashes, cumulative, log)
-        finished.append(both)
-    return finished
+    last_looks.cells(periods, both[0 if cumulative else 1], arranged.dashes[k], cumulative, balance, log)
+    return both

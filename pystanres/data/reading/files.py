@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,11 @@ from pystanres.errors import DataError
 from pystanres.extras import require
 
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
     b"\x1f\x8b": "compressed",
     b"%PDF": "a PDF",
 }
+
+_RANGE = re.compile(r"(?:'?(.+?)'?!)?\$?([A-Z]{1,3})\$?(\d+):\$?([A-Z]{1,3})\$?(\d+)", re.IGNORECASE)
 
 
 def stem(source: Any) -> str | None:
@@ -33,9 +35,29 @@ def stem(source: Any) -> str | None:
 
 
 def sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
-    """The sheets of a path, an open file or a DataFrame."""
+    """The sheets of a path, an open file or a DataFrame, cut down to ``cells`` if that is given."""
     content = b"" if isinstance(source, pd.DataFrame) else _content(source)
-    if content.startswith(b"PK\x03\x04"):
+    if (cells := options.get("cells")) is None:
+        return _whole_sheets(source, content, options, log)
+    where = name = str(cells).strip()
+    if ":" not in name:
+        where = excel.address(content, name, options.get("sheet"))
+    if not (found := _RANGE.fullmatch(where)):
+        raise DataError(f'Cannot read {where!r} as one range. Give its corners, such as cells="C12:R27".')
+    if found[1]:
+        options = options | {"sheet": found[1].replace("''", "'")}
+    log.note(f"Only the cells {where.replace('$', '')} were read.")
+    rows, columns = sorted([int(found[3]), int(found[5])]), sorted(map(_column_number, found.group(2, 4)))
+    title = "" if name == where else name
+    return [sheet.part(rows, columns, title) for sheet in _whole_sheets(source, content, options, log)]
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters.upper())))
+
+
+def _whole_sheets(source: Any, content: bytes, options: ReadOptions, log: Log) -> list[Sheet]:
+    if content.startswith(excel.MARKS):
         return excel.read(content, options.get("sheet"), log)
     for mark, what in _UNSUPPORTED.items():
         if content.startswith(mark):

@@ -1,64 +1,87 @@
-"""Find the tables on a sheet, among its titles, notes and blank rows."""
+"""Find the tables on a sheet, among its titles, notes, summaries and blank rows."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pystanres.data.building import ages
-from pystanres.data.building.keywords import ReadOptions, listed
-from pystanres.data.building.labels import Style, any_period, period
-from pystanres.data.reading import headings, numbers
+from pystanres.data.building.decisions import Log, quoted
+from pystanres.data.building.keywords import ReadOptions
+from pystanres.data.building.labels import any_period
+from pystanres.data.reading import header_rows, numbers
 from pystanres.data.reading.found_table import Table
+from pystanres.data.reading.header_rows import Block
+from pystanres.data.reading.headings import means
 from pystanres.data.reading.raw_cells import Sheet, blank
 
 _ROWS_ABOVE_A_TABLE = 500
-_USUAL_GAPS = (1, 3, 6, 12)
+
+
+@dataclass
+class _Section:
+    """A run of rows under one header, in which no origin comes twice."""
+
+    header: int
+    blocks: list[Block]  # empty under a header that is not one of ages
+    titles: list[int]
+    start: int
+    end: int
+    labels: dict[tuple[str, ...], int] = field(default_factory=dict)  # what stands left of the ages: its row
 
 
 def tables(sheet: Sheet, options: ReadOptions) -> list[Table]:
     """Every wide table on the sheet, or the one long table."""
     layout = options.get("layout")
-    long_only = layout == "long" or options.get("transactions") or options.get("development")
-    found: list[Table] = []
-    above: list[Table] = []
+    long_only = layout == "long" or any(map(options.get, ("transactions", "development", "claim")))
     titles: list[int] = []
-    n, width = sheet.cells.shape
-    for row in range(n):
-        if not found and row > _ROWS_ABOVE_A_TABLE:
-            break
-        cells = sheet.cells[row]
-        blocks = [] if long_only else _wide_blocks(cells)
-        if blocks and above and not titles and blocks[0][1][0] < above[0].ages[0]:
-            blocks = []  # Small counts after a numbered origin can pass for ages.
-        if blocks and above and not titles and _is_page_break(above[0], row):
-            continue
-        if not found and not blocks and layout in (None, "long") and _is_long(cells, options):
-            if not long_only and row + 1 < n and _continues_header(sheet.cells[row + 1]):
-                titles.append(row)
-                continue
-            return [Table(sheet, row, n, range(width), [sheet.text(k) for k in titles])]
-        if blocks and not found and not sheet.transposed and _is_turned(sheet, row, blocks, layout):
-            turned = tables(sheet.turned(row), options)
-            return [replace(table, titles=[sheet.text(k) for k in titles]) for table in turned]
-        if blocks:
-            for table in above:
-                table.end = titles[0] if titles else row
-            above = [_table(sheet, row, titles, *block) for block in blocks]
-            found, titles = found + above, []
-        elif _has_data(cells) and found:
-            titles = []
-        elif not all(map(blank, cells)):
+    for row, cells in enumerate(sheet.cells[:_ROWS_ABOVE_A_TABLE]):
+        if not long_only and (blocks := header_rows.wide(sheet, row)):
+            found = _wide_tables(sheet, _sections(sheet, row, blocks, titles))
+            return found if sheet.transposed else [one for table in found for one in _upright(table, options)]
+        table = header_rows.long(sheet, row, options) if layout in (None, "long") else None
+        if table and (long_only or not header_rows.ages_follow(sheet, table.header)):
+            return [replace(table, titles=[sheet.text(k) for k in titles])]
+        if not all(map(blank, cells)):
             titles.append(row)
-    return [table for table in found if table.end > table.header + 1]
+    return []
 
 
-def _table(sheet: Sheet, row: int, titles: list[int], columns: range, ages: list[int]) -> Table:
-    texts = [sheet.text(k, slice(columns.start, columns.stop)) for k in titles]
-    return Table(sheet, row, len(sheet.cells), columns, [text for text in texts if text], ages)
+def _sections(sheet: Sheet, header: int, blocks: list[Block], titles: list[int]) -> list[_Section]:
+    """Cut the sheet at each new header, and wherever the origins begin again after a gap."""
+    n = len(sheet.cells)
+    sections = [under := _Section(header, blocks, titles, header + 1, n)]
+    gap: list[int] = []  # the blank rows and rows of text since the last origin
+    for row in range(header + 1, n):
+        current, cells, first_age = sections[-1], sheet.cells[row], under.blocks[0].ages[0]
+        texts = [k for k in gap if sheet.text(k)]
+        blocks = header_rows.wide(sheet, row)
+        # Small counts after a numbered origin can pass for ages.
+        if blocks and (texts or blocks[0].ages[0] >= first_age):
+            if not texts and _is_page_break(sheet, row, current, first_age):
+                continue
+            texts = [k for k in texts if not any(map(_has_data, sheet.cells[k:row]))]
+            current.end = texts[0] if texts else row
+            inherited = [] if current.labels else current.titles
+            sections.append(under := _Section(row, blocks, inherited + texts, row + 1, n))
+            gap = []
+        elif not _has_data(cells):
+            gap.append(row)
+        elif label := _label(cells, first_age, current):
+            headed = any(_heads_columns(sheet.cells[k, first_age:]) for k in texts)
+            if not current.labels:
+                current.titles = current.titles + [
+                    k for k in texts if not header_rows.is_wordy(sheet.cells[k])
+                ]
+            elif gap and (label in current.labels or (headed and _has_origin_of(current, cells))):
+                current.end = gap[0]
+                sections.append(_Section(under.header, [] if headed else under.blocks, texts, gap[0], n))
+            sections[-1].labels[label], gap = row, []
+    return sections
 
 
 def _has_data(cells: Sequence[Any]) -> bool:
@@ -68,87 +91,180 @@ def _has_data(cells: Sequence[Any]) -> bool:
     return any_period(filled[0]) is not None or any(map(numbers.looks_numeric, filled[1:]))
 
 
-def _is_long(cells: Sequence[Any], options: ReadOptions) -> bool:
-    if sum(isinstance(cell, str) and not blank(cell) for cell in cells) < 3:
+def _label(cells: Sequence[Any], first_age: int, section: _Section) -> tuple[str, ...]:
+    """What stands left of the ages, where leading blanks repeat the row above. Empty for a total or the like."""
+    filled = [k for k, cell in enumerate(cells) if not blank(cell)]
+    beside = cells[: max(first_age, filled[0] + 1)]
+    if not any(any_period(cell) or ages.age(cell) is not None for cell in beside):
+        return ()
+    if means(cells[filled[0]], "total") or means(cells[filled[0]], "prior"):
+        return ()
+    above = next(reversed(section.labels), ())
+    return (*above[: filled[0]], *(str(cell).strip() for cell in beside[filled[0] :]))
+
+
+def _heads_columns(cells: np.ndarray) -> bool:
+    return sum(not blank(cell) for cell in cells) >= 2
+
+
+def _has_origin_of(section: _Section, cells: Sequence[Any]) -> bool:
+    origin = str(next(filter(any_period, cells), "")).strip()
+    return bool(origin) and any(origin in label for label in section.labels)
+
+
+def _is_page_break(sheet: Sheet, row: int, section: _Section, first_age: int) -> bool:
+    """Whether ``row`` repeats the header, with origins not yet seen beneath it."""
+    if not section.blocks or not (sheet.cells[row] == sheet.cells[section.header]).all():
         return False
-    given = listed(options.get("origin")) + listed(options.get("development"))
-    if any(headings.matching(cells, name) for name in given):
-        return True
-    return any(headings.means(cell, "development") for cell in cells) and any(
-        headings.means(cell, "origin") or headings.means(cell, "period") for cell in cells
-    )
+    following = next(filter(_has_data, sheet.cells[row + 1 :]), None)
+    return following is None or _label(following, first_age, section) not in section.labels
 
 
-def _is_page_break(table: Table, row: int) -> bool:
-    """Whether ``row`` repeats the table's header, with origins not yet seen beneath it."""
-    cells, beside = table.sheet.cells, slice(table.ages[0])
-    seen = {tuple(labels) for labels in cells[table.header : row, beside]}
-    new = all(tuple(labels) not in seen for labels in cells[row + 1 : row + 2, beside])
-    return new and bool((cells[row] == cells[table.header]).all())
-
-
-def _continues_header(cells: Sequence[Any]) -> bool:
-    """Whether a row holds ages and nothing else, as under a merged "Development" heading."""
-    blocks = _wide_blocks(cells)
-    return bool(blocks) and all(map(blank, cells[: blocks[0][1][0]]))
-
-
-def _position(cell: Any) -> tuple[bool, int] | None:
-    """Whether a heading is a date, and its month or its age."""
-    if blank(cell) or any(headings.means(cell, other) for other in ("exposure", "total", "derived")):
-        return None
-    if (age := ages.age(cell)) is not None:
-        return False, age
-    stamp = any_period(cell)
-    if stamp is not None and stamp.day > 1 and not stamp.closes_month:
-        stamp = period(cell, Style("mdy")) or stamp
-    return None if stamp is None else (True, stamp.start)
-
-
-def _wide_blocks(cells: Sequence[Any]) -> list[tuple[range, list[int]]]:
-    """The runs of regularly spaced ages or dates in a header row, each with its columns."""
-    runs: list[dict[tuple[bool, int], int]] = [{}]
-    for k, cell in enumerate(cells):
-        if (position := _position(cell)) is None:
+def _wide_tables(sheet: Sheet, sections: list[_Section]) -> list[Table]:
+    found: list[Table] = []
+    for section in [one for one in sections if one.labels] or [
+        one for one in sections if one.end > one.start
+    ]:
+        rows = list(section.labels.values())
+        shares_header = section.start > section.header + 1
+        if shares_header and not (section.blocks and _is_ragged(sheet.cells[rows])):
+            text = (
+                f"Rows {rows[0] + sheet.first_row} to {rows[-1] + sheet.first_row} repeat the origins under no "
+                f"ages, and were left out: {quoted(sheet.text((section.titles or rows)[-1]))}."
+            )
+            (found[-1].log.note if section.titles else found[-1].log.doubt)(text)
             continue
-        if position in runs[-1] and position == next(iter(runs[-1])) and len(runs[-1]) > 1:
-            runs.append({})
-        # A repeated heading stays in the run, so that its cells are refused as given twice.
-        runs[-1][position if position not in runs[-1] else (position[0], -k - 1)] = k
-        if k == 0 and not any(headings.means(other, "origin") for other in cells):
-            return []  # The first column holds origins, so this is a row of data.
-    if not all(map(_is_regular, runs)) or headings.means(cells[0], "total"):
+        for block in section.blocks:
+            found.append(header_rows.table(sheet, section.header, block, section.titles))
+            found[-1].body = np.arange(max(section.start, found[-1].body[0]), section.end)
+    return found
+
+
+def _is_ragged(rows: np.ndarray) -> bool:
+    first, last = (sum(map(numbers.is_nonzero, row)) for row in rows[[0, -1]])
+    return abs(first - last) >= 2
+
+
+def _upright(table: Table, options: ReadOptions) -> list[Table]:
+    """The table itself or, if its origins run across, the table turned."""
+    side, layout = _side(table), options.get("layout")
+    if side is None or not (layout == "transposed" if layout else _origins_run_across(table, side)):
+        return [table]
+    turned = table.sheet.turned([table.header, *table.body], [side, *table.columns])
+    turned.cells[table.ages, 0] = [table.headings[k] for k in table.ages]
+    return [replace(one, titles=table.titles + one.titles, log=table.log) for one in tables(turned, options)]
+
+
+def _side(table: Table) -> int | None:
+    """The column that labels the rows: one of dates if there is one, or else the last one of numbers."""
+    dated: list[int] = []
+    numbered: list[int] = []
+    for k in range(table.ages[0]):
+        if any(means(table.sheet.cells[table.header, k], m) for m in ("exposure", "prior", "total")):
+            continue
+        cells = table.sheet.cells[table.body[:50], k]
+        if sum(ages.age(cell) is not None for cell in cells) >= 2 and (k in table.columns or not numbered):
+            numbered.append(k)
+        elif sum(any_period(cell) is not None for cell in cells) >= 2 and (
+            k in table.columns or not numbered
+        ):
+            dated.append(k)
+    return next(reversed(dated or numbered), None)
+
+
+def _origins_run_across(table: Table, side: int) -> bool:
+    """Dates are origins where the other axis has none. Between numbers, the nearest words decide."""
+    across = [table.headings[k] for k in table.ages]
+    down = [cell for cell in table.sheet.cells[table.body[:50], side] if ages.age(cell) is not None]
+    dated = ages.age(across[0]) is None
+    if len(down) < 2:
+        return dated and _has_amounts_too_early(table, side, False) > _has_amounts_too_early(
+            table, side, True
+        )
+    if dated:
+        return True
+    parts = re.split(r"[/\\|]| by ", str(table.headings[side]))
+    if "\u2192" in parts[0] or "\u2193" in parts[-1]:
+        parts.reverse()
+    clues = (
+        _role_of_labels(across) - _role_of_labels(down),
+        _role(table.titles[-1]) if table.titles else 0,
+        (_role(parts[1]) if len(parts) == 2 else 0) - _role(parts[0]),
+    )
+    return next(filter(None, clues), 0) > 0
+
+
+def _role(text: str) -> int:
+    """1 for words that name origins, -1 for those that name development, else 0."""
+    return means(text, "origin") - means(text, "development")
+
+
+def _role_of_labels(labels: list[Any]) -> int:
+    counts = [number for label in labels if (number := ages.age(label)) is not None]
+    if min(counts) < 0:
+        return 1
+    in_months = np.median(np.abs(np.diff(counts))) in (3, 6, 12)
+    return -1 if in_months or any(map(ages.is_later, labels)) else _role(re.sub(r"\d", "", str(labels[0])))
+
+
+def _has_amounts_too_early(table: Table, side: int, turned: bool) -> bool:
+    """With dates on both axes, whether some amount is valued before its origin begins."""
+    for row in table.sheet.cells[table.body[:50]]:
+        for k in table.ages:
+            origin, valuation = map(any_period, (row[side], table.headings[k])[:: -1 if turned else 1])
+            if origin and valuation and valuation.end <= origin.start and numbers.is_nonzero(row[k]):
+                return True
+    return False
+
+
+def bare_grid(sheet: Sheet, options: ReadOptions) -> list[Table]:
+    """A staircase of numbers that lacks its ages, its origins or both, with those numbered from 1."""
+    filled = [row for row in range(min(len(sheet.cells), 2000)) if sheet.text(row)]
+    rows = [row for row in filled if _is_numbers(sheet.cells[row])]
+    layout = options.get("layout")
+    if len(rows) < (2 if layout else 3) or layout == "long" or options.get("transactions"):
         return []
-    columns = [list(run.values()) for run in runs]
-    edges = [0]
-    for left, right in zip(columns, columns[1:], strict=False):
-        gap = [k for k in range(left[-1] + 1, right[0]) if blank(cells[k])]
-        edges.append(gap[0] if gap else left[-1] + 1)
-    edges.append(len(cells))
-    return [(range(edges[b], edges[b + 1]), columns[b]) for b in range(len(columns))]
+    titles = [sheet.text(row) for row in filled if row < rows[0]]
+    columns = [k for k in range(sheet.cells.shape[1]) if not all(map(blank, sheet.cells[rows, k]))]
+    rows, columns = (
+        [row for row in filled if rows[0] <= row <= rows[-1]],
+        [*range(columns[0], columns[-1] + 1)],
+    )
+    if layout == "transposed":
+        sheet = sheet.turned(list(range(rows[0], rows[-1] + 1)), columns)
+        rows, columns = columns, [row - rows[0] for row in rows]
+    log, heads = Log(), list(range(1, len(columns) + 1))
+    if header_rows.counts_up(top := [cell for cell in sheet.cells[rows[0], columns] if not blank(cell)]):
+        heads, rows = top, rows[1:]
+    origins = list(sheet.cells[rows, columns[0]])
+    if labelled := header_rows.counts_up(origins):
+        columns = columns[1:]
+    lengths = [
+        max((k for k, cell in enumerate(row) if numbers.is_nonzero(cell)), default=0)
+        for row in sheet.cells[np.ix_(rows, columns)]
+    ]
+    newest_first = lengths[0] < lengths[-1]
+    steps = np.diff(lengths[::-1] if newest_first else lengths)
+    ragged = (steps < 0).sum() >= 2 and (steps > 0).sum() <= len(steps) / 4
+    if len(heads) < len(columns) or len(columns) < 2 or not (layout or ragged):
+        return []
+    if not labelled:
+        origins = list(range(1, len(rows) + 1))[:: -1 if newest_first else 1]
+    text = "The table lacks labels, so each row was read as an origin and each column as an age"
+    if layout or labelled:
+        log.note(f"{text}.")
+    else:
+        log.doubt(f'{text}. layout="wide" confirms this, and layout="transposed" turns it.')
+    if heads is not top and min(lengths[0], lengths[-1]) > 0:
+        log.doubt("The newest origin has several amounts. If the first column is premium, label the columns.")
+    sheet = sheet.labelled(rows, columns, origins, heads[: len(columns)])
+    block = Block(list(sheet.cells[0]), list(range(columns[0], columns[-1] + 2)), [k + 1 for k in columns])
+    return [replace(header_rows.table(sheet, 0, block, []), titles=titles, log=log)]
 
 
-def _is_regular(run: dict[tuple[bool, int], int]) -> bool:
-    positions = sorted(number for _, number in run if number >= 0)
-    if len(positions) < 2 or len({dated for dated, _ in run}) > 1:
-        return False
-    dated = next(iter(run))[0]
-    usual = np.isin(np.diff(positions), _USUAL_GAPS).mean()
-    distinct = len(positions) >= len(run) - 1
-    return bool(distinct and usual >= 0.6 and (dated or positions[0] <= 36))
-
-
-def _is_turned(sheet: Sheet, row: int, blocks: list[tuple[range, list[int]]], layout: str | None) -> bool:
-    """Whether the origins run across the header row and the ages down the side."""
-    if layout:
-        return layout == "transposed"
-    if (first := blocks[0][1][0]) == 0:
-        return False
-    corner = sheet.cells[row, first - 1]
-    side = [cell for cell in sheet.cells[row + 1 : row + 4, first - 1] if not blank(cell)]
-    if not side or any(ages.age(cell) is None for cell in side):
-        return False
-    if any(not blank(cell) for cell in sheet.cells[row, : first - 1]):
-        return False
-    dated = ages.age(sheet.cells[row, first]) is None
-    return dated or headings.means(corner, "development")
+def _is_numbers(cells: Sequence[Any]) -> bool:
+    filled = [cell for cell in cells if not numbers.is_empty(cell)]
+    numeric = list(map(numbers.looks_numeric, filled))
+    return any(numeric) and (
+        2 * sum(numeric) > len(filled) or numeric[0] or any_period(filled[0]) is not None
+    )

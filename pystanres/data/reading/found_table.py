@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,30 +14,53 @@ from pystanres.data.building.labelled_cells import Cells, Coded
 from pystanres.data.building.labels import any_period
 from pystanres.data.building.parts import by_label, year_and_part
 from pystanres.data.reading import numbers
-from pystanres.data.reading.headings import find, listing, means
+from pystanres.data.reading.headings import listing, matching, means, says
 from pystanres.data.reading.raw_cells import Sheet, blank
+from pystanres.errors import DataError
+
+WAY_OUT = 'To read only part of a sheet, pass cells="C12:R27" or the name of a range.'
+_SAMPLE_ROWS = 1000
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
-    """A header row and the rows beneath it. ``ages`` are the development columns, if wide."""
+    """A header and the rows of its ``body``. ``ages`` are the development columns, if it is wide."""
 
     sheet: Sheet
     header: int
-    end: int
-    columns: range
+    body: np.ndarray
+    columns: list[int]
+    headings: list[Any]  # by column of the sheet, blank outside the table
     titles: list[str]
     ages: list[int] = field(default_factory=list)
+    log: Log = field(default_factory=Log)  # what was decided in finding it
+    premiums: Table | None = None  # another table that holds this one's exposure
 
-    @functools.cached_property
-    def headings(self) -> list[Any]:
-        """The header row, blank outside the table's columns."""
-        row = list(self.sheet.cells[self.header])
-        above = self.sheet.cells[self.header - 1] if self.header and self.ages else []
-        if sum(not blank(cell) for cell in above) > 1:
-            # A heading merged down over two header rows is stored in the upper one.
-            row = [upper if blank(cell) else cell for upper, cell in zip(above, row, strict=True)]
-        return [cell if k in self.columns else "" for k, cell in enumerate(row)]
+    def named(self, name: Any) -> list[int]:
+        """The columns called ``name``, in full or on one row of the header."""
+        rows = self.sheet.cells[max(self.header - 1, 0) : self.header + 2]
+        parts = (
+            [
+                k
+                for k in matching(row, name)
+                if k in self.columns and str(row[k]).strip() in str(self.headings[k])
+            ]
+            for row in rows
+        )
+        return matching(self.headings, name) or next(filter(None, parts), [])
+
+    def find(self, name: Any) -> int:
+        """The one column called ``name``."""
+        if len(found := self.named(name)) != 1:
+            problem = "There are several columns" if found else "There is no column"
+            raise DataError(f"{problem} {quoted(name)}. The columns are {listing(self.headings)}.")
+        return found[0]
+
+    def sample(self, column: int) -> list[Any]:
+        """Cells from all down a column, but not the empty ones."""
+        step = max(1, len(self.body) // _SAMPLE_ROWS) | 1  # Odd, since rows may alternate.
+        cells = self.sheet.cells[np.union1d(self.body[::step], self.body[:30]), column]
+        return [cell for cell in cells if not numbers.is_empty(cell)]
 
     @property
     def labels(self) -> list[str]:
@@ -50,12 +72,18 @@ class Table:
     @property
     def nearest_title(self) -> str:
         """The last text above the table, passing over a caption of the ages such as "Development year"."""
-        return next((text for text in reversed(self.titles) if not means(text, "development")), "")
+        return next(
+            (x for x in reversed(self.titles) if not means(x, "development") and not means(x, "origin")), ""
+        )
 
     @property
     def title(self) -> str:
         """The sheet's name and the nearest title."""
         return ": ".join(text for text in (self.sheet.name, self.nearest_title) if text)
+
+    def is_titled(self, name: Any) -> bool:
+        """Whether a title or the sheet's name has these words."""
+        return any(says(text, name) for text in self.labels)
 
     def amounts(
         self, rows: np.ndarray, columns: Sequence[int], options: ReadOptions, log: Log
@@ -70,8 +98,15 @@ class Table:
             origin = next(filter(any_period, beside), None)
             return where if origin is None else f"{where} (origin {str(origin).strip()})"
 
-        parsed = numbers.parse(cells.ravel(), place, options.get("decimal"), self.sheet.separator, log)
+        flat = cells.ravel()
+        if numbers.in_percent(flat):
+            flat = np.array([x.replace("%", "") if isinstance(x, str) else x for x in flat], dtype=object)
+        parsed = numbers.parse(flat, place, options.get("decimal"), self.sheet.separator, log)
         return parsed[0].reshape(cells.shape), parsed[1].reshape(cells.shape)
+
+    def in_percent(self, rows: np.ndarray, columns: Sequence[int]) -> bool:
+        """Whether the amounts in these rows and columns are written as percentages."""
+        return numbers.in_percent(self.sheet.cells[np.ix_(rows, np.array(columns))].ravel())
 
     def axis(self, rows: np.ndarray, columns: Sequence[int]) -> Coded:
         """The period of each row, from one column or from a year and its part."""
@@ -94,7 +129,7 @@ class Table:
         """The column named as the exposure, or the only one whose name says so."""
         headings, given = self.headings, options.get("exposure")
         if given is not None:
-            return find(headings, given) if isinstance(given, str) else None
+            return self.find(given) if isinstance(given, str) else None
         found = [k for k, h in enumerate(headings) if means(h, "exposure") and k not in taken]
         if len(found) > 1:
             names = listing([headings[k] for k in found])
@@ -122,4 +157,7 @@ class Extract(NamedTuple):
     cells: Cells
     keys: list[Coded]
     measures: list[str]
-    others: Sequence[int] = ()  # unused columns, which may tell repeated cells apart
+    others: Sequence[int]  # unused columns, which may tell repeated cells apart
+    in_percent: bool
+    listing: bool = False  # whether the rows are transactions or claims, to be added up
+    claims: np.ndarray | None = None  # each row's claim, as a code

@@ -10,23 +10,35 @@ from typing import Any
 from pystanres.data.building.decisions import quoted, some
 from pystanres.data.building.form import words
 from pystanres.data.reading.raw_cells import blank
-from pystanres.errors import DataError
 
 _UNIT = r"(?:year|yr|half year|half|semester|quarter|qtr|month|period|date|dt)s?"
+_VALUATION = (
+    rf"(?:valuation|valued|val|evaluation|eval|(?:valued )?as (?:at|of)|asof|snapshot)(?: ?{_UNIT})?(?: end)?"
+    rf"|(?:statement|extract) ?{_UNIT}|{_UNIT} (?:of )?e?valuation|stichtag"
+)
+_BOOKING = (
+    rf"(?:payment|pay|paid|transaction|trans|txn|accounting|booking) ?{_UNIT}"
+    rf"|{_UNIT} (?:of )?(?:payment|paid|transaction)"
+)
+_CASE = (
+    r"\b(?:outstandings?|os|o s|oslr|unpaid|rbns|reported but not (?:settled|paid)|psap|\w*ruckstellung\w*"
+    r"|case (?:\w+ )?(?:reserves?|estimates?|provisions?)|open (?:claims?|counts?))\b"
+)
 _MEANINGS = {
     "origin": (
         rf"(?:origin|accident|acc|underwriting|uw|occurrence|cohort)(?: ?{_UNIT})?"
-        rf"|(?:policy|loss|incident|event|injury|treaty|claim|incurred) ?{_UNIT}|[aup]y|uwy|yoa|aq"
+        rf"|(?:policy|loss|incident|event|injury|treaty|claim|incurred) ?{_UNIT}|[aup]y|uwy|yoa|aq|dol"
         rf"|{_UNIT} of (?:origin|accident|loss|account|occurrence)|.*survenance|(?:anfall|schaden)jahr"
         r"|.*ocurrencia|.*accadimento|schadejaar"
     ),
     "development": (
         rf"(?:(?:development|develop|devt?|age|lag|delay|maturity|duration) ?)+(?:in )?(?:{_UNIT})?"
-        rf"(?: lag| months)?|(?:valuation|val|evaluation|eval|calendar|cal|as at|as of|asof)(?: ?{_UNIT})?"
-        rf"|(?:payment|pay|paid|transaction|trans|txn|statement|accounting|booking) ?{_UNIT}|[dc]y|dq"
-        rf"|{_UNIT} (?:of )?(?:development|payment|paid|valuation)|.*developpement|abwicklungsjahr"
-        r"|.*desarrollo|.*sviluppo"
+        rf"(?: lag| months)?|(?:calendar|cal)(?: ?{_UNIT})?|{_VALUATION}|{_BOOKING}|[dc]y|dq"
+        rf"|{_UNIT} (?:of )?development|.*developpement|abwicklungsjahr|.*desarrollo|.*sviluppo"
     ),
+    "valuation": _VALUATION,
+    "booking": _BOOKING,
+    "claim": r"claim|(?:claim|clm|loss|file) ?(?:no|nr|num|nbr|number|ref|reference|id|key)|schaden ?(?:nr|nummer)",
     "period": _UNIT,
     "part": r".*(?:half|semester|quarter|qtr|month).*",
     "exposure": (
@@ -36,11 +48,21 @@ _MEANINGS = {
     "total": r"(?:grand |sub ?)?(?:totals?|totale|totaal|totaux|sum|summe|somme|gesamt\w*)\b.*|all(?: \w+)?|.* total",
     "derived": (
         r".*\b(?:ultimates?|ult|ibnr|reserves?|latest|diagonal|factors?|ratios?|ldfs?|cdfs?|ata"
-        r"|age to age|link|average|avg|mean|selected|check)\b.*"
+        r"|age to age|link|average|avg|mean|selected|check|outstanding|liability|current estimate|to date"
+        r"|cumulative payments|current year|sum of years)\b.*"
     ),
     "ratios": r".*\b(?:factors?|ratios?|ldfs?|cdfs?|ata|age to age)\b.*",
-    "prior": r".*\b(?:prior|earlier|before|pre|older)\b.*",
-    "paid": r".*(?:paid|\bpayments?\b|\bpaiements?\b|zahlung).*",
+    "loss ratios": (
+        r".*\b(?:(?:loss|claims?|paid|incurred|reported) ratios?|[ipu]?lr"
+        r"|(?:percent|percentage) of (?:\w+ )*premiums?)\b.*"
+    ),
+    "prior": r".*\b(?:prior|earlier|before|pre|older|previous years)\b.*",
+    "paid": r".*(?:(?<!un)paid|\bpayments?\b|\bpaiements?\b|zahlung).*",
+    "case": rf".*{_CASE}.*",
+    "reserves": (
+        r"case|(?:(?:claims?|loss|gross|net|total|closing|current|change|movement|in) )*(?:reserve|provision)s?"
+        r"(?: amount| balance| movement| change)?"
+    ),
     "incurred": r".*\b(?:incur\w*|reported)\b.*",
     "amount": r".*(?:paid|payment|incur|reported|loss|amount|value|claims|cumul|increment|cost).*",
     "count": r".*\b(?:counts?|number|no|id|code|severity|severities|rate|ratio)\b.*",
@@ -56,7 +78,28 @@ def means(name: Any, meaning: str) -> bool:
 @functools.lru_cache(maxsize=8192)
 def _means(name: str, meaning: str) -> bool:
     # "Age (months)" is an age; a name in odd capitals is the same name.
+    name = re.sub(r"^\s*(?:<|\u2264)", "before ", name).replace("% of", " percent of")
     return any(_PATTERNS[meaning].fullmatch(text) for text in (words(name), words(name.lower())))
+
+
+def kind(name: Any) -> str | None:
+    """The amounts that a heading or title names: "paid", "incurred" or "case"; None for none or several."""
+    if not isinstance(name, str) or means(name, "origin") or means(name, "development"):
+        return None
+    paid, incurred, case = (means(name, one) for one in ("paid", "incurred", "case"))
+    if case and (
+        paid or incurred
+    ):  # As in "Incurred (paid plus outstanding)" and "Outstanding reported claims".
+        text = words(name)
+        return "incurred" if "incur" in text else "case" if re.match(_CASE, text) and not paid else None
+    if paid != incurred:
+        return "paid" if paid else "incurred"
+    return "case" if case or means(name, "reserves") else None
+
+
+def says(text: Any, name: Any) -> bool:
+    """Whether the words of ``name`` come in a title."""
+    return f" {words(name)} " in f" {words(text)} "
 
 
 def matching(headings: Sequence[Any], name: Any) -> list[int]:
@@ -64,15 +107,6 @@ def matching(headings: Sequence[Any], name: Any) -> list[int]:
     exact = [k for k, heading in enumerate(headings) if str(heading) == str(name)]
     key = _key(name)
     return exact or [k for k, heading in enumerate(headings) if key and _key(heading) == key]
-
-
-def find(headings: Sequence[Any], name: Any) -> int:
-    """The one column called ``name``."""
-    found = matching(headings, name)
-    if len(found) != 1:
-        problem = "There are several columns" if found else "There is no column"
-        raise DataError(f"{problem} {quoted(name)}. The columns are {listing(headings)}.")
-    return found[0]
 
 
 def listing(headings: Sequence[Any]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pystanres.data.building import labels
+from pystanres.data.building import form, labels
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.periods import Periods
@@ -16,7 +16,9 @@ from pystanres.errors import DataError
 _AS_AT = re.compile(r"\b(?:as at|as of|valued|valuation|evaluated|evaluation)\b(?: date| at| on)?:? (.*)")
 
 
-def cells(periods: Periods, amounts: np.ndarray, dashes: np.ndarray, cumulative: bool, log: Log) -> None:
+def cells(
+    periods: Periods, amounts: np.ndarray, dashes: np.ndarray, cumulative: bool, balance: bool, log: Log
+) -> None:
     """Report unknown past cells, and zeros or repeats that may stand for unknown ones."""
     known, past = ~np.isnan(amounts), periods.steps <= 0
     # Lost history is older than everything known; any other gap may be an omitted zero.
@@ -32,7 +34,7 @@ def cells(periods: Periods, amounts: np.ndarray, dashes: np.ndarray, cumulative:
         log.note(f"A dash was read as zero at {_listed(periods, dashes)}.")
     if past.all():
         log.note("Every cell lies before the valuation date; valuation= cuts the triangle back.")
-    if not cumulative:
+    if balance or not cumulative:
         return
     vanished = (amounts == 0) & np.maximum.accumulate(np.nan_to_num(amounts) != 0, axis=1)
     if (vanished & dashes).any():
@@ -51,6 +53,16 @@ def cells(periods: Periods, amounts: np.ndarray, dashes: np.ndarray, cumulative:
         log.doubt(
             "No amount moves after the last origin's first age, as if the latest diagonal had "
             "been copied to the right. If so, pass valuation= with its date."
+        )
+
+
+def axes(periods: Periods, amounts: np.ndarray, log: Log) -> None:
+    """Doubt a table with numbered origins whose amounts develop down its columns and not along its rows."""
+    square = not periods.dated and amounts.shape[0] == amounts.shape[1]
+    if square and form.from_amounts([amounts]) is None and form.from_amounts([amounts.T]) is not None:
+        log.doubt(
+            "The rows were read as origins, but the amounts develop down the columns. If the origins run across, "
+            'pass layout="transposed".'
         )
 
 

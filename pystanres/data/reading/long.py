@@ -2,43 +2,51 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pystanres.data.building import ages, form, labels
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions, listed
 from pystanres.data.building.labelled_cells import Cells
-from pystanres.data.reading.found_table import Extract, Table
-from pystanres.data.reading.headings import find, listing, means
-from pystanres.data.reading.numbers import is_empty, looks_numeric
+from pystanres.data.reading.found_table import WAY_OUT, Extract, Table
+from pystanres.data.reading.headings import kind, listing, means
+from pystanres.data.reading.numbers import looks_numeric
 from pystanres.data.reading.raw_cells import blank
 from pystanres.errors import DataError
 
-_SAMPLE_ROWS = 1000
+_RECURRING = 0.9  # claims over rows, at most, where claims are listed again and again
 
 
 def extract(
     table: Table, wanted: dict[str, Any], by: Sequence[Any], options: ReadOptions, log: Log
 ) -> Extract:
-    """The table's cells. ``wanted`` maps "value", or "paid" and "incurred", to a column or None."""
+    """The table's cells. ``wanted`` maps "value", or two of "paid", "incurred" and "case", to a column or None."""
     sheet, headings = table.sheet, table.headings
-    keys = [find(headings, name) for name in by]
-    stated = [find(headings, name) for name in wanted.values() if name is not None]
+    keys = [table.find(name) for name in by]
+    if len(wanted) == 1 and any(
+        x is not None and not table.named(x) and table.is_titled(x) for x in wanted.values()
+    ):
+        wanted = {"value": None}  # The name has chosen the table by its title.
+    stated = [table.find(name) for name in wanted.values() if name is not None]
     development = _axis_columns(table, "development", keys + stated, options)
     origin = _axis_columns(table, "origin", keys + stated + development, options)
     taken = [*keys, *origin, *development]
+    claim, listed_rows = _claim_columns(table, origin, development, keys, stated, options)
+    taken += claim
     exposure_column = None
-    if not options.get("transactions") or options.get("exposure") is not None:
+    if not table.premiums and (not listed_rows or options.get("exposure") is not None):
         exposure_column = table.exposure_column(taken + stated, options, log)
     if exposure_column is not None:
         taken.append(exposure_column)
     values = [_value_column(table, role, name, taken) for role, name in wanted.items()]
     if len(set(values)) < len(values):
-        raise DataError("Paid and incurred are the same column. Pass paid= and incurred=.")
+        raise DataError(f"Both amounts are the same column. Pass {'= and '.join(wanted)}=.")
     rows = _data_rows(table, origin, development, values, keys, log)
 
     def names(columns: Sequence[int]) -> str:
@@ -53,27 +61,93 @@ def extract(
     if unused := [headings[k] for k in others if not blank(headings[k])]:
         log.note(f"Columns not used: {listing(unused)}.")
     origins = table.axis(rows, origin)
+    if table.premiums:
+        exposure = _lent_exposure(table, table.premiums, rows, keys + origin, values[0], options, log)
+    else:
+        exposure = table.exposure(rows, exposure_column, origins, options, log)
     cells = Cells(
         origins,
         table.axis(rows, development),
         *table.amounts(rows, values, options, log),
         rows + sheet.first_row,
         form.words(headings[development[0]]),
-        table.exposure(rows, exposure_column, origins, options, log),
+        exposure,
+        form.words(headings[origin[-1]]),
     )
     by_key = [sheet.coded(rows, k) for k in keys]
-    return Extract(cells, by_key, [str(headings[k]) for k in values], others)
+    measures, claims = [str(headings[k]) for k in values], _codes(table, rows, claim) if claim else None
+    return Extract(cells, by_key, measures, others, table.in_percent(rows, values), listed_rows, claims)
 
 
-def _sample(table: Table, column: int) -> list[Any]:
-    step = max(1, (table.end - table.header) // _SAMPLE_ROWS)
-    cells = table.sheet.cells[table.header + 1 : table.end : step, column]
-    return [cell for cell in cells if not is_empty(cell)]
+def _codes(table: Table, rows: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+    """A number for each distinct combination of these columns."""
+    codes = np.zeros(len(rows), dtype=int)
+    for k in columns:
+        own, distinct = pd.factorize(table.sheet.cells[rows, k])
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
+def _claim_columns(
+    table: Table,
+    origin: list[int],
+    development: list[int],
+    keys: list[int],
+    stated: list[int],
+    options: ReadOptions,
+) -> tuple[list[int], bool]:
+    """The columns that tell claims apart, and whether the rows are to be added up."""
+    if given := listed(options.get("claim")):
+        return [table.find(name) for name in given], True
+    free = [k for k in table.columns if k not in origin + development + keys + stated]
+    named = [k for k in free if means(table.headings[k], "claim")][:1]
+    asked, rows = bool(options.get("transactions")), table.body
+    if means(table.headings[development[0]], "booking") or not rows.size:
+        return named if asked else [], asked
+
+    def distinct(columns: list[int]) -> float:
+        return (_codes(table, rows, columns).max() + 1) / len(rows)
+
+    if not asked:
+        # A loss run shows each claim at several valuations, and several claims in a period.
+        days = {stamp.day for cell in table.sample(origin[0]) if (stamp := labels.any_period(cell))}
+        several = named and (len(days) > 4 or distinct(origin + development + keys) < _RECURRING)
+        return (named, True) if several and distinct(named + origin + keys) < _RECURRING else ([], False)
+    # Under any name, a claim is what comes once at a valuation and again at the next.
+    unnamed = (k for k in free if not kind(table.headings[k]) and not means(table.headings[k], "amount"))
+    once = (
+        k
+        for k in unnamed
+        if distinct([k, *origin, *keys]) < _RECURRING and distinct([k, *origin, *keys, *development]) > 0.99
+    )
+    return named or list(itertools.islice(once, 1)), True
+
+
+def _lent_exposure(
+    table: Table,
+    premiums: Table,
+    rows: np.ndarray,
+    labelling: list[int],
+    value: int,
+    options: ReadOptions,
+    log: Log,
+) -> np.ndarray | None:
+    """Each row's exposure, from the rows of premium that have the same keys and origin."""
+    codes = _codes(table, np.concatenate([premiums.body, rows]), labelling)
+    amounts = pd.Series(table.amounts(premiums.body, [value], options, log)[0][:, 0])
+    grouped = amounts.groupby(codes[: len(amounts)])
+    if grouped.nunique().max() > 1:
+        log.doubt(
+            f"The exposure was left out: {quoted(premiums.titles[-1])} has several amounts for one origin."
+        )
+        return None
+    log.note(f"The rows of {quoted(premiums.titles[-1])} were read as the exposure.")
+    return grouped.first().reindex(codes[len(amounts) :]).to_numpy()
 
 
 def _months_named(table: Table, column: int) -> int | None:
     """The length of the periods in a column, if it holds dated ones."""
-    cells = _sample(table, column)[:20]
+    cells = table.sample(column)[:20]
     stamps = [stamp for cell in cells if (stamp := labels.any_period(cell))]
     dated = [stamp.months for stamp in stamps if stamp.kind != "number"]
     return dated[0] if 2 * len(dated) > len(cells) else None
@@ -82,7 +156,7 @@ def _months_named(table: Table, column: int) -> int | None:
 def _axis_columns(table: Table, axis: str, taken: list[int], options: ReadOptions) -> list[int]:
     headings = table.headings
     if given := listed(options.get(axis)):
-        return [find(headings, name) for name in given]
+        return [table.find(name) for name in given]
     free = [k for k in table.columns if k not in taken]
     found = [k for k in free if means(headings[k], axis)]
     if axis == "origin":
@@ -111,11 +185,11 @@ def _is_part_of(year: Any, part: Any) -> bool:
 def _value_column(table: Table, role: str, name: Any, taken: list[int]) -> int:
     headings = table.headings
     if name is not None:
-        return find(headings, name)
+        return table.find(name)
 
     def holds_amounts(k: int) -> bool:
         other = any(means(headings[k], m) for m in ("origin", "development", "exposure"))
-        cells = [] if other or blank(headings[k]) else _sample(table, k)
+        cells = [] if other or blank(headings[k]) else table.sample(k)
         return 2 * sum(map(looks_numeric, cells)) > len(cells)
 
     numeric = [k for k in table.columns if k not in taken and holds_amounts(k)]
@@ -123,14 +197,22 @@ def _value_column(table: Table, role: str, name: Any, taken: list[int]) -> int:
         k
         for k in table.columns
         if k not in taken
-        and means(headings[k], "amount" if role == "value" else role)
-        and not any(means(headings[k], m) for m in ("count", "origin", "development"))
+        and (
+            means(headings[k], "amount") or kind(headings[k])
+            if role == "value"
+            else kind(headings[k]) == role
+        )
+        and not any(means(headings[k], m) for m in ("count", "origin", "development", "claim"))
     ]
+    if role == "value":  # Case reserves are read only when they are asked for, or stand alone.
+        named = [k for k in named if kind(headings[k]) != "case"] or named
+    elif not named and role in map(kind, table.labels):
+        return _value_column(table, "value", None, taken)
     found = [k for k in named if k in numeric] or (numeric if role == "value" else []) or named
     if len(found) == 1:
         return found[0]
     among = listing([headings[k] for k in numeric] or headings)
-    what = "amounts" if role == "value" else f"{role} amounts"
+    what = {"value": "amounts", "case": "case reserves"}.get(role, f"{role} amounts")
     raise DataError(f"Cannot tell which column holds the {what}. Pass {role}= with one of {among}.")
 
 
@@ -143,7 +225,7 @@ def _data_rows(
     log: Log,
 ) -> np.ndarray:
     """The rows that are cells. Every other row with an amount is accounted for, or refused."""
-    sheet, body = table.sheet, np.arange(table.header + 1, table.end)
+    sheet, body = table.sheet, table.body
     origins, developments = table.axis(body, origin), table.axis(body, development)
     has_origin = origins.where(labels.any_period)
     good = has_origin & developments.where(
@@ -163,7 +245,7 @@ def _data_rows(
         axis, columns = (developments, development) if has_origin[k] else (origins, origin)
         raise DataError(
             f"Cannot read {quoted(axis.label(k))} in {sheet.place(body[k], columns[0], table.header)} "
-            "as a period. Use a label such as 3, 2021, 2021Q3 or a date, or remove the row."
+            "as a period. Use a label such as 3, 2021, 2021Q3 or a date, or remove the row. " + WAY_OUT
         )
     dropped = body[rest][~prior & any_cell(table.columns, lambda cell: not blank(cell))]
     if dropped.size:

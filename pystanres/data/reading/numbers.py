@@ -15,9 +15,9 @@ import pandas as pd
 
 from pystanres.data.building.decisions import Log, quoted
 from pystanres.data.building.labelled_cells import Coded
-from pystanres.data.reading.excel import UNCALCULATED
 from pystanres.errors import DataError
 
+UNCALCULATED = "a formula with no saved value"
 _UNKNOWN = {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "null", "none", ".", "\\n"}
 _CURRENCY = re.compile(
     r"(?:us|au?|ca?|nz|hk|s|r)?\$|[£€¥₹₪₩₽₺₦₱฿]|(?<![a-z])(?:usd|eur|gbp|chf|jpy|aud|cad|nzd|zar"
@@ -41,8 +41,19 @@ def looks_numeric(cell: Any) -> bool:
     """Whether a cell could be an amount under either decimal mark."""
     if not isinstance(cell, str):
         return _is_number(cell)
-    text = _tidy(cell, set())
+    text = _tidy(cell.replace("%", ""), set())
     return any(fits(text) for fits in _FITS.values())
+
+
+def is_nonzero(cell: Any) -> bool:
+    """Whether a cell could be an amount other than zero."""
+    return looks_numeric(cell) and bool(re.search("[1-9]", str(cell)))
+
+
+def in_percent(cells: np.ndarray) -> bool:
+    """Whether there are amounts other than zero, and each has a percent sign."""
+    signs = ("%" in str(cell) for cell in cells if is_nonzero(cell))
+    return next(signs, False) and all(signs)
 
 
 def is_empty(cell: Any) -> bool:
@@ -68,7 +79,9 @@ def parse(
     mark = mark or _decimal_mark(texts, separator, locate, log)
     if (bad := next((text for text in texts if not _FITS[mark](text)), None)) is not None:
         remedy = "Correct it, or leave the cell empty if the amount is unknown."
-        if looks_numeric(bad):
+        if "%" in bad:
+            remedy = "Write all amounts as percentages, or none."
+        elif looks_numeric(bad):
             remedy = f"The decimal mark was taken to be a {_NAMES[mark]}; write all amounts alike."
         elif bad == UNCALCULATED:
             remedy = "Open the workbook in Excel and save it again."
@@ -140,7 +153,7 @@ def _tidy(cell: str, currencies: set[str]) -> str:
     text = text.replace("\u2019", "'").strip().removeprefix("'")
     if text in _UNKNOWN:
         return ""
-    if text == UNCALCULATED:
+    if text == UNCALCULATED or re.fullmatch(r"r0\d{3}", text):  # R0160 is a row of a Solvency II form.
         return text
     if sign := _CURRENCY.search(text):
         rest = (text[: sign.start()] + text[sign.end() :]).strip()

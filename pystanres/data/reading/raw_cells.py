@@ -61,14 +61,39 @@ class Sheet:
             cells[0, k], cells[1:, k] = name, np.array([*values.tolist(), ""], dtype=object)[codes]
         return cls(cells, first_row=0)
 
-    def turned(self, top: int) -> Sheet:
-        """The rows from ``top`` down, as columns."""
+    def part(self, rows: Sequence[int], columns: Sequence[int], name: str) -> Sheet:
+        """From the first to the last of two rows and of two columns, counted from 1. ``name`` joins the sheet's."""
+        top, left = max(rows[0], 1) - 1, columns[0] - 1
         return replace(
             self,
-            cells=self.cells[top:].T,
+            cells=self.cells[top : rows[1], left : columns[1]],
+            name=f"{self.name} {name}".strip(),
+            first_row=self.first_row + top,
+            first_column=self.first_column + left,
+        )
+
+    def turned(self, rows: Sequence[int], columns: Sequence[int]) -> Sheet:
+        """These rows as columns, from the first of them on. Every other cell is emptied."""
+        cells = np.full((rows[-1] + 1 - rows[0], self.cells.shape[1]), "", dtype=object)
+        cells[np.ix_(np.array(rows) - rows[0], columns)] = self.cells[np.ix_(rows, columns)]
+        return replace(
+            self,
+            cells=cells.T,
             first_row=self.first_column,
-            first_column=self.first_row + top,
+            first_column=self.first_row + rows[0],
             transposed=True,
+        )
+
+    def labelled(
+        self, rows: Sequence[int], columns: Sequence[int], down: Sequence[Any], across: Sequence[Any]
+    ) -> Sheet:
+        """These cells under a new top row, with a column of labels just to their left."""
+        cells = np.full((rows[-1] - rows[0] + 2, columns[-1] + 2), "", dtype=object)
+        body, under = np.array(rows) - rows[0] + 1, np.array(columns) + 1
+        cells[np.ix_(body, under)] = self.cells[np.ix_(rows, columns)]
+        cells[0, under], cells[body, columns[0]] = across, down
+        return replace(
+            self, cells=cells, first_row=self.first_row + rows[0] - 1, first_column=self.first_column - 1
         )
 
     def coded(self, rows: np.ndarray, column: int) -> Coded:

@@ -33,7 +33,7 @@ def read(content: bytes, encoding: str | None, separator: str | None, log: Log) 
     """The cells of a CSV or TSV file."""
     text = _decode(content, encoding, log).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise DataError("This is not a text file, a workbook (.xlsx) or a Parquet file.")
+        raise DataError("This is not a text file, a workbook or a Parquet file.")
     if not text.strip():
         raise DataError("The file is empty.")
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
@@ -95,9 +95,11 @@ def _rows(sample: str, separator: str) -> Iterator[list[str]]:
 def _separator(sample: str) -> str:
     """The separator that leaves most rows with two clean numeric cells."""
     numeric = re.compile(r"[^;\t|]*\d[^;\t|]*").fullmatch
+    unsplit = re.compile(r"\d[;\t|]-?\d").search
 
     def score(separator: str) -> int:
         rows = itertools.islice(_rows(sample[:100_000], separator), _SAMPLE_ROWS)
-        return sum(sum(bool(numeric(cell)) for cell in row) >= 2 for row in rows)
+        clean = (row for row in rows if not any(map(unsplit, row)))
+        return sum(sum(bool(numeric(cell)) for cell in row) >= 2 for row in clean)
 
     return max(_SEPARATORS, key=score)

@@ -1,17 +1,23 @@
-"""Add dated movements up into the cells of a triangle."""
+"""Add a listing up into the cells of a triangle: dated movements, or each claim's running totals."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pystanres.data.building import ages, labels, limits
 from pystanres.data.building.arrangement import Arranged
-from pystanres.data.building.decisions import Log
+from pystanres.data.building.decisions import Log, some
 from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.building.labelled_cells import Cells
+from pystanres.data.building.origins import Origins
 from pystanres.data.periods import GRAIN_WORDS, GRAINS, Periods, last_day
+from pystanres.data.reading import running_totals
+from pystanres.data.reading.headings import means
+from pystanres.data.reading.measures import Measure
+from pystanres.data.reading.running_totals import History
 from pystanres.errors import DataError
 
 _DAYS_A_MONTH = 30.44
@@ -19,15 +25,19 @@ _UNLIKELY_SILENCE = 5  # times the usual wait between days with a transaction
 
 
 class Ledger(NamedTuple):
-    """Each transaction's cell on a calendar that the whole table shares; -1 if it is left out."""
+    """Each row's cell on a calendar that the whole table shares. Its origin is -1 if it is left out."""
 
     periods: Periods
     rows: np.ndarray
     columns: np.ndarray
     amounts: np.ndarray
+    replaced: list[
+        np.ndarray | None
+    ]  # by measure, the age at which a running total is taken out again, or -1
+    unseen: np.ndarray  # valuations at which the claims were not listed
 
     def add_up(self, chosen: np.ndarray) -> Arranged:
-        """The increments of some transactions, from their first origin on."""
+        """The increments of some rows, from their first origin on."""
         rows = self.rows[chosen]
         kept = chosen[rows >= 0]
         first = int(rows[rows >= 0].min()) if kept.size else 0
@@ -41,34 +51,87 @@ class Ledger(NamedTuple):
             n_ages,
             old.valuation,
         )
-        places = (self.rows[kept] - first) * n_ages + self.columns[kept]
-        size = periods.ends.size
-        sums = [np.bincount(places, column, size) for column in self.amounts[kept].T]
-        amounts = np.array(sums, dtype=float).reshape(len(sums), -1, n_ages)
+
+        def total(these: np.ndarray, columns: np.ndarray, k: int) -> np.ndarray:
+            places = (self.rows[these] - first) * n_ages + columns[these]
+            return np.bincount(places, self.amounts[these, k], periods.ends.size).reshape(-1, n_ages)
+
+        sums = []
+        for k, replaced in enumerate(self.replaced):
+            sums.append(added := total(kept, self.columns, k))
+            if replaced is not None:
+                net = added - total(kept[replaced[kept] >= 0], replaced, k)
+                sums[k] = np.where(
+                    np.abs(net) > 1e-11 * np.abs(added), net, 0.0
+                )  # No movement is exactly nil.
+        amounts = np.array(sums, dtype=float)
         amounts[:, periods.steps > 0] = np.nan
         return Arranged(periods, amounts, np.zeros(amounts.shape, bool), np.maximum(rows - first, -1))
 
 
-def ledger(cells: Cells, options: PeriodOptions, log: Log) -> Ledger:
-    """Date every transaction. A past cell without any is zero."""
+def ledger(
+    cells: Cells,
+    claims: np.ndarray | None,
+    keys: np.ndarray,
+    measures: list[Measure],
+    options: PeriodOptions,
+    log: Log,
+) -> Ledger:
+    """Date every row. A past cell without any is zero. ``claims`` and ``keys`` code each row's claim and key."""
     origin_months = GRAINS[options.get("origin_grain") or options.get("development_grain") or "year"]
     months = GRAINS.get(options.get("development_grain") or "", origin_months)
     if months > origin_months:
         raise ValueError("Development periods cannot be longer than origin periods.")
-    occurred = _stamps(cells.origin.labels, origin_months, options, log, "origin")
-    booked = _stamps(cells.development.labels, months, options, log, "transaction date")
+    occurred = _stamps(cells.origin.labels, cells.origin_heading, origin_months, options, log, "origin")
     year_start = (options.get("year_start") or 1) - 1
     if occurred[0].months == 12:
         year_start = occurred[0].start % 12
     began = np.array([stamp.start for stamp in occurred])[cells.origin.codes]
-    ends = np.array([stamp.end for stamp in booked])[cells.development.codes]
+    starts = began - (began - year_start) % origin_months
+    dates = next((meaning for meaning in ("booking", "valuation") if means(cells.heading, meaning)), "")
+    if by_age := dates != "booking" and None not in map(ages.age, cells.development.labels):
+        length = occurred[0].months if occurred[0].months > 1 else origin_months
+        codes, distinct = pd.factorize(
+            _ends(cells, began - (began - year_start) % length, length, options, log)
+        )
+        booked = [labels.Stamp("month", end - 1) for end in distinct.tolist()]
+    else:
+        codes = cells.development.codes
+        booked = _stamps(cells.development.labels, cells.heading, months, options, log, "transaction date")
+    ends = np.array([stamp.end for stamp in booked])[codes]
+    regular = all(stamp.day <= 1 for stamp in booked) or all(not s.day or s.closes_month for s in booked)
+    history = History.of(
+        claims,
+        keys * len(occurred) + cells.origin.codes,
+        32 * ends + np.array([s.day for s in booked])[codes],
+    )
+    if dates == "valuation" and len(set(booked)) == 1 and starts.min() + origin_months < ends[0]:
+        raise DataError(
+            "The listing has one valuation date, so it gives the latest diagonal and no triangle. Add the "
+            "listings at earlier valuations, or name a column of payment dates with development=."
+        )
+    dates = dates or ("" if regular else "booking")
+    sums = (
+        [] if history or dates == "booking" else _by_age(cells.amounts, starts, (ends - starts - 1) // months)
+    )
+    running = running_totals.are_running(measures, cells.amounts, history, sums, dates, log)
+    snapshots = any(running) and regular and dates != "booking"
+    if any(running) and not snapshots and claims is None:
+        raise DataError(
+            "Running totals and case reserves are cumulative, and cannot be added up unless claim= names the "
+            "column that tells the claims apart. Otherwise name a column of movements with value=."
+        )
+    if snapshots and not by_age:
+        ends = _ends(cells, starts, origin_months, options, log)
     if (early := np.flatnonzero(ends <= began)).size:
         raise DataError(
             f"The transaction in row {cells.rows[early[0]]} is dated before its origin "
             f"({cells.describe(early[0])}). Correct the dates, or check date_order=."
         )
-    starts = began - (began - year_start) % origin_months
-    valuation = _valuation(booked, months, year_start, options, log)
+    if snapshots and options.get("valuation") is None:
+        valuation = int(ends.max())
+    else:
+        valuation = _valuation(booked, months, year_start, options, log)
     kept = ends <= valuation
     if not kept.any():
         raise DataError(f"There are no transactions up to {last_day(valuation)}.")
@@ -78,28 +141,84 @@ def ledger(cells: Cells, options: PeriodOptions, log: Log) -> Ledger:
     limits.check_periods(n_ages, "development")
     every = tuple(range(first, last + 1, origin_months))
     periods = Periods(every, origin_months, months, first_age, n_ages, valuation)
+    what = "rows" if any(running) else "transactions"
     log.note(
-        f"{kept.sum():,} transactions were added up to {GRAIN_WORDS[origin_months]} origins and "
+        f"{kept.sum():,} {what} were added up to {GRAIN_WORDS[origin_months]} origins and "
         f"{GRAIN_WORDS[months]} ages; a past cell without any is zero."
     )
     if not kept.all():
-        log.note(f"{(~kept).sum():,} transactions after {last_day(valuation)} were left out.")
+        log.note(f"{(~kept).sum():,} {what} after {last_day(valuation)} were left out.")
     if last + origin_months < valuation:
         log.doubt(f"No origin after {periods.origins[-1]} has a transaction, so none gets a reserve.")
-    if (empty := np.flatnonzero(kept & ~cells.known)).size:
+    if not any(running) and (empty := np.flatnonzero(kept & ~cells.known)).size:
         log.doubt(
             f"{empty.size:,} transactions have no amount and were counted as zero; the first is "
             f"in row {cells.rows[empty[0]]}."
         )
+
+    def column(at: np.ndarray) -> np.ndarray:
+        return np.where(at <= valuation, -((starts + first_age - at) // months), -1)
+
+    replaced: list[np.ndarray | None] = [None] * len(measures)
+    for k in np.flatnonzero(running):
+        until = running_totals.standing_until(measures[k], cells.amounts[:, k], history, ends, snapshots, log)
+        replaced[k] = column(until)
+    diagonals = np.arange(first + first_age, valuation + 1, months)
+    unseen = diagonals[(diagonals < ends.min()) & any(running) & (dates == "valuation")]
+    if snapshots:
+        unseen = _unlisted(diagonals, np.unique(ends), history, log)
     rows = np.where(kept, (starts - first) // origin_months, -1)
-    columns = -((starts + first_age - ends) // months)
-    return Ledger(periods, rows, columns, np.nan_to_num(cells.amounts))
+    return Ledger(periods, rows, column(ends), np.nan_to_num(cells.amounts), replaced, unseen)
+
+
+def _by_age(amounts: np.ndarray, starts: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
+    sums = pd.DataFrame(amounts).groupby([starts, columns]).sum()
+    return [sums[k].unstack().sort_index(axis=1).to_numpy() for k in sums]
+
+
+def _ends(
+    cells: Cells, starts: np.ndarray, origin_months: int, options: PeriodOptions, log: Log
+) -> np.ndarray:
+    """The month at which each row is valued, where the labels are ages or regular valuations."""
+    youngest = np.full(len(cells.development.labels), -1)
+    np.maximum.at(youngest, cells.development.codes, starts)
+    origins = Origins("year" if origin_months == 12 else "period", np.unique(starts), origin_months)
+    found = ages.read(cells.development.labels, cells.heading, origins, youngest, options, log)
+    numbers = found.numbers[cells.development.codes]
+    if found.kind == "numbered valuation":
+        raise DataError("The valuations of a listing must be dates, periods or ages, not plain numbers.")
+    if found.kind == "age":
+        numbers = numbers * (
+            found.months or GRAINS.get(options.get("development_grain") or "", origin_months)
+        )
+    elif found.kind == "months" and numbers.min() == 0:
+        numbers = numbers + numbers[numbers > 0].min(initial=12)
+    return numbers if found.kind == "valuation" else starts + numbers
+
+
+def _unlisted(diagonals: np.ndarray, listed: np.ndarray, history: History | None, log: Log) -> np.ndarray:
+    """The diagonals that a loss run skips, where it shows enough of them."""
+    unseen, due = np.setdiff1d(diagonals, listed), diagonals[diagonals >= listed[0]]
+    if diagonals[-1] in unseen or 2 * np.isin(due, unseen).sum() >= len(due):
+        raise DataError(
+            f"The claims are listed at {some([last_day(end) for end in listed[::-1]], 4)}, but the diagonals fall at "
+            f"{some([last_day(end) for end in diagonals[::-1]], 3)}, and a part period cannot be taken for a full "
+            "one. Pass valuation= with an earlier listing's date, or a longer origin_grain=."
+        )
+    if history and diagonals[0] < listed[0]:
+        last = np.append(np.diff(history.claims) != 0, True)
+        if (history.times[last] < history.times.max()).any():
+            log.doubt(
+                f"Closed claims drop out of the listing, which begins at {last_day(listed[0])}. What was paid on "
+                "claims that closed before then is missing from the older origins."
+            )
+    return unseen
 
 
 def _stamps(
-    given: list[object], months: int, options: PeriodOptions, log: Log, what: str
+    given: list[object], heading: str, months: int, options: PeriodOptions, log: Log, what: str
 ) -> list[labels.Stamp]:
-    stamps = labels.periods(given, options, log, what, any_day=True)
+    stamps = labels.periods(given, options, log, what, unit=labels.unit_named(heading), any_day=True)
     if stamps[0].kind == "number":
         raise DataError(
             f"The {what} {given[0]} is a plain number, and transactions need dates or periods. "

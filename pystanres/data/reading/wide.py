@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from pystanres.data.building import form, limits
+from pystanres.data.building.ages import age, is_later
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions, listed
 from pystanres.data.building.labelled_cells import Cells, Coded
-from pystanres.data.building.labels import Stamp, any_period, plain
+from pystanres.data.building.labels import Stamp, any_period, plain, unit_named
 from pystanres.data.reading import numbers
-from pystanres.data.reading.found_table import Extract, Table
-from pystanres.data.reading.headings import find, means
+from pystanres.data.reading.found_table import WAY_OUT, Extract, Table
+from pystanres.data.reading.headings import kind, means
 from pystanres.data.reading.raw_cells import blank
 from pystanres.errors import DataError
 
@@ -24,14 +25,19 @@ def extract(table: Table, by: Sequence[Any], options: ReadOptions, log: Log) -> 
     """The table's cells."""
     sheet, headings = table.sheet, table.headings
     limits.check_periods(len(table.ages), "development")
-    keys = [find(headings, name) for name in by]
-    body = np.arange(table.header + 1, table.end)
+    keys, body = [table.find(name) for name in by], table.body
     origins = _origin_columns(table, body, keys, options)
     rows = _data_rows(table, body, origins, options, log)
     origin = table.axis(rows, origins)
     amounts, dashes = table.amounts(rows, table.ages, options, log)
     exposure_column = table.exposure_column([*origins, *keys], options, log)
     exposure = table.exposure(rows, exposure_column, origin, options, log)
+    if exposure is None and table.premiums and options.get("exposure") is None:
+        lent = extract(table.premiums, [], options, Log()).cells
+        if lent.exposure is not None and set(origin.labels) <= set(lent.origin.labels):
+            by_origin = dict(zip(map(lent.origin.label, range(len(lent.rows))), lent.exposure, strict=True))
+            exposure = np.array([by_origin[label] for label in origin.labels])[origin.codes]
+            log.note(f"The exposure was read from the table {quoted(table.premiums.title)}.")
     used = {*origins, *keys, *table.ages, exposure_column}
     others = [k for k in table.columns if k not in used]
     _account_for(table, rows, origins, others, amounts, options, log)
@@ -47,22 +53,39 @@ def extract(table: Table, by: Sequence[Any], options: ReadOptions, log: Log) -> 
         rows[each] + sheet.first_row,
         _spanning_heading(table),
         None if exposure is None else exposure[each],
+        _origin_heading(
+            table, origins[-1], age(origin.labels[0]) is not None and not options.get("origin_grain"), log
+        ),
     )
     everywhere = np.ones(len(rows), dtype=bool)
     by_key = [table.filled_down(rows, k, everywhere).take(each) for k in keys]
-    return Extract(cells, by_key, [""], others)
+    return Extract(cells, by_key, [""], others, table.in_percent(rows, table.ages))
 
 
 def _spanning_heading(table: Table) -> str:
     """A line such as "Development quarter" just above the ages."""
     above = table.titles[-1] if table.titles else ""
-    return form.words(above) if means(above, "development") else ""
+    found = re.search(".*" if means(above, "development") else r"development \w+", form.words(above))
+    return found[0] if found else ""
+
+
+def _origin_heading(table: Table, column: int, open_grain: bool, log: Log) -> str:
+    """The words that may name the grain of the origins: their heading, their caption, or a title."""
+    captions = [text for text in table.titles[-1:] if means(text, "origin")]
+    heading = form.words(" ".join([str(table.headings[column]), *captions]))
+    if unit_named(heading) or "year" in heading or not open_grain:
+        return heading
+    for text in table.labels:
+        if found := re.search("quarterly|monthly|half yearly", form.words(text)):
+            log.doubt(f"The title {quoted(text)} was taken to give the grain; origin_grain= overrides this.")
+            return found[0]
+    return heading
 
 
 def _origin_columns(table: Table, body: np.ndarray, keys: list[int], options: ReadOptions) -> list[int]:
     headings = table.headings
     if given := listed(options.get("origin")):
-        return [find(headings, name) for name in given]
+        return [table.find(name) for name in given]
 
     def stamps(column: int) -> list[Stamp]:
         cells = table.sheet.cells[body[:200], column]
@@ -79,7 +102,7 @@ def _origin_columns(table: Table, body: np.ndarray, keys: list[int], options: Re
     if not ranked:
         raise DataError(
             f"Found development labels in row {table.header + table.sheet.first_row}, but no "
-            "column of origins such as 2021, 2021Q3 or 1, 2, 3 beside them."
+            f"column of origins such as 2021, 2021Q3 or 1, 2, 3 beside them. {WAY_OUT}"
         )
     first = (dated or ranked)[0]
     parts = [k for k in beside if k != first and _is_part(headings[k])]
@@ -118,7 +141,7 @@ def _data_rows(
         below = row > rows[-1]
         if not any(map(numbers.looks_numeric, sheet.cells[row, table.ages])):
             apart |= below
-            if text := sheet.text(row, slice(table.columns.start, table.columns.stop)):
+            if text := sheet.text(row, slice(table.columns[0], table.columns[-1] + 1)):
                 dropped.append(f"{row + sheet.first_row} ({quoted(text)})")
         elif (sheet.cells[row] == sheet.cells[table.header]).all():
             dropped.append(f"{row + sheet.first_row} (the header again)")
@@ -134,7 +157,7 @@ def _data_rows(
         else:
             raise DataError(
                 f"Cannot read {quoted(label)} in {sheet.place(row, origins[0], table.header)} as "
-                "an origin. Use a label such as 2021, 2021Q3 or a date, or remove the row."
+                f"an origin. Use a label such as 2021, 2021Q3 or a date, or remove the row. {WAY_OUT}"
             )
     if dropped:
         log.note(f"Rows that are not origins were left out: {some(dropped)}.")
@@ -160,10 +183,13 @@ def _account_for(
     for k in others:
         numeric = [row for row in rows if numbers.looks_numeric(sheet.cells[row, k])]
         name = f"number {k + sheet.first_column}" if blank(headings[k]) else quoted(headings[k])
-        explained = any(means(headings[k], m) for m in ("total", "derived", "exposure"))
+        explained = any(means(headings[k], m) for m in ("total", "derived", "exposure", "origin"))
+        explained |= (
+            k > table.ages[-1] and kind(headings[k]) is not None and not re.search(r"\d", headings[k])
+        )
         # A heading with a digit in it, or a spreadsheet error, may be an age gone wrong.
         garbled = re.search(r"\d|^#|^-?(inf|nan|n/a)$", plain(headings[k])) or blank(headings[k])
-        garbled = garbled or f"{headings[k]}+1" == str(headings[table.ages[0]]).replace(" ", "")
+        garbled = garbled or (k == table.ages[0] - 1 and is_later(headings[k + 1]))
         apart = (
             k > table.ages[-1] + 1
             and blank(headings[k - 1])
@@ -182,7 +208,7 @@ def _account_for(
             raise DataError(
                 f"The amount in {sheet.place(numeric[0], k, table.header)} is under no age that can be "
                 "read. Label the column like the others, or remove it; in a CSV file, put amounts "
-                "that hold commas in quotation marks."
+                f"that hold commas in quotation marks. {WAY_OUT}"
             )
     if dropped:
         log.note(f"Columns that are not ages were left out: {some(dropped)}.")

@@ -1,0 +1,138 @@
+"""What a column or table of amounts holds, and whether it is cumulative, incremental or a balance."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pystanres.data.building import form
+from pystanres.data.building.decisions import Log, quoted, some
+from pystanres.data.building.keywords import ReadOptions
+from pystanres.data.reading.headings import kind, means
+from pystanres.errors import DataError
+
+
+class Measure(NamedTuple):
+    """A heading, the amounts that it names, and the form that a keyword or label gives them."""
+
+    name: str
+    kind: str | None  # "paid", "incurred" or "case"
+    cumulative: bool | None
+
+
+def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, log: Log) -> Measure:
+    """What the caller says, or else the nearest label. The first label is the column's heading, if any."""
+    # A file called "reserves" may hold anything.
+    texts = [*labels, "" if means(file_name, "reserves") else file_name]
+    label, named = next(((text, kind(text)) for text in texts if kind(text)), ("", None))
+    holds = (
+        named if role == "value" or (role == "incurred" and named == "case" and label == labels[0]) else role
+    )
+    given = None if role == "case" else options.get("cumulative")
+    if holds == "case" and role != "case" and given is None:
+        log.doubt(
+            f"{quoted(label)} was read as balances, which are not added up over the ages. To pair case reserves "
+            "with paid or incurred amounts, use read_paid_incurred and case=. If they are no balances, pass "
+            "cumulative=True or cumulative=False."
+        )
+    # A title that says "incremental" over paid amounts and case reserves speaks of the paid ones.
+    near = [text for text in texts if kind(text) == "case"] if holds == "case" else [*labels, file_name]
+    said = [(text, told) for text in near if (told := form.from_label(text)) is not None]
+    if given is not None:
+        log.note(f"The amounts were read as {form.word(given)}, as asked.")
+        if said and said[0][1] != given:
+            log.doubt(f"The label {quoted(said[0][0])} says otherwise: {form.word(not given)}.")
+    elif said:
+        given = said[0][1]
+        log.note(f"The amounts were read as {form.word(given)}, from {quoted(said[0][0])}.")
+    return Measure(labels[0], holds, None if given is None else bool(given))
+
+
+def forms(
+    measure: Measure,
+    tables: dict[str, np.ndarray],
+    paid_forms: dict[str, bool],
+    several: bool,
+    log: Log,
+    logs: dict[str, Log],
+) -> dict[str, bool]:
+    """Whether each key's amounts are to be taken as they stand, and not added up over the ages."""
+    what = f"amounts in {quoted(measure.name)}" if several else "amounts"
+    if measure.kind == "case":
+        return dict.fromkeys(tables, _are_balances(measure, list(tables.values()), what, log))
+    own = {key: form.from_amounts([table]) for key, table in tables.items()}
+    votes = [told for told in own.values() if told is not None]
+    if (usual := measure.cumulative) is not None:
+        form.check(list(tables.values()), usual, log, what)
+    else:
+        usual = form.from_amounts(list(tables.values()))
+        if usual is None and len(set(votes)) > 1:
+            usual = 2 * sum(votes) >= len(votes)
+        if usual is not None:
+            log.note(
+                f"The {what} were inferred to be {form.word(usual)}: they {form.shape(usual)}. "
+                f"cumulative={not usual} overrides this."
+            )
+        elif all(map(paid_forms.get, tables)):
+            # Incurred amounts may fall, so their shape often says nothing.
+            log.note(f"The {what} were taken to be cumulative, like paid.")
+            usual = True
+        else:
+            raise DataError(
+                "Cannot tell whether the amounts are cumulative or incremental: no label says, and "
+                "the numbers could be either. Pass cumulative=True or cumulative=False."
+            )
+    found = dict.fromkeys(tables, usual)
+    odd = [key for key in tables if len(tables) > 1 and _is_unlike(usual, own[key], tables[key])]
+    for key in odd:
+        plain = measure.cumulative is None and measure.kind != "incurred" and _is_plain(own[key], tables[key])
+        if plain or (measure.cumulative is None and paid_forms.get(key) == (not usual)):
+            found[key] = not usual
+            logs[key].doubt(
+                f"The {what} were read as {form.word(not usual)}, unlike those of other keys: they "
+                f"{form.shape(not usual)}. Check this."
+            )
+        else:
+            logs[key].doubt(
+                f"The {what} were read as {form.word(usual)} like those of other keys, but may be "
+                f"{form.word(not usual)}. If they are, read this key by itself."
+            )
+    unsure = [key for key in tables if own[key] is None and key not in odd]
+    if unsure and len(set(found.values())) > 1:
+        log.doubt(
+            f"The keys differ in form, and these do not show theirs: {some(unsure)}. "
+            f"They were read as {form.word(usual)}."
+        )
+    return found
+
+
+def _is_unlike(usual: bool, own: bool | None, table: np.ndarray) -> bool:
+    """Whether one key's amounts contradict the usual form. Too few to show a form may still never fall."""
+    if own is not None or usual:
+        return own == (not usual)
+    changes = np.diff(table, axis=1)
+    return bool((changes > 0).sum() >= max(3, (changes == 0).sum()) and not (changes < 0).any())
+
+
+def _is_plain(own: bool | None, table: np.ndarray) -> bool:
+    """Whether a key shows its form beyond doubt. In a tiny book, a recovery or two can look like a run-off."""
+    rows = [row[~np.isnan(row)] for row in table]
+    fallen = [row[-1] < row.max() / 2 for row in rows if len(row) > len(table[0]) / 2]
+    return bool(own or (own is False and 2 * sum(fallen) > len(fallen)))
+
+
+def _are_balances(measure: Measure, tables: list[np.ndarray], what: str, log: Log) -> bool:
+    balances = not form.has_both_signs(np.concatenate(tables, axis=None))
+    if measure.cumulative is False and balances:
+        log.doubt(
+            f"The {what} were added up as movements, but they are case reserves and hardly any is negative. "
+            "If they are balances, pass cumulative=True."
+        )
+    if measure.cumulative is not None:
+        return measure.cumulative
+    if balances:
+        log.note("The case reserves were read as balances.")
+    else:
+        log.doubt("The case reserves are often negative, so they were read as movements and added up.")
+    return balances
