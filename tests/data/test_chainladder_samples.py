@@ -61,8 +61,8 @@ def test_the_claim_level_sample_adds_up_to_its_published_triangle():
 def test_case_outstanding_is_a_balance():
     path = FOLDER / "friedland_us_industry_auto_case.csv"
     assert psr.read_triangle(path, value="Case Outstanding").latest().sum() == 45_431_219
-    reported = psr.read_triangle(FOLDER / "friedland_med_mal.csv", value="Reported Claims")
-    pair = psr.read_paid_incurred(FOLDER / "friedland_med_mal.csv", case="Case Outstanding")
+    reported = psr.read_triangle(FOLDER / "friedland_med_mal.csv", value="Reported Claims", cumulative=True)
+    pair = psr.read_paid_incurred(FOLDER / "friedland_med_mal.csv", case="Case Outstanding", cumulative=True)
     assert pair.incurred == reported
 
 

@@ -74,6 +74,8 @@ def test_unlabelled_axes_that_look_swapped_are_doubted(raa):
     swapped = raa.cumulative().set_axis(range(1, 11)).rename_axis(index=None, columns=None).T.to_csv()
     with pytest.warns(DataWarning, match='layout="transposed"'):
         read(swapped, cumulative=True)
+    with pytest.warns(DataWarning, match='layout="wide"'):
+        read(raa.cumulative().set_axis(range(1, 11)).rename_axis("Development").to_csv(), cumulative=True)
     assert read(swapped, layout="transposed").latest().sum() == raa.latest().sum()
 
 
@@ -136,6 +138,17 @@ def test_a_block_under_the_triangle_is_left_out(beneath):
         assert any("left out" in note for note in triangle.notes)
 
 
+def test_a_summary_anywhere_else_is_left_out():
+    summary = [["Accident year", "Age", "Latest", "IBNR"], *([y, 12 * (2024 - y), 5000, 9] for y in YEARS)]
+    for content in (
+        csv([*summary, [], ["Motor"], *block()]),
+        csv([*turned(block()), [], *summary]),
+        long() + "\n" + csv(summary),
+        workbook(Summary=summary, Triangle=block()),
+    ):
+        assert read(content) == CLEAN
+
+
 def test_tables_that_share_one_header():
     header, paid, incurred = block()[0], block()[1:], block(2)[1:]
     text = csv([header, ["Paid"], *paid, [], ["Incurred"], *incurred])
@@ -183,6 +196,8 @@ def test_quarters_under_years():
     [
         LATER,
         ["- at the end of the underwriting year", *(f"- {k} year{'s' * (k > 1)} later" for k in range(1, 5))],
+        ["At 31 December", *LATER[1:]],
+        ["First year", "Second year", "Third year", "Fourth year", "Fifth year"],
         ["End of year", *(f"{12 * k} months later" for k in range(1, 5))],
         ["After one year", "After two years", "After three years", "After four years", "After five years"],
     ],

@@ -64,6 +64,16 @@ def test_other_amounts_are_not_taken_for_case_reserves(title):
     assert read(csv([[title], *rows(np.diff(AMOUNTS, prepend=0))])) == CLEAN
 
 
+def test_other_reserves_are_balances_but_no_part_of_a_pair():
+    for title in ("IBNR", "Loss reserves, gross", "Provisions pour sinistres"):
+        with pytest.warns(DataWarning, match="was read as balances"):
+            np.testing.assert_array_equal(read(csv([[title], *rows(CASE)])).cumulative(), CASE)
+    with pytest.warns(DataWarning, match="added up as increments.*speaks of reserves"):
+        assert read(csv([["Outstanding claims review"], *rows(np.diff(AMOUNTS, prepend=0))])) == CLEAN
+    with pytest.raises(psr.DataError, match="incurred"):
+        psr.read_paid_incurred(cells(paid=AMOUNTS, ibnr=CASE))
+
+
 def test_each_key_has_its_own_form():
     increments = np.diff(AMOUNTS, prepend=0)
     for odd, usual in ((AMOUNTS, increments), (increments, AMOUNTS)):
@@ -85,6 +95,8 @@ def test_long_tables_on_two_sheets():
     assert is_the_pair(psr.read_paid_incurred(io.BytesIO(content)))
     assert is_the_pair(psr.read_paid_incurred(io.BytesIO(content), paid="paid", incurred="reported"))
     assert read(content, value="paid") == CLEAN
+    stacked = csv([row for name, table in sheets.items() for row in ([name], *table, [])])
+    assert is_the_pair(psr.read_paid_incurred(io.StringIO(stacked)))
 
 
 def test_a_column_that_names_the_amount():
@@ -115,6 +127,8 @@ def test_wide_tables_with_the_amount_named_beside_or_above():
         ["", *["Paid", "Incurred"] * 5],
         *([p[0], *np.ravel([p[1:], i[1:]], "F")] for p, i in zip(paid, incurred, strict=True)),
     ]
+    frames = {"paid": pd.DataFrame(AMOUNTS, YEARS), "incurred": pd.DataFrame(INCURRED, YEARS)}
+    assert is_the_pair(psr.read_paid_incurred(pd.concat(frames, axis=1)))
     for layout in (beside, above):
         assert is_the_pair(psr.read_paid_incurred(io.StringIO(csv(layout))))
 
@@ -137,6 +151,14 @@ def test_loss_ratios_become_money(title, cell):
         read(text, exposure=False)
     with pytest.raises(psr.DataError, match="no premium"):
         read(text.replace("7400.0", ""))
+
+
+def test_a_second_table_of_loss_ratios_shares_the_title_and_the_premium():
+    paid, incurred = (rows(100 * amounts / np.c_[PREMIUM]) for amounts in (AMOUNTS, INCURRED))
+    incurred = [[row[0], p, *row[1:]] for row, p in zip(incurred, ["Premium", *PREMIUM], strict=True)]
+    for titles in (["Motor", "Reported loss ratio", "Paid loss ratio"], ["Loss ratios", "Reported", "Paid"]):
+        text = csv([titles[:1], titles[1:2], *incurred, [], titles[2:], *paid])
+        assert is_the_pair(psr.read_paid_incurred(io.StringIO(text)))
 
 
 def test_loss_ratios_that_nothing_names():

@@ -12,7 +12,16 @@ import numpy as np
 
 from pystanres.data.building.decisions import Log, quoted
 from pystanres.data.building.keywords import PeriodOptions
-from pystanres.data.building.labels import Stamp, Style, any_period, period, periods, plain, unit_named
+from pystanres.data.building.labels import (
+    Stamp,
+    Style,
+    any_period,
+    is_relative,
+    period,
+    periods,
+    plain,
+    unit_named,
+)
 from pystanres.data.building.origins import Origins
 from pystanres.data.periods import GRAINS
 from pystanres.errors import DataError
@@ -26,7 +35,10 @@ _COUNTS = (
     "one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen sixteen "
     "seventeen eighteen nineteen twenty"
 )
-_SPELT = re.compile(rf"\b(twenty[ -])?({_COUNTS.replace(' ', '|')})\b(?= (?:year|quarter|month))")
+_ORDINALS = "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth"
+_NUMBERS = {word: n for words in (_COUNTS, _ORDINALS) for n, word in enumerate(words.split(), 1)}
+_SPELT = re.compile(rf"\b(twenty[ -])?({'|'.join(_NUMBERS)})\b(?= (?:year|quarter|month))")
+ORIGIN_PERIOD = "End of the origin period"
 _ORIGIN_PERIOD = re.compile(
     r"[^\d]*\b(?:end of [a-z ]*(?:year|quarter|period)|year[ -]end|(?:in|same) [a-z ]*year"
     r"|(?:initial|original)(?:ly)? estimated?)\W*"
@@ -48,8 +60,8 @@ def age(label: Any) -> int | None:
 
 
 def is_origin_period(label: Any) -> bool:
-    """Whether a label is like "At end of accident year", which comes before "One year later"."""
-    return isinstance(label, str) and len(label) < 100 and bool(_ORIGIN_PERIOD.fullmatch(plain(label)))
+    """Whether a label is like "At end of accident year", which is an age only before "One year later"."""
+    return isinstance(label, str) and age(label) == 0 and "0" not in label and not is_relative(label)
 
 
 def is_later(label: Any) -> bool:
@@ -59,15 +71,15 @@ def is_later(label: Any) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def _age(label: str) -> int | None:
-    if is_origin_period(label):
+    if len(label) < 100 and _ORIGIN_PERIOD.fullmatch(plain(label)) and not _SPELT.search(plain(label)):
         return 0
     stamp = any_period(label)
     if len(label) > 60 or label.startswith("Unnamed"):
         return None
     if stamp and stamp.kind == "number":
         return stamp.start
-    text = _SPELT.sub(lambda m: str(_COUNTS.split().index(m[2]) + (21 if m[1] else 1)), plain(label))
-    text = re.sub(r"^[-*\u2022] +|[:*]$", "", text)
+    text = _SPELT.sub(lambda m: str(_NUMBERS[m[2]] + 20 * bool(m[1])), plain(label))
+    text = re.sub(r"^[-*\u2022] +|[:*]$| ?\(?%\)?$", "", text)
     if ending := _OPEN.fullmatch(text):
         text = ending[1] or ending[2] + ending[3]
     if (span := _SPAN.fullmatch(text)) and int(span[2]) - int(span[1]) in (3, 6, 12):

@@ -56,7 +56,7 @@ _DATES = [
     re.compile(rf"{_NAME}[- ]{_DAY}[-, ]+(?P<year>\d{{4}}|\d\d)"),
 ]
 _COUNTED = re.compile(r"(?:q|qtr|quarter|m|month|h|half) ?(\d{1,3})")
-_RELATIVE = re.compile(r"(?:[a-z]{2,12} )?(?:[nty]|[ac]y) ?([+-] ?\d{1,3})|(?:[a-z]{4,12} )?[nty]")
+_RELATIVE = re.compile(r"(?:[a-z]{2,12} )?(?:[nty]|[ac]y) ?([+-] ?\d{1,3})|(?:[a-z]{4,12} )?[nty]|cy")
 _YEAR_AND_COUNT = re.compile(r"((?:19|20)\d\d)[-./_ ]?0?([1-4])(?:\.0)?")
 _UNITS = {
     1: r"m|mos?|mths?|months?|monthly|mois|monate?",

@@ -70,8 +70,10 @@ def triangles(
                 arranged[key] = ledger.add_up(rows)
             else:
                 arranged[key] = _arrange(table, extract, cells, stated, options, logs[key])
-                if table.ages and not options.get("layout") and not table.sheet.transposed:
-                    last_looks.axes(arranged[key].periods, arranged[key].amounts[0], logs[key])
+                if table.ages and not options.get("layout"):
+                    last_looks.axes(
+                        arranged[key].periods, arranged[key].amounts[0], table.sheet.transposed, logs[key]
+                    )
             exposures[key] = _exposure(cells, arranged[key], options, logs[key])
             limits.check_cells(size := size + arranged[key].amounts.size)
     finished: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {key: [] for key in groups}
@@ -87,6 +89,7 @@ def triangles(
                 list(exposures.values()),
                 any(forms.values()),
                 labels[k],
+                table.headings,
                 extract.in_percent,
                 options,
                 log,

@@ -109,9 +109,10 @@ def _without_ratios(tables: list[Table], log: Log) -> list[Table]:
 
     amounts = [table for table in tables if not are_ratios(table)]
     loss_ratios = [table for table in tables if are_ratios(table) and means(table.title, "loss ratios")]
-    for table in loss_ratios:
+    labelled = [table for table in tables if any(means(text, "loss ratios") for text in table.labels)]
+    for table in labelled:
         if table.ages and not has_premium(table):
-            lenders = [one for one in loss_ratios if one.sheet.name == table.sheet.name and has_premium(one)]
+            lenders = [one for one in labelled if one.sheet.name == table.sheet.name and has_premium(one)]
             table.premiums = next((one for one in reversed(lenders) if one.header <= table.header), None)
     if amounts:
         taken = {table.sheet.name for table in amounts}
@@ -141,7 +142,7 @@ def _closeness(table: Table, role: str, name: Any) -> int:
         amounts = [heading for heading in table.headings if not means(heading, "count")]
         if table.named(name) if name is not None else any(map(fits, amounts)):
             return 4 if any(map(fits, table.labels)) else 3
-    if name is None and means(table.nearest_title, "count"):
+    if name is None and means(table.nearest_title, "count") and not means(table.title, "loss ratios"):
         return 0
     # The nearest title outranks the sheet's name, and both outrank a heading far above.
     nearest = [text for text in (table.nearest_title, table.sheet.name) if text]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +17,7 @@ from pystanres.data.building.labels import any_period
 from pystanres.data.reading import header_rows, numbers
 from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.header_rows import Block
-from pystanres.data.reading.headings import means
+from pystanres.data.reading.headings import kind, means
 from pystanres.data.reading.raw_cells import Sheet, blank
 
 _ROWS_ABOVE_A_TABLE = 500
@@ -44,11 +45,45 @@ def tables(sheet: Sheet, options: ReadOptions) -> list[Table]:
             found = _wide_tables(sheet, _sections(sheet, row, blocks, titles))
             return found if sheet.transposed else [one for table in found for one in _upright(table, options)]
         table = header_rows.long(sheet, row, options) if layout in (None, "long") else None
-        if table and (long_only or not header_rows.ages_follow(sheet, table.header)):
-            return [replace(table, titles=[sheet.text(k) for k in titles])]
+        if table and (long_only or not (header_rows.ages_follow(sheet, table.header) or _is_summary(table))):
+            return _long_tables(replace(table, titles=[sheet.text(k) for k in titles]), options)
         if not all(map(blank, cells)):
             titles.append(row)
     return []
+
+
+def _origin_column(table: Table) -> int:
+    return next((k for k in table.columns if means(table.headings[k], "origin")), 0)
+
+
+def _is_summary(table: Table) -> bool:
+    """Whether what looks like a long table has one row an origin, with ultimates or the like."""
+    rows = itertools.takewhile(lambda row: not header_rows.is_wordy(row), table.sheet.cells[table.body[:300]])
+    rows = itertools.takewhile(lambda row: not any(means(cell, "origin") for cell in row), rows)
+    origins = [stamp for row in rows if (stamp := any_period(row[_origin_column(table)]))]
+    once = len(set(origins)) == len(origins) > 2 and origins[0].kind != "date"
+    return once and any(means(heading, "derived") for heading in table.headings)
+
+
+def _long_tables(table: Table, options: ReadOptions) -> list[Table]:
+    """A long table ends where the heading of its origins comes again, unless that is only a page break."""
+    sheet = table.sheet
+    again = sheet.coded(table.body, _origin_column(table)).where(lambda cell: means(cell, "origin"))
+    for row in table.body[again].tolist():
+        last = next((k for k in range(row - 1, table.header, -1) if _has_data(sheet.cells[k])), table.header)
+        titles = [text for k in range(last + 1, row) if (text := sheet.text(k))]
+        below, above = (
+            header_rows.long(sheet, row, options),
+            replace(table, body=table.body[table.body <= last]),
+        )
+        if below is None or _is_summary(below):
+            text = f"The rows from {row + sheet.first_row} on have another header, and were left out."
+            summary = any(means(cell, "derived") for cell in sheet.cells[row])
+            (table.log.note if summary else table.log.doubt)(text)
+            return [above]
+        if set(map(kind, titles)) - {None, *map(kind, table.titles)}:
+            return [above, *_long_tables(replace(below, titles=titles), options)]
+    return [table]
 
 
 def _sections(sheet: Sheet, header: int, blocks: list[Block], titles: list[int]) -> list[_Section]:
@@ -77,7 +112,7 @@ def _sections(sheet: Sheet, header: int, blocks: list[Block], titles: list[int])
                 current.titles = current.titles + [
                     k for k in texts if not header_rows.is_wordy(sheet.cells[k])
                 ]
-            elif gap and (label in current.labels or (headed and _has_origin_of(current, cells))):
+            elif gap and (label in current.labels or (headed and _has_origin_of(sheet, current, cells))):
                 current.end = gap[0]
                 sections.append(_Section(under.header, [] if headed else under.blocks, texts, gap[0], n))
             sections[-1].labels[label], gap = row, []
@@ -107,9 +142,11 @@ def _heads_columns(cells: np.ndarray) -> bool:
     return sum(not blank(cell) for cell in cells) >= 2
 
 
-def _has_origin_of(section: _Section, cells: Sequence[Any]) -> bool:
-    origin = str(next(filter(any_period, cells), "")).strip()
-    return bool(origin) and any(origin in label for label in section.labels)
+def _has_origin_of(sheet: Sheet, section: _Section, cells: Sequence[Any]) -> bool:
+    """Whether a row is about one of the section's origins, be they down its side or across its header."""
+    origin = next(filter(None, map(any_period, cells)), None)
+    across = [cell for cell in sheet.cells[section.header] if ages.age(cell) is None]
+    return origin is not None and origin in map(any_period, itertools.chain(across, *section.labels))
 
 
 def _is_page_break(sheet: Sheet, row: int, section: _Section, first_age: int) -> bool:
@@ -136,6 +173,9 @@ def _wide_tables(sheet: Sheet, sections: list[_Section]) -> list[Table]:
             continue
         for block in section.blocks:
             found.append(header_rows.table(sheet, section.header, block, section.titles))
+            # A title such as "Loss ratio triangles" holds for the tables beneath the first, too.
+            shared = [x for x in found[0].titles[:-1] if means(x, "loss ratios") and not kind(x)]
+            found[-1].titles = list(dict.fromkeys(shared + found[-1].titles))
             found[-1].body = np.arange(max(section.start, found[-1].body[0]), section.end)
     return found
 
@@ -183,13 +223,17 @@ def _origins_run_across(table: Table, side: int) -> bool:
         )
     if dated:
         return True
-    parts = re.split(r"[/\\|]| by ", str(table.headings[side]))
+    parts = re.split(r"[/\\|]| (?:by|vs?\.?|-) ", str(table.headings[side]))
     if "\u2192" in parts[0] or "\u2193" in parts[-1]:
         parts.reverse()
     clues = (
         _role_of_labels(across) - _role_of_labels(down),
         _role(table.titles[-1]) if table.titles else 0,
-        (_role(parts[1]) if len(parts) == 2 else 0) - _role(parts[0]),
+        _role(parts[-1]) - _role(parts[0]),
+        -1
+        if ages.age(across[0]) == 0 != ages.age(down[0])
+        else 0,  # Ages may count from 0, where origins do not.
+        -_role(parts[0]),
     )
     return next(filter(None, clues), 0) > 0
 
@@ -220,7 +264,7 @@ def _has_amounts_too_early(table: Table, side: int, turned: bool) -> bool:
 def bare_grid(sheet: Sheet, options: ReadOptions) -> list[Table]:
     """A staircase of numbers that lacks its ages, its origins or both, with those numbered from 1."""
     filled = [row for row in range(min(len(sheet.cells), 2000)) if sheet.text(row)]
-    rows = [row for row in filled if _is_numbers(sheet.cells[row])]
+    rows = [row for row in filled if _is_numbers(sheet.cells[row]) and not means(sheet.text(row), "total")]
     layout = options.get("layout")
     if len(rows) < (2 if layout else 3) or layout == "long" or options.get("transactions"):
         return []

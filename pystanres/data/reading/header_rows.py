@@ -36,6 +36,7 @@ def wide(sheet: Sheet, row: int) -> list[Block]:
     if row:
         cells = _under_years(sheet.cells[row - 1], cells)
     below = sheet.cells[row + 1] if row + 1 < len(sheet.cells) else []
+    cells = _with_origin_period(sheet, row, cells)
     repeated = [text for text, count in Counter(filter(kind, below)).items() if count > 1]
     if len(repeated) < 2 or any(map(numbers.looks_numeric, below)):
         return _blocks(cells)
@@ -65,7 +66,9 @@ def table(sheet: Sheet, header: int, block: Block, title_rows: list[int]) -> Tab
         bottom += 1
     for row in sorted({*title_rows, *range(top, header)}, reverse=True):
         if not top <= row < header:
-            titles.append(sheet.text(row, span))
+            cells = sheet.cells[row, span]
+            if row == title_rows[-1] or not (_is_filled(cells) and any(means(x, "origin") for x in cells)):
+                titles.append(sheet.text(row, span))  # Otherwise it heads a summary above the table.
             continue
         upper, left = sheet.cells[row], []
         for k in beside:
@@ -124,7 +127,7 @@ def is_wordy(cells: Any) -> bool:
 def counts_up(cells: Sequence[Any]) -> bool:
     """Whether cells are a run of periods or ages, and so no amounts."""
     positions = [_position(cell, Style()) for cell in cells]
-    gaps = {abs(b[1] - a[1]) for a, b in zip(positions, positions[1:], strict=False) if a and b}
+    gaps = {b[1] - a[1] for a, b in zip(positions, positions[1:], strict=False) if a and b}
     run = [(position, k) for k, position in enumerate(positions) if position]
     return len(run) == len(cells) and len(gaps) == 1 and _is_regular(run)
 
@@ -174,11 +177,25 @@ def _under_years(upper: Sequence[Any], cells: list[Any]) -> list[Any]:
     return [whole.get(k, cell) for k, cell in enumerate(cells)] if len(whole) > 1 else cells
 
 
+def _with_origin_period(sheet: Sheet, row: int, cells: list[Any]) -> list[Any]:
+    """Whatever heads the amounts just before "One year later" is the origin period itself."""
+    later = next((k for k, cell in enumerate(cells) if isinstance(cell, str) and ages.is_later(cell)), 0)
+    k = max((k for k in range(later) if not blank(cells[k])), default=0)
+    if not k or "after" in cells[later].lower() and not ages.is_origin_period(cells[k]):
+        return cells
+    beneath = sheet.cells[row + 1 : row + 6]
+    has_amounts = any(map(numbers.looks_numeric, beneath[:, k])) and any(
+        map(any_period, beneath[:, :k].ravel())
+    )
+    other = means(cells[k], "exposure") or re.search("reserve|liabilit", str(cells[k]).lower())
+    return [*cells[:k], ages.ORIGIN_PERIOD, *cells[k + 1 :]] if has_amounts and not other else cells
+
+
 def _position(cell: Any, style: Style) -> _Position | None:
     if blank(cell) or any(means(cell, other) for other in ("exposure", "total", "derived", "prior")):
         return None
     if (age := ages.age(cell)) is not None:
-        return None if ages.is_origin_period(cell) else (False, age)
+        return None if ages.is_origin_period(cell) and cell != ages.ORIGIN_PERIOD else (False, age)
     stamp = period(cell, style) or any_period(cell)
     if stamp is not None and stamp.day > 1 and not stamp.closes_month:
         stamp = period(cell, Style("mdy")) or stamp
@@ -191,9 +208,8 @@ def _blocks(cells: list[Any]) -> list[Block]:
     if len(relative := [k for k in filled if is_relative(cells[k])]) == 1:
         filled.remove(relative[0])  # A lone "Year N" is a heading.
     runs: list[list[tuple[_Position, int]]] = [[]]
-    for k, following in zip(filled, [*(cells[k] for k in filled[1:]), ""], strict=False):
-        first = ages.is_origin_period(cells[k]) and ages.is_later(following)
-        if (position := (False, 0) if first else _position(cells[k], style)) is None:
+    for k in filled:
+        if (position := _position(cells[k], style)) is None:
             continue
         if k == 0 and not any(means(other, "origin") for other in cells):
             return []  # The first column holds origins, so this is a row of data.

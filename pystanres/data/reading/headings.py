@@ -54,7 +54,7 @@ _MEANINGS = {
     "ratios": r".*\b(?:factors?|ratios?|ldfs?|cdfs?|ata|age to age)\b.*",
     "loss ratios": (
         r".*\b(?:(?:loss|claims?|paid|incurred|reported) ratios?|[ipu]?lr"
-        r"|(?:percent|percentage) of (?:\w+ )*premiums?)\b.*"
+        r"|(?:percent|percentage) of (?:\w+ )*premiums?|(?:in )?percent(?:ages?)?$|in percent(?! of))\b.*"
     ),
     "prior": r".*\b(?:prior|earlier|before|pre|older|previous years)\b.*",
     "paid": r".*(?:(?<!un)paid|\bpayments?\b|\bpaiements?\b|zahlung).*",
@@ -63,6 +63,8 @@ _MEANINGS = {
         r"case|(?:(?:claims?|loss|gross|net|total|closing|current|change|movement|in) )*(?:reserve|provision)s?"
         r"(?: amount| balance| movement| change)?"
     ),
+    "balance": rf".*(?:{_CASE}|reserv(?:en?|es|as?)\b|\b(?:provisions?|provisiones|riserv[ae]|ibnr)\b).*",
+    "study": r"(?!.*\bcase\b).*\b(?:(?:review|analysis|study|report|model|exercise|risk|committee)\b.*|valuation)",
     "incurred": r".*\b(?:incur\w*|reported)\b.*",
     "amount": r".*(?:paid|payment|incur|reported|loss|amount|value|claims|cumul|increment|cost).*",
     "count": r".*\b(?:counts?|number|no|id|code|severity|severities|rate|ratio)\b.*",
@@ -78,7 +80,7 @@ def means(name: Any, meaning: str) -> bool:
 @functools.lru_cache(maxsize=8192)
 def _means(name: str, meaning: str) -> bool:
     # "Age (months)" is an age; a name in odd capitals is the same name.
-    name = re.sub(r"^\s*(?:<|\u2264)", "before ", name).replace("% of", " percent of")
+    name = re.sub(r"^\s*(?:<|\u2264)", "before ", name).replace("%", " percent ")
     return any(_PATTERNS[meaning].fullmatch(text) for text in (words(name), words(name.lower())))
 
 
@@ -90,11 +92,10 @@ def kind(name: Any) -> str | None:
     if case and (
         paid or incurred
     ):  # As in "Incurred (paid plus outstanding)" and "Outstanding reported claims".
-        text = words(name)
-        return "incurred" if "incur" in text else "case" if re.match(_CASE, text) and not paid else None
+        return "incurred" if "incur" in words(name) else None if paid else "case"
     if paid != incurred:
         return "paid" if paid else "incurred"
-    return "case" if case or means(name, "reserves") else None
+    return "case" if (case or means(name, "reserves")) and not means(name, "study") else None
 
 
 def says(text: Any, name: Any) -> bool:

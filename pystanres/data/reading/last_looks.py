@@ -56,13 +56,14 @@ def cells(
         )
 
 
-def axes(periods: Periods, amounts: np.ndarray, log: Log) -> None:
+def axes(periods: Periods, amounts: np.ndarray, turned: bool, log: Log) -> None:
     """Doubt a table with numbered origins whose amounts develop down its columns and not along its rows."""
     square = not periods.dated and amounts.shape[0] == amounts.shape[1]
     if square and form.from_amounts([amounts]) is None and form.from_amounts([amounts.T]) is not None:
+        read, other, layout = ("columns", "rows", "wide") if turned else ("rows", "columns", "transposed")
         log.doubt(
-            "The rows were read as origins, but the amounts develop down the columns. If the origins run across, "
-            'pass layout="transposed".'
+            f"The {read} were read as origins, but the amounts develop as if the {other} were. If they are, pass "
+            f'layout="{layout}".'
         )
 
 

@@ -21,6 +21,7 @@ def in_money(
     exposures: list[np.ndarray | None],
     cumulative: bool,
     labels: Sequence[str],
+    headings: Sequence[object],
     in_percent: bool,
     options: ReadOptions,
     log: Log,
@@ -38,9 +39,10 @@ def in_money(
     )
     as_money = level / _usual(np.concatenate(premiums)) if premiums else 0.0
     if not (given or in_percent or label):
-        if 0 < as_money < 0.01 and level < _FRACTION and any((np.nan_to_num(t) % 1).any() for t in tables):
+        if 0 < as_money < 0.05 and level < _PERCENT[1] and any("prem" in str(x).lower() for x in headings):
+            unit = "ratio" if level < _FRACTION else "percent"
             log.doubt(
-                'The amounts are tiny beside the exposure. If they are loss ratios, pass amounts_as="ratio".'
+                f'The amounts are tiny beside the premium. If they are loss ratios, pass amounts_as="{unit}".'
             )
         return tables
     if not (given or in_percent) and level > _PERCENT[1]:

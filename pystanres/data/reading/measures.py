@@ -19,6 +19,7 @@ class Measure(NamedTuple):
     name: str
     kind: str | None  # "paid", "incurred" or "case"
     cumulative: bool | None
+    suspect: str  # a label that speaks of reserves, without saying that the amounts are any
 
 
 def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, log: Log) -> Measure:
@@ -29,6 +30,16 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
     holds = (
         named if role == "value" or (role == "incurred" and named == "case" and label == labels[0]) else role
     )
+    # Other reserves, such as IBNR, are balances too, but no part of a pair.
+    nearest = next((text for text in labels if means(text, "balance")), "")
+    if (
+        role == "value"
+        and named is None
+        and nearest
+        and not means(nearest, "study")
+        and not means(nearest, "paid")
+    ):
+        label, holds = nearest, "case"
     given = None if role == "case" else options.get("cumulative")
     if holds == "case" and role != "case" and given is None:
         log.doubt(
@@ -37,7 +48,11 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
             "cumulative=True or cumulative=False."
         )
     # A title that says "incremental" over paid amounts and case reserves speaks of the paid ones.
-    near = [text for text in texts if kind(text) == "case"] if holds == "case" else [*labels, file_name]
+    near = (
+        [text for text in texts if kind(text) == "case" or (text == label and not named)]
+        if holds == "case"
+        else [*labels, file_name]
+    )
     said = [(text, told) for text in near if (told := form.from_label(text)) is not None]
     if given is not None:
         log.note(f"The amounts were read as {form.word(given)}, as asked.")
@@ -46,7 +61,8 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
     elif said:
         given = said[0][1]
         log.note(f"The amounts were read as {form.word(given)}, from {quoted(said[0][0])}.")
-    return Measure(labels[0], holds, None if given is None else bool(given))
+    suspect = next((text for text in (*labels, file_name) if not holds and means(text, "balance")), "")
+    return Measure(labels[0], holds, None if given is None else bool(given), suspect)
 
 
 def forms(
@@ -69,6 +85,11 @@ def forms(
         usual = form.from_amounts(list(tables.values()))
         if usual is None and len(set(votes)) > 1:
             usual = 2 * sum(votes) >= len(votes)
+        if usual is False and measure.suspect:
+            log.doubt(
+                f"The {what} were added up as increments, though {quoted(measure.suspect)} speaks of reserves. "
+                "If they are case reserves, which are balances, pass cumulative=True."
+            )
         if usual is not None:
             log.note(
                 f"The {what} were inferred to be {form.word(usual)}: they {form.shape(usual)}. "

@@ -59,6 +59,9 @@ class Sheet:
             # Through the distinct values, so that a million dates are a few thousand objects.
             codes, values = pd.factorize(column.dt.floor("D") if _timed(column) else column)
             cells[0, k], cells[1:, k] = name, np.array([*values.tolist(), ""], dtype=object)[codes]
+        if frame.columns.nlevels > 1 and _only_ages(names[len(names) - frame.shape[1] :]):
+            upper = [*[""] * (len(names) - frame.shape[1]), *frame.columns.get_level_values(-2)]
+            return cls(np.vstack([np.array(upper, dtype=object), cells]), first_row=-1)
         return cls(cells, first_row=0)
 
     def part(self, rows: Sequence[int], columns: Sequence[int], name: str) -> Sheet:
