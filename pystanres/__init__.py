@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from pystanres.fitted import Fit, load
     from pystanres.forecast import Forecast, blend, combine
     from pystanres.inference import fit
+    from pystanres.reviews.movement import RollForward, roll_forward
+    from pystanres.reviews.running import Review, review
     from pystanres.stan_files import copy_stan
 
 # Everything is imported on first use, so that `import pystanres` is instant.
@@ -47,6 +49,8 @@ _HOMES = {
     "Forecast": "forecast",
     "Holdout": "batch.holdout",
     "PaidIncurred": "data",
+    "Review": "reviews.running",
+    "RollForward": "reviews.movement",
     "Stack": "batch.stacking",
     "Triangle": "data",
     "accuracy": "batch.holdout",
@@ -65,6 +69,8 @@ _HOMES = {
     "read_paid_incurred": "data.reading",
     "read_triangle": "data.reading",
     "read_triangles": "data.reading",
+    "review": "reviews.running",
+    "roll_forward": "reviews.movement",
     "stack": "batch.stacking",
 }
 
@@ -80,6 +86,8 @@ __all__ = [
     "Holdout",
     "PaidIncurred",
     "ReservingWarning",
+    "Review",
+    "RollForward",
     "Stack",
     "StanError",
     "Triangle",
@@ -110,7 +118,9 @@ __all__ = [
     "read_paid_incurred",
     "read_triangle",
     "read_triangles",
+    "review",
     "risk",
+    "roll_forward",
     "stack",
 ]
 

@@ -143,7 +143,7 @@ class Forecast:
         part = replace(select_segment(whole, name), judgements=audit.of_segment(whole, key))
         if whole.own_tail:
             part = replace(part, own_tail=select_segment(whole.own_tail, name))
-        if whole.tail and whole.parts:
+        if whole.tail:
             tails = [one.description.partition(": ")[2] for one in part.judgements if one.kind == "tail"]
             part = replace(part, tail="; ".join(tails) or None)
         books = {key: self._books[key]} if key in self._books else {}
@@ -373,11 +373,19 @@ class Forecast:
 
         return risk.cost_of_capital_margin(self, rate=rate, discount=discount, level=level, capital=capital)
 
-    def one_year(self, level: float = 0.995, *, incurred: bool = True) -> OneYear:
+    def one_year(
+        self, level: float = 0.995, *, incurred: bool = True, discount: Discount | None = None
+    ) -> OneYear:
         """Next year's claims development result, its capital and their run-off. See `risk.one_year`."""
         from pystanres import risk
 
-        return risk.one_year(self, level, incurred=incurred)
+        return risk.one_year(self, level, incurred=incurred, discount=discount)
+
+    def allocate_margin(self, margin: float | Margin, *, by: str | None = None) -> pd.DataFrame:
+        """A margin on the total, split among origins or segments. See `risk.allocate_margin`."""
+        from pystanres import risk
+
+        return risk.allocate_margin(self, margin, by=by)
 
     def allocate(self, level: float = 0.99, *, by: str | None = None) -> pd.DataFrame:
         """The total's expected shortfall, split among origins or segments. See `risk.allocate`."""
@@ -400,24 +408,37 @@ class Forecast:
         return plots.reserve_distribution(self, level=level, realised=realised, ax=ax)
 
     def report(
-        self, path: str | os.PathLike[str], *, title: str | None = None, discount: Discount | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        discount: Discount | None = None,
+        level: float | Sequence[float] = 0.75,
     ) -> None:
-        """Write one self-contained HTML page: data, model, checks, reserves, risk and plots.
+        """Write one self-contained HTML page: the exhibit, judgement, ranges, risk, data, model and checks.
 
         Args:
             path: the file to write.
             title: the page's heading; by default it is made from the triangle's name.
-            discount: a rate or yield curve, for present values and the cost-of-capital margin.
+            discount: a rate or yield curve, which puts the margins and the risk figures in present values.
+            level: the confidence level of the risk margin, or several.
         """
-        from pystanres.report import write_html
+        from pystanres.report.contents import Terms, write
 
-        write_html(self, path, title=title, discount=discount)
+        write(self, Terms.of(discount, level), page=path, title=title)
 
-    def to_excel(self, path: str | os.PathLike[str], *, discount: Discount | None = None) -> None:
-        """Write the results as a workbook. `discount` is as for `report`."""
-        from pystanres.report import write_excel
+    def to_excel(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        discount: Discount | None = None,
+        level: float | Sequence[float] = 0.75,
+        draws: bool = False,
+    ) -> None:
+        """Write the report's tables as a workbook; with `draws`, those of the total and each segment too."""
+        from pystanres.report.contents import Terms, write
 
-        write_excel(self, path, discount=discount)
+        write(self, Terms.of(discount, level), workbook=path, draws=draws)
 
     def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
         """A title, the reserves, and the remarks that go with them."""
@@ -514,25 +535,33 @@ def _sources(parts: Mapping[str, Forecast]) -> dict[str, Any]:
     return {f"{name} {key}".strip(): fit for name, part in parts.items() for key, fit in part._fits().items()}
 
 
-def combine(parts: Mapping[Any, Any], *, rank_correlation: Any = 0.0, seed: int = 0) -> Forecast:
+def combine(
+    parts: Mapping[Any, Any], *, rank_correlation: Any = 0.0, tail_df: float | None = None, seed: int = 0
+) -> Forecast:
     """The total of separate fits, as a forecast whose segments are the parts.
 
-    Each part keeps its own draws; they are only paired up, so that the parts' totals have the given
-    Spearman correlation under a Gaussian copula. Fits that shared a seed come out independent too.
+    Each part keeps its own draws; they are only paired up, so that the parts' totals have the given Spearman
+    correlation and that dependence holds in each future year. Fits that shared a seed come out independent too.
 
     Args:
         parts: fits, forecasts or classical results by name, all in one currency and unit.
         rank_correlation: one number for every pair; a matrix in the order of `parts`; or a DataFrame
-            labelled with their names.
+            labelled with their names, such as `risk.suggest_correlation` gives.
+        tail_df: the degrees of freedom of a t copula, such as 4, under which extreme outcomes coincide more
+            often. By default the copula is Gaussian.
         seed: for the pairing.
     """
+    forecasts = _named(parts, 'combine takes fits by name, such as {"motor": fit, "liability": other}.')
+    return total_of(forecasts, rank_correlation, seed, tail_df=tail_df)
+
+
+def total_of(forecasts: Mapping[str, Forecast], rank_correlation: Any, seed: int, **pairing: Any) -> Forecast:
+    """`combine`, with the further arguments of `aggregate`."""
     from pystanres.risk.aggregate import aggregate, segment_labels
 
-    forecasts = _named(parts, 'combine takes fits by name, such as {"motor": fit, "liability": other}.')
     predictives = {name: part.predictive for name, part in forecasts.items()}
     labels = {name: segment_labels(name, part) for name, part in predictives.items()}
-    shared = audit.shared_fields(predictives, labels)
-    total = replace(aggregate(predictives, rank_correlation, seed), **shared)
+    total = aggregate(predictives, rank_correlation, seed, **pairing)
     books = {
         label: forecasts[name]._books[segment]
         for name, own in labels.items()

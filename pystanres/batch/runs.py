@@ -4,10 +4,11 @@ import hashlib
 import json
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pystanres._version import __version__
@@ -28,6 +29,7 @@ ModelChoice = str | Model | Mapping[Any, str | Model]
 _FIT_OPTIONS = (
     "engine",
     "stan_file",
+    "stan_data",
     "chains",
     "draws",
     "warmup",
@@ -78,6 +80,8 @@ class Task:
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return value.to_csv()
+    if isinstance(value, np.ndarray):
+        return value.tolist()
     return value.to_dict() if hasattr(value, "to_dict") else repr(value)
 
 
@@ -169,6 +173,11 @@ def _saved_row(directory: Path | None, key: Any, fingerprint: str) -> Row:
         return saved["row"] if whole and saved["fingerprint"] == fingerprint else {}
     except (OSError, ValueError, KeyError, TypeError):
         return {}
+
+
+def is_kept(directory: Path, task: Task) -> bool:
+    """Whether `fit_many` has left this task's fit in the folder."""
+    return _saved_row(directory, task.key, replace(task, context=True).fingerprint()).get("status") == "ok"
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -5,15 +5,16 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Sequence
+from typing import NoReturn
 
 from pystanres._version import __version__
 from pystanres.errors import StanError
 
 # Command: its module and what it does. Only the chosen one is imported.
 _COMMANDS = {
-    "fit": ("fit_command", "fit a model and print the reserve distribution"),
+    "fit": ("fit_command", "fit a model and print the reserve, for one triangle or each of a book"),
+    "review": ("review_command", "reserve a whole book as a review file says, or start such a file"),
     "show": ("show_command", "print a triangle and every decision made in reading it"),
     "backtest": ("backtest_command", "cut triangles back, fit them, and score against what was then paid"),
     "report": ("report_command", "write the report or the workbook of a saved fit"),
@@ -27,16 +28,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="pystanres", description="Bayesian claims reserving on Stan.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"pystanres {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    reword: Callable[[str], str] = str
     try:
         for name, (module_name, purpose) in _COMMANDS.items():
             command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -45,8 +43,13 @@ def main(argv: Sequence[str] | None = None) -> int:
                 module.configure(command)
                 command.set_defaults(run=module.run)
         args = parser.parse_args(words)
+        from pystanres.cli.wording import rewording
+
+        reword = args.reword = rewording(args)
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = lambda message, *_: print(
+                f"warning: {reword(str(message))}", file=sys.stderr
+            )
             code = args.run(args)
         sys.stdout.flush()
         return code
@@ -58,5 +61,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, StanError, OSError, ImportError, MemoryError) as error:
-        print(f"pystanres: error: {error or type(error).__name__}", file=sys.stderr)
+        print(f"pystanres: error: {reword(str(error)) or type(error).__name__}", file=sys.stderr)
         return 1

@@ -2,8 +2,11 @@
 
 import argparse
 import sys
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
+
+import pandas as pd
 
 from pystanres.cli.data_flags import add_reading_arguments, load_data
 from pystanres.cli.model_flags import (
@@ -13,36 +16,128 @@ from pystanres.cli.model_flags import (
     records,
     sampler_options,
 )
-from pystanres.cli.report_command import add_export_arguments, check_outputs, export
+from pystanres.cli.report_command import (
+    add_export_arguments,
+    add_valuing_arguments,
+    check_outputs,
+    export,
+    export_review,
+    overlays,
+)
 from pystanres.engines.progress import someone_is_watching
+from pystanres.errors import DataError
 from pystanres.fitted import Fit
+from pystanres.forecast import Forecast, total_of
 from pystanres.inference import fit_quietly
+from pystanres.models.base import Model
 from pystanres.results.posterior import record_of
+from pystanres.reviews.plan import FIT_TO, Method, Plan, Segment, amounts_for, correlations
+from pystanres.risk.curves import YieldCurve
+from pystanres.risk.monte_carlo import check_level
+from pystanres.risk.pairing import check_tail_df, correlation_matrix
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
+    parser.add_argument("--unit", help='the currency and unit of the amounts, such as "EUR thousands"')
+    parser.add_argument(
+        "--fit-to", choices=FIT_TO, help="of paid and incurred (default: both if the model can)"
+    )
     add_fitting_arguments(parser)
+    group = parser.add_argument_group("a book of segments, each fitted alone")
+    group.add_argument(
+        "--correlation", type=float, help="their rank correlation (default: from the residuals)"
+    )
+    group.add_argument("--tail-df", type=float, metavar="DF", help="join them by a t copula, such as 4")
+    group.add_argument("--workers", type=int, help="processes to use (default: one a core)")
+    add_valuing_arguments(parser)
     add_export_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    model = chosen_model(args)
+    model, wanted = chosen_model(args), overlays(args)
     check_outputs(args, args.data)
-    fit = fit_quietly(load_data(args), model, progress=someone_is_watching(), **sampler_options(args))
-    if args.json:
-        print_json(_document(fit))
+    for level in args.level:
+        check_level(level)
+    if args.discount is not None:
+        YieldCurve(args.discount)
+    data: Any = load_data(args)
+    if args.unit:
+        data = (
+            {k: one.with_unit(args.unit) for k, one in data.items()}
+            if isinstance(data, dict)
+            else data.with_unit(args.unit)
+        )
+    if isinstance(data, dict) and Mapping not in model._takes:
+        return _fit_each(data, model, args)
+    if args.correlation is not None or args.tail_df is not None:
+        raise ValueError("--correlation and --tail-df join segments that are fitted alone, which --by names.")
+    if isinstance(data, dict):
+        amounts = {name: amounts_for(model, one, args.fit_to) for name, one in data.items()}
     else:
-        print(fit)
+        amounts = amounts_for(model, data, args.fit_to)
+    fit = fit_quietly(amounts, model, progress=someone_is_watching(), **sampler_options(args))
+    forecast = Segment("", data, [], wanted).modelled([fit])
+    if args.json:
+        print_json(_document(fit, forecast))
+    else:
+        shown = fit if forecast is fit else _with_checks(forecast, fit)
+        print(args.reword(str(shown)))
     # They are in the output too, but whoever redirects that must still hear of them.
     if not sys.stdout.isatty():
-        for message in fit.diagnostics().messages:
-            print(f"warning: {message}", file=sys.stderr)
-    export(fit, args)
+        for message in forecast._fits()[""].diagnostics().messages:
+            print(f"warning: {args.reword(message)}", file=sys.stderr)
+    export(forecast, args)
     return 0
 
 
-def _document(fit: Fit) -> dict[str, Any]:
+def _with_checks(forecast: Forecast, fit: Fit) -> str:
+    """An adjusted forecast's tables, under its fit's title and above its checks and notes."""
+    tables = repr(forecast).partition("\n")[2]
+    return "\n".join([fit._shown()[0], tables, str(fit.diagnostics()).splitlines()[0], *fit.notes])
+
+
+def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> int:
+    from pystanres.cli.review_command import show_review
+    from pystanres.report.valuation import Terms
+    from pystanres.reviews.running import Review
+
+    if args.booked is not None:
+        raise ValueError(
+            "--booked is for one triangle. A review file takes a booked figure for each segment."
+        )
+    sampler = {name: value for name, value in sampler_options(args).items() if name != "seed"}
+    segments = {}
+    for name, data in book.items():
+        try:
+            segments[name] = Segment(
+                name, data, [Method(model, amounts_for(model, data, args.fit_to), sampler)], overlays(args)
+            )
+        except DataError as error:
+            raise DataError(f"{name}: {error}") from None
+    matrix, words = correlations(segments, "suggested" if args.correlation is None else args.correlation)
+    check_tail_df(args.tail_df)
+    plan = Plan(
+        segments=segments,
+        correlation=pd.DataFrame(correlation_matrix(matrix, list(book)), list(book), list(book)),
+        dependence=f"{words}.",
+        tail_df=args.tail_df,
+        terms=Terms.of(args.discount, args.level),
+        title=args.title or "Claims reserve",
+        seed=args.seed,
+    )
+    review = Review(plan, {"executor": None, "workers": args.workers, "progress": None})
+    show_review(review, args)
+    if not sys.stdout.isatty():
+        for name, reasons in review.looks.items():
+            print(f"warning: {name}: {args.reword(' '.join(reasons))}", file=sys.stderr)
+    if args.save:
+        total_of(dict(review.segments), None, args.seed, paired=review._paired).save(args.save)
+    export_review(review, args)
+    return 0
+
+
+def _document(fit: Fit, forecast: Forecast) -> dict[str, Any]:
     record = record_of(fit)
     has_dic = record.posterior is not None and record.posterior.plug_in_log_lik is not None
     return {
@@ -51,10 +146,13 @@ def _document(fit: Fit) -> dict[str, Any]:
         "engine": fit.engine,
         "seed": fit.seed,
         "draws": len(fit.predictive.draws),
-        "basis": fit.predictive.basis,
-        "total": fit.predictive.headline().to_dict(),
-        "reserves": records(fit._overview()[1]),
-        "calendar": records(fit.reserves("calendar").drop(columns="latest")),
+        "basis": forecast.basis,
+        "unit": forecast.unit,
+        "total": forecast.predictive.headline().to_dict(),
+        "reserves": records(table := forecast._overview()[1]),
+        "exhibit": records(forecast.exhibit(str(table.index.name))),
+        "judgements": forecast.judgements().to_dict("records"),
+        "calendar": records(forecast.reserves("calendar").drop(columns="latest")),
         "dic": asdict(fit.dic()) if has_dic else None,
         "diagnostics": asdict(fit.diagnostics()),
         "notes": fit.notes,

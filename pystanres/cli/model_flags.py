@@ -3,6 +3,7 @@
 import argparse
 import json
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ from pystanres.engines import ENGINE_NAMES
 from pystanres.inference import DEFAULT_MODEL
 from pystanres.models.base import Model
 from pystanres.models.options import load_model
+from pystanres.reviews.entries import written_option
 
 
 def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +28,9 @@ def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
         help="an option of the model, such as priors=paper; may be repeated",
     )
     group.add_argument("--stan-file", help="an edited copy of the model's program")
+    group.add_argument(
+        "--stan-data", type=_json_file, metavar="FILE.json", help="values for data added to it"
+    )
     group.add_argument("--engine", choices=ENGINE_NAMES)
     group.add_argument("--seed", type=int, default=1, help="(default: %(default)s)")
     group.add_argument("--chains", type=int)
@@ -33,6 +38,13 @@ def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--warmup", type=int)
     group.add_argument("--target-accept", type=float, help="raise toward 1 to avoid divergences")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def _json_file(path: str) -> Any:
+    try:
+        return json.loads(Path(path).expanduser().read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise argparse.ArgumentTypeError(f"{path} is not a JSON file: {error}") from None
 
 
 def chosen_model(args: argparse.Namespace) -> Model:
@@ -50,14 +62,14 @@ def chosen_model(args: argparse.Namespace) -> Model:
         except ValueError:
             options[name] = text
     try:
-        return load_model(args.model, options)
+        return load_model(args.model, written_option(options))
     except TypeError as error:
         raise ValueError(f"An --option has the wrong type: {error}.") from None
 
 
 def sampler_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for `fit`."""
-    names = ("stan_file", "engine", "seed", "chains", "draws", "warmup", "target_accept")
+    names = ("stan_file", "stan_data", "engine", "seed", "chains", "draws", "warmup", "target_accept")
     return {name: getattr(args, name) for name in names}
 
 

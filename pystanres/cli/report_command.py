@@ -1,6 +1,7 @@
 """Files made from a fit: the options of `pystanres fit` that write them, and `pystanres report`."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ _OUTPUTS = {
     "report": "write a self-contained HTML report",
     "excel": "write the results as an .xlsx workbook",
     "csv": "write the reserves by origin, or by segment, as CSV",
-    "save": "save the whole fit as netCDF, for `pystanres report` or pystanres.load",
+    "save": "save the whole result as netCDF, for `pystanres report`",
 }
 
 
@@ -29,35 +30,78 @@ def add_export_arguments(parser: argparse.ArgumentParser, *, save: bool = True) 
     for name, words in _OUTPUTS.items():
         if save or name != "save":
             group.add_argument(f"--{name}", metavar="FILE", type=_destination, help=words)
+    group.add_argument("--excel-draws", action="store_true", help="put the draws in the workbook too")
 
 
-def check_outputs(args: argparse.Namespace, source: str) -> None:
-    """Refuse to write over the input, or to write two outputs to one file."""
-    taken = {Path(source).expanduser().resolve(): "the input"}
-    for name in _OUTPUTS:
+def add_valuing_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `overlays` and `terms` read."""
+    group = parser.add_argument_group("judgement and valuation (a review file takes more)")
+    group.add_argument("--title", help="the report's heading")
+    group.add_argument(
+        "--tail",
+        type=_tail,
+        help="model for its own run-off, a factor such as 1.05, exponential or inverse_power",
+    )
+    group.add_argument("--tail-sd", metavar="SD", type=float, help="the standard deviation of that factor")
+    group.add_argument("--booked", metavar="AMOUNT", type=float, help="scale to this mean reserve")
+    group.add_argument(
+        "--discount", metavar="RATE", type=_discount, help="0.03, or spot rates by year: 1:0.03,5:0.035"
+    )
+    group.add_argument(
+        "--level", type=float, nargs="+", default=[0.75], help="the margin's confidence level (default: 0.75)"
+    )
+
+
+def overlays(args: argparse.Namespace) -> list[tuple[str, list[Any], dict[str, Any]]]:
+    """The methods of a forecast that the flags ask for, each with its arguments."""
+    if args.tail_sd is not None and not isinstance(args.tail, float):
+        raise ValueError("--tail-sd needs --tail with a factor.")
+    tail = ("with_tail", [] if args.tail == "model" else [args.tail], {"sd": args.tail_sd})
+    return [tail] * (args.tail is not None) + [("scaled_to", [args.booked], {})] * (args.booked is not None)
+
+
+def check_outputs(args: argparse.Namespace, *sources: Any, outputs: Iterable[str] = _OUTPUTS) -> None:
+    """Refuse to write over an input, or to write two outputs to one file."""
+    taken = {Path(source).expanduser().resolve(): "the input" for source in sources if source}
+    for name in outputs:
         if path := getattr(args, name, None):
             if (target := check_destination(path)) in taken:
                 raise ValueError(f"--{name} {path} would overwrite {taken[target]}. Give another file name.")
             taken[target] = f"the file of --{name}"
 
 
-def export(fit: Any, args: argparse.Namespace) -> None:
-    """Write the files that were asked for. The fit is saved first, so that a later error does not lose it."""
-    discount = getattr(args, "discount", None)
+def export(forecast: Any, args: argparse.Namespace, change: Any = None) -> None:
+    """Write the files that were asked for. The forecast is saved first, so that a later error does not lose it."""
     if getattr(args, "save", None):
-        fit.save(args.save)
+        forecast.save(args.save)
     if args.csv:
-        from pystanres.report import write_csv
+        _write_reserves(forecast.predictive, args.discount, args.csv)
+    if args.report or args.excel:
+        from pystanres.report.contents import Terms, write
 
-        valued = fit if discount is None else fit.discounted(discount)
-        table = valued.reserves("segment" if fit.predictive.latest["segment"].nunique() > 1 else "origin")
-        if fit.predictive.mean_caveat:
-            table = table.drop(columns=["mean", "sd"])
-        write_csv(table.assign(basis=valued.basis), args.csv)
+        files = {"page": args.report, "workbook": args.excel, "draws": args.excel_draws}
+        write(forecast, Terms.of(args.discount, args.level), title=args.title, change=change, **files)
+
+
+def export_review(review: Any, args: argparse.Namespace) -> None:
+    """The same for a review, but for --save."""
+    if args.csv:
+        _write_reserves(review._summed, review._plan.terms.curve, args.csv, "segment")
     if args.report:
-        fit.report(args.report, title=getattr(args, "title", None), discount=discount)
+        review.report(args.report)
     if args.excel:
-        fit.to_excel(args.excel, discount=discount)
+        review.to_excel(args.excel, draws=args.excel_draws)
+
+
+def _write_reserves(predictive: Any, discount: Any, path: str, by: str = "origin") -> None:
+    from pystanres.report.sheets import write_csv
+    from pystanres.risk.discounting import present_values
+
+    valued = predictive if discount is None else present_values(predictive, discount)
+    table = valued.reserves("segment" if predictive.latest["segment"].nunique() > 1 else by)
+    if predictive.mean_caveat:
+        table = table.drop(columns=["mean", "sd"])
+    write_csv(table.assign(basis=valued.basis), path)
 
 
 def _tail(text: str) -> float | str:
@@ -80,13 +124,11 @@ def _discount(text: str) -> float | dict[float, float]:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """The arguments of `pystanres report`."""
-    parser.add_argument("file", help="a fit that `pystanres fit --save` or Fit.save wrote")
-    parser.add_argument("--title", help="the report's heading")
+    parser.add_argument("file", help="a result that `pystanres fit --save` wrote")
     parser.add_argument(
-        "--discount", metavar="RATE", type=_discount, help="0.03, or spot rates by year: 1:0.03,5:0.035"
+        "--previous", metavar="FILE", help="an earlier valuation's, to show the movement since"
     )
-    parser.add_argument("--tail", type=_tail, help="a tail factor such as 1.05, exponential or inverse_power")
-    parser.add_argument("--tail-sd", metavar="SD", type=float, help="the standard deviation of that factor")
+    add_valuing_arguments(parser)
     add_export_arguments(parser, save=False)
 
 
@@ -94,13 +136,19 @@ def run(args: argparse.Namespace) -> int:
     """Write a saved fit's report; with no file named, beside it and ending in .html."""
     from pystanres.fitted import load
 
-    if args.tail_sd is not None and args.tail is None:
-        raise ValueError("--tail-sd needs --tail.")
+    wanted = overlays(args)
     if not (args.report or args.excel or args.csv):
         args.report = str(Path(args.file).with_suffix(".html"))
-    check_outputs(args, args.file)
-    fit = load(args.file)
-    export(fit if args.tail is None else fit.with_tail(args.tail, sd=args.tail_sd), args)
+    check_outputs(args, args.file, args.previous)
+    forecast, change = load(args.file), None
+    for name, arguments, keywords in wanted:
+        forecast = getattr(forecast, name)(*arguments, **keywords)
+    if args.previous:
+        from pystanres.reviews.movement import roll_forward
+
+        change = roll_forward(args.previous, forecast, discount=args.discount)
+        print(change, end="\n\n")
+    export(forecast, args, change)
     for path in filter(None, (args.report, args.excel, args.csv)):
         print(f"Wrote {path}")
     return 0

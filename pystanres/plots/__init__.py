@@ -6,8 +6,8 @@ For traces and autocorrelations pass `fit.idata` to ArviZ.
 from pystanres.plots.calibration import pp
 from pystanres.plots.estimates import effects, shrinkage
 from pystanres.plots.fans import fan, fans
-from pystanres.plots.heat_maps import actual_over_expected, correlations, triangle
-from pystanres.plots.outstanding import comparison, reserve_distribution, reserves, run_off
+from pystanres.plots.heat_maps import actual_over_expected, correlations, link_ratios, triangle
+from pystanres.plots.outstanding import comparison, reserve_distribution, reserves, run_off, waterfall
 from pystanres.plots.replications import predictive_check, qq, residuals
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "effects",
     "fan",
     "fans",
+    "link_ratios",
     "pp",
     "predictive_check",
     "qq",
@@ -26,4 +27,5 @@ __all__ = [
     "run_off",
     "shrinkage",
     "triangle",
+    "waterfall",
 ]

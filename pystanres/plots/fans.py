@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from pystanres.data import Triangle
 from pystanres.plots import style
-from pystanres.plots.inputs import one_triangle, titled
+from pystanres.plots.inputs import incurred_of, one_triangle, titled
 from pystanres.results.predictive import Predictive, as_predictive
 
 _MOST_PANELS = 12
@@ -23,7 +23,7 @@ _MOST_PANELS = 12
 def fan(
     source: Any, origin: object = None, *, segment: object = None, actual: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """One origin's cumulative amounts to date, and the fan of its future.
+    """One origin's cumulative amounts to date, and the fan of its future, with its incurred amounts if known.
 
     Args:
         source: a fit or a forecast.
@@ -36,9 +36,9 @@ def fan(
     predictive = as_predictive(source)
     row = _rows(triangle, [triangle.origins[-1] if origin is None else origin])[0]
     ax = style.axes(ax)
-    _draw(ax, predictive, name, triangle, row, actual)
+    _draw(ax, predictive, name, triangle, row, actual, incurred_of(source, name))
     title = titled(f"Development of origin {triangle.origins[row]}", segment)
-    style.label(ax, title, predictive.basis, "Age in months", "Cumulative amount")
+    style.label(ax, title, predictive.basis, "Age in months", predictive.unit or "Cumulative amount")
     style.legend(ax)
     return ax
 
@@ -69,24 +69,24 @@ def fans(
     if len(panels) < len(rows):
         raise ValueError(f"{len(rows)} origins need as many axes, not {len(panels)}. For one, use fan.")
     for panel, row in zip(panels, rows, strict=False):
-        _draw(style.axes(panel), predictive, name, triangle, row, actual)
+        _draw(style.axes(panel), predictive, name, triangle, row, actual, incurred_of(source, name))
         panel.set_title(style.plain(triangle.origins[row]), loc="left", color=style.INK, fontsize=10)
     if figure is not None:
         title = f"{titled('Cumulative development', segment)}, by age in months"
+        title += f" ({predictive.unit})" if predictive.unit else ""
         figure.suptitle(style.plain(title), x=0.01, ha="left", color=style.INK, size=11.5, weight="bold")
         entries = {k: v for p in panels for v, k in zip(*p.get_legend_handles_labels(), strict=True)}
-        key = figure.legend(
-            entries.values(), entries, loc="outside lower center", ncols=5, frameon=False, fontsize=8.5
-        )
+        place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
+        key = figure.legend(entries.values(), entries, loc=place, ncols=6, frameon=False, fontsize=8.5)
         key.set_title(style.wrap(predictive.basis, figure.get_figwidth() - 0.5))
         key.get_title().set(color=style.MUTED, size=8.5)
     return panels[: len(rows)]
 
 
-def open_rows(predictive: Predictive, segment: str) -> list[int]:
-    """The positions of the origins that are drawn by default."""
+def open_rows(predictive: Predictive, segment: str, most: int = _MOST_PANELS) -> list[int]:
+    """The positions of the open origins, or of so many spread evenly over them."""
     rows = np.unique(predictive.cells.loc[predictive.cells["segment"] == segment, "row"]) - 1
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_PANELS)).round().astype(int)].tolist()
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)].tolist()
 
 
 def fans_size(count: int) -> tuple[float, float]:
@@ -102,24 +102,53 @@ def _rows(triangle: Triangle, origins: Sequence[object]) -> list[int]:
     return [labels.index(str(origin)) for origin in origins]
 
 
-def _draw(ax: Axes, predictive: Predictive, segment: str, triangle: Triangle, row: int, actual: Any) -> None:
+def _draw(
+    ax: Axes,
+    predictive: Predictive,
+    segment: str,
+    triangle: Triangle,
+    row: int,
+    actual: Any,
+    incurred: Triangle | None,
+) -> None:
     def months(ages: Any) -> np.ndarray:
         return triangle.age_months[0] + (np.asarray(ages) - 1) * 12 // triangle.periods_per_year
 
     known, origin = triangle.cumulative().iloc[row], triangle.origins[row]
     size = 3.5 if triangle.shape[1] <= 24 else 0
-    ax.plot(months(known.index), known, "o-", color=style.INK, ms=size, lw=1.4, label="Known", zorder=4)
+    ax.plot(
+        months(known.index),
+        known,
+        "o-",
+        color=style.INK,
+        ms=size,
+        lw=1.4,
+        label=triangle.kind.capitalize(),
+        zorder=4,
+    )
+    if triangle.kind == "incurred":
+        incurred = None
+    if incurred is not None:
+        reported = incurred.cumulative().iloc[row]
+        ax.plot(months(known.index), reported, "s-", color=style.GREEN, ms=size, lw=1.2, label="Incurred")
 
     cells = predictive.cells
-    mine = ((cells["segment"] == segment) & (cells["row"] == row + 1)).to_numpy()
-    if mine.any():
+    # A long tail would squeeze the known amounts into a corner.
+    shown = cells["age"] <= 2 * triangle.shape[1]
+    mine = np.flatnonzero((cells["segment"] == segment) & (cells["row"] == row + 1) & shown)
+    mine = mine[np.argsort(cells["age"].to_numpy()[mine])]
+    if mine.size:
         ages = cells["age"].to_numpy()[mine]
         paths = np.cumsum(np.pad(predictive.draws[:, mine], [(0, 0), (1, 0)]), axis=1)
         bands = triangle.latest().iloc[row] + np.quantile(paths, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
-        at = months([ages[0] - 1, *ages])
+        at = months([min(ages[0] - 1, np.sum(~triangle.future[row])), *ages])
         ax.fill_between(at, bands[0], bands[4], color=style.PALE_BLUE, lw=0, label="90% interval")
         ax.fill_between(at, bands[1], bands[3], color=style.MID_BLUE, lw=0, label="50% interval")
         ax.plot(at, bands[2], color=style.BLUE, lw=1.6, label="Median")
+        if incurred is not None and predictive.incurred is not None:
+            changes = np.cumsum(np.pad(predictive.incurred[:, mine], [(0, 0), (1, 0)]), axis=1)
+            path = incurred.latest().iloc[row] + np.median(changes, axis=0)
+            ax.plot(at, path, "--", color=style.GREEN, lw=1.2, label="Incurred, median")
         if np.isnan(bands).all():
             ax.text(0.5, 0.5, "Amount to date unknown", transform=ax.transAxes, ha="center", c=style.MUTED)
 

@@ -1,7 +1,8 @@
-"""Heat maps: the triangle, actual over expected, and correlations."""
+"""Heat maps: the triangle, its link ratios, actual over expected, and correlations."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from matplotlib import colors
 from matplotlib.axes import Axes
 
+from pystanres.data import Triangle
 from pystanres.plots import style
 from pystanres.plots.inputs import one_triangle, titled
 from pystanres.plots.replications import Replicated
@@ -46,6 +48,16 @@ def actual_over_expected(
     `kind="incurred"` shows those amounts of a model that has them. Cells that the model left out, or
     expects nothing of, are blank.
     """
+    table, reach, kind = over_expected(fit, segment, kind)
+    norm = colors.Normalize(1 - reach, 1 + reach)
+    ax, _ = _heat_map(ax, table, _EITHER_WAY, norm, "{:,.2f}".format, extend="both")
+    note = f"{kind.capitalize()} amounts over the model's median. Orange is more than expected."
+    style.label(ax, titled("Actual over expected", segment), note, "Age in months", "Origin")
+    return ax
+
+
+def over_expected(fit: Any, segment: object, kind: str | None) -> tuple[pd.DataFrame, float, str]:
+    """The ratios of `actual_over_expected`, how far from 1 a full colour lies, and the kind of amounts."""
     name, chosen = one_triangle(fit, segment)
     replicated = Replicated.of(fit, kind, name)
     expected = np.median(replicated.draws, axis=0)
@@ -53,12 +65,42 @@ def actual_over_expected(
     ratios[cells["row"] - 1, cells["age"] - 1] = cells["amount"] / np.where(expected > 0, expected, np.nan)
     gaps = np.abs(ratios[np.isfinite(ratios)] - 1)
     reach = float(np.clip(np.quantile(gaps, 0.95), 0.01, 1)) if gaps.size else 1.0
-    table = pd.DataFrame(ratios, chosen.origins, chosen.age_months)
-    norm = colors.Normalize(1 - reach, 1 + reach)
-    ax, _ = _heat_map(ax, table, _EITHER_WAY, norm, "{:,.2f}".format, extend="both")
-    note = f"{replicated.kind.capitalize()} amounts over the model's median. Orange is more than expected."
-    style.label(ax, titled("Actual over expected", segment), note, "Age in months", "Origin")
+    return (
+        pd.DataFrame(ratios, pd.Index(chosen.origins, name="origin"), chosen.age_months),
+        reach,
+        replicated.kind,
+    )
+
+
+def link_ratios(data: Any, *, segment: object = None, kind: str = "paid", ax: Axes | None = None) -> Axes:
+    """The link ratios, each coloured by its rank among those of its age. Excluded ones are grey, in brackets.
+
+    `data` is as for `triangle`. Of a PaidIncurred, `kind="incurred"` shows those ratios.
+    """
+    _, chosen = one_triangle(data, segment, kind)
+    ratios, ranks = ranked_links(chosen)
+    if ratios.isna().all(axis=None):
+        raise ValueError("This triangle has no link ratio.")
+    excluded, figures = chosen.excluded[:, 1:] & ratios.notna().to_numpy(), ratios.to_numpy()
+    texts = [[f"{value:,.{3 if abs(value) < 10 else 1}f}" for value in row] for row in figures]
+    labels = np.where(excluded, np.char.add(np.char.add("(", texts), ")"), texts)
+    ax, bar = _heat_map(ax, ranks.mask(excluded, 0), _EITHER_WAY, colors.Normalize(-1.4, 1.4), labels)
+    ax.pcolormesh(np.ma.masked_equal(excluded, False), cmap=colors.ListedColormap(["#c9ced4"]))
+    if bar is not None:
+        bar.set_ticks([-1, 0, 1], labels=["lowest", "median", "highest"])
+    note = "Orange is high for its age and blue low. Stripes along a diagonal are calendar effects."
+    note += " Grey ratios are excluded." * bool(excluded.any())
+    title = titled(f"{chosen.kind.capitalize()} link ratios", segment or chosen.name)
+    style.label(ax, title, note, "Ages in months", "Origin")
     return ax
+
+
+def ranked_links(triangle: Triangle) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The link ratios by their ages in months, and each one's rank in its column from -1 to 1; NaN if excluded."""
+    months = triangle.age_months
+    ratios = triangle.link_ratios().set_axis([f"{a}-{b}" for a, b in itertools.pairwise(months)], axis=1)
+    used = ratios.mask(triangle.excluded[:, 1:])
+    return ratios, (2 * used.rank() - used.count() - 1) / (used.count() - 1).clip(lower=1)
 
 
 def correlations(
@@ -107,7 +149,7 @@ def _heat_map(
     table: pd.DataFrame,
     palette: colors.Colormap,
     norm: colors.Normalize,
-    show: Callable[[float], str],
+    show: Callable[[float], str] | np.ndarray,
     *,
     extend: str = "neither",
     name_all: bool = False,
@@ -119,11 +161,14 @@ def _heat_map(
     edge = 0.8 if max(rows, columns) <= 40 else 0
     masked = np.ma.masked_invalid(values)
     mesh = ax.pcolormesh(masked, cmap=palette, norm=norm, edgecolors="white" if edge else "none", lw=edge)
+    mesh.set_rasterized(values.size > 900)
     ax.set_ylim(rows, 0)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
 
-    texts = {(i, j): show(values[i, j]) for i, j in np.argwhere(~masked.mask)}
+    texts = {
+        (i, j): show(values[i, j]) if callable(show) else show[i, j] for i, j in np.argwhere(~masked.mask)
+    }
     width, height = style.inches(ax)
     longest = max(map(len, texts.values()), default=1)
     size = min(9, 72 * width / columns / (0.62 * longest + 0.3), 72 * height / rows / 1.4)

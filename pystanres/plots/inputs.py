@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from pystanres.data import PaidIncurred, Triangle
@@ -15,7 +16,7 @@ def triangles_of(source: Any) -> dict[str, Triangle]:
     )
 
 
-def one_triangle(source: Any, segment: object) -> tuple[str, Triangle]:
+def one_triangle(source: Any, segment: object, kind: str = "paid") -> tuple[str, Triangle]:
     """The named segment and its triangle. The name may be left out where there is only one."""
     triangles = triangles_of(source)
     if not triangles:
@@ -25,7 +26,20 @@ def one_triangle(source: Any, segment: object) -> tuple[str, Triangle]:
     name = next(iter(triangles)) if segment is None and len(triangles) == 1 else str(segment)
     if name not in triangles:
         raise ValueError(f"Name the triangle with segment=, one of {', '.join(triangles)}.")
-    return name, triangles[name]
+    if kind == "paid":
+        return name, triangles[name]
+    if kind != "incurred" or (incurred := incurred_of(source, name)) is None:
+        raise ValueError(f"These data have no {kind!r} amounts.")
+    return name, incurred
+
+
+def incurred_of(source: Any, segment: str) -> Triangle | None:
+    """A segment's incurred triangle, if the data or the forecast has one."""
+    data = getattr(source, "_books", None) or getattr(source, "data", source)
+    if isinstance(data, Mapping):
+        data = {str(name): one for name, one in data.items()}.get(segment)
+    triangle = data.incurred if isinstance(data, PaidIncurred) else data
+    return triangle if isinstance(triangle, Triangle) and triangle.kind == "incurred" else None
 
 
 def titled(title: str, segment: object) -> str:

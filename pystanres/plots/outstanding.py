@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,8 +15,9 @@ from pystanres.classical import chain_ladder
 from pystanres.errors import DataError
 from pystanres.plots import style
 from pystanres.plots.inputs import triangles_of
+from pystanres.results.audit import one_unit
 from pystanres.results.cells import cells_where, stack_cells
-from pystanres.results.predictive import as_predictive, percent
+from pystanres.results.predictive import Predictive, as_predictive, percent
 from pystanres.risk import OneYear, one_year, value_at_risk
 
 _GROUPS = {"origin": "origin", "calendar": "calendar period", "age": "age", "segment": "segment"}
@@ -56,12 +58,12 @@ def reserve_distribution(
     ax.margins(x=0.02)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
+    title = f"Distribution of the {'IBNR' if predictive.kind == 'incurred' else 'reserve'}"
+    style.label(ax, title, predictive.basis, _amounts(predictive))
     if logarithmic:
         style.log_amount_axis(ax.xaxis)
     else:
         style.amount_axis(ax.xaxis, high)
-    x = "Total outstanding" + (" (logarithmic scale)" if logarithmic else "")
-    style.label(ax, "Distribution of the reserve", predictive.basis, x)
     style.legend(ax)
     return ax
 
@@ -79,14 +81,17 @@ def reserves(source: Any, by: str = "origin", *, ax: Axes | None = None) -> Axes
         if amounts.index.isin(draws.columns).all():
             amounts = amounts.reindex(draws.columns, fill_value=0).to_numpy()
             style.points(ax, amounts, "Chain ladder", style.GREEN, "x", horizontal=sideways)
-    title = f"{'Future payments' if by == 'calendar' else 'Reserve'} by {_GROUPS[by]}"
+    title = (
+        f"{'IBNR' if predictive.kind == 'incurred' else 'Future payments' if by == 'calendar' else 'Reserve'}"
+    )
+    title += f" by {_GROUPS[by]}"
     if sideways:
         style.list_axes(ax, list(draws.columns))
-        style.label(ax, title, predictive.basis, "Outstanding")
+        style.label(ax, title, predictive.basis, _amounts(predictive))
     else:
         style.amount_axis(ax.yaxis)
         style.period_axis(ax.xaxis, list(draws.columns))
-        style.label(ax, title, predictive.basis, _GROUPS[by].capitalize(), "Amount")
+        style.label(ax, title, predictive.basis, _GROUPS[by].capitalize(), _amounts(predictive))
     style.legend(ax)
     return ax
 
@@ -101,7 +106,13 @@ def run_off(source: Any, *, ax: Axes | None = None) -> Axes:
     style.points(ax, table["sd"].to_numpy(), "Standard deviation", style.INK, "o")
     style.amount_axis(ax.yaxis)
     style.period_axis(ax.xaxis, list(table.index))
-    style.label(ax, "Run-off of the one-year risk", view.basis, "Year after the valuation date")
+    style.label(
+        ax,
+        "Run-off of the one-year risk",
+        view.basis,
+        "Year after the valuation date",
+        _amounts(view._predictive),
+    )
     style.legend(ax)
     return ax
 
@@ -113,7 +124,10 @@ def comparison(
     realised: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Several fits' total reserves; or, with `criterion` "dic" or "loo", how far each is behind the best."""
+    """Several fits' total reserves; or, with `criterion` "dic" or "loo", how far each is behind the best.
+
+    Classical results stand beside fits, and a fitted chainladder-python estimator shows as its mean alone.
+    """
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('comparison takes fits by name, such as {"lognormal": fit, "gamma": other}.')
     if criterion not in (None, "dic", "loo"):
@@ -123,19 +137,58 @@ def comparison(
     parts = {name: as_predictive(fit) for name, fit in fits.items()}
     ax = style.axes(ax, style.list_size(len(fits)), "x")
     totals = pd.concat([pd.Series(part.total()) for part in parts.values()], axis=1)
-    style.intervals(ax, totals.to_numpy(), horizontal=True)
+    # A bare estimate, such as chainladder-python's, has a mean and no range.
+    ranged = np.array([not part.is_point for part in parts.values()])
+    if ranged.any():
+        style.intervals(ax, totals.to_numpy(), horizontal=True, only=ranged)
     means = np.where([bool(part.mean_caveat) for part in parts.values()], np.nan, totals.mean())
     style.points(ax, means, "Mean", style.INK, "o", horizontal=True)
     if realised is not None:
         ax.axvline(realised, color=style.ORANGE, ls=":", label=f"Realised {style.money(realised)}")
     style.list_axes(ax, list(fits))
     bases = {part.basis for part in parts.values()}
+    unit = one_unit(parts) or "Amount"
     note = (
         bases.pop() if len(bases) == 1 else " ".join(f"{name}: {part.basis}" for name, part in parts.items())
     )
-    style.label(ax, "Reserve by model", note, "Total outstanding")
+    style.label(ax, "Reserve by model", note, unit)
     style.legend(ax)
     return ax
+
+
+def waterfall(steps: Any, *, ax: Axes | None = None) -> Axes:
+    """The steps of a `roll_forward` or of a forecast's `walk`: a Series from one amount to another.
+
+    Steps of zero are left out. Where the steps are small beside the ends, the axis starts above zero and says so.
+    """
+    steps = steps if isinstance(steps, pd.Series) else steps.steps()
+    inner = steps.iloc[1:-1]
+    inner = inner[inner.abs() > 1e-9 * steps.abs().max()]
+    levels = steps.iloc[0] + np.cumsum([0, *inner])
+    heights, bottoms = [steps.iloc[0], *inner, steps.iloc[-1]], [0, *levels[:-1], 0]
+    colours = [style.BLUE, *np.where(inner > 0, style.ORANGE, style.GREEN), style.BLUE]
+    ax, at = style.axes(ax), np.arange(len(heights))
+    ax.bar(at, heights, 0.62, bottoms, color=colours)
+    ax.hlines(levels, at[:-1] + 0.31, at[1:] - 0.31, color=style.MUTED, lw=0.8)
+    for n, (height, bottom) in enumerate(zip(heights, bottoms, strict=True)):
+        text = "+" * bool(0 < n < at[-1] and height > 0) + style.money(height, levels.max() / 10)
+        place: dict[str, Any] = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
+        ax.annotate(text, (n, max(bottom, bottom + height)), size=9, color=style.INK, **place)
+    floor = levels.min() - np.ptp(levels) if 0 < 3 * np.ptp(levels) < levels.min() else min(levels.min(), 0)
+    ax.set_ylim(floor, max(levels.max(), 0) + (0.14 * (max(levels.max(), 0) - floor) or 1))
+    style.amount_axis(ax.yaxis, ticks=5)
+    room = max(int(style.inches(ax)[0] / len(at) * 13), 10)
+    names = [steps.index[0], *inner.index, steps.index[-1]]
+    ax.set_xticks(at, [style.plain(textwrap.fill(str(name), room, max_lines=3)) for name in names])
+    title = f"From {steps.index[0]} to {steps.index[-1]} reserve"
+    style.label(
+        ax, title, "The axis does not start at zero." * bool(floor > 0), y=steps.attrs.get("unit") or ""
+    )
+    return ax
+
+
+def _amounts(predictive: Predictive) -> str:
+    return predictive.unit or "Amount"
 
 
 def _criterion(fits: Mapping[str, Any], criterion: str, ax: Axes | None) -> Axes:

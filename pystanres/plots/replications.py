@@ -87,14 +87,14 @@ def residuals(
             label="Average",
         )
     _scatter(ax, at, scores, "Cell")
+    title = titled(f"Residuals by {x.lower().removesuffix(' (median)')}", segment)
+    style.label(ax, title, f"{replicated.kind.capitalize()} amounts.", x, "Quantile residual")
     if by != "fitted":
         (style.name_axis if by == "segment" else style.period_axis)(ax.xaxis, labels)
     elif 0 < 30 * at.min() < at.max():
         style.log_amount_axis(ax.xaxis)
     else:
         style.amount_axis(ax.xaxis, at.max())
-    title = titled(f"Residuals by {x.lower().removesuffix(' (median)')}", segment)
-    style.label(ax, title, f"{replicated.kind.capitalize()} amounts.", x, "Quantile residual")
     style.legend(ax)
     return ax
 
@@ -144,4 +144,13 @@ def predictive_check(
 
 def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, name: str) -> None:
     crowded = len(x) > 1000
-    ax.scatter(x, y, 4 if crowded else 16, style.BLUE, alpha=0.3 if crowded else 0.65, lw=0, label=name)
+    ax.scatter(
+        x,
+        y,
+        4 if crowded else 16,
+        style.BLUE,
+        alpha=0.3 if crowded else 0.65,
+        lw=0,
+        label=name,
+        rasterized=crowded,
+    )

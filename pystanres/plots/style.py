@@ -6,6 +6,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -24,6 +25,7 @@ ORANGE = "#c8620a"
 RED = "#a61b29"
 GREEN = "#207561"
 SIZE = (7.5, 4.2)
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE, grid: str | None = "y") -> Axes:
@@ -46,9 +48,35 @@ def new_figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
+def set_margins(figure: Figure) -> None:
+    """Make room for the labels by counting their characters, in a third of the time of a layout engine."""
+    width, height = figure.get_size_inches()
+    panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    ax, longest = panels[0], 1
+    for panel in panels:
+        ticks = panel.yaxis.get_major_formatter().format_ticks(list(panel.yaxis.get_majorticklocs()))
+        longest = max([longest, *map(len, ticks)])
+    left = 0.2 + 0.08 * longest + 0.25 * bool(ax.get_ylabel())
+    if figure.legends:
+        rows, columns = ax.get_gridspec().get_geometry()  # type: ignore[union-attr]
+        top, bottom = 0.62, 0.65 + 0.17 * len(figure.legends[0].get_title().get_text().splitlines())
+        figure.subplots_adjust(
+            wspace=left / ((width - 0.15) / columns - left),
+            hspace=0.55 / ((height - top - bottom + 0.55) / rows - 0.55),
+        )
+    else:
+        notes = [text.get_text() for text in ax.texts if text.get_gid() == "note"]
+        top = 0.14 + 0.2 * len(ax.get_title("left").splitlines()) + 0.175 * len("".join(notes).splitlines())
+        bottom = _label_depth(ax) + 0.08
+        if key := ax.get_legend():
+            bottom += 0.12 + 0.2 * math.ceil(len(key.get_texts()) / _legend_columns(ax))
+    right = 0.3 if len(panels) == len(figure.axes) else 0.8
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+
+
 def plain(text: object) -> str:
     """A user's label as literal text: two dollar signs would otherwise start a formula."""
-    return str(text).replace("$", r"\$")
+    return _UNPRINTABLE.sub("\ufffd", str(text)).replace("$", r"\$")
 
 
 def short(text: object, width: int = 34) -> str:
@@ -92,6 +120,7 @@ def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "") -> Non
             va="bottom",
             color=MUTED,
             fontsize=8.5,
+            gid="note",
         )
     ax.set_xlabel(plain(x), color=MUTED, fontsize=9.5)
     ax.set_ylabel(plain(y), color=MUTED, fontsize=9.5)
@@ -99,11 +128,7 @@ def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "") -> Non
 
 def legend(ax: Axes) -> None:
     """A legend below the axes, where it hides no data."""
-    names = ax.get_legend_handles_labels()[1]
-    fitting = max(int(inches(ax)[0] / (0.062 * np.mean([len(name) for name in names]) + 0.45)), 1)
-    turned = max((len(text.get_text()) for text in ax.get_xticklabels() if text.get_rotation()), default=0)
-    drop = 0.22 + 0.2 * bool(ax.get_xlabel()) + 0.05 * turned
-    below = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
+    below = ax.transAxes + ScaledTranslation(0, -_label_depth(ax), ax.figure.dpi_scale_trans)
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -111,9 +136,24 @@ def legend(ax: Axes) -> None:
         frameon=False,
         fontsize=8.5,
         labelcolor=INK,
-        ncols=math.ceil(len(names) / math.ceil(len(names) / fitting)),
+        ncols=_legend_columns(ax),
         columnspacing=1.4,
     )
+
+
+def _legend_columns(ax: Axes) -> int:
+    names = ax.get_legend_handles_labels()[1]
+    fitting = max(int(inches(ax)[0] / (0.062 * np.mean([len(name) for name in names]) + 0.45)), 1)
+    return math.ceil(len(names) / math.ceil(len(names) / fitting))
+
+
+def _label_depth(ax: Axes) -> float:
+    """How many inches the labels take below the axes."""
+    labels = [tick.label1 for tick in ax.xaxis.get_major_ticks(1)]
+    texts = ax.xaxis.get_major_formatter().format_ticks(list(ax.xaxis.get_majorticklocs()))
+    turned = 0.05 * max(map(len, texts)) if labels[0].get_rotation() else 0
+    lines = max((text.count("\n") for text in texts), default=0)
+    return 0.22 + 0.2 * bool(ax.get_xlabel()) + turned + 0.16 * lines
 
 
 def money(value: float, scale: float | None = None) -> str:
@@ -132,8 +172,9 @@ def amount_axis(axis: Axis, largest: float = 0.0, ticks: int = 6) -> None:
 
 
 def log_amount_axis(axis: Axis) -> None:
-    """Make the x axis of a finished plot logarithmic, labelled with amounts rather than powers."""
+    """Make the x axis of a finished plot logarithmic, labelled with amounts, and say so on it."""
     axis.axes.set_xscale("log")
+    axis.label.set_text(f"{axis.label.get_text()}, on a logarithmic scale")
     low, high = axis.axes.get_xlim()
     room = max(int(inches(axis.axes)[0] / (0.085 * len(money(high)) + 0.3)), 2)
     decades = math.log10(high / low)
@@ -185,10 +226,12 @@ def period_axis(axis: Axis, labels: Sequence[object], start: float = 0) -> None:
     axis.set_ticks(start + np.arange(len(texts))[::stride], texts[::stride])
 
 
-def intervals(ax: Axes, draws: np.ndarray, *, horizontal: bool = False, mean: bool = False) -> np.ndarray:
-    """Draw each column's central 50% and 90% and its median; return those five quantiles."""
-    quantiles = np.nanquantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
-    at = np.arange(draws.shape[1])
+def intervals(
+    ax: Axes, draws: np.ndarray, *, horizontal: bool = False, mean: bool = False, only: Any = slice(None)
+) -> np.ndarray:
+    """Draw the central 50% and 90% and the median of each column, or `only` some; return those five quantiles."""
+    quantiles = np.nanquantile(draws[:, only], [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    at = np.arange(draws.shape[1])[only]
     bar = ax.barh if horizontal else ax.bar
     for low, high, colour, name in ((0, 4, PALE_BLUE, "90%"), (1, 3, MID_BLUE, "50%")):
         bars = bar(at, quantiles[high] - quantiles[low], 0.62, quantiles[low], color=colour)

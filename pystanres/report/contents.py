@@ -1,75 +1,142 @@
-"""What a report says, whichever way it is written out."""
+"""The report on one forecast, of one segment or of several."""
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from pystanres import plots
-from pystanres.errors import ReservingWarning
-from pystanres.report import reserve_sections, workings
-from pystanres.report.blocks import Block, Picture, Section, Text
+from pystanres.data.periods import last_day
+from pystanres.report import chapters, workings
+from pystanres.report.blocks import Block, Contents, Picture, Section, Table, Text
+from pystanres.report.book import book_sections, book_steps, methods_table
+from pystanres.report.page import write_page
+from pystanres.report.sheets import write_workbook
+from pystanres.report.valuation import Terms, Valuation, size_of
+from pystanres.results.atomic import check_destination
 from pystanres.results.cells import paid_triangles
-from pystanres.results.posterior import record_of
-from pystanres.risk.curves import Discount
+from pystanres.results.predictive import Predictive
+from pystanres.risk.discounting import has_timing
+from pystanres.risk.groups import segment_names
+
+File = str | os.PathLike[str]
 
 
-@dataclass(frozen=True)
-class Contents:
-    """A title, one line on the run, the headline figures and the sections."""
+def write(
+    forecast: Any,
+    terms: Terms,
+    *,
+    page: File | None = None,
+    workbook: File | None = None,
+    title: str | None = None,
+    draws: bool = False,
+    change: Any = None,
+) -> None:
+    """Write a forecast's page, its workbook or both. `change` is a roll-forward that ends at it."""
+    for path in filter(None, (page, workbook)):
+        check_destination(path)
+    contents = _gather(forecast, terms, title, change)
+    if page:
+        write_page(contents, page)
+    if workbook:
+        write_workbook(contents, workbook, draws_table(forecast.predictive) if draws else None)
 
-    title: str
-    subtitle: str
-    headlines: dict[str, float]
-    sections: list[Section]
 
+def _gather(forecast: Any, terms: Terms, title: str | None, change: Any) -> Contents:
+    predictive, fits = forecast.predictive, forecast._fits()
+    split = len(segment_names(predictive)) > 1
+    # A segment's own fit is reported in its own section.
+    shared = {name: fit for name, fit in fits.items() if not split or len(segment_names(fit.predictive)) > 1}
+    with chapters.collected_warnings() as met:
+        valuation = Valuation(forecast, terms)
+        sections = _book(forecast, valuation, change) if split else _single(forecast, valuation, change)
+        for name, fit in shared.items():
+            parts = {
+                "Model": workings.model,
+                "Checks": workings.checks,
+                "Reproduction": workings.reproduction,
+            }
+            suffix = f": {name}" if len(shared) > 1 else ""
+            sections += [Section(heading + suffix, list(part(fit))) for heading, part in parts.items()]
+        headlines = valuation.headlines()
+    doubts = dict.fromkeys([*chapters.doubts_about(forecast, shared, named=len(fits) > 1), *met])
+    sections[0].blocks[1:1] = [Text(doubt, caution=True) for doubt in doubts]
+    sections[0].blocks.extend(map(Text, dict.fromkeys(note for fit in shared.values() for note in fit.notes)))
 
-def gather(forecast: Any, title: str | None, discount: Discount | None) -> Contents:
-    """Work out everything but the pictures. Warnings met on the way go in the summary, for the reader."""
-    fits = forecast._fits()
-    fit, predictive = fits.get(""), forecast.predictive
-    if discount is not None:
-        # Refuse a rate that cannot be used before any long work.
-        forecast.cash_flows(discount)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ReservingWarning)
-        parts = {
-            "Reserves": reserve_sections.reserves(forecast),
-            "Cash flows": reserve_sections.cash_flows(forecast, discount),
-            "Risk": reserve_sections.risks(forecast, discount),
-            "Data": workings.data(forecast.data if fit is None else fit.data),
-        }
-        if fit is not None:
-            parts |= {"Model": workings.model(fit), "Checks": workings.checks(fit)}
-            parts |= {"Reproduction": workings.reproduction(fit)}
-        sections = [Section(name, blocks) for name, part in parts.items() if (blocks := list(part))]
-
-    cautions, notes = [], []
-    for name, one in fits.items():
-        prefix = f"{name}: " if name else ""
-        cautions += [prefix + message for message in one.diagnostics().messages]
-        notes += [prefix + note for note in one.notes]
-    if predictive.mean_caveat:
-        cautions.append(predictive.mean_caveat)
-    cautions += [str(found.message) for found in caught if issubclass(found.category, ReservingWarning)]
-    summary: list[Block] = [Text(predictive.basis)]
-    summary += [Text(caution, caution=True) for caution in dict.fromkeys(cautions)]
-    if not predictive.cells.empty:
-        summary.append(Picture("Distribution of the reserve", partial(plots.reserve_distribution, forecast)))
-    summary += map(Text, notes)
-
-    triangles = list(paid_triangles(forecast.data).values())
+    triangles = list(paid_triangles(forecast._books).values())
     name = triangles[0].name if len(triangles) == 1 else None
-    run = [f"{len(predictive.draws):,} draws"]
-    if fit is not None:
-        run = [f"Model {record_of(fit).model}", *run, f"seed {fit.seed}"]
-    if len(dates := {str(triangle.calendar_label(0)) for triangle in triangles}) == 1:
-        run.append(f"valued at the end of {dates.pop()}")
-    return Contents(
-        title=title or ("Claims reserve" + (f": {name}" if name else "")),
-        subtitle=", ".join(run),
-        headlines=reserve_sections.headlines(forecast),
-        sections=[Section("Summary", summary), *sections],
-    )
+    subtitle = dated(triangles, predictive)
+    if len(fits) == 1:
+        subtitle += "".join(f" Model {workings.model_name(fit)}, seed {fit.seed}." for fit in fits.values())
+    title = title or ("Claims reserve" + (f": {name}" if name else ""))
+    return Contents(title, subtitle, predictive.basis, headlines, [one for one in sections if one.blocks])
+
+
+def _single(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
+    predictive, summary = forecast.predictive, list[Block]()
+    if has_timing(predictive):
+        table = chapters.exhibit(forecast, "origin")
+        amount = "reserve" if table["paid"].notna().any() else "IBNR"
+        note = f"The percentiles are those of the {amount}, and do not add up."
+        summary.append(Table.of("Exhibit by origin", table, note, money=size_of(predictive), sheet="Summary"))
+        figures = {**table.iloc[-1], **chapters.booking(forecast, None)}
+        summary += [Text(text, caution=True) for text in chapters.findings(forecast, figures, change)]
+    summary += valuation.margins()
+    if not predictive.cells.empty:
+        summary.append(
+            Picture("Distribution of the reserve", partial(plots.reserve_distribution, forecast), (9, 3))
+        )
+    moved = list(chapters.movement(change))
+    if moved:
+        moved.insert(0, Picture("From opening to closing reserve", partial(plots.waterfall, change), (9, 3)))
+    reserves = [*valuation.ranges(), *chapters.development(forecast)]
+    if has_timing(predictive):
+        reserves.insert(1, Picture("Reserve by origin", partial(plots.reserves, forecast, "origin")))
+    data = next(iter(forecast._books.values()), forecast.data)
+    return [
+        Section("Summary", summary),
+        Section("Judgement", list(chapters.judgement(forecast))),
+        Section("Movement", moved),
+        Section("Reserves", reserves),
+        Section("Cash flows", list(valuation.cash_flows())),
+        Section("Risk", list(valuation.risks())),
+        Section("Data", list(workings.data(data, folded=False))),
+    ]
+
+
+def _book(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
+    each = {
+        name: chapters.chapter(name, forecast.segment(name), change=change and change.segment(name))
+        for name in segment_names(forecast.predictive)
+    }
+    steps = change and book_steps(change.by_segment().iloc[:-1].to_dict("index"))
+    sections = book_sections(each, valuation, steps=steps, period=change.period if change else "")
+    return [*sections, Section("Workings", list(methods_table(each)))]
+
+
+def dated(triangles: Iterable[Any], predictive: Predictive) -> str:
+    """The valuation date, the unit and the number of draws, in words."""
+    dates = ", ".join(dict.fromkeys(map(valuation_date, triangles)))
+    unit = f"Amounts in {predictive.unit}" if predictive.unit else "Amounts in the unit of the data"
+    return f"{f'Valued at {dates}. ' if dates else ''}{unit}. {len(predictive.draws):,} draws."
+
+
+def valuation_date(triangle: Any) -> str:
+    """A triangle's valuation date, in words."""
+    periods = triangle._periods
+    if not periods.dated:
+        return periods.describe_valuation()
+    day = last_day(periods.valuation)
+    return f"{day.day} {day:%B} {day.year}"
+
+
+def draws_table(predictive: Predictive) -> Table:
+    """The draws of the total, and of each segment if there are several."""
+    segments = predictive.by("segment")
+    table = segments if segments.shape[1] > 1 else segments.iloc[:, :0]
+    table = table.assign(total=predictive.total()).set_axis(pd.RangeIndex(1, len(table) + 1, name="draw"))
+    return Table.of("Draws of the reserve", table, money=size_of(predictive), verbatim=True, sheet="Draws")

@@ -2,48 +2,34 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import os
-import warnings
+from collections.abc import Iterator
 from html import escape
 from importlib.resources import files
 from typing import Any
 
-import matplotlib.style
-from matplotlib.figure import Figure
-
-from pystanres.errors import ReservingWarning
-from pystanres.report.blocks import Block, Code, Picture, Table, Text
-from pystanres.report.contents import Contents, gather
+from pystanres.report.blocks import Block, Code, Contents, Image, Picture, Table, Text
 from pystanres.results.atomic import replacing
-from pystanres.risk.curves import Discount
 from pystanres.risk.monte_carlo import amount_format
 
-_MOST_ROWS = 400
-_WRAP_AT = 24
+_MOST_ROWS = 600
+_WRAP_AT = 28
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_BLUE, _ORANGE = "#1f5f99", "#c8620a"
 
 
-def write_html(
-    fit: Any, path: str | os.PathLike[str], *, title: str | None = None, discount: Discount | None = None
-) -> None:
-    """Write the report of a fit or a forecast."""
-    with replacing(path) as scratch:
-        scratch.write_text(_page(gather(fit, title, discount)), encoding="utf-8", errors="replace")
+def write_page(contents: Contents, path: str | os.PathLike[str]) -> None:
+    """Write the page."""
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace") as stream:
+        stream.write(_opening(contents))
+        stream.writelines(_sections(contents))
+        stream.write("</main>\n</body>\n</html>\n")
 
 
-def _page(contents: Contents) -> str:
-    show = amount_format(contents.headlines["Median"])
-    cards = "".join(
-        f"<div><dt>{escape(name)}</dt><dd>{show(value)}</dd></div>"
-        for name, value in contents.headlines.items()
-    )
+def _opening(contents: Contents) -> str:
     links = "".join(f'<a href="#s{n}">{escape(part.title)}</a>' for n, part in enumerate(contents.sections))
-    sections = []
-    for n, section in enumerate(contents.sections):
-        blocks = "\n".join([f"<dl>{cards}</dl>"] * (n == 0) + [_block(block) for block in section.blocks])
-        sections.append(f'<section id="s{n}">\n<h2>{escape(section.title)}</h2>\n{blocks}\n</section>\n')
+    if len(contents.sections) > 20:
+        links = f"<details><summary>Contents</summary><nav>{links}</nav></details>"
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -57,70 +43,81 @@ def _page(contents: Contents) -> str:
 <body>
 <header><h1>{escape(contents.title)}</h1><p>{escape(contents.subtitle)}</p><nav>{links}</nav></header>
 <main>
-{"".join(sections)}</main>
-</body>
-</html>
 """
 
 
+def _sections(contents: Contents) -> Iterator[str]:
+    show = amount_format(max(map(abs, contents.headlines.values())))
+    cards = "".join(
+        f"<div><dt>{escape(name)}</dt><dd>{show(value)}</dd></div>"
+        for name, value in contents.headlines.items()
+    )
+    for n, section in enumerate(contents.sections):
+        kind = " class=segment" if section.segment else ""
+        yield f'<section id="s{n}"{kind}>\n<h2>{escape(section.title)}</h2>\n'
+        if n == 0:
+            yield f"<dl>{cards}</dl>\n<p class=note>{escape(contents.basis)}</p>\n"
+        yield from (f"{_block(block)}\n" for block in section.blocks)
+        yield "</section>\n"
+
+
 def _block(block: Block) -> str:
+    if isinstance(block, Text) and block.heading:
+        return f"<h3>{escape(block.text)}</h3>"
     if isinstance(block, Text):
         return f"<p{' class=caution' * block.caution}>{escape(block.text)}</p>"
-    if isinstance(block, Picture):
-        return f'<img alt="{escape(block.description)}" src="data:image/png;base64,{_png(block)}">'
+    if isinstance(block, Picture | Image):
+        image = block.drawn() if isinstance(block, Picture) else block
+        return f'<img alt="{escape(image.description)}" src="{escape(image.source)}">'
     body = f"<pre>{escape(block.text)}</pre>" if isinstance(block, Code) else _table(block)
     if block.folded:
         return f"<details><summary>{escape(block.title)}</summary>{body}</details>"
-    return f"<h3>{escape(block.title)}</h3>{body}"
+    short = isinstance(block, Table) and len(block.rows) <= 30
+    return f"<div{' class=whole' * short}><h3>{escape(block.title)}</h3>{body}</div>"
 
 
 def _table(table: Table) -> str:
-    formats, levels = table.formats(), table.frame.index.nlevels
-    rows = table.rows(_MOST_ROWS)
+    rows = table.rows[:_MOST_ROWS]
+    texts = [[_text(value, spec) for value, spec in zip(row, table.formats, strict=True)] for row in rows]
+    widths = [max((len(row[n]) for row in texts), default=0) for n in range(len(table.keys))]
     # Only long text may wrap, or a label such as 2021-03 would break at its hyphen.
-    long = [any(len(str(row[column])) > _WRAP_AT for row in rows) for column in range(len(formats))]
-    sides = ["" if spec else " class=prose" if long[n] else " class=text" for n, spec in enumerate(formats)]
-    head = "".join(f"<th{side}>{escape(name)}</th>" for side, name in zip(sides, table.header(), strict=True))
+    sides = [
+        "" if spec else " class=prose" if width > _WRAP_AT else " class=text"
+        for spec, width in zip(table.formats, widths, strict=True)
+    ]
+    head = "".join(f"<th{side}>{escape(name)}</th>" for side, name in zip(sides, table.header, strict=True))
     lines = []
-    for row in rows:
+    for n, row in enumerate(texts):
+        looks = list(sides)
+        if table.shades and n < len(table.shades):
+            looks[table.levels :] = map(_shading, table.shades[n])
         cells = "".join(
-            f"<td{side}>{_cell(value, spec)}</td>"
-            for value, spec, side in zip(row, formats, sides, strict=True)
+            f"<td{look * bool(text)}>{escape(text)}</td>" for text, look in zip(row, looks, strict=True)
         )
-        lines.append(f"<tr{' class=total' * (row[levels - 1] == 'total')}>{cells}</tr>\n")
-    body, note = "".join(lines), table.note
-    if len(table.frame) > _MOST_ROWS:
-        note += f" These are the first {_MOST_ROWS} of {len(table.frame):,} rows; the workbook has them all."
-    grid = f'<table style="font-size:{_type_size(table):.2f}rem">'
-    grid += f"<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
+        lines.append(f"<tr{' class=total' * table.is_total(row)}>{cells}</tr>\n")
+    note = table.note
+    if len(table.rows) > _MOST_ROWS:
+        note += f" These are the first {_MOST_ROWS} of {len(table.rows):,} rows; the workbook has them all."
+    # The style sheet picks the largest type, within limits, at which so many ems fit the screen or the paper.
+    ems = sum(
+        max([0.62 * min(width, _WRAP_AT), *(0.66 * len(word) for word in name.split())]) + 1
+        for name, width in zip(table.header, widths, strict=True)
+    )
+    body = "".join(lines)
+    grid = f'<table style="--ems:{ems:.0f}"><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>'
     return f"<div class=scroll>{grid}</div>" + (f"<p class=note>{escape(note)}</p>" if note else "")
 
 
-def _type_size(table: Table) -> float:
-    """The largest type, within limits, at which the table fits the page. A wider one scrolls."""
-    formats, rows = table.formats(), table.rows(_MOST_ROWS)
-    ems = 0.0
-    for column, (name, spec) in enumerate(zip(table.header(), formats, strict=True)):
-        longest = max([*map(len, name.split()), *(len(_cell(row[column], spec)) for row in rows)], default=0)
-        ems += 0.62 * (longest if spec else min(longest, _WRAP_AT)) + 1
-    return min(max(57 / ems, 0.62), 0.87)
+def _shading(shade: float | None) -> str:
+    if shade is None:
+        return " class=struck"
+    return f' style="background:{_ORANGE if shade > 0 else _BLUE}{round(110 * min(abs(shade), 1)):02x}"'
 
 
-def _cell(value: Any, spec: str | None) -> str:
+def _text(value: Any, spec: str | None) -> str:
     if value is None:
         return ""
     if spec is None:
-        return escape(f"{value:,.6g}" if isinstance(value, float) else str(value))
+        return f"{value:,.6g}" if isinstance(value, float) else str(value)
     text = format(value, spec)
     return text.lstrip("-") if not text.strip("-0.%") else text
-
-
-def _png(picture: Picture) -> str:
-    # The user's own matplotlib style must not leak in, and the summary has already given the cautions.
-    with matplotlib.style.context("default"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ReservingWarning)
-        figure = Figure(picture.size, layout="constrained")
-        picture.draw(ax=figure if picture.panels else figure.subplots())
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=160, metadata={"Software": None})
-    return base64.b64encode(image.getvalue()).decode()

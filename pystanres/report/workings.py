@@ -10,44 +10,69 @@ import numpy as np
 import pandas as pd
 
 from pystanres import models, plots
+from pystanres.classical import link_averages, mack_tests
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.engines import Program
-from pystanres.errors import StanError
+from pystanres.engines.stamps import is_shipped
 from pystanres.plots.estimates import effect_variables
-from pystanres.plots.heat_maps import grid_size
+from pystanres.plots.heat_maps import grid_size, over_expected, ranked_links
 from pystanres.plots.style import list_size
 from pystanres.report.blocks import Block, Code, Picture, Table, Text
-from pystanres.results.cells import paid_triangles
+from pystanres.results.cells import paid_and_incurred, paid_triangles
 from pystanres.results.posterior import record_of
 
+# A triangle with more ages than this is too wide to read as a table.
+_WIDEST = 20
 _SAMPLER_ARGUMENTS = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
 
 
-def data(given: Any) -> Iterator[Block]:
-    """The amounts as they were given, and every decision made in reading them."""
+def data(given: Any, *, folded: bool) -> Iterator[Block]:
+    """The amounts as they were given, every decision made in reading them, and their link ratios."""
     if isinstance(given, pd.DataFrame):
-        yield Table("Claims", given, folded=True, verbatim=True)
-    elif isinstance(given, Triangle):
-        yield from _triangle("Cumulative amounts", given, alone=True)
-    elif isinstance(given, PaidIncurred):
-        yield from _triangle("Cumulative paid", given.paid, alone=True)
-        yield from _triangle("Cumulative incurred", given.incurred, alone=False)
-    elif isinstance(given, Mapping):
-        for name, triangle in paid_triangles(given).items():
-            yield from _triangle(f"Cumulative amounts: {name}", triangle, alone=len(given) == 1)
+        yield Table.of("Claims", given, folded=True, verbatim=True, sheet="Claims")
+    elif isinstance(given, Triangle | PaidIncurred):
+        for triangle in filter(None, paid_and_incurred(given)):
+            yield from _triangle(triangle, folded)
 
 
-def _triangle(title: str, triangle: Triangle, alone: bool) -> Iterator[Block]:
+def _triangle(triangle: Triangle, folded: bool) -> Iterator[Block]:
+    kind, wide = triangle.kind, triangle.shape[1] > _WIDEST
     table = triangle.cumulative().set_axis(triangle.age_months, axis=1)
-    if triangle.exposure is not None:
-        table.insert(0, "exposure", triangle.exposure)
-    wide = table.shape[1] > 12
-    if alone and wide:
-        yield Picture(title, partial(plots.triangle, triangle), grid_size(*triangle.shape))
     note = " ".join(
         [f"Ages in months; the latest diagonal is {triangle.calendar_label(0)}.", *triangle.notes]
     )
-    yield Table(title, table, note, money=True, folded=wide or not alone)
+    yield Table.of(
+        f"Cumulative {kind}", table, note, money=True, folded=folded or wide, sheet=kind.capitalize()
+    )
+    ratios, ranks = ranked_links(triangle)
+    if ratios.isna().all(axis=None):
+        return
+    title = f"{kind.capitalize()} link ratios"
+    if wide and not folded:
+        yield Picture(title, partial(plots.link_ratios, triangle), grid_size(*triangle.shape))
+    averages = link_averages(triangle).set_axis(ratios.columns, axis=1)
+    table = pd.concat([ratios, averages.rename(index=_short_average)]).rename_axis("origin")
+    note = "Orange is high for its age and blue low; struck-out ratios are excluded. The averages follow the ratios."
+    for name, test in mack_tests(triangle).dropna().iterrows():
+        note += f" Mack's test {'finds' if test['significant'] else 'finds no'} {name} (p = {test['p_value']:.2f})."
+    yield Table.of(title, table, note, spec=",.3f", shades=_shades(ranks), folded=folded or wide, sheet=title)
+
+
+def _short_average(name: str) -> str:
+    return name.replace(", without high and low", ", trimmed")
+
+
+def _shades(table: pd.DataFrame) -> list[list[float | None]]:
+    return [
+        [None if np.isnan(value) else round(value, 2) for value in row] for row in table.to_numpy().tolist()
+    ]
+
+
+def model_name(fit: Any) -> str:
+    """A fit's model, and what it was fitted to."""
+    data, name = fit.data, record_of(fit).model.replace("_", " ")
+    amounts = "paid and incurred" if isinstance(data, PaidIncurred) else getattr(data, "kind", None)
+    return f"{name} on {amounts}" if isinstance(data, Triangle | PaidIncurred) else name
 
 
 def model(fit: Any) -> Iterator[Block]:
@@ -56,18 +81,22 @@ def model(fit: Any) -> Iterator[Block]:
     summary = ""
     if record.model in models.names():
         summary = (models.get(record.model).__doc__ or "").strip().partition("\n")[0]
-    yield Text(f"{record.model}: {summary}" if summary else record.model)
-    if record.options:
-        options = pd.Series({name: _source(value) for name, value in record.options.items()}, name="value")
-        yield Table("Options", options.rename_axis("option").to_frame(), folded=len(options) > 6)
+    yield Text(f"Model {model_name(fit)}. {summary}".strip())
+    if given := {name: value for name, value in record.options.items() if value is not None}:
+        options = pd.Series(
+            {name: _source(value, "").strip("'") for name, value in given.items()}, name="value"
+        )
+        yield Table.of(
+            "Options", _in_words(options.rename_axis("option").to_frame()), folded=len(options) > 6
+        )
     if posterior := record.posterior:
         if len(posterior.priors):
-            yield Table("Priors", posterior.priors)
+            yield Table.of("Priors", _in_words(posterior.priors), sheet="Priors")
         for by in ("origin", "age"):
             names = effect_variables(posterior, by)
             if shared := [name for name in names if len(posterior.dims[name]) == 1]:
-                yield Picture(f"Effects by {by}", partial(plots.effects, fit, variable=shared[0]), (9, 3.6))
-        yield Table("Parameters", fit.summary(), folded=True)
+                yield Picture(f"Effects by {by}", partial(plots.effects, fit, variable=shared[0]), (9, 3))
+        yield Table.of("Parameters", fit.summary(), folded=True, sheet="Parameters")
     if record.model == "credibility" and "factors" in record.tables:
         yield Picture(
             "Shrinkage of factors", partial(plots.shrinkage, fit), (9, list_size(len(record.data))[1])
@@ -78,7 +107,11 @@ def model(fit: Any) -> Iterator[Block]:
         )
     for name, table in record.tables.items():
         title = name.replace("_", " ").capitalize()
-        yield Table(title, table, f'The model\'s own table: fit.table("{name}").', folded=len(table) > 15)
+        yield Table.of(title, table, folded=len(table) > 15, sheet=title)
+
+
+def _in_words(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename(index=lambda name: str(name).replace("_", " "))
 
 
 def checks(fit: Any) -> Iterator[Block]:
@@ -104,18 +137,25 @@ def checks(fit: Any) -> Iterator[Block]:
     triangles = paid_triangles(record.data)
     if triangles:
         by = "segment" if len(triangles) > 1 else "origin"
-        size = (9, list_size(len(triangles))[1] if by == "segment" else 4.2)
+        size = (9, list_size(len(triangles))[1] if by == "segment" else 3.4)
         yield Picture("Predictive check", partial(plots.predictive_check, fit, by), size)
         note = "The chance that replicated cells add up to more than the real ones. Near 0 or 1 is a misfit."
-        yield Table(f"Predictive p-values by {by}", fit.ppp(by).to_frame(), note, folded=True)
+        yield Table.of(f"Predictive p-values by {by}", fit.ppp(by).to_frame(), note, folded=True)
         if len(triangles) == 1:
-            width, height = grid_size(*next(iter(triangles.values())).shape)
-            yield Picture(
-                "Actual over expected", partial(plots.actual_over_expected, fit), (max(width, 9), height)
-            )
+            yield _over_expected(fit)
     for by in ("calendar", "age") if triangles else ("fitted",):
-        yield Picture(f"Residuals by {by}", partial(plots.residuals, fit, by), (9, 3.6))
-    yield Picture("Normal QQ plot", partial(plots.qq, fit), (9, 3.8))
+        yield Picture(f"Residuals by {by}", partial(plots.residuals, fit, by), (9, 3))
+    yield Picture("Normal QQ plot", partial(plots.qq, fit), (9, 3.2))
+
+
+def _over_expected(fit: Any) -> Block:
+    table, reach, kind = over_expected(fit, None, None)
+    if table.shape[1] > _WIDEST:
+        return Picture(
+            "Actual over expected", partial(plots.actual_over_expected, fit), grid_size(*table.shape)
+        )
+    note = f"{kind.capitalize()} amounts over the model's median, by age in months. Orange is more than expected."
+    return Table.of("Actual over expected", table, note, spec=",.2f", shades=_shades((table - 1) / reach))
 
 
 def reproduction(fit: Any) -> Iterator[Block]:
@@ -128,37 +168,35 @@ def reproduction(fit: Any) -> Iterator[Block]:
         arguments |= {name: posterior.settings[name] for name in _SAMPLER_ARGUMENTS} | {
             "engine": posterior.engine
         }
+        arguments |= {
+            name: posterior.settings[name] for name in ["stan_data"] if posterior.settings.get(name)
+        }
         made += f" on the {posterior.engine} engine ({posterior.engine_version})"
-        if not _is_bundled(posterior.program):
+        if not is_shipped(Program(posterior.program)):
             arguments["stan_file"] = next(iter(posterior.program))
             made += ", from the Stan source below, which differs from the installed one"
-    yield Text(f"{made}. With the same versions and data, this call gives the same draws.")
+    yield Text(f"{made}. With the same versions and data, the same seed gives the same draws.")
     options = "".join(f"    {name}={_source(value)},\n" for name, value in record.options.items())
     settings = "".join(f"    {name}={value!r},\n" for name, value in arguments.items())
     yield Code(
-        "Python",
+        "The call in Python",
         f"import pystanres as psr\n\nmodel = psr.models.get({record.model!r})({options and chr(10)}{options})\n"
         f"fit = psr.fit(\n    data,\n    model,\n{settings})",
+        folded=True,
     )
     for name, text in posterior.program.items() if posterior else ():
         yield Code(name, text, folded=True)
 
 
-def _is_bundled(files: dict[str, str]) -> bool:
-    try:
-        return Program.bundled(next(iter(files)).removesuffix(".stan")).files == files
-    except (StanError, OSError, ValueError):
-        return False
-
-
-def _source(value: Any) -> str:
+def _source(value: Any, prefix: str = "psr.priors.") -> str:
     """A saved option as Python. No model is built, so this works for a fit whose options have since changed."""
+    source = partial(_source, prefix=prefix)
     if isinstance(value, list):
-        return f"({', '.join(map(_source, value))}{',' * (len(value) == 1)})"
+        return f"({', '.join(map(source, value))}{',' * (len(value) == 1)})"
     if not isinstance(value, Mapping):
         return f'float("{value}")' if isinstance(value, float) and not np.isfinite(value) else repr(value)
     if "$prior" in value:
-        named = ", ".join(f"{key}={_source(item)}" for key, item in value.items() if key != "$prior")
-        return f"psr.priors.{value['$prior']}({named})"
+        named = ", ".join(f"{key}={source(item)}" for key, item in value.items() if key != "$prior")
+        return f"{prefix}{value['$prior']}({named})"
     pairs = value["$pairs"] if "$pairs" in value else value.items()
-    return "{" + ", ".join(f"{_source(key)}: {_source(item)}" for key, item in pairs) + "}"
+    return "{" + ", ".join(f"{source(key)}: {source(item)}" for key, item in pairs) + "}"

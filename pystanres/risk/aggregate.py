@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.errors import DataWarning
+from pystanres.results.audit import shared_fields
 from pystanres.results.cells import stack_cells
 from pystanres.results.predictive import Predictive
 from pystanres.risk import pairing
@@ -47,6 +48,7 @@ def aggregate(
     if len(set(every)) < len(every) or "total" in every:
         raise ValueError(f"The parts need distinct names other than 'total'; got {', '.join(every)}.")
 
+    shared = shared_fields(parts, labels)
     if paired is None:
         correlation = pairing.correlation_matrix(rank_correlation, list(parts))
         totals = [part.total() for part in parts.values()]
@@ -65,7 +67,11 @@ def aggregate(
         own_rows.append(rows[:, n] if part.part_rows is None else part.part_rows[rows[:, n]])
         scores.append(paired.scores[:, n] if part.part_scores is None else part.part_scores[rows[:, n]])
     return dataclasses.replace(
-        total, parts=tuple(groups), part_rows=np.column_stack(own_rows), part_scores=np.column_stack(scores)
+        total,
+        parts=tuple(groups),
+        part_rows=np.column_stack(own_rows),
+        part_scores=np.column_stack(scores),
+        **shared,
     )
 
 
@@ -122,9 +128,12 @@ def describe(texts: Mapping[str, str | None]) -> str | None:
     """The parts' tails, or their discounting, in one phrase."""
     if len(set(texts.values())) == 1:
         return next(iter(texts.values()))
+    groups: dict[str, list[str]] = {}
+    for name, text in texts.items():
+        groups.setdefault(text or "none", []).append(name)
     if len(texts) > _MOST_NAMED:
-        return f"each segment's own, in {sum(map(bool, texts.values()))} of {len(texts)} segments"
-    return "; ".join(f"{text or 'none'} for {name}" for name, text in texts.items())
+        return f"as stated for each, in {sum(map(bool, texts.values()))} of {len(texts)} parts"
+    return "; ".join(f"{text} for {' and '.join(names)}" for text, names in groups.items())
 
 
 def _share_a_calendar(parts: Mapping[str, Predictive]) -> bool:

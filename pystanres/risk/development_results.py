@@ -13,11 +13,13 @@ import pandas as pd
 from pystanres.results.predictive import Predictive
 from pystanres.risk.groups import origin_codes, segment_names, sum_by
 from pystanres.risk.monte_carlo import mean_error
-from pystanres.risk.predictors import Information, Layout
+from pystanres.risk.predictors import SCALES, Information, Layout
 from pystanres.risk.regression import regress, signal_share
 
 # The share of the reserve's variance below which the rest of the run-off is not followed year by year.
 _SETTLED = 1e-4
+# Later years keep to the scale that served best in the last of these, at a third of the cost.
+_YEARS_OF_CHOICE = 2
 
 
 @dataclass(frozen=True)
@@ -145,8 +147,7 @@ def _develop_fit(
         changes = np.ascontiguousarray(predictive.incurred)
         gap = draws.mean(axis=0) - changes.mean(axis=0)
         series.append((changes, paid + np.bincount(layout.origin, gap, len(paid))))
-    results = islice(_year_by_year(layout, series, factors), years)
-    return [result.summed() if n else result for n, result in enumerate(results)]
+    return list(islice(_year_by_year(layout, series, factors), years))
 
 
 def _year_by_year(
@@ -161,6 +162,8 @@ def _year_by_year(
     unpaid, cumulative = reserve, latest + np.zeros_like(reserve)
     estimate, noise = np.zeros_like(reserve), np.zeros_like(reserve)
     typical, varies = np.abs(increments).mean(axis=0), np.ptp(increments, axis=0) > 0
+
+    scales: tuple[int, ...] = SCALES
 
     for year in range(1, int(layout.year.max()) + 1):
         due, later = np.where(layout.year == year, layout.origin, -1), layout.year > year
@@ -178,15 +181,29 @@ def _year_by_year(
                     np.bincount(layout.origin, later * typical * f, size) for f in (factors, 1)
                 )
                 shift = shift * weighted[uncertain] / plain[uncertain]
-            fit = regress(unpaid[:, uncertain], information.forms(year, shift))
+            fit = regress(
+                unpaid[:, uncertain],
+                information.forms(year, shift, _offered(scales, unpaid[:, uncertain], shift)),
+            )
+            if year >= _YEARS_OF_CHOICE and len(scales) > 1:
+                scales = (int(np.bincount(fit.scales, fit.fitted.var(axis=0)).argmax()),)
             closing[:, uncertain] += fit.fitted
             closing_noise[:, uncertain] = fit.noise
         closing[:, ~uncertain] = reserve[:, ~uncertain]
 
-        result, share = _remove_noise(estimate - closing, noise - closing_noise)
+        changes = [estimate - closing, noise - closing_noise]
+        result, share = _remove_noise(
+            *(one.sum(axis=1, keepdims=True) if year > 1 else one for one in changes)
+        )
         errors = _sd_errors(result.sum(axis=1), (reserve - closing).sum(axis=1))
         yield Development(result, *errors, 1 - share, information.pooled)
         estimate, noise = closing, closing_noise
+
+
+def _offered(scales: tuple[int, ...], unpaid: np.ndarray, paid: np.ndarray) -> set[int]:
+    """The scales, with the linear one too where a logarithm cannot take every amount."""
+    positive = np.all(unpaid + paid * (2 in scales) > 0)
+    return {*scales} if positive else {0, *scales}
 
 
 def _remove_noise(result: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, float]:

@@ -166,7 +166,7 @@ def cost_of_capital_margin(
     table["cost"] = rate * table["capital"] * table["discount_factor"]
     # The years' errors come from the same draws, so adding them is the safe side.
     value, error = table["cost"].sum(), rate * errors @ table["discount_factor"]
-    valued = view._nominal if discount is None else present_values(view._nominal, curve)
+    valued = view._predictive if discount is view._discount else present_values(view._nominal, curve)
     return _margin(f"Cost-of-capital margin at {percent(rate)}", value, error, Outcomes.of(valued), table)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from pystanres.errors import FitWarning
 from pystanres.results import cells as cell_tables
 from pystanres.results.predictive import Predictive, as_predictive, percent
-from pystanres.risk.curves import Discount, YieldCurve
+from pystanres.risk.curves import Discount
 from pystanres.risk.discounting import present_values, require_nominal
 from pystanres.risk.measures import Outcomes, expected_shortfall, quantile
 from pystanres.risk.monte_carlo import Estimate, amount_format, warn_if_too_few
@@ -50,10 +50,14 @@ class OneYear:
         incurred: bool,
         discount: Discount | None = None,
         years: Sequence[Development] | None = None,
+        *,
+        every_year: bool = False,
     ) -> None:
         self._nominal, self._discount, self._years = predictive, discount, years
         self._predictive = predictive if discount is None else present_values(predictive, discount)
         self._uses_incurred = incurred and predictive.incurred is not None
+        if every_year:
+            self._years = self._develop(None)
         self._first = self._develop(1)[0]
         self.draws: np.ndarray = self._first.total
         self.sd = float(self.draws.std(ddof=1))
@@ -138,11 +142,8 @@ class OneYear:
 
         if self._years is not None:
             return self._years
-        nominal, factors = self._nominal, None
-        if self._discount is not None:
-            terms = (nominal.cells["step"].to_numpy(dtype=float) - 0.5) / nominal.periods_per_year
-            factors = YieldCurve(self._discount).discount_factors(terms)
-        return develop(nominal, incurred=self._uses_incurred, factors=factors, years=years)
+        factors = None if self._discount is None else self._predictive.cells["discount_factor"].to_numpy()
+        return develop(self._nominal, incurred=self._uses_incurred, factors=factors, years=years)
 
     def _shortage(self) -> str | None:
         """What too few draws did to the regression, if anything."""
@@ -166,9 +167,12 @@ class OneYear:
             f"{percent(self.level)} loss {show(self.capital)} ({show(self.capital_mcse)})."
         )
 
+    @property
+    def _caveat(self) -> str:
+        return Outcomes.of(self._predictive).variance_caveat or ""
+
     def _notes(self) -> str:
-        caveat = Outcomes.of(self._predictive).variance_caveat
-        return " ".join(filter(None, [self.information, self.basis, caveat]))
+        return f"{self.information} {self.basis} {self._caveat}".strip()
 
     def __repr__(self) -> str:
         table = self.table().to_string(float_format=amount_format(self.capital))
@@ -193,6 +197,13 @@ def one_year(
         discount: an annual rate, or spot rates by term. Every year's result is then the change in a present
             value at today's valuation date, on today's curve: it holds no unwinding and no interest-rate risk.
     """
+    return checked_view(source, level, incurred, discount, every_year=False)
+
+
+def checked_view(
+    source: Any, level: float, incurred: bool, discount: Discount | None, *, every_year: bool
+) -> OneYear:
+    """`one_year`. With `every_year` the run-off is worked out at once, which saves doing the first year twice."""
     predictive = as_predictive(source)
     require_nominal(predictive, "The one-year view")
     outcomes = Outcomes.of(predictive)
@@ -203,7 +214,7 @@ def one_year(
         raise ValueError(f"The one-year view needs at least {FEWEST_DRAWS} draws, not {count}.")
     warn_if_too_few(count, level)
     outcomes.warn_if_no_mean("the one-year view")
-    view = OneYear(predictive, level, incurred, discount)
+    view = OneYear(predictive, level, incurred, discount, every_year=every_year)
     if shortage := view._shortage():
-        warnings.warn(shortage, FitWarning, stacklevel=2)
+        warnings.warn(shortage, FitWarning, stacklevel=3)
     return view

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from pystanres.risk.regression import Form
 # to sums by origin and age; the second is where neighbouring origins and ages share a sum.
 _DRAWS_PER_CELL = 60
 _DRAWS_PER_SUM = 10
+# Amounts, log amounts and log link ratios.
+SCALES = (0, 1, 2)
 
 
 @dataclass(frozen=True)
@@ -43,23 +45,24 @@ class Information:
         ]
         self.pooled = False
 
-    def forms(self, year: int, paid: np.ndarray) -> list[Form]:
-        """The regressions to try at the end of `year`; `paid` is then the cumulative amount."""
+    def forms(self, year: int, paid: np.ndarray, scales: Collection[int]) -> list[Form]:
+        """The regressions to try at the end of `year`, on these `SCALES`; `paid` is then the cumulative amount."""
         count = len(paid)
         summaries = self._summaries(year, count)
         # A linear regression, one on log increments and one on log link ratios.
         shifts = (None, np.zeros_like(paid), paid)
         forms = []
-        for shift, series in zip(shifts, self._scales, strict=True):
+        for scale in sorted(scales):
+            shift, series = shifts[scale], self._scales[scale]
             plain = _standardise(np.vstack([summaries @ cells for cells in series], dtype=float).T)
             if plain.shape[1]:
                 # A surprising diagonal, in either direction, raises the estimated volatility.
                 surprise = np.log1p(np.mean(plain**2, axis=1, keepdims=True))
                 plain = np.hstack([plain, _standardise(surprise)])
-            forms.append(Form(plain, shift))
+            forms.append(Form(plain, shift, scale))
             if 0 < plain.shape[1] * _DRAWS_PER_CELL <= count:
                 bends = _standardise(np.hstack([np.tanh(plain), np.hypot(1, plain)]))
-                forms.append(Form(np.hstack([plain, bends]), shift))
+                forms.append(Form(np.hstack([plain, bends]), shift, scale))
         return forms
 
     def _summaries(self, year: int, count: int) -> sparse.csr_array:

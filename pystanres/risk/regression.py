@@ -23,37 +23,40 @@ class Form:
 
     predictors: np.ndarray
     shift: np.ndarray | None = None
+    scale: int = 0
 
 
 @dataclass(frozen=True)
 class Regression:
-    """Fitted values (draws by targets), and the fitting noise in them."""
+    """Fitted values (draws by targets), the fitting noise in them, and the scale that suited each target."""
 
     fitted: np.ndarray
     noise: np.ndarray
+    scales: np.ndarray
 
 
 def regress(unpaid: np.ndarray, forms: list[Form]) -> Regression:
     """Estimate the conditional mean of each column of `unpaid` by the form that predicts best.
 
-    The first form must be additive, so that every column has at least one fit.
+    The forms must include an additive one, unless every column plus its shift is positive.
     """
-    count, width = unpaid.shape
-    first = np.arange(count) < count // 2
     fits = np.stack([_fit_halves(form, unpaid) for form in forms])
-    held_out = np.where(first[:, None], fits[:, 1], fits[:, 0])
+    best = _best(fits, unpaid) if len(forms) > 1 else np.zeros(unpaid.shape[1], dtype=int)
+    one, other = fits[best, :, :, np.arange(len(best))].transpose(1, 2, 0)
+    return Regression((one + other) / 2, (one - other) / 2, np.array([form.scale for form in forms])[best])
 
+
+def _best(fits: np.ndarray, unpaid: np.ndarray) -> np.ndarray:
+    """For each column, the form whose halves predict each other's draws best."""
+    first = np.arange(len(unpaid)) < len(unpaid) // 2
+    held_out = np.where(first[:, None], fits[:, 1], fits[:, 0])
     # Squared error, tamed where the predictions are extreme. Weights that depend on the
     # predictors alone still reward the conditional mean, and a few huge draws no longer decide.
     centre = np.median(unpaid, axis=0)
     spread = np.mean(np.abs(unpaid - centre), axis=0)
     extremity = np.nanmax(np.abs(held_out - centre), axis=0)
     scale = np.maximum(np.hypot(spread, extremity), np.finfo(float).tiny)
-    loss = np.mean(((held_out - unpaid) / scale) ** 2, axis=1)
-    best = np.nanargmin(loss, axis=0)
-
-    one, other = fits[best, :, :, np.arange(width)].transpose(1, 2, 0)
-    return Regression((one + other) / 2, (one - other) / 2)
+    return np.nanargmin(np.mean(((held_out - unpaid) / scale) ** 2, axis=1), axis=0)
 
 
 def signal_share(values: np.ndarray, noise: np.ndarray) -> np.ndarray:

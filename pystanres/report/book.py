@@ -1,0 +1,132 @@
+"""The report on a book: a first page for the committee, a section a segment, and then the workings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres import plots
+from pystanres.report.blocks import Block, Picture, Section, Table, Text
+from pystanres.report.chapters import RANGE, Chapter, moving
+from pystanres.report.valuation import Valuation, size_of
+from pystanres.results.predictive import percent
+
+# More segments than this would not leave the first page a page.
+_MOST_LISTED = 8
+_MOST_LOOKS = 5
+_AMOUNTS = ["exposure", "paid", "case", "ibnr", "reserve", "ultimate"]
+
+
+def book_exhibit(chapters: Mapping[str, Chapter], draws: np.ndarray) -> pd.DataFrame:
+    """The exhibit by segment. `draws` are those of the total."""
+    table = _with_total(_figures(chapters)[_AMOUNTS])
+    table["loss_ratio"] = table["ultimate"] / table["exposure"].where(table["exposure"] > 0)
+    for level in sorted({*RANGE, 0.5}) if table["ultimate"].isna().all() else RANGE:
+        table[percent(level)] = _figures(chapters).get(percent(level), np.nan)
+        table.loc["total", percent(level)] = np.quantile(draws, level)
+    return table
+
+
+def book_steps(steps: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
+    """Segments' analyses of change as one table, with the total last."""
+    table = pd.DataFrame(list(steps.values()), pd.Index(steps, name="segment")).fillna(0.0)
+    return _with_total(table[[*table.columns.drop("closing"), "closing"]])
+
+
+def book_sections(
+    chapters: Mapping[str, Chapter],
+    valuation: Valuation,
+    *,
+    steps: pd.DataFrame | None = None,
+    modelled: np.ndarray | None = None,
+    period: str = "",
+) -> list[Section]:
+    """All sections but the workings.
+
+    Args:
+        steps: the result of `book_steps`.
+        modelled: draws of the total before any segment was scaled to a booked figure.
+        period: the dates of the movement, in words.
+    """
+    predictive, figures = valuation.predictive, _figures(chapters)
+    note = "The percentiles are those of the reserve, and do not add up."
+    table = book_exhibit(chapters, predictive.total())
+    if valuation.terms.curve and not predictive.mean_caveat:
+        table["discounted"] = valuation.valued.reserves("segment", ())["mean"].to_numpy()
+    tables = [("Reserves by segment", table, note, "Summary")]
+    if figures["scaled"].any():
+        table = _with_total(figures[["modelled", "booked"]])
+        table["excess"], table["chance"] = table["booked"] - table["modelled"], figures["chance"]
+        if modelled is not None:
+            table.loc["total", "chance"] = np.mean(modelled <= table.loc["total", "booked"])
+        tables.append(("Booked against modelled", table.dropna(axis=1, how="all"), "", "Booked"))
+    if steps is not None:
+        tables.append((f"Movement {period}".strip(), moving(steps), "", "Movement"))
+
+    largest = list(figures["booked"].abs().sort_values(ascending=False, kind="stable").index)
+    long, money = len(chapters) > _MOST_LISTED, size_of(predictive)
+    whole: list[Block] = [
+        Table.of(title, one, note, money=money, sheet=sheet) for title, one, note, sheet in tables
+    ]
+    first = [Table.of(title, _condensed(one, largest), note, money=money) for title, one, note, _ in tables]
+    looks = [
+        Text(f"{name}: {' '.join(chapters[name].looks)}", True) for name in largest if chapters[name].looks
+    ]
+    summary: list[Block] = [*(first if long else whole)]
+    if steps is not None:
+        total = steps.iloc[-1].copy()
+        total.attrs = {"unit": predictive.unit}
+        summary.append(Picture("From opening to closing reserve", partial(plots.waterfall, total), (9, 2.3)))
+    summary += [*valuation.margins(), Text("Segments that need a look", heading=True), *looks[:_MOST_LOOKS]]
+    if len(looks) > _MOST_LOOKS:
+        summary.append(Text(f'{len(looks) - _MOST_LOOKS} smaller ones follow, under "Every segment".'))
+    summary += [Text("None.")] * (not looks)
+    rest = [*(whole if long else []), *looks[_MOST_LOOKS:]]
+    return [
+        Section("Summary", summary),
+        *([Section("Every segment", rest)] if rest else []),
+        *(chapter.section for chapter in chapters.values()),
+        Section("The total", list(_total(valuation))),
+    ]
+
+
+def _total(valuation: Valuation) -> Iterator[Block]:
+    if not valuation.predictive.cells.empty:
+        draw = partial(plots.reserve_distribution, valuation.source, level=valuation.terms.capital)
+        yield Picture("Distribution of the reserve", draw)
+    yield from (*valuation.ranges(), *valuation.cash_flows(), *valuation.risks())
+
+
+def methods_table(chapters: Mapping[str, Chapter]) -> Iterator[Block]:
+    """Each segment's model, and whether it converged."""
+    rows = [chapter.method for chapter in chapters.values()]
+    if any(row["model"] for row in rows):
+        table = pd.DataFrame(rows, pd.Index(chapters, name="segment")).dropna(axis=1, how="all")
+        note = "R-hat compares the chains and should be at most 1.01; 400 effective draws are enough."
+        yield Table.of("Models and convergence", table, note * ("r_hat" in table), sheet="Models")
+
+
+def _figures(chapters: Mapping[str, Chapter]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [one.figures for one in chapters.values()], pd.Index(chapters, name="segment"), dtype=float
+    )
+
+
+def _with_total(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([table, table.sum(skipna=False).to_frame("total").T]).rename_axis("segment")
+
+
+def _condensed(table: pd.DataFrame, largest: Sequence[Any]) -> pd.DataFrame:
+    """The largest segments, the others as one row, and the total."""
+    kept = list(largest[: _MOST_LISTED - 1])
+    others = table.drop([*kept, "total"])
+    row = others.sum(skipna=False).mask(table.columns.str.contains("%|chance|loss_ratio"))
+    if "loss_ratio" in row and row["exposure"] > 0:
+        row["loss_ratio"] = row["ultimate"] / row["exposure"]
+    return pd.concat([table.loc[kept], row.to_frame(f"{len(others)} others").T, table.tail(1)]).rename_axis(
+        "segment"
+    )

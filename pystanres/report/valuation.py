@@ -1,0 +1,226 @@
+"""The sections on the total: its cash flows, its risk and the margins held against it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pystanres import plots, risk
+from pystanres.report.blocks import Block, Picture, Table, Text
+from pystanres.results.predictive import Predictive, as_predictive, percent
+from pystanres.risk.curves import Discount, YieldCurve
+from pystanres.risk.discounting import has_timing, present_values, require_payments
+from pystanres.risk.groups import segment_names
+from pystanres.risk.measures import LEVELS
+from pystanres.risk.monte_carlo import amount_format, check_level
+from pystanres.risk.next_year import FEWEST_DRAWS, checked_view
+
+_MOST_CORRELATED = 20
+_ON_A_MEAN = ["mean", "sd", "expected_shortfall", "expected_shortfall_mcse"]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How a reserve is valued.
+
+    Attributes:
+        levels: the confidence levels of the margins. The first is the one that is allocated.
+        capital: the level of the one-year capital.
+        cost: its yearly cost.
+    """
+
+    curve: YieldCurve | None = None
+    levels: tuple[float, ...] = (0.75,)
+    capital: float = 0.995
+    cost: float = 0.06
+
+    @classmethod
+    def of(cls, discount: Discount | None, level: float | Sequence[float]) -> Terms:
+        """From the arguments of `Forecast.report`, checked before any long work."""
+        levels = tuple(np.atleast_1d(level).tolist())
+        for one in levels or (0.0,):
+            check_level(one)
+        return cls(None if discount is None else YieldCurve(discount), levels)
+
+
+def usable(table: pd.DataFrame, predictive: Predictive) -> pd.DataFrame:
+    """The table without empty columns, and without means that are not to be used."""
+    return table.drop(columns=_ON_A_MEAN if predictive.mean_caveat else [], errors="ignore").dropna(
+        how="all", axis=1
+    )
+
+
+def _has_one_year_view(predictive: Predictive) -> bool:
+    timed = has_timing(predictive) and not predictive.discounting and not predictive.cells.empty
+    return timed and len(predictive.draws) >= FEWEST_DRAWS and not predictive.mean_caveat
+
+
+class Valuation:
+    """A forecast on given terms. `view` is its one-year view on them if that is known, or False for none."""
+
+    def __init__(self, source: Any, terms: Terms, view: risk.OneYear | Literal[False] | None = None) -> None:
+        self.source, self.terms, self.view = source, terms, view or None
+        self.predictive = predictive = as_predictive(source)
+        self.by = "segment" if len(segment_names(predictive)) > 1 else "origin"
+        self._no_view = ""
+        if terms.curve is not None:
+            require_payments(predictive, "Discounting")
+        if view is None and _has_one_year_view(predictive):
+            try:
+                self.view = checked_view(predictive, terms.capital, True, terms.curve, every_year=True)
+            except ValueError as error:
+                self._no_view = f"The one-year view is left out. {error}"
+        if self.view is not None:
+            self.valued = self.view._predictive
+        else:
+            self.valued = predictive if terms.curve is None else present_values(predictive, terms.curve)
+        self._present = f" Present values, {self.valued.discounting}." if terms.curve else ""
+
+    @cached_property
+    def _margins(self) -> list[risk.Margin]:
+        if self.predictive.cells.empty or self.predictive.mean_caveat:
+            return []
+        margins = []
+        for level in self.terms.levels:
+            plain, floored = (
+                risk.risk_adjustment(self.valued, level),
+                risk.percentile_margin(self.valued, level),
+            )
+            margins.append(dataclasses.replace(plain, name=f"Risk margin at {percent(level)}"))
+            margins += [floored] * (floored.value > plain.value)
+        if self.view is not None and self.predictive.kind == "paid":
+            margins.append(
+                risk.cost_of_capital_margin(self.view, rate=self.terms.cost, level=self.view.level)
+            )
+        return margins
+
+    def headlines(self) -> dict[str, float]:
+        """The few figures at the top of the report."""
+        draws, figures = self.predictive.total(), {}
+        if not self.predictive.mean_caveat:
+            figures["Mean IBNR" if self.predictive.kind == "incurred" else "Mean reserve"] = draws.mean()
+            figures["Standard deviation"] = draws.std(ddof=1)
+        for level in sorted({self.terms.levels[0], self.terms.capital, *[0.5] * (not figures)}):
+            figures["Median" if level == 0.5 else f"{percent(level)} point"] = np.quantile(draws, level)
+        if self.terms.curve and not self.predictive.mean_caveat:
+            figures["Discounted mean"] = self.valued.total().mean()
+        if self.view is not None:
+            figures[f"One-year loss at {percent(self.view.level)}"] = self.view.capital
+        return {name: float(value) for name, value in figures.items()}
+
+    def margins(self) -> Iterator[Block]:
+        """The margins over the best estimate."""
+        if self._margins:
+            rows = {
+                m.name: (
+                    m.best_estimate,
+                    m.value,
+                    m.value / (m.best_estimate or np.nan),
+                    m.provision,
+                    m.confidence_level,
+                )
+                for m in self._margins
+            }
+            columns = ["best_estimate", "margin", "of_mean", "provision", "confidence_level"]
+            table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
+            table["mcse"] = [margin.mcse for margin in self._margins]
+            note = f"The confidence level is the chance that the provision is enough.{self._present}"
+            yield self._table("Margins", table, note, "Margins")
+
+    def ranges(self) -> Iterator[Block]:
+        """The distribution of the reserve, in total and by origin or segment."""
+        levels = sorted({0.05, 0.25, 0.5, 0.75, 0.95, 0.995, *self.terms.levels})
+        table = usable(self.predictive.reserves(self.by, levels).drop(columns="latest"), self.predictive)
+        note = "Percentiles of the parts do not add up to the total's."
+        yield self._table(f"Range by {self.by}", table, note, "Reserves")
+        if self.terms.curve:
+            table = usable(self.valued.reserves(self.by, levels).drop(columns="latest"), self.predictive)
+            yield self._table(f"Discounted reserve by {self.by}", table, self._present.strip(), "Discounted")
+
+    def cash_flows(self) -> Iterator[Block]:
+        """Payments by calendar period."""
+        predictive = self.predictive
+        if not has_timing(predictive) or predictive.cells.empty or predictive.kind == "incurred":
+            return
+        if predictive.discounting or predictive.mean_caveat:
+            table, note = predictive.reserves("calendar").drop(columns="latest"), ""
+        else:
+            table = risk.cash_flows(predictive, self.terms.curve)
+            note = "Years run from the valuation date; the total's are the mean term of the payments."
+        yield Picture("Future payments by calendar period", partial(plots.reserves, self.source, "calendar"))
+        yield self._table("Payments by calendar period", usable(table, predictive), note, "Cash flows")
+
+    def risks(self) -> Iterator[Block]:
+        """Risk measures, the one-year view, and each part's share of the margin and of the worst outcomes."""
+        valued, by = self.valued, self.by
+        if valued.cells.empty:
+            return
+        table = usable(risk.risk_measures(valued, sorted({*LEVELS, *self.terms.levels})), self.predictive)
+        note = f"A simulation error is how far another seed would move the figure before it.{self._present}"
+        yield self._table("Risk measures of the total", table, note, "Risk measures")
+        if self.predictive.mean_caveat:
+            left_out = "Expected shortfall, margins and the one-year view are left out"
+            yield Text(
+                f"{left_out}, because they rest on a mean and this model has no usable one.", caution=True
+            )
+            return
+        if has_timing(valued) or by == "segment":
+            margin = self._margins[0]
+            note = "The margin is shared in proportion to each part's covariance with the total."
+            table = risk.allocate_margin(valued, margin, by=by)
+            yield self._table(f"{margin.name}, by {by}", table, note + self._present, f"Margin by {by}")
+            table = risk.allocate(valued, by=by)
+            saving = amount_format(margin.best_estimate)(
+                table["standalone"].iloc[-1] - table["allocated"].iloc[-1]
+            )
+            note = (
+                "Standalone is each part's own mean over its worst 1% of outcomes, and allocated its mean over the "
+                f"total's. The gap between their totals, {saving}, is the benefit of diversification.{self._present}"
+            )
+            yield self._table(f"Expected shortfall at 99% by {by}", table, note, "Allocation")
+        if self._no_view:
+            yield Text(self._no_view, caution=True)
+        if self.view is not None:
+            yield from self._one_year(self.view)
+        if by == "segment":
+            yield from self._correlations()
+
+    def _one_year(self, view: risk.OneYear) -> Iterator[Block]:
+        show = amount_format(view.capital)
+        note = (
+            f"Next year's estimate of the ultimate has a {percent(1 - view.level)} chance of exceeding today's by "
+            f"{show(view.capital)} (simulation error {show(view.capital_mcse)}). {view.information}{self._present} "
+            f"{view._caveat}"
+        )
+        yield self._table("One-year view", view.table(self.by), note.strip(), "One-year view")
+        yield Picture("Run-off of the one-year risk", partial(plots.run_off, view), (9, 3))
+        table = self._table("Run-off of the one-year risk", view.run_off(), self._present.strip(), "Run-off")
+        yield dataclasses.replace(table, folded=True)
+
+    def _correlations(self) -> Iterator[Block]:
+        draws = self.predictive.by("segment")
+        matrix = draws.loc[:, draws.nunique() > 1].rank().corr()
+        if len(matrix) > _MOST_CORRELATED:
+            yield Picture("Rank correlations between segments", partial(plots.correlations, matrix), (9, 7))
+        elif len(matrix) > 1:
+            shades = matrix.to_numpy().tolist()
+            title = "Rank correlations between the segments' reserves"
+            yield Table.of(title, matrix, verbatim=True, spec=",.2f", shades=shades)
+
+    def _table(self, title: str, frame: pd.DataFrame, note: str, sheet: str) -> Table:
+        return Table.of(
+            title, frame, note, money=size_of(self.predictive), sheet=sheet, folded=len(frame) > 40
+        )
+
+
+def size_of(predictive: Predictive) -> float:
+    """An amount that sets the decimals of all tables alike: the total reserve gets four digits at least."""
+    return (
+        float(np.median(np.abs(predictive.total())) or predictive.latest["latest"].abs().sum()) / 10 or 100.0
+    )

@@ -1,0 +1,341 @@
+"""`review`: from a review file to every segment's forecast, their total and the report."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import html
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.batch.jobs import Job, run_jobs
+from pystanres.batch.runs import file_stem
+from pystanres.engines.progress import progress_bar, someone_is_watching
+from pystanres.errors import DataError, FitWarning
+from pystanres.forecast import Forecast, total_of
+from pystanres.formatting import money_table
+from pystanres.report.blocks import Block, Code, Contents, Section, Table, Text
+from pystanres.report.book import book_exhibit, book_sections, book_steps, methods_table
+from pystanres.report.chapters import collected_warnings, moving
+from pystanres.report.contents import dated, draws_table
+from pystanres.report.page import write_page
+from pystanres.report.sheets import write_workbook
+from pystanres.report.valuation import Valuation, size_of
+from pystanres.results.atomic import replacing
+from pystanres.results.cells import paid_triangles
+from pystanres.results.predictive import Predictive
+from pystanres.reviews.changes import Position, in_order
+from pystanres.reviews.digests import Digest, Opening, digest
+from pystanres.reviews.movement import against_expected
+from pystanres.reviews.plan import Plan, correlations
+from pystanres.reviews.review_file import read_plan
+from pystanres.reviews.store import Saved, Store
+from pystanres.risk import OneYear, pairing
+from pystanres.risk.aggregate import aggregate
+from pystanres.risk.development_results import join
+
+
+class Review:
+    """A reviewed book. Made by `review`.
+
+    Attributes:
+        segments: each segment's selected forecast by name, undiscounted. Each is read when it is asked for.
+        skipped: why each segment that the file leaves out is so.
+        correlation: the rank correlations between the segments.
+        looks: why each segment that needs a look does.
+        fitted: the segments that this run had to fit; the others' fits were kept from an earlier one.
+    """
+
+    def __init__(self, plan: Plan, work: dict[str, Any]) -> None:
+        self._plan, self._store = plan, Store(plan, work)
+        self._previous = _previous(plan, work)
+        self._digests = self._digested(work)
+        self.segments: Mapping[str, Forecast] = self._store
+        self.skipped, self.correlation = dict(plan.skipped), plan.correlation.copy()
+        self.fitted = tuple(self._store.fitted)
+        self._chapters = {name: one.chapter for name, one in self._digests.items()}
+        self.looks = {name: tuple(one.looks) for name, one in self._chapters.items() if one.looks}
+        with collected_warnings() as self._cautions:
+            totals = [one.array("total") for one in self._digests.values()]
+            losses = (-one.array("years")[: pairing.MATCHED_YEARS].T for one in self._digests.values())
+            self._paired = pairing.pair(totals, losses, plan.correlation.to_numpy(), plan.tail_df, plan.seed)
+            parts = {name: one.predictive() for name, one in self._digests.items()}
+            self._summed: Predictive = aggregate(parts, None, plan.seed, paired=self._paired)
+        self._cautions += [f"{name} is left out of every total: {why}" for name, why in plan.skipped.items()]
+        if self._previous is not None and not set(self._previous) & set(plan.segments):
+            self._cautions.append("The previous review has none of these segments.")
+
+    def _digested(self, work: dict[str, Any]) -> dict[str, Digest]:
+        """Each segment's digest, made afresh only where something that it rests on has changed."""
+        plan, store, previous = self._plan, self._store, self._previous
+        files = {name: store.folder / f"{file_stem(name)}.npz" for name in store}
+        keys = {}
+        for name in store:
+            before = previous is not None and (previous.curve, name in previous and previous.key(name))
+            keys[name] = hashlib.sha256(
+                repr([store.key(name), plan.terms.curve, before]).encode()
+            ).hexdigest()
+        digests = {name: Digest.kept(name, files[name], keys[name]) for name in store}
+        stale = [name for name in store if digests[name] is None]
+        failures = store.fit(stale)
+        if previous is not None:
+            earlier = previous.fit([name for name in stale if name in previous])
+            failures |= {name: f"In the previous review: {why}" for name, why in earlier.items()}
+
+        def jobs() -> Iterator[Job]:
+            for name in [name for name in stale if name not in failures]:
+                try:
+                    opening = (
+                        Opening(previous[name], previous.curve) if previous and name in previous else None
+                    )
+                    yield (
+                        name,
+                        (
+                            keys[name],
+                            plan.segments[name],
+                            store.fits(name),
+                            plan.terms,
+                            opening,
+                            bool(previous),
+                        ),
+                    )
+                except (ValueError, OSError) as error:
+                    failures[name] = str(error)
+
+        show = someone_is_watching() if work["progress"] is None else work["progress"]
+        # Starting a pool costs as much as two segments do.
+        workers = 1 if len(stale) <= 2 and work["executor"] is None else work["workers"]
+        with progress_bar(len(stale), "Valuing", show=show) as bar:
+            for name, outcome in run_jobs(digest, jobs(), executor=work["executor"], workers=workers):
+                if isinstance(outcome, BaseException):
+                    failures[name] = str(outcome) if isinstance(outcome, ValueError) else repr(outcome)
+                else:
+                    with replacing(files[name]) as scratch:
+                        scratch.write_bytes(outcome)
+                    digests[name] = Digest(name, files[name])
+                bar.update()
+        if failures:
+            lines = "".join(f"\n  {name}: {failures[name]}" for name in store if name in failures)
+            remedy = ' The others are kept. Mend these, or leave one out with skip = "the reason".' * bool(
+                plan.source
+            )
+            raise DataError(
+                f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}{lines}"
+            )
+        return {name: one for name, one in digests.items() if one}
+
+    @cached_property
+    def total(self) -> Forecast:
+        """The undiscounted total. It holds every segment's draws in memory, which nothing else here does."""
+        parts = {}
+        for name, forecast in self.segments.items():
+            # The fits behind a segment are ten times the size of its forecast.
+            predictive = dataclasses.replace(forecast.predictive, own_tail=None)
+            parts[name] = Forecast._of(predictive, forecast.data, forecast._books, {})
+        return total_of(parts, None, self._plan.seed, paired=self._paired)
+
+    def exhibit(self) -> pd.DataFrame:
+        """The columns of `Forecast.exhibit` by segment, with the reserve's 5% and 95% points and the total last."""
+        return book_exhibit(self._chapters, self._summed.total())
+
+    def movement(self) -> pd.DataFrame:
+        """The steps of `RollForward.steps` since the previous review, by segment and with the total last."""
+        if self._steps is None:
+            raise ValueError('This review has no previous one. Name it in the file: previous = "last.toml".')
+        return self._steps.copy()
+
+    @cached_property
+    def _steps(self) -> pd.DataFrame | None:
+        if (previous := self._previous) is None:
+            return None
+        steps = {name: one.steps for name, one in self._chapters.items()}
+        for name in [name for name in previous if name not in steps]:
+            value = Position(previous[name], previous.curve).value.sum()
+            steps[name] = {"opening": value, "segments added or removed": -value, "closing": 0.0}
+        return in_order(book_steps(steps))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write each segment's selected forecast to a folder, which a later review can name as `previous`."""
+        self._store.save(Path(folder).expanduser())
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as one self-contained HTML page."""
+        write_page(self._contents, path)
+
+    def to_excel(self, path: str | os.PathLike[str], *, draws: bool = False) -> None:
+        """Write the workbook; with `draws`, those of each segment and the total too."""
+        write_workbook(self._contents, path, draws_table(self._summed) if draws else None)
+
+    def _one_year(self) -> OneYear | None:
+        digests, terms = self._digests.values(), self._plan.terms
+        if self._summed.cells.empty or any(
+            one.record["calendar"] and not one.record["years"] for one in digests
+        ):
+            return None
+        parts = (
+            [year.take(rows) for year in one.years()]
+            for one, rows in zip(digests, self._paired.rows.T, strict=True)
+        )
+        years = join(parts, self._paired.scores.T)
+        view = OneYear(self._summed, terms.capital, True, terms.curve, years)
+        if any(one.record["sees_incurred"] for one in digests):
+            view.information = view.information.replace(
+                "of payments", "of payments and of any modelled incurred amounts"
+            )
+        return view
+
+    def _in_total(self, array: str) -> np.ndarray:
+        """An array of each segment that has it, paired as in the total: draws by segments."""
+        pairs = zip(self._digests.values(), self._paired.rows.T, strict=True)
+        return np.column_stack([one.array(array)[rows] for one, rows in pairs])
+
+    @cached_property
+    def _contents(self) -> Contents:
+        plan, period = self._plan, max(one.record["period"] for one in self._digests.values())
+        with collected_warnings() as met:
+            view = self._one_year()
+            valuation = Valuation(self._summed, plan.terms, view or False)
+            sections = book_sections(
+                self._chapters,
+                valuation,
+                steps=self._steps,
+                modelled=self._in_total("modelled").sum(axis=1),
+                period=period,
+            )
+            headlines = valuation.headlines()
+        sections[0].blocks[:0] = [
+            Text(caution, caution=True) for caution in dict.fromkeys([*self._cautions, *met])
+        ]
+        sections[-1].blocks.extend(self._against_expected())
+        triangles = paid_triangles({name: one.data for name, one in plan.segments.items()})
+        subtitle = dated(triangles.values(), self._summed)
+        sections.append(Section("Workings", list(self._workings())))
+        return Contents(plan.title or "Reserve review", subtitle, self._summed.basis, headlines, sections)
+
+    def _against_expected(self) -> Iterator[Block]:
+        for kind, words in (("paid", "payments"), ("incurred", "incurred movements")):
+            names = [name for name, one in self._digests.items() if kind in one.record["actual"]]
+            if not names:
+                continue
+            actual = pd.Series([self._digests[name].record["actual"][kind] for name in names], names)
+            actual["total"] = actual.sum()
+            each = [self._digests[name].array(kind) for name in names]
+            correlation = self.correlation.loc[names, names].to_numpy()
+            losses = ((one - one.mean())[:, None] for one in each)
+            rows = pairing.pair(each, losses, correlation, self._plan.tail_df, self._plan.seed).rows
+            draws = np.column_stack([one[chosen] for one, chosen in zip(each, rows.T, strict=True)])
+            table = against_expected(
+                actual.rename_axis("segment"), np.column_stack([draws, draws.sum(axis=1)])
+            )
+            title, note = (
+                f"Actual against expected: {words}",
+                "The total's percentile is under this review's dependence.",
+            )
+            yield Table.of(
+                title,
+                table,
+                note,
+                money=size_of(self._summed),
+                sheet=f"{kind.capitalize()} v expected by segment",
+            )
+
+    def _workings(self) -> Iterator[Block]:
+        plan = self._plan
+        if len(plan.segments) > 1:
+            copula = (
+                f"a t copula with {plan.tail_df:g} degrees of freedom"
+                if plan.tail_df
+                else "a Gaussian copula"
+            )
+            yield Text(f"{plan.dependence} They are joined year by year under {copula}.")
+            suggested = correlations(plan.segments, "suggested")[0][
+                ~np.eye(len(plan.segments), dtype=bool)
+            ].mean()
+            yield Text(
+                f"Past residuals suggest {suggested:.2f} on average, and miss any common shock yet to come."
+            )
+        yield from methods_table(self._chapters)
+        if plan.source:
+            yield Code("The review file", plan.source, folded=True)
+
+    def _shown(self) -> tuple[str, list[pd.DataFrame], list[str]]:
+        table, summed = self.exhibit().dropna(axis=1, how="all"), self._summed
+        shown = money_table(table.drop(columns="loss_ratio", errors="ignore")).rename(
+            columns={"ibnr": "IBNR"}
+        )
+        if "loss_ratio" in table:
+            ratios = table["loss_ratio"].map("{:.1%}".format).replace("nan%", "")
+            shown.insert(list(table).index("loss_ratio"), "loss ratio", ratios)
+        tables = [shown, *([] if self._steps is None else [money_table(moving(self._steps))])]
+        triangles = paid_triangles({name: one.data for name, one in self._plan.segments.items()})
+        title = f"{self._plan.title or 'Reserve review'}. {dated(triangles.values(), summed)}"
+        remarks = [summed.basis, *[self._plan.dependence] * (len(triangles) > 1), *self._cautions]
+        if self._previous is not None and (self._plan.terms.curve or self._previous.curve):
+            remarks.insert(1, "The movement is in present values.")
+        return title, tables, remarks + [f"{name}: {' '.join(why)}" for name, why in self.looks.items()]
+
+    def __repr__(self) -> str:
+        title, tables, remarks = self._shown()
+        return "\n\n".join(
+            [title, *(one.reset_index().to_string(index=False) for one in tables), "\n".join(remarks)]
+        )
+
+    def _repr_html_(self) -> str:
+        title, tables, remarks = self._shown()
+        lines = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
+        return f"<p><b>{html.escape(title)}</b></p>{''.join(one.to_html() for one in tables)}<ul>{lines}</ul>"
+
+
+def _previous(plan: Plan, work: dict[str, Any]) -> Store | Saved | None:
+    if plan.previous is None:
+        return None
+    if plan.previous.is_dir():
+        return Saved(plan.previous)
+    earlier = read_plan(plan.previous)
+    # A cache that the caller has chosen, or done without, takes the previous review's fits too.
+    if plan.cache is None or plan.cache.parent != plan.inputs[0].parent:
+        earlier = dataclasses.replace(earlier, cache=plan.cache and plan.cache / "previous")
+    return Store(earlier, work)
+
+
+def review(
+    path: str | os.PathLike[str],
+    *,
+    executor: Any = None,
+    workers: int | None = None,
+    cache: str | os.PathLike[str] | bool = True,
+    progress: bool | None = None,
+) -> Review:
+    """Run a review file: fit each segment, apply its judgement, add up the total and roll it forward.
+
+    A segment that fails is a DataError, raised once all the others are done and kept. Skipped segments, and
+    those that need a look, are named in a warning.
+
+    Args:
+        path: the TOML file; `pystanres review --init DATA` writes one to start from.
+        executor: a `concurrent.futures` executor or a Dask client. By default a pool of processes is started.
+        workers: the size of that pool; by default one a core. 1 runs in this process.
+        cache: the folder that keeps the fits, so that another run refits only what has changed. By default it
+            lies beside the file and ends in ".cache". False keeps nothing.
+        progress: whether to show progress bars; by default in terminals and notebooks only.
+    """
+    plan = read_plan(Path(path).expanduser().resolve())
+    if cache is not True:
+        plan = dataclasses.replace(plan, cache=Path(cache).expanduser().resolve() if cache else None)
+    result = Review(plan, {"executor": executor, "workers": workers, "progress": progress})
+    for caution in result._cautions:
+        warnings.warn(caution, FitWarning, stacklevel=2)
+    if result.looks:
+        warnings.warn(
+            f"These segments need a look: {', '.join(result.looks)}. `looks` says why.",
+            FitWarning,
+            stacklevel=2,
+        )
+    return result

@@ -1,0 +1,62 @@
+"""Review files to start from: a commented one for the user's data, and the example."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from pystanres.data import PaidIncurred, Triangle
+
+
+def starting_file(book: Mapping[str, Any], data: Path, options: Mapping[str, Any], destination: Path) -> str:
+    """The text of a review file for a book that was read from `data` with these options."""
+    paid = [one.paid if isinstance(one, PaidIncurred) else one for one in book.values()]
+    last = max(paid, key=lambda triangle: triangle._periods.valuation)
+    valuation = last._periods.describe_valuation() if last._periods.dated else _toml(last.calendar_label(0))
+    # One valuation date would make an earlier segment's missing diagonals unknown amounts.
+    shared = len({triangle._periods.valuation for triangle in paid}) == 1
+    try:
+        name = Path(os.path.relpath(data, destination.parent)).as_posix()
+    except ValueError:
+        name = data.resolve().as_posix()
+    reading = {"file": name} | {key: value for key, value in options.items() if key != "valuation"}
+    (first, *rest) = [f"[segments.{_toml(key)}]  # {_extent(one)}" for key, one in book.items()]
+    template = files("pystanres.reviews").joinpath("template.toml").read_text(encoding="utf-8")
+    fields = {
+        "valuation": f"{'' if shared else '# '}valuation = {valuation}",
+        "data": "\n".join(f"{key} = {_toml(value)}" for key, value in reading.items()),
+        "first": first,
+        "rest": "".join(f"\n{heading}\n" for heading in rest),
+        "origin": _toml(paid[0].origins[-1]),
+        "earlier": _toml(paid[0].origins[max(len(paid[0].origins) - 4, 0)]),
+        "diagonal": _toml(paid[0].calendar_label(-1)),
+        "pair": _toml(list(book)[:2]),
+    }
+    return Template(template).substitute(fields)
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _extent(data: Triangle | PaidIncurred) -> str:
+    triangle = data.paid if isinstance(data, PaidIncurred) else data
+    amounts = "paid and incurred" if isinstance(data, PaidIncurred) else data.kind
+    return f"{amounts}, origins {triangle.origins[0]} to {triangle.origins[-1]}"
+
+
+def copy_example(folder: Path) -> Path:
+    """Copy the example's review files and data into a folder, and return this year's review file."""
+    example = [one for one in files("pystanres.reviews").joinpath("example").iterdir() if one.is_file()]
+    for source in example:
+        if (target := folder / source.name).exists() and target.read_bytes() != source.read_bytes():
+            raise FileExistsError(f"{target} exists and has been changed. Give another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for source in example:
+        (folder / source.name).write_bytes(source.read_bytes())
+    return folder / max(source.name for source in example if source.name.endswith(".toml"))

@@ -1,0 +1,154 @@
+"""A review's fits: made by `fit_many`, kept on disk, and read one segment at a time."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pystanres.batch import runs
+from pystanres.batch.many import fit_many
+from pystanres.engines.interface import available_cores
+from pystanres.errors import DataError, FitWarning
+from pystanres.fitted import Fit, load
+from pystanres.forecast import Forecast
+from pystanres.results.atomic import replacing
+from pystanres.reviews.plan import Plan
+from pystanres.risk.curves import YieldCurve
+
+_INDEX = "segments.json"
+
+
+class Store(Mapping[str, Forecast]):
+    """A plan's selected forecasts by segment. `work` holds the `executor`, `workers` and `progress` of `fit_many`."""
+
+    def __init__(self, plan: Plan, work: dict[str, Any]) -> None:
+        self.plan, self.curve, self._work = plan, plan.terms.curve, work
+        self.folder = plan.cache or Path(tempfile.mkdtemp(prefix="pystanres-"))
+        if plan.cache is None:
+            weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.fitted: list[str] = []
+
+    def _tasks(self, name: str) -> list[runs.Task]:
+        return [
+            runs.make_task(
+                name if n == 0 else (name, n),
+                one.data,
+                one.model,
+                self.plan.seed,
+                runs.worker_options(one.sampler),
+            )
+            for n, one in enumerate(self.plan.segments[name].methods)
+        ]
+
+    def _file(self, task: runs.Task) -> Path:
+        return self.folder / f"{runs.file_stem(task.key)}.nc"
+
+    def key(self, name: str) -> str:
+        """A hash of all that decides a segment's forecast."""
+        segment = self.plan.segments[name]
+        fits = [task.fingerprint() for task in self._tasks(name)]
+        weights = [method.weight for method in segment.methods]
+        parts = [fits, segment.data.to_dict(), weights, segment.overlays, segment.booked, segment.reason]
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def fit(self, names: Iterable[str]) -> dict[str, str]:
+        """Make these segments' fits, but for those already made. Returns why each one that failed did."""
+        groups: dict[str, list[tuple[str, runs.Task]]] = {}
+        for name in names:
+            for task in self._tasks(name):
+                if not runs.is_kept(self.folder, task):
+                    groups.setdefault(repr(task.options), []).append((name, task))
+        failures = {}
+        for group in groups.values():
+            tasks, options = [task for _, task in group], group[0][1].options
+            if len(tasks) == 1 and self._work["executor"] is None:
+                options = options | {"cores": self._work["workers"] or available_cores()}
+            with warnings.catch_warnings():
+                # Each fit's troubles are told in its own segment's name.
+                warnings.filterwarnings("ignore", r"Of \d+ fits", FitWarning)
+                book, chosen = (
+                    {task.key: task.data for task in tasks},
+                    {task.key: task.model for task in tasks},
+                )
+                fits = fit_many(
+                    book, chosen, seed=self.plan.seed, directory=self.folder, **self._work, **options
+                )
+            for (name, _), (_, row) in zip(group, fits.table.iterrows(), strict=True):
+                self.fitted += [name] * (name not in self.fitted)
+                if row["status"] != "ok":
+                    failures[name] = row["message"]
+        return failures
+
+    def fits(self, name: str) -> list[Fit]:
+        """A segment's fits, made again if their files have since been lost or replaced."""
+        if failures := self.fit([name]):
+            raise DataError(failures[name])
+        return [load(self._file(task)) for task in self._tasks(name)]
+
+    def __getitem__(self, name: str) -> Forecast:
+        segment = self.plan.segments[name]
+        return segment.selected(segment.modelled(self.fits(name)))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.plan.segments
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.plan.segments)
+
+    def __len__(self) -> int:
+        return len(self.plan.segments)
+
+    def __repr__(self) -> str:
+        return f"Forecasts of {', '.join(self)}"
+
+    def save(self, folder: Path) -> None:
+        """Write each selected forecast, and the index that `Saved` reads."""
+        if folder.resolve() == self.folder.resolve():
+            raise ValueError(f"{folder} holds this review's working files. Give another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in self:
+            self[name].save(folder / f"{runs.file_stem(name)}.nc")
+        rates = self.curve and list(zip(self.curve.terms, self.curve.rates, strict=True))
+        with replacing(folder / _INDEX) as scratch:
+            scratch.write_text(json.dumps({"segments": list(self), "rates": rates}), encoding="utf-8")
+
+
+class Saved(Mapping[str, Forecast]):
+    """The forecasts that `Store.save` wrote."""
+
+    def __init__(self, folder: Path) -> None:
+        try:
+            index = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
+            self._files = {name: folder / f"{runs.file_stem(name)}.nc" for name in index["segments"]}
+            self.curve = YieldCurve(dict(index["rates"])) if index["rates"] else None
+        except (OSError, ValueError, LookupError, TypeError):
+            raise DataError(f"{folder} is not a saved review: its {_INDEX} is missing or damaged.") from None
+
+    def key(self, name: str) -> str:
+        """A hash of a segment's file."""
+        with self._files[name].open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+
+    def fit(self, names: Iterable[str]) -> dict[str, str]:
+        """Nothing is left to fit."""
+        return {}
+
+    def __getitem__(self, name: str) -> Forecast:
+        return load(self._files[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._files
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
