@@ -106,6 +106,10 @@ class ForecastRecord:
     fits: dict[str, FitRecord]
 
 
+class SavedText(str):
+    """A model's option as read from a file, which anyone may have written. It must not be run as code."""
+
+
 class NotAFitError(TypeError, ValueError):
     """Something other than a fitted model was given where its parameters are needed."""
 

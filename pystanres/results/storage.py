@@ -17,7 +17,7 @@ from pystanres.data.judgements import Judgement
 from pystanres.errors import DataError
 from pystanres.results.atomic import replacing
 from pystanres.results.plain import decode, encode
-from pystanres.results.posterior import FitRecord, ForecastRecord, Posterior
+from pystanres.results.posterior import FitRecord, ForecastRecord, Posterior, SavedText
 from pystanres.results.predictive import Predictive
 
 FORMAT = "pystanres fit"
@@ -179,6 +179,9 @@ def _read_record(place: Any, saved: dict[str, Any]) -> Any:
         posterior["draws"] = _read_group(place["posterior"], posterior["draws"])
         posterior["statistics"] = _read_group(place["sample_stats"], posterior["statistics"])
         saved["posterior"] = Posterior(**posterior)
+    saved["options"] = {
+        name: SavedText(x) if isinstance(x, str) else x for name, x in saved["options"].items()
+    }
     return FitRecord(**saved)
 
 

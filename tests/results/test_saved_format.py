@@ -13,6 +13,7 @@ import xarray as xr
 
 import pystanres as psr
 from pystanres.results import storage
+from pystanres.results.posterior import SavedText
 
 # Written once under Python 3.11 and ArviZ 0.23, and never to be rewritten: it stands for users' files.
 FORMAT_1 = Path(__file__).with_name("format_1.nc")
@@ -28,6 +29,8 @@ def record():
 
 
 def assert_same(found, expected):
+    if isinstance(found, SavedText):
+        found, expected = str(found), str(expected)
     assert type(found) is type(expected)
     if isinstance(expected, pd.DataFrame):
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
@@ -88,6 +91,11 @@ def test_a_file_opens_whole_after_its_model_has_changed(record, tmp_path):
     assert fit.dic() == psr.load(FORMAT_1).dic()
     assert "lognormal" in repr(fit)
     fit.to_excel(tmp_path / "old.xlsx")
+
+
+def test_text_options_are_marked_as_read_from_a_file():
+    fit = psr.load(FORMAT_2)._fits()["motor"]
+    assert type(fit.model.average) is SavedText
 
 
 def test_every_kind_of_data_comes_back(record, raa, tmp_path):
