@@ -31,7 +31,7 @@ from pystanres.forecast import Forecast, total_of
 from pystanres.inference import fit_quietly
 from pystanres.models.base import Model
 from pystanres.results.posterior import record_of
-from pystanres.reviews.plan import FIT_TO, Method, Plan, Segment, amounts_for, correlations
+from pystanres.reviews.plan import FIT_TO, Method, Plan, Segment, amounts_for, correlations, described
 from pystanres.risk.curves import YieldCurve
 from pystanres.risk.monte_carlo import check_level
 from pystanres.risk.pairing import check_tail_df, correlation_matrix
@@ -40,6 +40,9 @@ from pystanres.risk.pairing import check_tail_df, correlation_matrix
 def configure(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
     parser.add_argument("--unit", help='the currency and unit of the amounts, such as "EUR thousands"')
+    parser.add_argument(
+        "--kind", choices=FIT_TO[:2], help="what a lone triangle holds, if its labels do not say"
+    )
     parser.add_argument(
         "--fit-to", choices=FIT_TO, help="of paid and incurred (default: both if the model can)"
     )
@@ -62,12 +65,10 @@ def run(args: argparse.Namespace) -> int:
     if args.discount is not None:
         YieldCurve(args.discount)
     data: Any = load_data(args)
-    if args.unit:
-        data = (
-            {k: one.with_unit(args.unit) for k, one in data.items()}
-            if isinstance(data, dict)
-            else data.with_unit(args.unit)
-        )
+    if isinstance(data, dict):
+        data = {name: described(one, args.unit, args.kind) for name, one in data.items()}
+    else:
+        data = described(data, args.unit, args.kind)
     if isinstance(data, dict) and Mapping not in model._takes:
         return _fit_each(data, model, args)
     if args.correlation is not None or args.tail_df is not None:

@@ -1,7 +1,10 @@
 """`pystanres show`."""
 
 import argparse
+import itertools
 from collections.abc import Iterator
+
+import pandas as pd
 
 from pystanres.cli.data_flags import Data, add_reading_arguments, load_data, with_flags
 from pystanres.data import PaidIncurred, Triangle, display
@@ -13,8 +16,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--as",
         dest="form",
-        choices=("cumulative", "incremental"),
-        help="the form in which to print the amounts",
+        choices=("cumulative", "incremental", "links"),
+        help="the form in which to print the amounts; links gives link ratios, their averages and Mack's tests",
     )
 
 
@@ -35,6 +38,8 @@ def _sections(data: Data, form: str | None) -> Iterator[str]:
 
 
 def _described(triangle: Triangle, form: str | None) -> str:
+    if form == "links":
+        return _links(triangle)
     cumulative = form == "cumulative" if form else display.fuller_form(triangle)
     latest, future = triangle.latest(), triangle.steps[triangle.future]
     unknown = int(latest.isna().sum())
@@ -53,4 +58,22 @@ def _described(triangle: Triangle, form: str | None) -> str:
         )
     if triangle.notes:
         lines += ["", "Notes:", *(f"- {with_flags(note)}" for note in triangle.notes)]
+    return "\n".join(lines)
+
+
+def _links(triangle: Triangle) -> str:
+    from pystanres.classical import link_averages, mack_tests
+
+    months = triangle.age_months
+    table = pd.concat([triangle.link_ratios(), link_averages(triangle)])
+    table.columns = pd.Index([f"{start}-{end}" for start, end in itertools.pairwise(months)], name="months")
+    lines = [
+        f"{display.headline(triangle)} (link ratios)",
+        table.to_string(float_format="{:,.3f}".format, na_rep=""),
+        "",
+    ]
+    for name, test in mack_tests(triangle).dropna().iterrows():
+        lines.append(
+            f"Mack's test {'finds' if test['significant'] else 'finds no'} {name} (p = {test['p_value']:.2f})."
+        )
     return "\n".join(lines)

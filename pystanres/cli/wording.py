@@ -23,6 +23,16 @@ _ADVICE = {
     r"(?:\b\w+\.)?with_tail\(\)": 'tail="model"',
     r"(?:\b\w+\.)?with_tail\b(?:\([^)]*\))?": "tail=",
     r"\b(with|by) as_payments\b": "by giving the paid amounts too",
+    r"(, or use| Use) (classical\.)?chain_ladder[^.]*\.": ". pystanres show --as links gives its factors.",
+    r"(?:triangle\.)?with_exposure\(None\)": "leaving that column out",
+    r"\bwith at_valuation\b": "with valuation=",
+    r"\b(a fresh )?copy_stan\b": r"\1pystanres stan",
+    r"(?<=as )(stan_file|stan_data)\b": r"\1=",
+    r"Choose (another|an earlier) from_age( or fewer years)?, or give": r"Try \1 from_age in a review file, or give",
+    r" (Use loo\(\)|Give it with replace|IndustryPriors\.learn [^.]*)\.": "",
+    r" A model's own tail goes on before a blend or as_payments\.": "",
+    r"Fit the incurred triangle of [^:]*: pair\.incurred": "Give the paid amounts too",
+    r", or measure='expected_shortfall'": "",
 }
 # Settings that the library's messages name bare, in phrases such as "Raise draws and warmup".
 _SETTINGS = re.compile(r"(?:(?<=Raise )|(?<=draws and )|(?<=Try a ))(draws|warmup|target_accept)\b")
@@ -32,7 +42,7 @@ def without_python(message: str) -> str:
     """The message without the names of Python's functions and classes. Keywords stay, as in `tail=`."""
     for pattern, words in _ADVICE.items():
         message = re.sub(pattern, words, message)
-    return message
+    return message.replace(".. ", ". ")
 
 
 def rewording(args: argparse.Namespace) -> Callable[[str], str]:

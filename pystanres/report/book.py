@@ -25,8 +25,11 @@ def book_exhibit(chapters: Mapping[str, Chapter], draws: np.ndarray) -> pd.DataF
     """The exhibit by segment. `draws` are those of the total."""
     table = _with_total(_figures(chapters)[_AMOUNTS])
     table["loss_ratio"] = table["ultimate"] / table["exposure"].where(table["exposure"] > 0)
-    for level in sorted({*RANGE, 0.5}) if table["ultimate"].isna().all() else RANGE:
-        table[percent(level)] = _figures(chapters).get(percent(level), np.nan)
+    # Where the draws are IBNR and the case reserves are known, the range is the reserve's as in each segment.
+    figures = _figures(chapters)
+    draws = draws + np.nan_to_num((figures["reserve"] - figures["booked"]).sum(skipna=False))
+    for level in sorted({*RANGE, 0.5}) if "50%" in figures else RANGE:
+        table[percent(level)] = figures.get(percent(level), np.nan)
         table.loc["total", percent(level)] = np.quantile(draws, level)
     return table
 

@@ -155,11 +155,15 @@ def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> list[s
             )
     if change is not None and len(change.restated):
         found.append(f"History was restated in {len(change.restated):,} of the cumulative amounts.")
+    if "no future inflation" in forecast.basis:
+        found.append("Its amounts are restated to today's money, and carry no future inflation.")
     if figures["ibnr"] < -0.1 * abs(figures["reserve"]):
         found.append(f"The reserve is {show(-figures['ibnr'])} below the case reserves.")
     for book in forecast._books.values():
         ladders = usual_methods(book).iloc[-1].filter(like="chain ladder") - figures["paid"]
-        if len(ladders) == 2 and np.ptp(ladders.to_numpy()) > _LADDERS_APART * ladders.abs().max():
+        # Reserves that are both small beside the payments to date can differ by any share.
+        size = max(ladders.abs().max(), 0.05 * abs(figures["paid"]))
+        if len(ladders) == 2 and np.ptp(ladders.to_numpy()) > _LADDERS_APART * size:
             found.append(
                 f"The chain ladder reserves {show(ladders.iloc[0])} on paid and {show(ladders.iloc[1])} on incurred."
             )

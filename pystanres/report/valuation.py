@@ -67,8 +67,8 @@ class Valuation:
     def __init__(self, source: Any, terms: Terms, view: risk.OneYear | Literal[False] | None = None) -> None:
         self.source, self.terms, self.view = source, terms, view or None
         self.predictive = predictive = as_predictive(source)
-        self.by = "segment" if len(segment_names(predictive)) > 1 else "origin"
-        self._no_view = ""
+        self.by = "segment" if len(segment_names(predictive)) > 1 or view is not None else "origin"
+        self._no_view = "The one-year view is left out, because a segment has none." * (view is False)
         if terms.curve is not None:
             require_payments(predictive, "Discounting")
         if view is None and _has_one_year_view(predictive):

@@ -156,13 +156,13 @@ def change_between(old: Position | None, new: Position | None) -> Change:
     if old.discounted:
         _discount(steps, old, new, months, kept)
     steps["experience"] = steps["closing"] - steps.drop(columns="closing").sum(axis=1)
-    steps.loc[steps.index.difference(kept, sort=False), "experience"] = 0.0
     if len(gone := old.origins.drop(kept)):
         notes.append(
             f"Restated history takes out origins that have left the data: {', '.join(map(str, gone))}."
         )
     period = f"from {valuation_date(old.triangle)} to {valuation_date(new.triangle)}"
     period += ", in present values" * old.discounted
+    steps = steps.mask(steps.abs() < 1e-13 * steps.abs().max(axis=None), 0.0)
     return Change(in_order(steps) + 0.0, period, actual, expected, restated, tuple(notes))
 
 

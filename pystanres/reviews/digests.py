@@ -26,6 +26,7 @@ from pystanres.reviews.movement import RollForward
 from pystanres.reviews.plan import Segment
 from pystanres.risk.curves import YieldCurve
 from pystanres.risk.development_results import Development
+from pystanres.risk.pairing import MATCHED_YEARS
 
 _BLOCKS = {kind.__name__: kind for kind in (blocks.Table, blocks.Text, blocks.Code, blocks.Image)}
 _WORDS = ("periods_per_year", "tail", "no_mean", "kind", "unit")
@@ -55,7 +56,9 @@ def digest(
             change = RollForward(
                 {segment.name: change_between(*positions(opening, forecast, terms))}, forecast.unit
             )
-    made = chapter(segment.name, forecast, modelled, change, met)
+    # The total has as many draws, and says this once for all.
+    cautions = [one for one in met if not one.startswith("Too few draws for the")]
+    made = chapter(segment.name, forecast, modelled, change, cautions)
     if segment.reason and all(one.reason != segment.reason for one in forecast.predictive.judgements):
         made.section.blocks.insert(1, blocks.Text(f"Why this method: {segment.reason}"))
     drawn = [block.drawn() if isinstance(block, blocks.Picture) else block for block in made.section.blocks]
@@ -136,6 +139,11 @@ class Digest:
             ),
             **self.record["words"],
         )
+
+    def losses(self) -> np.ndarray:
+        """Its losses in the years that the pairing matches. Without a one-year view, all is next year's."""
+        years, total = self.array("years"), self.array("total")
+        return -years[:MATCHED_YEARS].T.copy() if len(years) else (total - total.mean())[:, None]
 
     def years(self) -> list[Development]:
         """Each future year's result; none but a zero if the segment has no one-year view."""

@@ -14,12 +14,23 @@ from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError
 from pystanres.forecast import Forecast, blend
 from pystanres.models.base import Model
+from pystanres.results.cells import books_of
 from pystanres.risk import suggest_correlation
 
 if TYPE_CHECKING:
     from pystanres.report.valuation import Terms
 
 FIT_TO = ["paid", "incurred", "both"]
+
+
+def described(data: Any, unit: str | None, kind: str | None) -> Any:
+    """One segment's data with the unit, and the kind of amounts, that the user states."""
+    if kind and isinstance(data, PaidIncurred):
+        raise DataError(
+            "The kind of amounts is stated for a lone triangle, and these data have paid and incurred."
+        )
+    data = data._with(kind=kind) if kind else data
+    return data.with_unit(unit) if unit else data
 
 
 def amounts_for(model: Model, data: Any, fit_to: str | None) -> Any:
@@ -31,7 +42,9 @@ def amounts_for(model: Model, data: Any, fit_to: str | None) -> Any:
         return {"paid": data.paid, "incurred": data.incurred, "both": data}[fit_to]
     if isinstance(data, Triangle):
         if fit_to not in (None, data.kind):
-            raise DataError(f"These data hold {data.kind} amounts only.")
+            raise DataError(
+                f"These data hold one triangle, read as {data.kind}. If it is not, say so with kind=."
+            )
         if Triangle not in model._takes and PaidIncurred in model._takes:
             raise DataError(f"{model.name} needs paid and incurred amounts, and these are {data.kind} only.")
     return data
@@ -39,7 +52,8 @@ def amounts_for(model: Model, data: Any, fit_to: str | None) -> Any:
 
 def on_book(fit: Forecast, data: Any) -> Forecast:
     """A fit to one of a pair as a forecast of payments that knows the case reserves."""
-    if not isinstance(data, PaidIncurred) or isinstance(fit.data, PaidIncurred):
+    paired = any(isinstance(book, PaidIncurred) for book in books_of(data).values())
+    if not paired or isinstance(fit.data, PaidIncurred):
         return fit
     return fit.as_payments() if fit.predictive.kind == "incurred" else Forecast(fit, data)
 

@@ -23,7 +23,7 @@ from pystanres.models.base import Simulation
 from pystanres.models.options import load_model
 from pystanres.report.valuation import Terms
 from pystanres.reviews.entries import NUMBER, Entry, as_label, written_option
-from pystanres.reviews.plan import FIT_TO, Method, Plan, Segment, amounts_for, correlations
+from pystanres.reviews.plan import FIT_TO, Method, Plan, Segment, amounts_for, correlations, described
 from pystanres.risk import YieldCurve, pairing
 from pystanres.risk.monte_carlo import check_level
 
@@ -83,12 +83,14 @@ def _book(file: Entry) -> tuple[dict[str, Any], list[Path]]:
     known = [name for name in dict.fromkeys([*named, *ReadOptions.__annotations__]) if name != "valuation"]
     book, paths = dict[str, Any](), []
     for entry in file["data"].each():
-        options = dict(entry.only(["file", "grain", *known]).value)
+        options = dict(entry.only(["file", "grain", "kind", *known]).value)
         paths.append(_beside(file.file, entry["file"].required(str)))
         if not paths[-1].is_file():
             raise entry["file"].error(f"There is no file {paths[-1]}.")
         del options["file"]
-        grain = options.pop("grain", None)
+        grain, kind = options.pop("grain", None), options.pop("kind", None)
+        if kind is not None:
+            entry["kind"].among(kind, FIT_TO[:2], "kind of amounts")
         if file["valuation"]:
             options["valuation"] = str(file["valuation"].of(dt.date, int, str))
         with entry.blamed():
@@ -98,7 +100,7 @@ def _book(file: Entry) -> tuple[dict[str, Any], list[Path]]:
                         f'The segment name "{name}" is taken: names must differ, and not be "total".'
                     )
                 data = data.to_grain(grain, year_start=options.get("year_start")) if grain else data
-                book[name] = data.with_unit(file["unit"].of(str)) if file["unit"] else data
+                book[name] = described(data, file["unit"].of(str), kind)
     return book, paths
 
 

@@ -64,7 +64,7 @@ class Review:
         self.looks = {name: tuple(one.looks) for name, one in self._chapters.items() if one.looks}
         with collected_warnings() as self._cautions:
             totals = [one.array("total") for one in self._digests.values()]
-            losses = (-one.array("years")[: pairing.MATCHED_YEARS].T for one in self._digests.values())
+            losses = (one.losses() for one in self._digests.values())
             self._paired = pairing.pair(totals, losses, plan.correlation.to_numpy(), plan.tail_df, plan.seed)
             parts = {name: one.predictive() for name, one in self._digests.items()}
             self._summed: Predictive = aggregate(parts, None, plan.seed, paired=self._paired)
@@ -123,9 +123,9 @@ class Review:
                 bar.update()
         if failures:
             lines = "".join(f"\n  {name}: {failures[name]}" for name in store if name in failures)
-            remedy = ' The others are kept. Mend these, or leave one out with skip = "the reason".' * bool(
-                plan.source
-            )
+            remedy = " A review file can give each segment its own model, or skip it."
+            if plan.source:
+                remedy = ' The others are kept. Mend these, or leave one out with skip = "the reason".'
             raise DataError(
                 f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}{lines}"
             )

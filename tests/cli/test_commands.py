@@ -29,6 +29,25 @@ def test_json_from_a_file_with_options(raa, tmp_path, capsys):
     assert document["diagnostics"]["ok"] is True
 
 
+def test_a_fit_takes_its_kind_its_unit_and_overlays(capsys):
+    words = ["--model", "mack", "--draws", "400", "--kind", "incurred", "--unit", "US$", "--json"]
+    assert main(["fit", "raa", *words, "--tail", "1.05", "--booked", "60000"]) == 0
+    document = json.loads(capsys.readouterr().out)
+    total = document["exhibit"][-1]
+    assert (total["ibnr"], total["ultimate"]) == pytest.approx((60_000, 220_987)) and total["paid"] is None
+    assert document["unit"] == "US$" and [one["kind"] for one in document["judgements"]] == [
+        "tail",
+        "scaling",
+    ]
+
+
+def test_show_gives_link_ratios_and_their_averages(capsys):
+    assert main(["show", "raa", "--as", "links"]) == 0
+    rows = {line[:8].strip(): line.split() for line in reversed(capsys.readouterr().out.splitlines())}
+    # Mack (1994) gives these.
+    assert (rows["1982"][1], rows["volume"][1:3]) == ("40.425", ["2.999", "1.624"])
+
+
 def test_models_lists_every_model(capsys):
     assert main(["models"]) == 0
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == psr.models.names()
@@ -64,6 +83,11 @@ def test_backtest(tmp_path, capsys):
         (["fit", "raa", "--model", "lognormal", "--draws", "0"], "draws must be"),
         (["fit", "raa", "--model", "lognormal", "--stan-file", "gone.stan"], "gone.stan"),
         (["fit", "raa", "--draws", "many"], "--draws"),
+        (["fit", "raa", "--model", "credibility"], "needs several segments, which --by names"),
+        (["fit", "raa", "--model", "pic"], "needs paid and incurred amounts"),
+        (["fit", "raa", "--fit-to", "incurred"], "say so with --kind"),
+        (["fit", "raa", "--level", "75"], "write 0.75"),
+        (["review", "nowhere.toml"], "review --init"),
         (["stan", "mack", "folder"], "no Stan program"),
         (["backtest", "raa", "--model", "mack", "--diagonals", "40"], "Nothing is left"),
         ([], "COMMAND"),

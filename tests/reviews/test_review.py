@@ -129,6 +129,16 @@ def test_a_failed_segment_stops_the_total_and_a_skipped_one_is_named(run, folder
     assert "Motor is left out of every total" in Page(folder / "r.html").text
 
 
+def test_a_segment_with_nothing_left_to_pay_joins_the_total(run, folder):
+    book = pd.read_csv("book-2023.csv").query("line == 'Property'")
+    closed = book.query("origin <= 2018 and age <= 6").assign(line="Closed")
+    pd.concat([book, closed]).to_csv("book-2023.csv", index=False)
+    review = run("[dependence]\ncorrelation = 0.5", f"valuation = 2023-12-31{HEAD}")
+    review.report(folder / "r.html")
+    assert review.exhibit().loc["Closed", "reserve"] == 0 and "One-year view" in Page(folder / "r.html").texts
+    assert review.total.one_year().sd == pytest.approx(review.segments["Property"].one_year().sd)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
