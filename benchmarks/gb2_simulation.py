@@ -1,6 +1,6 @@
 """The simulation study of Dong (2014, 2.4.4): do the GB2 ANOVA model's intervals cover the truth?
 
-python benchmarks/gb2_simulation.py [--replications 200]
+python benchmarks/gb2_simulation.py [--replications 200] [--shape-sd 2]
 """
 
 import argparse
@@ -46,13 +46,14 @@ def free_parameters(values: dict) -> np.ndarray:
     return np.concatenate([*columns, *(np.asarray(values[name])[..., None] for name in SHAPES)], axis=-1)
 
 
-def main(replications: int) -> None:
+def main(replications: int, shape_sd: float) -> None:
     qld = psr.datasets.load("qld_cumulative")
     truth = true_parameters(qld)
     target, rng = free_parameters(truth), np.random.default_rng(1)
+    model = psr.models.GB2(priors=dict.fromkeys("pq", psr.priors.LogNormal(0.7, shape_sd)))
     estimates, ranks = [], []
     for seed in range(replications):
-        fit = psr.fit(simulate(qld, truth, rng), "gb2", seed=seed, chains=2, draws=500, progress=False)
+        fit = psr.fit(simulate(qld, truth, rng), model, seed=seed, chains=2, draws=500, progress=False)
         draws = free_parameters({name: fit.draws(name) for name in truth})
         estimates.append(draws.mean(axis=0))
         ranks.append((draws < target).mean(axis=0))
@@ -81,9 +82,12 @@ def main(replications: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=40, help="the thesis uses 200")
+    parser.add_argument(
+        "--shape-sd", type=float, default=1, help="of the priors of log p and log q; 1 is the default"
+    )
     arguments = parser.parse_args()
     if arguments.replications < 2:
         parser.error("--replications must be at least 2")
     # The short chains of a replication need not pass the checks one by one.
     warnings.simplefilter("ignore", psr.ReservingWarning)
-    main(arguments.replications)
+    main(arguments.replications, arguments.shape_sd)

@@ -7,7 +7,7 @@
 //
 // Each curve is a level + a slope in age + a slope in log age. The origin effects walk about a line, and the age
 // effects about such a curve, so that those with few payments or none lean on their neighbours.
-// The hurdle is Cragg's (1971); the laws are those of the other cell-wise programs.
+// The laws are those of the other cell-wise programs; the rest is in none of their papers.
 functions {
   #include functions/priors.stan
   #include functions/cells.stan

@@ -22,6 +22,7 @@ from pystanres.priors import LogNormal, Normal, Prior, StudentT, Uniform
 from pystanres.results.cells import cells_where, observed_cells
 
 _FEWEST_PAYMENTS = 6
+_LARGE_TRIANGLE = 5000  # cells; beyond this the draws of every cell dominate the memory
 _SHAPES = ("first_shape", "second_shape")
 _BY_AGE = ("age_effect", "spread", "zero_chance", "recovery_chance")
 _SPREAD = ("cv", "cv_slope", "spread")
@@ -107,7 +108,9 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         observed=observed_cells(triangle, amounts),
         unknown=cells_where(triangle, np.isnan(given)),
         priors=priors,
-        settings=Settings(warmup=400, draws=1000, target_accept=law.target_accept),
+        settings=Settings(
+            warmup=400, draws=500 if given.size > _LARGE_TRIANGLE else 1000, target_accept=law.target_accept
+        ),
         inits=inits,
         metric=Metric(),
         dims={
