@@ -1,5 +1,6 @@
 """The bridge to ArviZ, and the only module that knows that versions 0.23 and 1.x differ."""
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pystanres.results.posterior import FitRecord
+
+_FEWEST_DRAWS = 25  # for a Pareto tail of five
+_ARVIZ_PANELS, _MOST_PANELS = 40, 1000
 
 
 def _arviz() -> tuple[Any, bool]:
@@ -20,12 +24,25 @@ def _arviz() -> tuple[Any, bool]:
 
 def smoothed_log_weights(log_lik: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pareto-smoothed leave-one-out log weights for a (cell, draw) array, and each cell's Pareto k."""
+    from scipy.special import logsumexp
+
     arviz, modern = _arviz()
-    if modern:
+    if not modern and log_lik.shape[1] >= _FEWEST_DRAWS:
+        return arviz.psislw(-log_lik)
+    # Where draws are too few or tied for a Pareto tail, the weights stay raw and k is infinite, as in 0.23.
+    log_weights, pareto_k = (
+        -log_lik - logsumexp(-log_lik, axis=1, keepdims=True),
+        np.full(len(log_lik), np.inf),
+    )
+    if log_lik.shape[1] >= _FEWEST_DRAWS:
         from arviz_stats.base import array_stats
 
-        return array_stats.psislw(log_lik, axis=-1)
-    return arviz.psislw(-log_lik)
+        for cell, draws in enumerate(log_lik):
+            with contextlib.suppress(ValueError):
+                smoothed, k = array_stats.psislw(draws, axis=-1)
+                if np.isfinite(smoothed).all() and not np.isnan(k):
+                    log_weights[cell], pareto_k[cell] = smoothed, k
+    return log_weights, pareto_k
 
 
 def _cell_coords(dim: str, cells: pd.DataFrame) -> dict[str, Any]:
@@ -85,4 +102,9 @@ def to_inference_data(record: FitRecord) -> Any:
         ),
     }
     arviz, modern = _arviz()
-    return xr.DataTree.from_dict(groups) if modern else arviz.InferenceData(**groups)
+    if not modern:
+        return arviz.InferenceData(**groups)
+    # 1.x refuses to plot more panels than its limit, where 0.23 drew the first few. A user's own limit stands.
+    if arviz.rcParams["plot.max_subplots"] == _ARVIZ_PANELS:
+        arviz.rcParams["plot.max_subplots"] = _MOST_PANELS
+    return xr.DataTree.from_dict(groups)

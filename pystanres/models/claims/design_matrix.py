@@ -1,5 +1,6 @@
 """From a table of claims and a formula to costs and a design matrix."""
 
+import ast
 import re
 import warnings
 from dataclasses import dataclass
@@ -10,10 +11,23 @@ import pandas as pd
 
 from pystanres.errors import DataError
 from pystanres.results.cells import WHOLE
+from pystanres.results.posterior import SavedText
 
 _EXAMPLE = 'GB2Mixture(formula="cost ~ delay + role")'
 # A name in backticks, or a bare one that is no function, module, keyword argument or text.
 _NAME = re.compile(r"""`([^`]+)`|(?<![\w."'])(\w+)\b(?![.("']|=[^=])""")
+# All that a formula from a saved file may use, beside columns, constants and arithmetic.
+_NUMPY = "abs clip exp expm1 log log10 log1p log2 maximum minimum power sqrt square where"
+_CONTRASTS = "diff helmert poly sum treatment"
+_BARE = "C I Q abs bs cc center cr cs exp exp10 exp2 log log10 log2 poly scale standardize"
+_BARE += " Diff Helmert Poly Sum Treatment"
+_TRANSFORMS = {
+    prefix + name
+    for prefix, names in (("", _BARE), ("np.", _NUMPY), ("contr.", _CONTRASTS))
+    for name in names.split()
+}
+_ARITHMETIC = (ast.Constant, ast.List, ast.Tuple, ast.keyword, ast.BinOp, ast.UnaryOp, ast.Compare)
+_OPERATORS = (ast.operator, ast.unaryop, ast.cmpop, ast.Load)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +100,7 @@ def read_claims(claims: pd.DataFrame, formula: str | None, *, open_claims: bool)
     closed = _trim_categories(claims[~is_open])
     if len(np.unique(cost[~is_open])) < 2:
         raise DataError(f"The model needs closed claims with different values of {response}.")
-    matrix, columns = _apply(covariates, closed, response)
+    matrix, columns = _apply(covariates, closed, response, saved=isinstance(formula, SavedText))
     terms = [term for term in matrix.columns if term != "Intercept"]
     values = _finite(matrix[terms], closed)
     _check_estimable(values, terms)
@@ -167,7 +181,7 @@ def _split_formula(formula: str | None, claims: pd.DataFrame) -> tuple[Any, str]
     return response, covariates
 
 
-def _apply(covariates: str, closed: pd.DataFrame, response: Any) -> tuple[Any, list[str]]:
+def _apply(covariates: str, closed: pd.DataFrame, response: Any, saved: bool) -> tuple[Any, list[str]]:
     formulaic = _formulaic()
     try:
         formula = formulaic.Formula(covariates)
@@ -177,6 +191,8 @@ def _apply(covariates: str, closed: pd.DataFrame, response: Any) -> tuple[Any, l
         raise ValueError(
             f"The formula must have one right-hand side and keep its intercept, as in {_EXAMPLE}."
         )
+    if saved:
+        _refuse_code(formula, closed.columns)
     # formulaic leaves out the arguments of its own transforms, such as scale(delay).
     arguments = {quoted or bare for quoted, bare in _NAME.findall(covariates)} & set(closed.columns)
     used = sorted({*map(str, formula.required_variables), *arguments})
@@ -188,6 +204,31 @@ def _apply(covariates: str, closed: pd.DataFrame, response: Any) -> tuple[Any, l
             return formula.get_model_matrix(closed, na_action="ignore", context={}), used
     except (formulaic.errors.FormulaicError, ValueError) as error:
         raise DataError(f"The formula fails on these claims: {error}") from None
+
+
+def _refuse_code(formula: Any, columns: pd.Index) -> None:
+    """formulaic evaluates a term as Python, so one from a file must be plainly harmless."""
+
+    def harmless(node: ast.AST) -> bool:
+        if isinstance(node, ast.Name | ast.Attribute):
+            return ast.unparse(node) in _TRANSFORMS or (isinstance(node, ast.Name) and node.id in columns)
+        if isinstance(node, ast.Call):
+            return ast.unparse(node.func) in _TRANSFORMS and all(map(harmless, [*node.args, *node.keywords]))
+        return isinstance(node, _ARITHMETIC + _OPERATORS) and all(map(harmless, ast.iter_child_nodes(node)))
+
+    for code in (f.expr for term in formula for f in term.factors if f.eval_method.name == "PYTHON"):
+        # A name in backticks is a column. One that could end a string or a line is left in, and fails.
+        plain = re.sub(r"""`[^`'"#\\\n]*`""", " 0 ", code).strip()
+        try:
+            allowed = "`" not in plain and harmless(ast.parse(plain, mode="eval").body)
+        except (SyntaxError, ValueError, RecursionError):
+            allowed = False
+        if not allowed:
+            raise DataError(
+                f"The formula comes from a saved file, and its term {code} could run code. From a file, a formula may "
+                f"use only columns, arithmetic and {', '.join(sorted(_TRANSFORMS))}. If you trust it, write it out "
+                "yourself and fit again."
+            )
 
 
 def _require_column(claims: pd.DataFrame, name: Any) -> None:

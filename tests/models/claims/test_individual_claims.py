@@ -1,5 +1,7 @@
 """The regressions for individual claims."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,8 @@ import pystanres as psr
 from pystanres import claims
 from pystanres.inference import fit_quietly
 from pystanres.models import GB2Mixture
+from pystanres.models.claims.design_matrix import read_claims
+from pystanres.results.posterior import SavedText
 
 pytest.importorskip("formulaic")
 
@@ -125,6 +129,42 @@ def test_a_saved_fit_predicts_the_same(mixture, table, tmp_path):
         *(claims.predict(fit, table.head(3)).reserves() for fit in (loaded, mixture))
     )
     pd.testing.assert_frame_equal(claims.membership(loaded), claims.membership(mixture))
+
+
+def saved_with(fit, formula, path):
+    """The fit, loaded from a file in which someone has changed the formula."""
+    record = dataclasses.replace(fit._record, options=fit._record.options | {"formula": formula})
+    type(fit)(record).save(path)
+    return psr.load(path)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(open('{}', 'w').close() or delay)",
+        "np.savetxt('{}', delay)",
+        "I(delay.to_csv('{}'))",
+        "log(delay + len([open('{}', 'w')]))",
+        "I(('`', open('{}', 'w'), '`'))",
+    ],
+)
+def test_a_saved_formula_runs_no_code(gamma, table, tmp_path, term):
+    loaded = saved_with(gamma, f"cost ~ {term.format(tmp_path / 'ran')}", tmp_path / "claims.nc")
+    with pytest.raises(psr.DataError, match="could run code"):
+        claims.predict(loaded, table.head(3))
+    with pytest.raises(psr.DataError, match="could run code"):
+        fit_quietly(table, loaded.model)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_saved_formula_keeps_its_transforms_and_a_typed_one_may_be_any(table):
+    renamed = table.rename(columns={"delay": "months open"})
+    formula = (
+        "cost ~ np.log1p(`months open`) + I(`months open` > 9) + C(role, contr.sum) + scale(`months open`)"
+    )
+    typed, saved = (read_claims(renamed, text, open_claims=True) for text in (formula, SavedText(formula)))
+    np.testing.assert_array_equal(saved.matrix, typed.matrix)
+    assert read_claims(table, "cost ~ I(delay.rank())", open_claims=True).terms == ["I(delay.rank())"]
 
 
 def test_one_gb2_needs_no_formula_for_a_single_column(table):
