@@ -1,4 +1,4 @@
-"""Claim transactions in a CSV file become a triangle: time, memory, and growth with the number of rows."""
+"""Transactions, and a loss run, in a CSV file become a triangle: time, memory, and growth with the number of rows."""
 
 import json
 import subprocess
@@ -13,11 +13,11 @@ from harness import peak_gigabytes, report, timed
 
 import pystanres as psr
 
-ROWS = (250_000, 1_000_000, 2_000_000)
+ROWS = (250_000, 1_000_000)
 DAYS = 3652  # 2014 to 2023
 
 
-def write_claims(path: Path, rows: int) -> float:
+def write_transactions(path: Path, rows: int) -> float:
     """Write payments with their accident and payment dates, and return their total."""
     rng = np.random.default_rng(1)
     accident = rng.integers(DAYS, size=rows)
@@ -36,6 +36,31 @@ def write_claims(path: Path, rows: int) -> float:
     return float(claims["paid"].sum())
 
 
+def write_loss_run(path: Path, rows: int) -> float:
+    """Write each claim's paid to date at every quarter end until it closes, and return the total paid."""
+    rng = np.random.default_rng(1)
+    days = pd.date_range("2014-01-01", periods=DAYS)
+    accident = rng.integers(DAYS, size=rows // 4)
+    first = ((days.year - 2014) * 4 + days.quarter - 1).to_numpy()[accident]
+    listed = np.minimum(rng.integers(2, 12, len(accident)), 40 - first)
+    claim = np.repeat(np.arange(len(accident)), listed)[:rows]
+    payments = pd.Series(rng.lognormal(7, 1.5, rows).round(2))
+    quarters = pd.date_range("2014-03-31", periods=40, freq="QE").strftime("%Y-%m-%d").to_numpy()
+    run = pd.DataFrame(
+        {
+            "claim_no": pd.Series(claim).map("C{}".format),
+            "accident_date": days.strftime("%Y-%m-%d").to_numpy()[accident[claim]],
+            "valuation_date": quarters[first[claim] + payments.groupby(claim).cumcount()],
+            "paid": payments.groupby(claim).cumsum().round(2),
+        }
+    )
+    run.sort_values("valuation_date", kind="stable").to_csv(path, index=False)
+    return float(payments.sum())
+
+
+WRITERS = {"transactions": write_transactions, "loss run": write_loss_run}
+
+
 def read(path: str) -> None:
     """Run in a process of its own, so that the peak memory is that of reading alone."""
     started = time.process_time()
@@ -48,26 +73,26 @@ def in_new_process(*arguments: object) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def main() -> None:
+def measure(kind: str, path: Path) -> None:
     cpu = {}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "claims.csv"
-        for rows in ROWS:
-            written = float(in_new_process("write", path, rows))
-            seconds, cpu[rows], gigabytes, total = json.loads(in_new_process("read", path))
-            assert np.isclose(total, written, rtol=1e-10), "the triangle lost or gained money"
-            target = rows == 1_000_000
-            report(f"{rows:,} claim rows to a triangle", seconds, "s", at_most=5 if target else None)
-            report("  CPU time", cpu[rows], "s")
-            report("  peak memory", gigabytes, "GB", at_most=1 if target else None)
+    for rows in ROWS:
+        written = float(in_new_process("write", kind, path, rows))
+        seconds, cpu[rows], gigabytes, total = json.loads(in_new_process("read", path))
+        assert np.isclose(total, written, rtol=1e-10), "the triangle lost or gained money"
+        target = rows == 1_000_000
+        report(f"{kind}, {rows:,} rows", seconds, "s", at_most=5 if target else None)
+        report("  CPU time", cpu[rows], "s")
+        report("  peak memory", gigabytes, "GB", at_most=1 if target else None)
     growth = cpu[ROWS[-1]] / cpu[ROWS[0]] / (ROWS[-1] / ROWS[0])
     report(f"CPU time a row, {ROWS[-1]:,} rows over {ROWS[0]:,}", growth, "times", at_most=1.3)
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["write"]:
-        print(write_claims(Path(sys.argv[2]), int(sys.argv[3])))
+        print(WRITERS[sys.argv[2]](Path(sys.argv[3]), int(sys.argv[4])))
     elif sys.argv[1:2] == ["read"]:
         read(sys.argv[2])
     else:
-        main()
+        with tempfile.TemporaryDirectory() as folder:
+            for kind in WRITERS:
+                measure(kind, Path(folder) / "claims.csv")

@@ -9,6 +9,7 @@ from data_support import CLEAN, INPUTS, ROWS, YEARS, block, long, read, wide, wo
 
 import pystanres as psr
 from pystanres.data.building import limits
+from pystanres.data.reading import excel
 from pystanres.errors import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error::pystanres.errors.DataWarning")
@@ -154,6 +155,10 @@ def test_gaps_are_unknown_unless_said_to_be_zero():
         read(wide().replace("3820", "-"), cumulative=True)
 
 
+def test_the_date_of_an_extract_is_no_valuation():
+    assert psr.read_triangle(pd.read_csv(io.StringIO(long())).assign(extract_date="2024-01-15")) == CLEAN
+
+
 def test_transposed_and_reordered_columns():
     frame = CLEAN.cumulative()
     assert read(frame.T.to_csv()) == CLEAN
@@ -217,6 +222,15 @@ def test_a_formula_without_a_saved_value_is_not_an_unknown_cell():
     rows = block()
     rows[2][2] = "=3000+820"
     with pytest.raises(psr.DataError, match="formula with no saved value.*row 3"):
+        read(workbook(Data=rows))
+
+
+def test_a_large_sheet_is_read_alike_and_its_errors_still_show(monkeypatch):
+    monkeypatch.setattr(excel, "_LARGE_SHEET_BYTES", 0)
+    rows = [block()[0], *([dt.datetime(row[0], 1, 1), *row[1:]] for row in block()[1:])]
+    assert read(workbook(Data=[[], *rows])) == CLEAN
+    rows[2][2] = "#REF!"
+    with pytest.raises(psr.DataError, match="'#REF!' in sheet 'Data', row 3"):
         read(workbook(Data=rows))
 
 

@@ -112,6 +112,19 @@ def test_ages_years_and_other_names(yearly):
             assert_totals(psr.read_triangle(table), yearly, "paid")
 
 
+def test_a_column_for_each_valuation(yearly):
+    for rows in (yearly, until_closed(yearly)):
+        wide = rows.pivot(
+            index=["claim_no", "loss_date"], columns="valuation_date", values="paid"
+        ).reset_index()
+        for options in ({}, {"transactions": True}):
+            assert_totals(psr.read_triangle(wide, **options), yearly, "paid")
+    years = yearly["loss_date"].dt.year
+    by_age = yearly.assign(AY=years, age=yearly["valuation_date"].dt.year - years)
+    padded = by_age.pivot(index=["claim_no", "AY"], columns="age", values="paid").fillna(0).reset_index()
+    assert_totals(psr.read_triangle(padded, cumulative=True), yearly, "paid")
+
+
 def test_a_claim_moved_to_another_origin_counts_once(yearly):
     moved = yearly.copy()
     claim = moved["claim_no"] == moved[moved["loss_date"].dt.year == 2020]["claim_no"].iloc[0]

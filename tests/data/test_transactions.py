@@ -57,6 +57,18 @@ def test_transactions_are_never_assumed(claims):
         psr.read_triangle(claims)
 
 
+def test_a_column_of_transaction_types(claims):
+    payments = claims.rename(columns={"paid": "amount"}).assign(type="Payment")
+    typed = pd.concat([payments, payments.assign(type="Reserve change", amount=-payments["amount"] / 2)])
+    paid = psr.read_triangle(claims, transactions=True)
+    assert psr.read_triangle(typed, transactions=True, value="payment") == paid
+    with pytest.warns(psr.DataWarning, match="'Payment', 'Reserve change' were added together"):
+        psr.read_triangle(typed, transactions=True)
+    with pytest.warns(psr.DataWarning, match="'Payment reversal' were left out"):
+        reversed_too = pd.concat([typed, payments.head(9).assign(type="Payment reversal")])
+        assert psr.read_triangle(reversed_too, transactions=True, value="payment") == paid
+
+
 def test_doubtful_dates():
     text = "accident_date,payment_date,paid\n03/02/2021,04/03/2021,5\n01/02/2021,,0\n"
     options = {"transactions": True, "origin_grain": "month", "valuation": "2021-04"}

@@ -54,54 +54,21 @@ def triangles(
     ]
     groups = _groups(extract, log)
     logs = {key: Log() for key in groups}
-    ledger = None
-    if extract.listing:
-        keys = np.empty(len(extract.cells.rows), dtype=int)
-        for number, rows in enumerate(groups.values()):
-            keys[rows] = number
-        ledger = transactions.ledger(extract.cells, extract.claims, keys, stated, options, log)
-        limits.check_cells(len(groups) * ledger.periods.ends.size)
-    arranged, exposures, size = {}, {}, 0
-    for key, rows in groups.items():
-        with _naming(key):
-            needed = by and (ledger is None or extract.cells.exposure is not None)
-            cells = extract.cells.take(rows) if needed else extract.cells
-            if ledger is not None:
-                arranged[key] = ledger.add_up(rows)
-            else:
-                arranged[key] = _arrange(table, extract, cells, stated, options, logs[key])
-                if table.ages and not options.get("layout"):
-                    last_looks.axes(
-                        arranged[key].periods, arranged[key].amounts[0], table.sheet.transposed, logs[key]
-                    )
-            exposures[key] = _exposure(cells, arranged[key], options, logs[key])
-            limits.check_cells(size := size + arranged[key].amounts.size)
+    arranged, exposures, unseen = _arrange_all(table, extract, groups, stated, options, log, logs)
     finished: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {key: [] for key in groups}
     for k, (role, measure) in enumerate(zip(wanted, stated, strict=True)):
-        tables = {key: one.amounts[k] for key, one in arranged.items()}
-        if ledger is not None:
-            forms = dict.fromkeys(groups, False)
-        else:
+        tables, forms = {key: one.amounts[k] for key, one in arranged.items()}, dict.fromkeys(groups, False)
+        if not extract.listing:
             forms = measures.forms(measure, tables, paid_forms, len(stated) > 1, log, logs)
             paid_forms |= forms if role == "paid" else {}
-            money = loss_ratios.in_money(
-                list(tables.values()),
-                list(exposures.values()),
-                any(forms.values()),
-                labels[k],
-                table.headings,
-                extract.in_percent,
-                options,
-                log,
-            )
+            written = loss_ratios.Written(labels[k], table.headings, extract.in_percent, any(forms.values()))
+            money = loss_ratios.in_money([*tables.values()], [*exposures.values()], written, options, log)
             tables = dict(zip(tables, money, strict=True))
         for key, one in arranged.items():
             with _naming(key):
-                unseen = None if ledger is None else ledger.unseen
-                finished[key].append(
-                    _finish(one, tables[key], k, forms[key], measure, unseen, options, logs[key])
-                )
+                both = _finish(one, tables[key], k, forms[key], measure, unseen, options, logs[key])
                 last_looks.titles(one.periods, table.titles, options, logs[key])
+            finished[key].append(both)
     if len(dates := {one.periods.describe_valuation() for one in arranged.values()}) > 1:
         log.doubt(f"The triangles have different valuation dates: {some(sorted(dates))}.")
     found = {}
@@ -159,6 +126,37 @@ def _key_text(label: Any) -> str:
     return unicodedata.normalize("NFC", str(int(label) if whole else label).strip())
 
 
+def _arrange_all(
+    table: Table,
+    extract: Extract,
+    groups: dict[str, np.ndarray],
+    stated: list[Measure],
+    options: ReadOptions,
+    log: Log,
+    logs: dict[str, Log],
+) -> tuple[dict[str, Arranged], dict[str, np.ndarray | None], np.ndarray]:
+    """Each key's amounts and exposure, and the valuations that a loss run skips."""
+    ledger, arranged, exposures, size = None, {}, {}, 0
+    if extract.listing:
+        keys = np.empty(len(extract.cells.rows), dtype=int)
+        for number, rows in enumerate(groups.values()):
+            keys[rows] = number
+        ledger = transactions.ledger(extract.cells, extract.claims, keys, stated, options, log)
+        limits.check_cells(len(groups) * ledger.periods.ends.size)
+    for key, rows in groups.items():
+        with _naming(key):
+            needed = extract.keys and (ledger is None or extract.cells.exposure is not None)
+            cells = extract.cells.take(rows) if needed else extract.cells
+            one = (
+                ledger.add_up(rows) if ledger else _arrange(table, extract, cells, stated, options, logs[key])
+            )
+            if table.ages and not options.get("layout"):
+                last_looks.axes(one.periods, one.amounts[0], table.sheet.transposed, logs[key])
+            arranged[key], exposures[key] = one, _exposure(cells, one, options, logs[key])
+            limits.check_cells(size := size + one.amounts.size)
+    return arranged, exposures, ledger.unseen if ledger else np.empty(0)
+
+
 def _arrange(
     table: Table,
     extract: Extract,
@@ -200,7 +198,7 @@ def _finish(
     k: int,
     cumulative: bool,
     measure: Measure,
-    unseen: np.ndarray | None,
+    unseen: np.ndarray,
     options: ReadOptions,
     log: Log,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -209,7 +207,7 @@ def _finish(
     if balance and options.get("missing") == "zero":
         table = np.where(np.isnan(table) & (periods.steps <= 0), 0.0, table)
     both = parts.both_forms(periods, table, cumulative, options, log)
-    if unseen is not None and unseen.size:
+    if unseen.size:
         both, cumulative = (
             amounts.both_forms(np.where(np.isin(periods.ends, unseen), np.nan, both[0]), True),
             True,

@@ -12,6 +12,7 @@ import numpy as np
 from pystanres.data.building import ages
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
+from pystanres.data.building.labels import any_period
 from pystanres.data.reading import files, finding
 from pystanres.data.reading.found_table import WAY_OUT, Table
 from pystanres.data.reading.headings import kind, listing, matching, means, says
@@ -32,6 +33,10 @@ def candidates(
     """The tables that could hold the amounts called ``names``; the one numbered by ``table``, if given."""
     sheets = files.sheets(source, options, log)
     tables = [table for sheet in sheets for table in finding.tables(sheet, options)]
+    if not tables and options.get("transactions"):  # A loss run may have a column for each valuation.
+        tables = [
+            table for sheet in sheets for table in finding.tables(sheet, options | {"transactions": False})
+        ]
     tables = tables or [table for sheet in sheets for table in finding.bare_grid(sheet, options)]
     if not tables:
         raise DataError(_nothing_found(sheets))
@@ -46,55 +51,51 @@ def candidates(
 
 def _by_field(table: Table, names: Sequence[Any], by: Sequence[Any], options: ReadOptions) -> list[Table]:
     """One table for each entry of a column that says which amount a row holds, such as "Paid" or "Incurred"."""
-    asked = [name for name in names if name is not None]
-    if not table.ages and any(map(kind, table.headings)) and not asked:
+    asked, summed = [name for name in names if name is not None], options.get("transactions")
+    if (column := _field_column(table, asked, by)) is None:
         return [table]
-    keys = [k for name in by for k in table.named(name)]
-    for k in (k for k in table.columns if k not in keys and k not in table.ages):
-        texts = sorted({x.strip() for x in table.sample(k) if isinstance(x, str) and not looks_numeric(x)})
-        texts = [text for text in texts if text != str(table.sheet.cells[table.header, k]).strip()]
+    fields = table.filled_down(table.body, column, np.full(len(table.body), not summed))
+    entries = np.array([str(label).strip() for label in fields.labels])
+    rows = {text: table.body[(entries == text)[fields.codes]] for text in dict.fromkeys(entries.tolist())}
+    kinds = [kind(text) for text in rows]
+    if any(map(table.named, asked)) or (summed and len(names) == 1 and not asked):
+        if summed and len(set(kinds) - {None}) > 1:
+            table.log.doubt(f"Rows of {listing(list(rows))} were added together; value= picks one of these.")
+        return [table]
+    if summed and (
+        lost := [x for x in rows if not matching(asked, x) and (not kind(x) or kinds.count(kind(x)) > 1)]
+    ):
+        table.log.doubt(f"Rows of {some([quoted(text) for text in lost])} were left out.")
+    others = [k for k in table.columns if k != column]
+    own = {
+        text: replace(table, body=body, columns=others, titles=[*table.titles, text])
+        for text, body in rows.items()
+        if kind(text) or (text and not means(text, "total"))
+    }
+    given = options.get("exposure")
+    premiums = [text for text in own if means(text, "exposure") and not matching(asked, text)]
+    chosen = (
+        premiums if given is None else [x for x in own if isinstance(given, str) and matching([x], given)]
+    )
+    if not table.ages and len(chosen) == 1:
+        own = {text: replace(one, premiums=own[chosen[0]]) for text, one in own.items()}
+    return [one for text, one in own.items() if text not in premiums] or [table]
+
+
+def _field_column(table: Table, asked: Sequence[Any], by: Sequence[Any]) -> int | None:
+    """A column whose entries name several kinds of amount, or one that is ``asked`` for."""
+    if not table.ages and any(map(kind, table.headings)) and not asked:
+        return None
+    taken = {*table.ages, *(k for name in by for k in table.named(name))}
+    for k in (k for k in table.columns if k not in taken):
+        cells = [cell for cell in table.sample(k) if isinstance(cell, str) and not looks_numeric(cell)]
+        texts = list({cell.strip() for cell in cells})
         kinds = {kind(text) or means(text, "exposure") or means(text, "count") for text in texts} - {False}
-        named = any(matching(texts, name) for name in asked)
-        if len(texts) > _MOST_FIELDS or not (named or len(kinds) > 1) or any(map(ages.is_later, texts)):
-            continue
-        if any(map(table.named, asked)) or (options.get("transactions") and len(names) == 1 and not asked):
-            if options.get("transactions") and len(kinds - {True}) > 1:
-                table.log.doubt(
-                    f"Rows of {listing(texts)} were added together; value= with one of these picks it."
-                )
-            continue
-        fields = table.filled_down(table.body, k, np.ones(len(table.body), dtype=bool))
-        entries = np.array([str(label).strip() for label in fields.labels])
-        own = {
-            text: replace(
-                table,
-                body=table.body[(entries == text)[fields.codes]],
-                columns=[column for column in table.columns if column != k],
-                titles=[*table.titles, text],
-            )
-            for text in dict.fromkeys(entries.tolist())
-            if text and not means(text, "total") or kind(text)
-        }
-        if table.ages and sum(len(one.body) > 1 for text, one in own.items() if kind(text) or named) < 1:
-            continue  # These are rows of totals or the like.
-        given = options.get("exposure")
-        premiums = [
-            own[text]
-            for text in own
-            if (
-                means(text, "exposure")
-                if given is None
-                else isinstance(given, str) and matching([text], given)
-            )
-        ]
-        if not table.ages and len(premiums) == 1:
-            own = {text: replace(one, premiums=premiums[0]) for text, one in own.items()}
-        if options.get("transactions") and (
-            others := [text for text in own if not kind(text) and not matching(asked, text)]
-        ):
-            table.log.doubt(f"Rows of {listing(others)} were left out.")
-        return [one for text, one in own.items() if not means(text, "exposure") or matching(asked, text)]
-    return [table]
+        named = len(kinds) > 1 or any(matching(texts, name) for name in asked)
+        # Rows of totals have such names too, but those stand among the origins.
+        if named and len(texts) <= _MOST_FIELDS and not any(map(any_period, table.sample(k))):
+            return k
+    return None
 
 
 def _without_ratios(tables: list[Table], log: Log) -> list[Table]:

@@ -38,14 +38,18 @@ class _Section:
 def tables(sheet: Sheet, options: ReadOptions) -> list[Table]:
     """Every wide table on the sheet, or the one long table."""
     layout = options.get("layout")
-    long_only = layout == "long" or any(map(options.get, ("transactions", "development", "claim")))
+    long_only = layout == "long" or bool(options.get("development"))
     titles: list[int] = []
     for row, cells in enumerate(sheet.cells[:_ROWS_ABOVE_A_TABLE]):
-        if not long_only and (blocks := header_rows.wide(sheet, row)):
+        if not (long_only or options.get("transactions")) and (blocks := header_rows.wide(sheet, row)):
             found = _wide_tables(sheet, _sections(sheet, row, blocks, titles))
             return found if sheet.transposed else [one for table in found for one in _upright(table, options)]
         table = header_rows.long(sheet, row, options) if layout in (None, "long") else None
-        if table and (long_only or not (header_rows.ages_follow(sheet, table.header) or _is_summary(table))):
+        if table and (
+            long_only
+            or options.get("transactions")
+            or not (header_rows.ages_follow(sheet, table.header) or _is_summary(table))
+        ):
             return _long_tables(replace(table, titles=[sheet.text(k) for k in titles]), options)
         if not all(map(blank, cells)):
             titles.append(row)

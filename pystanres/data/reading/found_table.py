@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pystanres.data.building.decisions import Log, quoted
 from pystanres.data.building.keywords import ReadOptions
@@ -107,6 +108,14 @@ class Table:
     def in_percent(self, rows: np.ndarray, columns: Sequence[int]) -> bool:
         """Whether the amounts in these rows and columns are written as percentages."""
         return numbers.in_percent(self.sheet.cells[np.ix_(rows, np.array(columns))].ravel())
+
+    def codes(self, rows: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+        """A number for each distinct combination of these columns."""
+        codes = np.zeros(len(rows), dtype=int)
+        for k in columns:
+            own, distinct = pd.factorize(self.sheet.cells[rows, k])
+            codes = pd.factorize(codes * len(distinct) + own)[0]
+        return codes
 
     def axis(self, rows: np.ndarray, columns: Sequence[int]) -> Coded:
         """The period of each row, from one column or from a year and its part."""

@@ -132,7 +132,7 @@ def counts_up(cells: Sequence[Any]) -> bool:
     return len(run) == len(cells) and len(gaps) == 1 and _is_regular(run)
 
 
-def _is_filled(cells: Sequence[Any]) -> bool:
+def _is_filled(cells: Any) -> bool:
     return sum(not blank(cell) for cell in cells) > 1
 
 

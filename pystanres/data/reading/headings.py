@@ -38,8 +38,12 @@ _MEANINGS = {
     ),
     "valuation": _VALUATION,
     "booking": _BOOKING,
-    "claim": r"claim|(?:claim|clm|loss|file) ?(?:no|nr|num|nbr|number|ref|reference|id|key)|schaden ?(?:nr|nummer)",
+    "claim": (
+        r"claim|(?:claim|clm|loss|file) ?(?:(?:no|nr|num|nbr|number|ref|reference|id|key) ?){1,2}"
+        r"|schaden ?(?:nr|nummer)"
+    ),
     "period": _UNIT,
+    "date": r"date (?:of )?\w+|\w+ (?:date|dt)",
     "part": r".*(?:half|semester|quarter|qtr|month).*",
     "exposure": (
         r"(?!.*\b(?:ratio|year|period|date)\b).*(?:\b(?:prem|premiums?|exposures?|primes?|pramien?|primas?"
@@ -69,12 +73,13 @@ _MEANINGS = {
     "amount": r".*(?:paid|payment|incur|reported|loss|amount|value|claims|cumul|increment|cost).*",
     "count": r".*\b(?:counts?|number|no|id|code|severity|severities|rate|ratio)\b.*",
 }
+_HAS_WORDS = re.compile(r"[^\d ./:-]").search
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
 
 
 def means(name: Any, meaning: str) -> bool:
     """Whether a heading or label has this meaning."""
-    return isinstance(name, str) and _means(name[:200], meaning)
+    return isinstance(name, str) and bool(_HAS_WORDS(name)) and _means(name[:200], meaning)
 
 
 @functools.lru_cache(maxsize=8192)
@@ -86,7 +91,7 @@ def _means(name: str, meaning: str) -> bool:
 
 def kind(name: Any) -> str | None:
     """The amounts that a heading or title names: "paid", "incurred" or "case"; None for none or several."""
-    if not isinstance(name, str) or means(name, "origin") or means(name, "development"):
+    if not isinstance(name, str) or any(means(name, other) for other in ("origin", "development", "date")):
         return None
     paid, incurred, case = (means(name, one) for one in ("paid", "incurred", "case"))
     if case and (

@@ -75,17 +75,8 @@ def extract(
         form.words(headings[origin[-1]]),
     )
     by_key = [sheet.coded(rows, k) for k in keys]
-    measures, claims = [str(headings[k]) for k in values], _codes(table, rows, claim) if claim else None
+    measures, claims = [str(headings[k]) for k in values], table.codes(rows, claim) if claim else None
     return Extract(cells, by_key, measures, others, table.in_percent(rows, values), listed_rows, claims)
-
-
-def _codes(table: Table, rows: np.ndarray, columns: Sequence[int]) -> np.ndarray:
-    """A number for each distinct combination of these columns."""
-    codes = np.zeros(len(rows), dtype=int)
-    for k in columns:
-        own, distinct = pd.factorize(table.sheet.cells[rows, k])
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    return codes
 
 
 def _claim_columns(
@@ -106,7 +97,7 @@ def _claim_columns(
         return named if asked else [], asked
 
     def distinct(columns: list[int]) -> float:
-        return (_codes(table, rows, columns).max() + 1) / len(rows)
+        return (table.codes(rows, columns).max() + 1) / len(rows)
 
     if not asked:
         # A loss run shows each claim at several valuations, and several claims in a period.
@@ -133,7 +124,7 @@ def _lent_exposure(
     log: Log,
 ) -> np.ndarray | None:
     """Each row's exposure, from the rows of premium that have the same keys and origin."""
-    codes = _codes(table, np.concatenate([premiums.body, rows]), labelling)
+    codes = table.codes(np.concatenate([premiums.body, rows]), labelling)
     amounts = pd.Series(table.amounts(premiums.body, [value], options, log)[0][:, 0])
     grouped = amounts.groupby(codes[: len(amounts)])
     if grouped.nunique().max() > 1:
@@ -162,6 +153,10 @@ def _axis_columns(table: Table, axis: str, taken: list[int], options: ReadOption
     if axis == "origin":
         generic = [k for k in free if means(headings[k], "period")]
         found += [k for k in generic if not found or means(headings[k], "part")]
+    if len(found) > 1:  # The date of the extract is the same in every row.
+        found = [
+            k for k in found if len(set(table.sample(k))) > 1 or not means(headings[k], "valuation")
+        ] or found
     if len(found) == 1:
         return found
     months = {k: length for k in found if (length := _months_named(table, k))}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,27 +16,31 @@ from pystanres.errors import DataError
 _FRACTION, _PERCENT = 2.5, (5, 400)
 
 
+class Written(NamedTuple):
+    """How a file shows some amounts."""
+
+    labels: Sequence[str]
+    headings: Sequence[object]
+    percent_signs: bool
+    cumulative: bool
+
+
 def in_money(
     tables: list[np.ndarray],
     exposures: list[np.ndarray | None],
-    cumulative: bool,
-    labels: Sequence[str],
-    headings: Sequence[object],
-    in_percent: bool,
+    written: Written,
     options: ReadOptions,
     log: Log,
 ) -> list[np.ndarray]:
-    """Each key's amounts, times its premium if they are loss ratios. ``in_percent``: the cells have a % sign."""
+    """Each key's amounts, times its premium if they are loss ratios."""
+    labels, headings, in_percent, cumulative = written
     given = options.get("amounts_as")
     label = next((text for text in labels if means(text, "loss ratios")), None)
     premiums = [premium for premium in exposures if premium is not None]
     if given == "money" or not (given or in_percent or label or premiums):
         return tables
-    level = _usual(
-        np.concatenate(
-            [np.abs(np.nan_to_num(t if cumulative else np.nancumsum(t, axis=1))).max(axis=1) for t in tables]
-        )
-    )
+    totals = (np.nan_to_num(table) if cumulative else np.nancumsum(table, axis=1) for table in tables)
+    level = _usual(np.concatenate([np.abs(total).max(axis=1) for total in totals]))
     as_money = level / _usual(np.concatenate(premiums)) if premiums else 0.0
     if not (given or in_percent or label):
         if 0 < as_money < 0.05 and level < _PERCENT[1] and any("prem" in str(x).lower() for x in headings):
@@ -61,7 +65,7 @@ def in_money(
         )
     percent = in_percent or given == "percent" or (not given and level > _PERCENT[0])
     text = f"The amounts were read as loss ratios{' in percent' * percent} and multiplied by the exposure"
-    if given or in_percent or not 0.2 < as_money < 2 or not re.search(r"\band\b|&|,", label or ""):
+    if given or in_percent or not 0.2 < as_money < 2:
         log.note(f"{text}.")
     else:
         log.doubt(f'{text}, because of {quoted(label)}. If they are money, pass amounts_as="money".')

@@ -26,11 +26,11 @@ class History(NamedTuple):
     @classmethod
     def of(cls, claims: np.ndarray | None, places: np.ndarray, times: np.ndarray) -> History | None:
         """None unless claims recur. ``places`` code each row's origin and key."""
-        if claims is None or claims.max() + 1 == len(claims):
+        if claims is None or len(distinct := pd.unique(claims)) == len(claims):
             return None
         within = pd.factorize(claims * (places.max() + 1) + places)[0]
         # A few claims may be moved to another origin or key. If many are, the numbers restart in each.
-        claims = within if within.max() + 1 > 1.2 * (claims.max() + 1) else claims
+        claims = within if within.max() + 1 > 1.2 * len(distinct) else claims
         moves = np.sign(np.diff(times))[np.diff(claims) == 0]
         order = np.lexsort((np.arange(len(times)) * (-1 if moves.sum() < 0 else 1), times, claims))
         return cls(order, claims[order], times[order])
@@ -72,7 +72,7 @@ def are_running(
     """
     found: list[bool] = []
     for k, measure in enumerate(measures):
-        name, shape = quoted(measure.name), None
+        what, shape = f"amounts in {quoted(measure.name)}" if measure.name else "amounts", None
         if measure.kind == "case":
             shape = not form.has_both_signs(amounts[:, k])
         elif history is not None:
@@ -82,7 +82,7 @@ def are_running(
         if (running := measure.cumulative) is not None:
             if shape == (not running):
                 log.doubt(
-                    f"The amounts in {name} were read as {_word(running)}, but they look like "
+                    f"The {what} were read as {_word(running)}, but they look like "
                     f"{_word(not running)}. If they are, pass cumulative={not running}."
                 )
         elif measure.kind == "case":
@@ -91,17 +91,17 @@ def are_running(
             running = True  # Incurred amounts may fall, so they follow paid.
         elif shape is None and dates == "valuation" and not found:
             raise DataError(
-                f"Cannot tell whether {name} holds each claim's running total or its movement since the last "
+                f"Cannot tell whether the {what} are each claim's running total or its movement since the last "
                 "valuation. Pass cumulative=True for running totals, or cumulative=False."
             )
         else:
             running = bool(shape) and dates != "booking"
             if (shape is None and not dates) or (shape and dates != "valuation"):
                 log.doubt(
-                    f"The amounts in {name} were read as {_word(running)}, but could be {_word(not running)}. "
+                    f"The {what} were read as {_word(running)}, but could be {_word(not running)}. "
                     "Pass cumulative=True for running totals, or cumulative=False."
                 )
-        log.note(f"The amounts in {name} were read as {_word(running)}.")
+        log.note(f"The {what} were read as {_word(running)}.")
         found.append(running)
     return found
 
@@ -153,16 +153,14 @@ def standing_until(
         return until
     if (twice := np.flatnonzero((np.diff(history.claims) == 0) & (np.diff(history.times) == 0))).size:
         log.doubt(
-            f"{twice.size:,} rows repeat a claim at one valuation, and were added to it. If a claim has parts that "
-            "close one by one, give claim= the columns that tell them apart."
+            f"Some claims come twice at one valuation ({twice.size:,} rows), and were added up. If a claim has "
+            "parts that close one by one, give claim= the columns that tell them apart."
         )
     gone = given & (following < 0) & (next_valuation < _NEVER)
     # If claims often skip a valuation, only those that moved are listed, and an absent one may be open.
     complete = np.mean((following >= 0) & (until > next_valuation)) < 0.05
     if gone.any() and not balance:
-        log.note(
-            f"{gone.sum():,} claims leave the listing, and keep their last amounts in {quoted(measure.name)}."
-        )
+        log.note(f"{gone.sum():,} claims leave the listing, and keep their last amounts.")
     elif balance and (left := np.nansum(amounts[gone])):
         log.doubt(
             f"Claims leave the listing with case reserves of {left:,.0f}. They were taken to be "

@@ -78,6 +78,8 @@ def ledger(
     log: Log,
 ) -> Ledger:
     """Date every row. A past cell without any is zero. ``claims`` and ``keys`` code each row's claim and key."""
+    if not len(cells.rows):
+        raise DataError("The table holds no amounts.")
     origin_months = GRAINS[options.get("origin_grain") or options.get("development_grain") or "year"]
     months = GRAINS.get(options.get("development_grain") or "", origin_months)
     if months > origin_months:
@@ -119,20 +121,22 @@ def ledger(
     if any(running) and not snapshots and claims is None:
         raise DataError(
             "Running totals and case reserves are cumulative, and cannot be added up unless claim= names the "
-            "column that tells the claims apart. Otherwise name a column of movements with value=."
+            "column that tells the claims apart. If they are movements after all, pass cumulative=False."
         )
     if snapshots and not by_age:
         ends = _ends(cells, starts, origin_months, options, log)
-    if (early := np.flatnonzero(ends <= began)).size:
+    if (early := np.flatnonzero((ends <= began) & (cells.nonzero | (not snapshots)))).size:
         raise DataError(
             f"The transaction in row {cells.rows[early[0]]} is dated before its origin "
             f"({cells.describe(early[0])}). Correct the dates, or check date_order=."
         )
     if snapshots and options.get("valuation") is None:
-        valuation = int(ends.max())
+        valuation = int(
+            ends[cells.nonzero | (not by_age)].max(initial=ends.min())
+        )  # Later ages may be padded.
     else:
         valuation = _valuation(booked, months, year_start, options, log)
-    kept = ends <= valuation
+    kept = (ends <= valuation) & (ends > began)
     if not kept.any():
         raise DataError(f"There are no transactions up to {last_day(valuation)}.")
     first, last = int(starts[kept].min()), int(starts[began < valuation].max())
@@ -146,8 +150,8 @@ def ledger(
         f"{kept.sum():,} {what} were added up to {GRAIN_WORDS[origin_months]} origins and "
         f"{GRAIN_WORDS[months]} ages; a past cell without any is zero."
     )
-    if not kept.all():
-        log.note(f"{(~kept).sum():,} {what} after {last_day(valuation)} were left out.")
+    if (ends > valuation).any():
+        log.note(f"{(ends > valuation).sum():,} {what} after {last_day(valuation)} were left out.")
     if last + origin_months < valuation:
         log.doubt(f"No origin after {periods.origins[-1]} has a transaction, so none gets a reserve.")
     if not any(running) and (empty := np.flatnonzero(kept & ~cells.known)).size:

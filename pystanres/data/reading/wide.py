@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,22 @@ def extract(table: Table, by: Sequence[Any], options: ReadOptions, log: Log) -> 
     sheet, headings = table.sheet, table.headings
     limits.check_periods(len(table.ages), "development")
     keys, body = [table.find(name) for name in by], table.body
-    origins = _origin_columns(table, body, keys, options)
+    claim = [table.find(name) for name in listed(options.get("claim"))]
+    claim = claim or [k for k in table.columns if k not in keys and means(headings[k], "claim")][:1]
+    origins = _origin_columns(table, body, keys + claim, options)
     rows = _data_rows(table, body, origins, options, log)
     origin = table.axis(rows, origins)
     amounts, dashes = table.amounts(rows, table.ages, options, log)
-    exposure_column = table.exposure_column([*origins, *keys], options, log)
+    # In a loss run each row is a claim, and an origin has several.
+    crowded = (
+        table.codes(rows, keys + origins).max() + 1 < len(rows)
+        or len({stamp.day for x in origin.labels if (stamp := any_period(x))}) > 4
+    )
+    if not (listing := bool(options.get("transactions") or options.get("claim") or (claim and crowded))):
+        claim = []
+    exposure_column = None
+    if not listing or options.get("exposure") is not None:
+        exposure_column = table.exposure_column([*origins, *keys], options, log)
     exposure = table.exposure(rows, exposure_column, origin, options, log)
     if exposure is None and table.premiums and options.get("exposure") is None:
         lent = extract(table.premiums, [], options, Log()).cells
@@ -38,7 +50,7 @@ def extract(table: Table, by: Sequence[Any], options: ReadOptions, log: Log) -> 
             by_origin = dict(zip(map(lent.origin.label, range(len(lent.rows))), lent.exposure, strict=True))
             exposure = np.array([by_origin[label] for label in origin.labels])[origin.codes]
             log.note(f"The exposure was read from the table {quoted(table.premiums.title)}.")
-    used = {*origins, *keys, *table.ages, exposure_column}
+    used = {*origins, *keys, *claim, *table.ages, exposure_column}
     others = [k for k in table.columns if k not in used]
     _account_for(table, rows, origins, others, amounts, options, log)
     across = "down the side and origins across" if sheet.transposed else "across the columns"
@@ -59,7 +71,14 @@ def extract(table: Table, by: Sequence[Any], options: ReadOptions, log: Log) -> 
     )
     everywhere = np.ones(len(rows), dtype=bool)
     by_key = [table.filled_down(rows, k, everywhere).take(each) for k in keys]
-    return Extract(cells, by_key, [""], others, table.in_percent(rows, table.ages))
+    if not listing:
+        return Extract(cells, by_key, [""], others, table.in_percent(rows, table.ages))
+    given = np.flatnonzero(cells.known)
+    claims = (table.codes(rows, claim) if claim else np.arange(len(rows)))[each[given]]
+    cells = replace(
+        cells.take(given), heading=cells.heading if age(headings[table.ages[0]]) is not None else "valuation"
+    )
+    return Extract(cells, [key.take(given) for key in by_key], [""], others, False, True, claims)
 
 
 def _spanning_heading(table: Table) -> str:
