@@ -145,13 +145,14 @@ def comparison(
     style.points(ax, means, "Mean", style.INK, "o", horizontal=True)
     if realised is not None:
         ax.axvline(realised, color=style.ORANGE, ls=":", label=f"Realised {style.money(realised)}")
-    style.list_axes(ax, list(fits))
-    bases = {part.basis for part in parts.values()}
-    unit = one_unit(parts) or "Amount"
-    note = (
-        bases.pop() if len(bases) == 1 else " ".join(f"{name}: {part.basis}" for name, part in parts.items())
+    style.list_axes(
+        ax, [f"{name} (IBNR)" if part.kind == "incurred" else name for name, part in parts.items()]
     )
-    style.label(ax, "Reserve by model", note, unit)
+    bases: dict[str, list[str]] = {}
+    for name, part in parts.items():
+        bases.setdefault(part.basis, []).append(str(name))
+    notes = [f"{', '.join(names)}: {basis}" if len(bases) > 1 else basis for basis, names in bases.items()]
+    style.label(ax, "Reserve by model", " ".join(notes), one_unit(parts) or "Amount")
     style.legend(ax)
     return ax
 

@@ -25,7 +25,6 @@ from pystanres.risk.groups import segment_names
 from pystanres.risk.monte_carlo import amount_format
 
 RANGE = (0.05, 0.95)
-_FANS = 6
 # A segment needs a look where its booked figure, or what happened, lies outside these percentiles.
 _USUAL_BOOKED = (0.25, 0.95)
 _USUAL_OUTCOME = (2.5, 97.5)
@@ -82,7 +81,7 @@ def chapter(
     blocks: list[Block] = [Text(f"Model {method['model']}. " * bool(fits) + forecast.basis)]
     blocks += [Text(text, caution=True) for text in dict.fromkeys([*found, *doubts])]
     blocks.append(Table.of("Exhibit by origin", table, money=size_of(forecast.predictive), sheet="By origin"))
-    blocks += [*judgement(forecast), *development(forecast), *movement(change)]
+    blocks += [*judgement(forecast), *development(forecast, fans=3), *movement(change)]
     for book in forecast._books.values():
         blocks += workings.data(book, folded=True)
     blocks += map(Text, dict.fromkeys(note for fit in fits.values() for note in fit.notes))
@@ -210,8 +209,8 @@ def moving(steps: pd.DataFrame) -> pd.DataFrame:
     return steps.loc[:, ~still]
 
 
-def development(forecast: Any) -> Iterator[Block]:
-    """The usual methods beside the selected ultimates, and the fans."""
+def development(forecast: Any, fans: int) -> Iterator[Block]:
+    """The usual methods beside the selected ultimates, and the fans of so many origins."""
     predictive = forecast.predictive
     for name, book in forecast._books.items():
         table = usual_methods(book)
@@ -222,6 +221,6 @@ def development(forecast: Any) -> Iterator[Block]:
             yield Table.of(
                 "Ultimates by the usual methods", table, note, money=size_of(predictive), sheet="Methods"
             )
-        if rows := open_rows(predictive, name, _FANS):
+        if rows := open_rows(predictive, name, fans):
             draw = partial(plots.fans, forecast, [table.index[row] for row in rows])
             yield Picture("Development by origin", draw, fans_size(len(rows)), panels=True)

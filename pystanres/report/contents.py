@@ -93,7 +93,7 @@ def _single(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
     moved = list(chapters.movement(change))
     if moved:
         moved.insert(0, Picture("From opening to closing reserve", partial(plots.waterfall, change), (9, 3)))
-    reserves = [*valuation.ranges(), *chapters.development(forecast)]
+    reserves = [*valuation.ranges(), *chapters.development(forecast, fans=6)]
     if has_timing(predictive):
         reserves.insert(1, Picture("Reserve by origin", partial(plots.reserves, forecast, "origin")))
     data = next(iter(forecast._books.values()), forecast.data)

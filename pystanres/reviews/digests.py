@@ -41,12 +41,18 @@ class Opening:
 
 
 def digest(
-    key: str, segment: Segment, fits: Sequence[Fit], terms: Terms, opening: Opening | None, has_previous: bool
+    key: str,
+    segment: Segment,
+    fits: Sequence[Fit],
+    terms: Terms,
+    opening: Opening | None,
+    has_previous: bool,
+    cores: int,
 ) -> bytes:
     """Work out a segment's chapter and draws, as the contents of the file that `Digest` reads."""
     with collected_warnings() as met:
         if len(fits) == 1:
-            fits = [measure_judgements(fits[0], cores=1)]
+            fits = [measure_judgements(fits[0], cores=cores)]
         modelled = segment.modelled(fits)
         forecast = segment.selected(modelled)
         view = Valuation(forecast, terms).view

@@ -17,6 +17,7 @@ import pandas as pd
 
 from pystanres.batch.jobs import Job, run_jobs
 from pystanres.batch.runs import file_stem
+from pystanres.engines.interface import available_cores
 from pystanres.engines.progress import progress_bar, someone_is_watching
 from pystanres.errors import DataError, FitWarning
 from pystanres.forecast import Forecast, total_of
@@ -89,29 +90,23 @@ class Review:
             earlier = previous.fit([name for name in stale if name in previous])
             failures |= {name: f"In the previous review: {why}" for name, why in earlier.items()}
 
+        # Starting a pool costs as much as two segments do, so these take the cores for their own refits.
+        alone = len(stale) <= 2 and work["executor"] is None
+        workers, cores = (1, work["workers"] or available_cores()) if alone else (work["workers"], 1)
+
         def jobs() -> Iterator[Job]:
             for name in [name for name in stale if name not in failures]:
                 try:
-                    opening = (
-                        Opening(previous[name], previous.curve) if previous and name in previous else None
-                    )
-                    yield (
-                        name,
-                        (
-                            keys[name],
-                            plan.segments[name],
-                            store.fits(name),
-                            plan.terms,
-                            opening,
-                            bool(previous),
-                        ),
-                    )
+                    opening = None
+                    if previous and name in previous:
+                        opening = Opening(previous[name], previous.curve)
+                    given = (keys[name], plan.segments[name], store.fits(name), plan.terms)
                 except (ValueError, OSError) as error:
                     failures[name] = str(error)
+                else:
+                    yield name, (*given, opening, bool(previous), cores)
 
         show = someone_is_watching() if work["progress"] is None else work["progress"]
-        # Starting a pool costs as much as two segments do.
-        workers = 1 if len(stale) <= 2 and work["executor"] is None else work["workers"]
         with progress_bar(len(stale), "Valuing", show=show) as bar:
             for name, outcome in run_jobs(digest, jobs(), executor=work["executor"], workers=workers):
                 if isinstance(outcome, BaseException):

@@ -100,6 +100,38 @@ def test_the_pp_plot_states_the_kolmogorov_smirnov_distance():
     assert f"KS distance {distance:.1f}" in plots.pp(percentiles).texts[0].get_text()
 
 
+def test_link_ratios_are_shown_with_the_excluded_in_brackets(raa):
+    ax = plots.link_ratios(raa.excluding(links=[(1982, 1)]))
+    texts = [text.get_text() for text in ax.texts]
+    assert texts[0] == "1.650" and "(40.4)" in texts and len(texts) == 45 + 1
+    # With that one out, 1985 has the highest first ratio.
+    assert ax.collections[0].get_array().reshape(10, 9)[:, 0].argmax() == 4
+    assert_readable(ax.figure)
+
+
+def test_a_waterfall_stacks_each_step_on_the_last():
+    steps = pd.Series({"opening": 100.0, "payments": -30, "nothing": 0, "experience": 5, "closing": 75})
+    bars = [(bar.get_y(), bar.get_height()) for bar in plots.waterfall(steps).patches]
+    assert bars == [(0, 100), (100, -30), (70, 5), (0, 75)]
+
+
+def test_a_fan_shows_the_incurred_amounts_of_a_pair(fit, raa):
+    incurred = psr.Triangle.from_wide(raa.cumulative() + 500, cumulative=True)
+    ax = plots.fan(psr.Forecast(fit, psr.PaidIncurred(raa, incurred)), 1988)
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert (lines["Paid"][2], lines["Incurred"][2]) == (13_112, 13_612)
+
+
+@pytest.mark.slow
+def test_classical_results_and_chainladders_stand_in_a_comparison(fit, raa):
+    chainladder = pytest.importorskip("chainladder")
+    theirs = chainladder.Chainladder().fit(raa.to_chainladder())
+    ax = plots.comparison({"ours": fit, "Mack": psr.classical.mack(raa, seed=1), "theirs": theirs})
+    means = next(line for line in ax.lines if line.get_label() == "Mean").get_xdata()
+    assert means[2] == pytest.approx(52_135, abs=1) and len(ax.patches) == 2 * 2
+    assert_readable(ax.figure)
+
+
 def test_dollar_signs_in_a_name_are_not_mathematics(raa):
     settings = dict(matplotlib.rcParams)
     assert_readable(plots.triangle(raa.with_name(r"US$ \frac{ and A$")).figure)
