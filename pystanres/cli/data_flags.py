@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ from typing import Any
 from pystanres import datasets
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.building.keywords import CHOICES
-from pystanres.errors import DataError
 
 Data = Triangle | PaidIncurred | dict[str, Triangle] | dict[str, PaidIncurred]
 
@@ -78,20 +76,15 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--grain", choices=CHOICES["origin_grain"], help="then add up to these longer periods")
 
 
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The reader's keywords that the flags give."""
+    return {name: value for name in ("cumulative", *_FLAGS) if (value := getattr(args, name)) is not None}
+
+
 def load_data(args: argparse.Namespace) -> Data:
     """The triangle, the paid and incurred pair, or the dict of either, that the arguments name."""
-    options = {name: value for name in ("cumulative", *_FLAGS) if (value := getattr(args, name)) is not None}
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            data = _read(args.data, options, args.each_table)
-            if args.grain:
-                data = _to_grain(data, args.grain, args.year_start)
-    except DataError as error:
-        raise DataError(with_flags(str(error))) from None
-    for warning in caught:
-        warnings.warn(with_flags(str(warning.message)), warning.category, stacklevel=2)
-    return data
+    data = _read(args.data, reading_options(args), args.each_table)
+    return _to_grain(data, args.grain, args.year_start) if args.grain else data
 
 
 def with_flags(message: str, more: Iterable[str] = ()) -> str:
@@ -118,16 +111,14 @@ def _read(source: str, options: dict[str, Any], each_table: bool) -> Data:
         raise FileNotFoundError(
             f"There is no file {source!r}, and no such dataset: choose from {', '.join(datasets.names())}."
         )
-    from pystanres.data import reading
+    from pystanres.data.reading.readers import read_for_command
 
     pair = options.keys() & {"paid", "incurred", "case"}
     if pair and ("value" in options or len(pair) > 2 or pair in ({"paid"}, {"incurred"})):
         raise ValueError(
             "Give --paid and --incurred together, --case with either of them, or --value for one triangle."
         )
-    if "by" in options or each_table:
-        return reading.read_triangles(source, **options)
-    return (reading.read_paid_incurred if pair else reading.read_triangle)(source, **options)
+    return read_for_command(source, each_table=each_table, **options)
 
 
 def _bundled(name: str, options: dict[str, Any]) -> Triangle:

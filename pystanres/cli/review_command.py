@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from pystanres.cli.data_flags import add_reading_arguments
+from pystanres.cli.data_flags import add_reading_arguments, reading_options
 from pystanres.cli.model_flags import print_json, records
 from pystanres.cli.report_command import add_export_arguments, check_outputs, export_review
 
@@ -90,16 +90,6 @@ def show_review(review: Any, args: argparse.Namespace) -> None:
             "skipped": review.skipped,
         }
     )
-
-
-def reading_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The reader's keywords that the flags give."""
-    parser = argparse.ArgumentParser()
-    add_reading_arguments(parser)
-    names = [
-        name for name in vars(parser.parse_args(["data"])) if name not in ("data", "each_table", "grain")
-    ]
-    return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
 def _init(args: argparse.Namespace) -> int:

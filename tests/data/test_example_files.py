@@ -1,3 +1,4 @@
+import argparse
 import warnings
 
 import numpy as np
@@ -6,6 +7,7 @@ from data_support import CLEAN, INPUTS
 
 import pystanres as psr
 from pystanres.cli import main
+from pystanres.cli.data_flags import add_reading_arguments, load_data
 
 pytestmark = pytest.mark.filterwarnings("error::pystanres.errors.DataWarning")
 
@@ -152,6 +154,18 @@ def test_flags_for_listings_ranges_ratios_and_case_reserves(words, shown, capsys
         warnings.simplefilter("always")
         assert main(["show", str(INPUTS / words[0]), *words[1:]]) == 0
     assert shown in capsys.readouterr().out
+
+
+def test_the_command_line_knows_incurred_amounts_and_pairs():
+    def load(*flags):
+        parser = argparse.ArgumentParser()
+        add_reading_arguments(parser)
+        return load_data(parser.parse_args([str(INPUTS / "two_sheets.xlsx"), "--cumulative", *flags]))
+
+    assert (load("--value", "paid").kind, load("--value", "incurred").kind) == ("paid", "incurred")
+    assert load().incurred.latest().sum() == 57_774
+    assert list(load("--each-table")) == ["paid", "incurred"]
+    assert psr.read_triangle(INPUTS / "two_sheets.xlsx", value="incurred", cumulative=True).kind == "paid"
 
 
 def test_show_splits_pairs_and_changes_grain(tmp_path, capsys):

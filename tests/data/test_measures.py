@@ -231,5 +231,7 @@ def test_segments_are_paired_by_what_their_names_share():
         psr.read_triangles(io.BytesIO(workbook(**sheets)), paid="paid", incurred="incurred")
     (alone,) = read_book(cells(incurred=INCURRED), cumulative=True).values()
     assert alone.kind == "incurred"
+    (counted,) = read_book(cells(reported_count=CASE, paid=AMOUNTS)).values()
+    assert counted.kind == "paid"
     (paid,) = read_book(cells(paid=AMOUNTS, incurred=INCURRED), value="paid").values()
     assert (paid, paid.kind) == (CLEAN, "paid")

@@ -71,12 +71,12 @@ def triangles(
             finished[key].append(both)
     if len(dates := {one.periods.describe_valuation() for one in arranged.values()}) > 1:
         log.doubt(f"The triangles have different valuation dates: {some(sorted(dates))}.")
-    found = {}
+    found, kinds = {}, ["incurred" if measure.kind == "incurred" else "paid" for measure in stated]
     for key, one in arranged.items():
         notes = log.notes + logs[key].notes
         found[key] = [
-            Triangle._new(one.periods, *both, exposures[key], key or file_name, notes)
-            for both in finished[key]
+            Triangle._new(one.periods, *both, exposures[key], key or file_name, notes, kind=kind)
+            for both, kind in zip(finished[key], kinds, strict=True)
         ]
     doubts = [f"{key}: {text}" if key else text for key in logs for text in logs[key].doubts]
     if by and len(doubts) > _MOST_DOUBTS:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Unpack, overload
+from typing import Any, Unpack, cast, overload
 
 from pystanres.data import amounts
 from pystanres.data.building import decisions, keywords
@@ -103,8 +103,7 @@ def read_paid_incurred(
     """
     names = _given(paid=paid, incurred=incurred, case=case)
     file = _File(source, {"paid": None, "incurred": None} | names, None, options)
-    wanted = file.roles(names)
-    return file.pairs({role: choosing.one(file.tables, role, wanted[role]) for role in wanted}, wanted)[""]
+    return file.one_pair(file.roles(names))[""]
 
 
 def read_book(
@@ -128,6 +127,24 @@ def read_book(
         singles = file.each_single(value or paid or incurred)
         return {key: one.as_incurred() if incurred else one for key, one in singles.items()}
     return file.each_pair(file.roles(names), lone_allowed=not names)
+
+
+def read_for_command(source: Any, *, each_table: bool, by: Any = None, **options: Any) -> Any:
+    """What the flags of a command ask for. If they name no amounts, a pair where one triangle cannot be told."""
+    names = _given(**{role: options.pop(role, None) for role in ("value", *_ROLES)})
+    file = _File(source, names or {"value": None}, by, cast(ReadOptions, options), marks_incurred=True)
+    many, value = bool(by) or each_table, names.get("value")
+    if names.keys() <= {"value"}:
+        try:
+            return (
+                file.each_single(value)
+                if many
+                else file.singles(choosing.one(file.tables, "value", value), value)[""]
+            )
+        except DataError:
+            if names or len(file.kinds()) < 2:
+                raise
+    return file.each_pair(file.roles(names)) if many else file.one_pair(file.roles(names))[""]
 
 
 def _given(**names: str | None) -> dict[str, Any]:
@@ -161,11 +178,8 @@ class _File:
 
     def singles(self, table: Table, value: Any, where: str = "") -> dict[str, Triangle]:
         """One table's triangle for each key."""
-        found = {key: one for key, (one,) in self._read(table, {"value": value}, where, {}).items()}
-        texts = [value, *table.labels] if value or table.ages else [*table.headings, *table.labels]
-        if self.marks_incurred and next(filter(None, map(kind, texts)), None) == "incurred":
-            return {key: one.as_incurred() for key, one in found.items()}
-        return found
+        found = self._read(table, {"value": value}, where, {})
+        return {key: one if self.marks_incurred else one._with(kind="paid") for key, (one,) in found.items()}
 
     def each_single(self, value: Any) -> dict[str, Triangle]:
         """A triangle for each key, or else for each table."""
@@ -206,12 +220,14 @@ class _File:
             for key, both in found.items()
         }
 
+    def one_pair(self, wanted: dict[str, Any]) -> dict[str, PaidIncurred]:
+        """A pair for each key, from the only tables that fit."""
+        return self.pairs({role: choosing.one(self.tables, role, wanted[role]) for role in wanted}, wanted)
+
     def each_pair(self, wanted: dict[str, Any], lone_allowed: bool = False) -> dict[str, Any]:
         """A pair for each key, or else for each segment. ``lone_allowed``: a segment may be one triangle."""
         if self.keys:
-            return self.pairs(
-                {role: choosing.one(self.tables, role, wanted[role]) for role in wanted}, wanted
-            )
+            return self.one_pair(wanted)
         segments = choosing.segments(self.tables, wanted, self.name)
         if not lone_allowed and (lone := [key for key, tables in segments.items() if len(tables) < 2]):
             raise DataError(f"These segments lack either paid or incurred amounts: {some(lone)}.")
