@@ -50,7 +50,7 @@ if __name__ == "__main__":
         "csr against prospicio",
         statistics.median(speed) / statistics.median(peer_speed),
         "times",
-        at_least=1.5,
+        at_least=3,
     )
     report("csr: divergences", sum(divergences), at_most=0)
     report("prospicio: divergences", sum(peer_divergences))

@@ -1,6 +1,7 @@
 """Which cumulative amounts Meyers' models fit, and how they leave an excluded link ratio out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,10 +32,21 @@ class CumulativeCells:
         """The cells that are not fitted, above one that is."""
         return ~self.fitted & (np.cumsum(self.fitted[::-1], axis=0)[::-1] > 0)
 
+    @cached_property
     def rough_steps(self) -> np.ndarray:
         """The steps of the variance, as the scatter of each age's link ratios suggests."""
         links = np.where(np.diff(self.stretch) == 0, np.diff(np.log(self.amounts)), np.nan)
         return np.append(np.ma.filled(np.ma.masked_invalid(links).var(axis=0), 0), 0) + 1e-4
+
+    @cached_property
+    def gamma_scale(self) -> float:
+        """Roughly the posterior standard deviation of gamma."""
+        logs = np.ma.masked_invalid(np.log(self.amounts))
+        to_come = np.cumsum(np.ma.filled(np.diff(logs, axis=1).mean(axis=0), 0)[::-1])[::-1]
+        variance = np.cumsum(self.rough_steps[::-1])[::-1]
+        spread_of_origins = logs.count(axis=0) ** 3 / 12
+        information = np.sum(to_come**2 * (spread_of_origins / variance)[:-1]) / 3
+        return float((information + (2 * len(logs)) ** 2) ** -0.5)
 
 
 def cumulative_cells(

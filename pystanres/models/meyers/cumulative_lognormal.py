@@ -102,7 +102,7 @@ class MeyersModel(StanModel):
             return None
         if alpha.mean or beta.mean or any(cells.stretch.any() for cells in by_prefix.values()):
             return None
-        scale = _gamma_scale(by_prefix[""])
+        scale = by_prefix[""].gamma_scale
         stan_data: dict[str, Any] = problem.stan_data | {
             "n_unknown": len(problem.unknown),
             "unknown_cell": _numbers(by_prefix[""].triangle.incremental().isna().to_numpy()),
@@ -173,11 +173,11 @@ class MeyersModel(StanModel):
         """A starting point for all but the effects."""
         jitter = rng.lognormal(0, 0.5, by_prefix[""].amounts.shape[1])
         point: dict[str, Any] = {
-            f"{prefix}variance_step": _inside(priors["variance_step"], cells.rough_steps() * jitter)
+            f"{prefix}variance_step": _inside(priors["variance_step"], cells.rough_steps * jitter)
             for prefix, cells in by_prefix.items()
         }
         if self._changing_settlement:
-            point["gamma"] = float(_inside(priors["gamma"], rng.normal(0, _gamma_scale(by_prefix[""]))))
+            point["gamma"] = float(_inside(priors["gamma"], rng.normal(0, by_prefix[""].gamma_scale)))
         if self._correlated_origins:
             point["rho_share"] = float(_inside(priors["rho"], rng.uniform(0.4, 0.6)))
         return point
@@ -213,7 +213,7 @@ def _rough_effects(by_prefix: dict[str, CumulativeCells], stan_data: dict[str, A
         w, d = np.nonzero(cells.fitted)
         betas = np.eye(len(by_prefix) * ages)[which * ages + d, :-1]
         shifts = np.eye(1 + stan_data["n_shifts"])[stan_data[f"{prefix}shift_of"][w, d] - 1, 1:]
-        weight = np.cumsum(cells.rough_steps()[::-1])[::-1][d] ** -0.5
+        weight = np.cumsum(cells.rough_steps[::-1])[::-1][d] ** -0.5
         designs.append(weight[:, np.newaxis] * np.hstack([np.eye(origins)[w], betas, shifts]))
         targets.append(weight * (np.log(cells.amounts[w, d]) - stan_data["log_premium"][w]))
     fitted = np.linalg.lstsq(np.vstack(designs), np.concatenate(targets), rcond=None)[0]
@@ -222,16 +222,6 @@ def _rough_effects(by_prefix: dict[str, CumulativeCells], stan_data: dict[str, A
     if len(by_prefix) == 1:
         return effects | {"earlier_beta": beta}
     return effects | {"beta": beta[:ages], "earlier_incurred_beta": beta[ages:]}
-
-
-def _gamma_scale(cells: CumulativeCells) -> float:
-    """Roughly the posterior standard deviation of gamma."""
-    logs = np.ma.masked_invalid(np.log(cells.amounts))
-    to_come = np.cumsum(np.ma.filled(np.diff(logs, axis=1).mean(axis=0), 0)[::-1])[::-1]
-    variance = np.cumsum(cells.rough_steps()[::-1])[::-1]
-    spread_of_origins = logs.count(axis=0) ** 3 / 12
-    information = np.sum(to_come**2 * (spread_of_origins / variance)[:-1]) / 3
-    return float((information + (2 * len(logs)) ** 2) ** -0.5)
 
 
 def _inside(prior: Prior, values: Any) -> np.ndarray:
