@@ -1,6 +1,6 @@
 """A fit on CmdStan, once built, against the same fit on the embedded engine.
 
-    python benchmarks/cmdstan_speed.py [MODEL ...]
+python benchmarks/cmdstan_speed.py [MODEL ...]
 """
 
 import sys

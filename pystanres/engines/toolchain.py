@@ -10,6 +10,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -182,7 +183,8 @@ def _trial(tools: Toolchain) -> str:
         try:
             stanc = "bin/stanc.exe" if os.name == "nt" else "bin/stanc"
             if missing := [part for part in (stanc, *tools.parts) if not (tools.home / part).exists()]:
-                raise StanError(f"{missing[0]} is missing: run `make build` in that folder.")
+                print(f"Building CmdStan's own {', '.join(missing)}, once.", file=sys.stderr)
+                run([_make(), *missing], tools.home)
             tools.build(source, target)
             started = subprocess.run([target, "help"], env=tools.environment, capture_output=True, text=True)
             if started.returncode:

@@ -19,6 +19,8 @@ from pystanres.models.programs import Choice
 _POINTS = 100
 _POINTS_BESIDE_ORIGINAL = 12
 _MOST_TO_TRY = 14
+# Plain programs whose log_lik is not what they sample. An edit in the checkout leaves no original to tell by.
+_INDIRECT = ("credibility_integrated.stan", "dependent_gamma.stan", "pic_copula.stan")
 _FAILURES = (StanError, RuntimeError, ValueError, KeyError)
 
 
@@ -54,6 +56,11 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
                 f"log_lik in {name} is not the likelihood that its model block samples, so the fit, DIC and LOO "
                 "describe different models, and the reserve may too. Make each change in both places, and keep "
                 "priors in statements of their own."
+            )
+        elif choice.original is None or not whole:
+            cautions.append(
+                f"log_lik in {name} could not be matched with its model block, as in a program that integrates "
+                "effects out or truncates its likelihood. Make sure that the two describe the same model."
             )
     stale = [output for output in ("y_future", "y_rep") if changed.get(output) is False]
     if changed.get("log_lik") and stale:
@@ -121,7 +128,9 @@ def _states_its_likelihood(choice: Choice, seed: int) -> bool:
     if choice.original is None:
         return False
     if choice.original == choice.program:
-        return not choice.program.source.startswith("// The fast twin of")
+        return (
+            choice.program.file_name not in _INDIRECT and "// The fast twin of" not in choice.program.source
+        )
     problem, rng = choice.problem, np.random.default_rng(seed)
     try:
         model = embedded.build(choice.original, problem.all_stan_data, seed)

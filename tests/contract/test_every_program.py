@@ -14,6 +14,7 @@ import pystanres as psr
 from pystanres.engines import Program, embedded
 from pystanres.engines.program import BUNDLED
 from pystanres.inference import fit_quietly
+from pystanres.models import edit_checks
 from pystanres.models.base import StanModel
 from pystanres.models.programs import Choice
 
@@ -23,6 +24,9 @@ PATHS = {
 }
 # Those that only an option reaches.
 WITH_OPTIONS = [
+    psr.models.Gamma(nonpositive="model"),
+    psr.models.GB2(mean="state_space"),
+    psr.models.Credibility(mean="change_point"),
     psr.models.GB2Mixture(family="gamma"),
     psr.models.PICCorrelated(structure="by_origin"),
 ]
@@ -40,6 +44,7 @@ def case(name):
     return model, data, (model._prepare_twin if name.startswith("fast/") else model._prepare)(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PATHS)
 def test_the_interpreter_agrees_with_the_compiler(name):
     problem, rng = case(name)[2], np.random.default_rng(1)
@@ -48,20 +53,39 @@ def test_the_interpreter_agrees_with_the_compiler(name):
         model = embedded.build(Program.read(PATHS[name]), problem.all_stan_data, interpret=interpret)
         assert model.interpreted == interpret
         if not outputs:
-            places = embedded.starting_points(model, [problem.inits(rng) if problem.inits else {} for _ in range(4)], 1)
+            places = embedded.starting_points(
+                model, [problem.inits(rng) if problem.inits else {} for _ in range(4)], 1
+            )
         outputs.append(embedded.outputs_at(model, places, 1))
     for variable, values in outputs[0].items():
         np.testing.assert_allclose(outputs[1][variable], values, rtol=1e-7, atol=1e-9, err_msg=variable)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in PATHS if "/" not in name])
+def test_a_plain_programs_model_block_holds_its_log_lik(name):
+    """Without that, an edit to the likelihood alone goes unnoticed."""
+    program = Program.read(PATHS[name])
+    choice = Choice(Program({}), case(name)[2], original=program)
+    assert edit_checks._states_its_likelihood(choice, 1) or program.file_name in edit_checks._INDIRECT
+
+
 @pytest.mark.cmdstan
-@pytest.mark.skipif("PYSTANRES_OLDEST_STANC" not in os.environ, reason="PYSTANRES_OLDEST_STANC names no stanc 2.35")
+@pytest.mark.skipif(
+    "PYSTANRES_OLDEST_STANC" not in os.environ, reason="PYSTANRES_OLDEST_STANC names no stanc 2.35"
+)
 @pytest.mark.parametrize("name", PATHS)
 def test_the_oldest_stanc_accepts_it(name, tmp_path):
     program = Program.read(PATHS[name]).write(tmp_path)
     command = [os.environ["PYSTANRES_OLDEST_STANC"], "--include-paths=.", program.name]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
+
+
+# A twin that only includes another program needs no build of its own.
+DISTINCT = list({str(Program.read(path).blocks): name for name, path in reversed(PATHS.items())}.values())[
+    ::-1
+]
 
 
 @pytest.fixture(scope="module")
@@ -72,15 +96,19 @@ def built(request):
 
 
 @pytest.mark.cmdstan
-@pytest.mark.parametrize("name", PATHS)
+@pytest.mark.parametrize("name", DISTINCT)
 def test_cmdstan_gives_the_same_posterior(name, built, monkeypatch):
     model, data, problem = case(name)
     program = Program.read(PATHS[name])
     # Small steps only serve the far tails.
-    settings = replace(problem.settings, chains=2, draws=300, target_accept=min(problem.settings.target_accept, 0.9))
+    settings = replace(
+        problem.settings, chains=2, draws=300, target_accept=min(problem.settings.target_accept, 0.9)
+    )
     choice = Choice(program, replace(problem, settings=settings))
     monkeypatch.setattr("pystanres.inference.choose_program", lambda *arguments: choice)
-    one, other = (fit_quietly(data, model, seed=n, engine=e) for n, e in enumerate(("cmdstan", "embedded"), start=1))
+    one, other = (
+        fit_quietly(data, model, seed=n, engine=e) for n, e in enumerate(("cmdstan", "embedded"), start=1)
+    )
     assert (one.engine, list(one.summary().index)) == ("cmdstan", list(other.summary().index))
     assert_same_posterior(one, other)
 

@@ -97,7 +97,7 @@ def test_ctrl_c(engine, tmp_path):
 def test_an_include_or_a_flag_changes_the_executable(engine, monkeypatch):
     paths = {compiling.executable_path(PROGRAM, toolchain.find())}
     paths.add(compiling.executable_path(Program(PROGRAM.files | {"parts/data.stan": ""}), toolchain.find()))
-    monkeypatch.setenv("STAN_NO_RANGE_CHECKS", "true")
+    monkeypatch.setenv("CPPFLAGS_OPTIM", "-O0")
     paths.add(compiling.executable_path(PROGRAM, toolchain.find()))
     assert len(paths) == 3
 

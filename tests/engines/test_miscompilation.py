@@ -58,19 +58,25 @@ POINTS = np.linspace(-1, 1, 12)[:, np.newaxis]
 def right():
     """Snippets by `d` by the elements of `out`."""
     real_cmdstan()
-    rows = "\n".join(f"{{ {' '.join(parts)} table[{n}, d] = out; }}" for n, parts in enumerate(SNIPPETS, start=1))
+    rows = "\n".join(
+        f"{{ {' '.join(parts)} table[{n}, d] = out; }}" for n, parts in enumerate(SNIPPETS, start=1)
+    )
     body = f"array[{len(SNIPPETS)}, 3] vector[n] table; for (d in 1:3) {{ vector[n] out; {rows} }}"
     program = Program({"table.stan": f"{HEAD} generated quantities {{ {body} }}"})
     return choose_engine("cmdstan").evaluate(program, DATA, {"x": 0.0})["table"]
 
 
-def test_generated_quantities_are_right_as_an_edit_runs_them(right):
+@pytest.mark.filterwarnings("ignore:stanli")
+def test_generated_quantities_are_right_as_an_edit_runs_them(right, monkeypatch):
+    monkeypatch.delenv("STANLI_NO_INTERPRETER")
     count = miscompiled = 0
     for (n, (declaration, change, use)), place, source, scope in itertools.product(
         enumerate(SNIPPETS), PLACES, (DRAWN, FROM_PARAMETER), ("%s", "{ %s }")
     ):
         body = "vector[n] out; int d;" + scope % (declaration + place % (source + change) + use)
-        program = Program({"a.stan": f"{HEAD} model {{ x ~ std_normal(); }} generated quantities {{ {body} }}"})
+        program = Program(
+            {"a.stan": f"{HEAD} model {{ x ~ std_normal(); }} generated quantities {{ {body} }}"}
+        )
         edit = embedded.outputs_at(embedded.build(program, DATA), POINTS, 1)
         np.testing.assert_array_equal(edit["out"], right[n, edit["d"].astype(int) - 1], err_msg=body)
         compiled = embedded.outputs_at(embedded.build(program, DATA, interpret=False), POINTS, 1)
@@ -89,7 +95,9 @@ def test_the_trace_of_a_model_block_is_right_even_where_the_density_is_not(right
         np.testing.assert_allclose(terms.sum(axis=1), wanted, err_msg=body)
         try:
             model = embedded.build(program, DATA, interpret=False)
-            verdicts.append("right" if np.allclose([model.log_prob_grad(x)[0] for x in POINTS], wanted) else "wrong")
+            verdicts.append(
+                "right" if np.allclose([model.log_prob_grad(x)[0] for x in POINTS], wanted) else "wrong"
+            )
         except (StanError, RuntimeError):
             verdicts.append("refused")
     print("stanli's compiler, on model blocks:", {word: verdicts.count(word) for word in set(verdicts)})

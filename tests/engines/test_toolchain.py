@@ -42,7 +42,9 @@ def home(tmp_path, monkeypatch):
         ),
         (lambda home, env: env("PATH", str(home)), "make is not on the path"),
         pytest.param(lambda home, env: env("CXX", "c+++"), r"c\+\+\+ is not on the path", marks=needs_make),
-        pytest.param(lambda home, env: (home / "main.o").unlink(), "run `make build`", marks=needs_make),
+        pytest.param(
+            lambda home, env: (home / "main.o").unlink(), "No rule to make target .main.o", marks=needs_make
+        ),
         pytest.param(
             lambda home, env: None, "activate the environment.*undefined reference", marks=needs_make
         ),
