@@ -1,5 +1,6 @@
 """Simulators of the four models of Meyers (2019)."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -32,16 +33,22 @@ def square(rng, level, *, gamma=0.0, rho=0.0, last_beta_free=False):
     return amounts, density[is_known(amounts)].sum(), beta, sigma
 
 
+def triangle(amounts):
+    # The prior lets cumulative amounts fall with age, which the reader rightly doubts.
+    with warnings.catch_warnings(action="ignore", category=psr.DataWarning):
+        return upper_triangle(amounts, cumulative=True, exposure=PREMIUM)
+
+
 def meyers(name, rng):
     true = {"logelr": rng.normal(-0.4, 0.3), "alpha": np.append(0, rng.normal(0, 0.3, ORIGINS - 1))}
     level = np.log(PREMIUM) + true["logelr"] + true["alpha"]
     gamma, rho = rng.normal(0, 0.05), 2 * rng.beta(2, 2) - 1
     own = {"crc": {}, "csr": {"gamma": gamma}, "cay": {"rho": rho}, "ipi": {"gamma": gamma}}[name]
     paid, log_lik, true["beta"], true["sigma"] = square(rng, level, **own, last_beta_free=name == "ipi")
-    data = upper_triangle(paid, cumulative=True, exposure=PREMIUM)
+    data = triangle(paid)
     if name == "ipi":
         incurred, more, true["incurred_beta"], true["incurred_sigma"] = square(rng, level, rho=rho)
-        data = psr.PaidIncurred(data, upper_triangle(incurred, cumulative=True, exposure=PREMIUM))
+        data = psr.PaidIncurred(data, triangle(incurred))
         log_lik, true["rho"] = log_lik + more, rho
     return Truth(
         data=data,

@@ -104,12 +104,12 @@ def test_the_plain_program_has_the_same_log_likelihood(name, small_pair):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["crc", "csr", "cay", "ipi"])
-def test_the_plain_program_converges_and_agrees_with_its_twin(name, small_pair):
+def test_the_plain_program_converges_and_agrees_with_its_twin(name, group_353):
     # The zero makes a gap for the correlated models to bridge.
     paid, incurred = (
-        t.replace({(2002, 1): 0}, cumulative=True) for t in (small_pair.paid, small_pair.incurred)
+        t.replace({(1990, 1): 0}, cumulative=True) for t in (group_353.paid, group_353.incurred)
     )
-    data = psr.PaidIncurred(paid, incurred) if name == "ipi" else paid
+    data = {"cay": incurred, "ipi": psr.PaidIncurred(paid, incurred)}.get(name, paid)
     own = {
         "crc": [],
         "csr": ["gamma"],
