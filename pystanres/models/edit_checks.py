@@ -65,7 +65,7 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
     stale = [output for output in ("y_future", "y_rep") if changed.get(output) is False]
     if changed.get("log_lik") and stale:
         cautions.append(
-            f"The likelihood in {name} has changed, but {' and '.join(stale)} still come from the old model. "
+            f"The likelihood in {name} has changed, but the old model still gives {' and '.join(stale)}. "
             "Unless that is meant, change the random draws to match: the reserve is the sum of y_future."
         )
     return cautions

@@ -113,7 +113,7 @@ def test_an_edit_in_the_checkout_is_not_bypassed_by_the_twin(raa, tmp_path, monk
         ),
         ([(LIKELIHOOD, "log_y ~ student_t(3, mu_known, sigma);")], "is not the likelihood"),
         ([(LIKELIHOOD, LIKELIHOOD.replace("sum(", "2 * sum("))], "is not the likelihood"),
-        ([STUDENT], "y_future and y_rep still come from the old model"),
+        ([STUDENT], "the old model still gives y_future and y_rep"),
         ([("intercept ~ prior(prior_intercept);", "intercept ~ normal(7, 0.1) T[0, ];")], None),
         ([(LIKELIHOOD, "for (n in 1 : n_known) if (y[n] > 0) log_y[n] ~ normal(mu_known[n], sigma);")], None),
         ([("amount_rng(mu_future[n],", "amount_rng(mu_future[n] + 0.1,")], None),
