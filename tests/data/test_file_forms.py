@@ -252,6 +252,13 @@ def test_many_triangles_by_key():
     assert psr.read_triangles(io.StringIO(merged), by="company") == {"A": CLEAN, "B": CLEAN}
 
 
+@pytest.mark.parametrize("slip", ["Motor", "motor."])
+def test_keys_that_are_nearly_alike_are_doubted(slip):
+    cells = pd.read_csv(io.StringIO(long()))
+    with pytest.warns(DataWarning, match="kept apart"):
+        psr.read_triangles(pd.concat([cells.assign(line="motor"), cells.assign(line=slip)]), by="line")
+
+
 def test_paid_with_falling_incurred():
     cells = pd.read_csv(io.StringIO(long()))
     cells["incurred"] = 7000 - 300 * cells["development"]

@@ -63,6 +63,7 @@ def test_pandas_periods_and_dates(index):
     "ages",
     [
         range(5),
+        ["\uff10", 1, 2, 3, 4],
         range(12, 61, 12),
         range(0, 49, 12),
         [f"{12 * k} months" for k in range(1, 6)],

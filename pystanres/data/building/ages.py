@@ -61,7 +61,7 @@ def age(label: Any) -> int | None:
 
 def is_origin_period(label: Any) -> bool:
     """Whether a label is like "At end of accident year", which is an age only before "One year later"."""
-    return isinstance(label, str) and age(label) == 0 and "0" not in label and not is_relative(label)
+    return isinstance(label, str) and age(label) == 0 and "0" not in plain(label) and not is_relative(label)
 
 
 def is_later(label: Any) -> bool:

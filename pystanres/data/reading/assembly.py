@@ -15,6 +15,7 @@ from pystanres.data.building.arrangement import Arranged
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labelled_cells import Cells, Coded
+from pystanres.data.building.labels import plain
 from pystanres.data.reading import last_looks, long, loss_ratios, measures, transactions, wide
 from pystanres.data.reading.found_table import WAY_OUT, Extract, Table
 from pystanres.data.reading.measures import Measure
@@ -113,8 +114,8 @@ def _groups(extract: Extract, log: Log) -> dict[str, np.ndarray]:
     groups = {"/".join(text.label(rows[0]) for text in texts): rows for rows in members}
     if len(groups) < len(members):
         raise DataError('Two keys are the same once joined by "/". Take the "/" out of the keys.')
-    if len({key.casefold() for key in groups}) < len(groups):
-        log.doubt("Some keys differ only in letter case, and were kept apart.")
+    if len({plain(key).strip(" .,;") for key in groups}) < len(groups):
+        log.doubt("Some keys differ only in letter case, accents or a full stop, and were kept apart.")
     odd = [key for key in groups if not key.isascii()]
     if odd and GUESSED_ENCODING in log.notes:
         log.doubt(f"If the key {odd[0]!r} is misspelt, pass the file's code page as encoding=.")
