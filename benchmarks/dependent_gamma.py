@@ -1,6 +1,6 @@
 """The dependent gamma model on the paper's ten insurers: convergence, speed against JAGS, and the study.
 
-By default the ranking covers the six orders under the paper's best priors; `--all` ranks all 24 specifications.
+`--rank` ranks the paper's 24 specifications instead, or those of some orders, in about 25 core-minutes.
 """
 
 import argparse
@@ -16,12 +16,10 @@ from pystanres.checks.chain_statistics import chain_statistics
 
 def convergence(known):
     fit, seconds = timed(lambda: psr.fit(known, psr.models.DependentGamma.paper(), seed=1, progress=False))
-    summary = fit.summary().filter(regex=r"^(alpha_star|pi_star|rho|reserve)", axis=0)
-    report("dependent_gamma, ten insurers, order 1", seconds, "s", at_most=240)
+    summary = fit.summary()
+    report("dependent_gamma, ten insurers, order 1", seconds, "s", at_most=30)
     report("  peak memory", peak_gigabytes(), "GB", at_most=2)
-    report(
-        "  largest R-hat of alpha*, pi*, rho and reserves, less 1", summary["r_hat"].max() - 1, at_most=0.02
-    )
+    report("  largest R-hat, less 1", summary["r_hat"].max() - 1, at_most=0.01)
     report("  effective draws of the total", summary.loc["reserve", "ess_bulk"], at_least=400)
     report("  smallest effective draws", summary["ess_bulk"].min())
     report("  divergences", fit.diagnostics().divergences)
@@ -56,26 +54,33 @@ def against_the_outcome(known, squares, fit):
         report(f"  {name}: percentile of the outcome", 100 * (draws < paid).mean())
 
 
-def ranking(known, squares, count):
-    grid = dict(list(psr.dependence.paper_grid().items())[:count])
-    sampler = {"chains": 2, "warmup": 200, "draws": 400, "thin": 1, "target_accept": 0.85}
-    table, seconds = timed(lambda: psr.fit_grid(known, grid, realised=squares, power=0.5, **sampler))
+def ranking(known, squares, orders, **where):
+    grid = {number: model for number, model in psr.dependence.paper_grid().items() if model.order in orders}
+    grid = dict(sorted(grid.items(), key=lambda item: item[1].order))
+    table = psr.fit_grid(known, grid, realised=squares, power=0.5, chains=2, draws=700, thin=3, **where)
     table.insert(1, "order", [grid[number].order for number in table.index])
     columns = ["rank", "order", "status", "dic", "pd", "l_in", "l_out", "50%", "max_rhat", "divergences"]
-    print(table[columns].round(2).to_string())
-    report(f"{count} specifications, short chains", seconds, "s")
+    print(table[columns].round(3).to_string())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--all", action="store_true", help="rank all 24 specifications")
-    count = 24 if parser.parse_args().all else 6
+    parser.add_argument("--rank", type=int, nargs="*", metavar="ORDER")
+    parser.add_argument(
+        "--keep", help="a folder for the ranking's rows; those already in it are not fitted again"
+    )
+    parser.add_argument("--workers", type=int)
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore", psr.DataWarning)
     known, squares = psr.dependence.paper_insurers()
+    if arguments.rank is not None:
+        ranking(
+            known, squares, arguments.rank or range(6), directory=arguments.keep, workers=arguments.workers
+        )
+        return
     fit, rate = convergence(known)
     against_jags(known, rate)
     against_the_outcome(known, squares, fit)
-    ranking(known, squares, count)
 
 
 if __name__ == "__main__":
