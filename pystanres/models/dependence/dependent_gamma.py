@@ -29,7 +29,7 @@ _PEAK = 0.1
 _PLUG_IN_PARTICLES = 256
 _ONE_OR_TWO = Settings(warmup=400, target_accept=0.9)
 # A book has hundreds of quantities, and the hardest of them decides the convergence checks.
-_BOOK = Settings(warmup=300, draws=800, thin=2, target_accept=0.85)
+_BOOK = Settings(warmup=300, draws=800, thin=2, target_accept=0.92)
 _PLAIN = Settings(warmup=1000, thin=2, target_accept=0.95)
 _COORDINATES = ("gamma_score", "scale_score", "origin_score", "age_score", "log_jacobian")
 _BY_CELL = {"shape", "z_mean", "rate"}
