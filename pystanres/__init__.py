@@ -1,7 +1,7 @@
 """Bayesian claims reserving on Stan.
 
 >>> import pystanres as psr
->>> psr.fit(psr.datasets.load("raa"), "lognormal", seed=1).reserves()  # doctest: +SKIP
+>>> psr.fit(psr.datasets.load("raa"), seed=1).reserves()  # doctest: +SKIP
 """
 
 import importlib

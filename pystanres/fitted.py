@@ -24,7 +24,7 @@ from pystanres.results.predictive import LEFT_BEYOND
 
 
 class Fit(Forecast):
-    """A model fitted to data. Made by `fit` and `load`."""
+    """A model fitted to data. Made by `fit` and `load`. It has every method of `Forecast` too."""
 
     def __init__(self, record: FitRecord) -> None:
         super().__init__(record.predictive, record.data)

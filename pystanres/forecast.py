@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Forecast:
-    """The distribution of future payments. Every fit is one.
+    """The distribution of future payments: a fit, or what judgement, a blend or a total makes of fits.
 
     Args:
         source: a fit, or a classical result such as `classical.cape_cod(triangle)`.
@@ -204,7 +204,7 @@ class Forecast:
     ) -> Forecast:
         """This forecast with a load, such as a large loss or claims handling expenses.
 
-        It is paid in the pattern of the mean payments that it joins, or in the next period if there are none.
+        It is paid in the pattern of the reserve that it is added to, or in the next period if that is zero.
 
         Args:
             amount: one amount, which may be negative, or draws of it. As many draws as the forecast has are

@@ -107,7 +107,7 @@ def fit_quietly(
     cautions: list[str] = []
     if isinstance(model, Simulation):
         if stan_file is not None or stan_data:
-            raise ValueError(f"{model.name} is no Stan program, so it takes no stan_file or stan_data.")
+            raise ValueError(f"{model.name} is not a Stan program, so it takes no stan_file or stan_data.")
         count = sampler.get("draws", SIMULATIONS)
         if count < 1:
             raise ValueError(f"draws must be at least 1, not {count!r}.")

@@ -1,4 +1,4 @@
-"""The paid-incurred chain beside its fits: the closed form, reserves side by side, and correlations."""
+"""Tools for the paid-incurred chain: the closed form, reserves side by side, and correlations."""
 
 from pystanres.checks.side_by_side import side_by_side
 from pystanres.models.paid_incurred.correlations import Components, correlation, principal_components

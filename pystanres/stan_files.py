@@ -16,7 +16,7 @@ def copy_stan(model: str | Model, directory: str | os.PathLike[str], *, overwrit
     """
     model = as_model(model)
     if not isinstance(model, StanModel):
-        raise ValueError(f"{model.name} is no Stan program.")
+        raise ValueError(f"{model.name} is not a Stan program.")
     if not model._has_program:
         raise ValueError(f"{model.name} has no program to copy: write your own, and pass it as stan_file.")
     program, folder = Program.bundled(model._program_name()), Path(directory).expanduser()

@@ -26,7 +26,7 @@ class Accuracy:
 
     Attributes:
         cells: one row a cell: `origin`, `age`, `calendar`, `actual` and `fitted`.
-        statistic: what `fitted` is: the predictive "mean", or the "median" where the mean is not to be used.
+        statistic: what `fitted` is: the predictive "mean", or the "median" where the tail is too heavy for a mean.
         fit: the fit that gave them.
     """
 
@@ -93,7 +93,7 @@ class Holdout(Accuracy):
 def accuracy(fit: Fit, *, statistic: str | None = None) -> Accuracy:
     """Fitted against actual over the cells of a fit to one triangle, or over the closed claims of a table.
 
-    `statistic` is "mean" or "median"; by default the mean, unless the fit says that it is not to be used.
+    `statistic` is "mean" or "median"; by default the mean, unless the fit's tail is too heavy for one.
     """
     if not isinstance(fit.data, pd.DataFrame):
         _require_triangle(fit.data, "accuracy")

@@ -59,10 +59,10 @@ def prior_sensitivity(
 
 
 def measure_judgements(fit: Fit, **options: Any) -> Fit:
-    """The same fit, knowing what its restatement, exclusions and beliefs did to the mean, for its `walk`.
+    """A copy of the fit whose `walk` shows what its restatement, exclusions and beliefs did to the mean.
 
     The model is fitted again once for each of those kinds that is present, with the same seed, so each effect
-    carries Monte Carlo error. The classical methods know theirs already. `options` go to `fit`.
+    carries Monte Carlo error. The classical methods need no such step. `options` go to `fit`.
     """
     record = record_of(fit)
     if record.posterior is None:

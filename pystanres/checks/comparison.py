@@ -22,7 +22,7 @@ def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
     DIC and LOO mean something only between fits to the same observations, so others are refused with the
     reason. `criteria=False` compares the reserves alone, of any fits. Mack, the bootstrap and other forecasts
     without a likelihood get reserves only, and a fitted chainladder-python estimator only a mean.
-    A mean that is not to be used is left out.
+    The mean is left out where the tail is too heavy for one.
 
     `bic` is Dhat + pD log(cells), with DIC's plug-in and its count of parameters. `bayes_factor` is each fit's
     against the best by Schwarz's approximation, which is rough and takes no account of the priors.

@@ -54,7 +54,7 @@ class Ladder:
             return ladder
         return ladder.noting(
             f"The unknown amounts at {name_cells(triangle, filled)} were filled in with the other origins' "
-            "development factors. They are no part of the reserve, whose error leaves out their uncertainty."
+            "development factors. They are not part of the reserve, whose error leaves out their uncertainty."
         )
 
     def _selected(self, selection: Selection) -> Ladder:

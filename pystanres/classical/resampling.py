@@ -149,7 +149,7 @@ def _residuals(actual: np.ndarray, means: np.ndarray, observed: np.ndarray) -> t
     freedom = observed.sum() - (np.count_nonzero(in_origin) + np.count_nonzero(in_age) - 1)
     if freedom < 1 or not observed.any():
         raise DataError(
-            "The triangle has no more moving cells than the chain ladder has parameters, so there are no "
+            "The triangle has no more nonzero cells than the chain ladder has parameters, so there are no "
             "residuals to resample. Give more origins, or use chain_ladder for the reserve alone."
         )
     pearson = divide(actual - means, np.sqrt(np.abs(means)))

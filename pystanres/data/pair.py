@@ -50,14 +50,14 @@ class PaidIncurred:
         origins: Iterable[Label] = (),
         reason: str | None = None,
     ) -> PaidIncurred:
-        """Both triangles with the same cells left out of the learning. See `Triangle.excluding`."""
+        """Both triangles with the same exclusions. See `Triangle.excluding`."""
         # An iterator would be spent on the first triangle.
         named: dict[str, Any] = {"links": links, "diagonals": diagonals, "origins": origins}
         named = {key: list(one) if isinstance(one, Iterator) else one for key, one in named.items()}
         return PaidIncurred(*(t.excluding(**named, reason=reason) for t in (self.paid, self.incurred)))
 
     def restated(self, index: Any, *, reason: str | None = None) -> PaidIncurred:
-        """Payments and case reserves in the money of the latest period. See `Triangle.restated`."""
+        """Payments and case reserves at the prices of the latest period. See `Triangle.restated`."""
         return PaidIncurred(*(t.restated(index, reason=reason) for t in (self.paid, self.incurred)))
 
     def with_exposure(self, exposure: Any) -> PaidIncurred:

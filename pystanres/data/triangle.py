@@ -197,7 +197,7 @@ class Triangle:
 
     @property
     def excluded(self) -> np.ndarray:
-        """True where the increment arriving at that age is not to be learned from, origins by ages."""
+        """True where the increment arriving at that age is excluded from estimation, origins by ages."""
         cells = np.zeros(self.shape, dtype=bool)
         for exclusion in self._exclusions:
             cells |= exclusion.mask(self._periods)
@@ -279,7 +279,7 @@ class Triangle:
         origins: Iterable[Label] = (),
         reason: str | None = None,
     ) -> Triangle:
-        """A copy with cells that no model or method learns from. No amount changes.
+        """A copy in which some data are excluded from every estimate. The amounts to date do not change.
 
         Args:
             links: link ratios as (origin, age): (2018, 2) is the step from age 2 to age 3.
@@ -295,9 +295,9 @@ class Triangle:
         return new
 
     def restated(self, index: Any, *, reason: str | None = None) -> Triangle:
-        """A copy with every past increment in the money of the latest calendar period.
+        """A copy with every past increment restated to the prices of the latest calendar period.
 
-        A forecast from it is in that money too, with no future inflation: add that with
+        A forecast from it is at those prices too, with no future inflation: add that with
         `Forecast.inflated`. Its exhibit still shows what was actually paid. Exposure is not restated.
 
         Args:

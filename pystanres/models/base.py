@@ -25,7 +25,7 @@ class Problem:
     Attributes:
         stan_data: the program's data; the priors are added to it.
         observed: the cells of `log_lik` and `y_rep`, in order (see results/cells.py).
-        unknown: the cells of `y_future`, in order. Those with `step <= 0` are imputed and are no reserve.
+        unknown: the cells of `y_future`, in order. Those with `step <= 0` are imputed and are not in the reserve.
             A program that also sees incurred amounts may give their changes as `incurred_future`.
         tail_cells: the cells of `y_tail` and `incurred_tail`, a model's own run-off beyond the last age.
         priors: the priors in force.

@@ -28,7 +28,7 @@ def reserve_distribution(
 ) -> Axes:
     """The total outstanding, marked with its mean, the chain ladder's and the value at risk at `level`.
 
-    `realised` marks what was in fact paid. The median replaces a mean that is not to be used. The chain
+    `realised` marks what was in fact paid. The median replaces an unreliable mean. The chain
     ladder is left out beside a tail or discounting, since it has neither.
     """
     predictive = as_predictive(source)

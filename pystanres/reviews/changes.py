@@ -320,7 +320,9 @@ def _reestimated(
         except DataError:
             notes.append(f"Restated history and any change of method count as experience. {error}")
         else:
-            notes.append(f"The {kind} chain ladder tells experience from the other steps. {error}")
+            notes.append(
+                f"The {kind} chain ladder is used to separate experience from the other steps. {error}"
+            )
             then = opening + ladders[1] - ladders[0]
             if changed:
                 # The opening estimate's excess over the chain ladder is taken to run off with the reserve.
@@ -347,7 +349,7 @@ def _refitted(old: Position, triangles: dict[str, Triangle]) -> Position:
     restated = any(one.kind == "restatement" for one in old.forecast.predictive.judgements)
     if len(fits) != 1 or not isinstance(fits[0].data, Triangle | PaidIncurred) or restated:
         raise ValueError(
-            "The opening forecast is not one fit to the actual amounts, so it cannot be made again."
+            "The opening forecast is not one fit to the actual amounts, so it cannot be refitted."
         )
     fit, posterior = fits[0], record_of(fits[0]).posterior
     pair = isinstance(fit.data, PaidIncurred) or fit.kind != old.forecast.kind

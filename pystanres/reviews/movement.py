@@ -47,7 +47,7 @@ class RollForward:
     def steps(self) -> pd.Series:
         """The mean reserve from "opening" to "closing". The entries before the last add up to it.
 
-        - "restated history": what the earlier valuation would have added, had it seen the history as it now
+        - "restated history": how the opening reserve changes when it is based on the history as it now
           stands. Origins that have left the data are taken out here.
         - "payments": those on the opening origins. For forecasts of IBNR it is "reported".
         - "experience": the change in those origins' ultimates under the opening model and judgement.

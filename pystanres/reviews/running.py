@@ -48,9 +48,9 @@ class Review:
 
     Attributes:
         segments: each segment's selected forecast by name, undiscounted. Each is read when it is asked for.
-        skipped: why each segment that the file leaves out is so.
+        skipped: for each segment that the file leaves out, the reason.
         correlation: the rank correlations between the segments.
-        looks: why each segment that needs a look does.
+        looks: for each segment that needs a second look, the reasons.
         fitted: the segments that this run had to fit; the others' fits were kept from an earlier one.
     """
 
@@ -120,7 +120,7 @@ class Review:
             lines = "".join(f"\n  {name}: {failures[name]}" for name in store if name in failures)
             remedy = " A review file can give each segment its own model, or skip it."
             if plan.source:
-                remedy = ' The others are kept. Mend these, or leave one out with skip = "the reason".'
+                remedy = ' The others are kept. Correct these, or leave one out with skip = "the reason".'
             raise DataError(
                 f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}{lines}"
             )

@@ -148,7 +148,7 @@ class OneYear:
     def _shortage(self) -> str | None:
         """What too few draws did to the regression, if anything."""
         if self._first.pooled:
-            problem = "neighbouring origins had to share their information, which understates the risk"
+            problem = "neighbouring origins had to be grouped, which understates the risk"
         elif self._first.noise_share > _MOST_NOISE:
             problem = (
                 f"{self._first.noise_share:.0%} of the fitted variance was noise and had to be taken out"

@@ -194,7 +194,7 @@ def _load_draws(amount: Any, sd: float | None, count: int, rng: np.random.Genera
         raise ValueError(f"A load is one amount, or a list of simulated amounts; not {amount!r:.60}.")
     if isinstance(amount, pd.Series) and not np.array_equal(amount.index, np.arange(len(amount))):
         raise ValueError(
-            "A labelled Series is no list of draws. Add each origin's load by itself, with origin=."
+            "A labelled Series is not a list of draws. Add each origin's load by itself, with origin=."
         )
     if sd is not None:
         raise ValueError("sd goes with one amount; draws have their own spread.")

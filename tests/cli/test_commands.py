@@ -88,7 +88,7 @@ def test_backtest(tmp_path, capsys):
         (["fit", "raa", "--fit-to", "incurred"], "say so with --kind"),
         (["fit", "raa", "--level", "75"], "write 0.75"),
         (["review", "nowhere.toml"], "review --init"),
-        (["stan", "mack", "folder"], "no Stan program"),
+        (["stan", "mack", "folder"], "not a Stan program"),
         (["backtest", "raa", "--model", "mack", "--diagonals", "40"], "Nothing is left"),
         ([], "COMMAND"),
     ],

@@ -129,7 +129,7 @@ def test_a_loss_is_a_negative_result():
 def test_too_few_draws_warn_or_are_refused():
     data = staircase(40)
     draws = np.random.default_rng(8).normal(100, 10, (200, data.future.sum()))
-    with pytest.warns(psr.FitWarning, match="share their information"):
+    with pytest.warns(psr.FitWarning, match="had to be grouped"):
         risk.one_year(Predictive.for_triangle(data, draws), 0.9)
     with pytest.raises(ValueError, match="at least 200 draws"):
         risk.one_year(Predictive.for_triangle(data, draws[:100]))

@@ -151,7 +151,7 @@ def _from_numbers(
     if first > 0 and all("later" in plain(label) for label in labels):
         log.doubt(
             f"The table begins at {quoted(labels[0])}, so the origin period's own amounts are unknown. If "
-            "its years are those of balance sheets, each holds all earlier origins and it is no triangle."
+            "its years are those of balance sheets, each holds all earlier origins and it is not a triangle."
         )
         first = 0
     unit = unit_named(f"{heading} {labels[-1]}")

@@ -16,9 +16,9 @@ from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labelled_cells import Cells, Coded
 from pystanres.data.building.labels import plain
-from pystanres.data.reading import last_looks, long, loss_ratios, measures, transactions, wide
+from pystanres.data.reading import amount_kinds, last_looks, long, loss_ratios, transactions, wide
+from pystanres.data.reading.amount_kinds import Measure
 from pystanres.data.reading.found_table import WAY_OUT, Extract, Table
-from pystanres.data.reading.measures import Measure
 from pystanres.data.reading.raw_cells import blank
 from pystanres.data.reading.text import GUESSED_ENCODING
 from pystanres.data.triangle import Triangle
@@ -50,7 +50,7 @@ def triangles(
     )
     labels = [[name, *table.labels] for name in extract.measures]
     stated = [
-        measures.stated(role, texts, file_name or "", options, log)
+        amount_kinds.stated(role, texts, file_name or "", options, log)
         for role, texts in zip(wanted, labels, strict=True)
     ]
     groups = _groups(extract, log)
@@ -60,7 +60,7 @@ def triangles(
     for k, (role, measure) in enumerate(zip(wanted, stated, strict=True)):
         tables, forms = {key: one.amounts[k] for key, one in arranged.items()}, dict.fromkeys(groups, False)
         if not extract.listing:
-            forms = measures.forms(measure, tables, paid_forms, len(stated) > 1, log, logs)
+            forms = amount_kinds.forms(measure, tables, paid_forms, len(stated) > 1, log, logs)
             paid_forms |= forms if role == "paid" else {}
             written = loss_ratios.Written(labels[k], table.headings, extract.in_percent, any(forms.values()))
             money = loss_ratios.in_money([*tables.values()], [*exposures.values()], written, options, log)

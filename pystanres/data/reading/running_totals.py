@@ -9,7 +9,7 @@ import pandas as pd
 
 from pystanres.data.building import form
 from pystanres.data.building.decisions import Log, quoted
-from pystanres.data.reading.measures import Measure
+from pystanres.data.reading.amount_kinds import Measure
 from pystanres.errors import DataError
 
 _NEVER = np.iinfo(np.int32).max

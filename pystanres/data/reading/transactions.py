@@ -15,8 +15,8 @@ from pystanres.data.building.labelled_cells import Cells
 from pystanres.data.building.origins import Origins
 from pystanres.data.periods import GRAIN_WORDS, GRAINS, Periods, last_day
 from pystanres.data.reading import running_totals
+from pystanres.data.reading.amount_kinds import Measure
 from pystanres.data.reading.headings import means
-from pystanres.data.reading.measures import Measure
 from pystanres.data.reading.running_totals import History
 from pystanres.errors import DataError
 

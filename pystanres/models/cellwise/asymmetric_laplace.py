@@ -27,7 +27,7 @@ _NO_MEAN_SHARE = 0.001
 class AsymmetricLaplace(ScaledModel):
     """Asymmetric Laplace log amounts: quantile regression, with the level fixed or estimated.
 
-    `pystanres.quantiles` reads the fit. The options not listed here are those of every cell-wise model, such
+    `pystanres.quantiles` summarises the fit. The options not listed here are those of every cell-wise model, such
     as `mean` ("anova", "linear", "nelson_siegel" or "state_space"), `nonpositive` and `floor`.
 
     Attributes:
@@ -148,7 +148,7 @@ class AsymmetricLaplace(ScaledModel):
         if self._p_is_fixed:
             cautions.append(
                 f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point. The rest of the "
-                "distribution is a stand-in, and so is the reserve's: use psr.quantiles.fit_grid for other "
+                "distribution, and so the reserve, is unreliable: use psr.quantiles.fit_grid for other "
                 'levels, or p="estimated" for a distribution.'
             )
         return cautions

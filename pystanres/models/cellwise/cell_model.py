@@ -210,7 +210,7 @@ class CellwiseModel(MeanOptions):
         if np.abs(by_chain - by_chain.mean(axis=0)).sum(axis=1).max() / 2 < _MOST_CHAIN_DISAGREEMENT:
             return []
         return [
-            "The chains settled on different thresholds, so their probabilities are not reliable. Fit each "
+            "The chains found different thresholds, so their probabilities are not reliable. Fit each "
             "likely one with threshold=, and compare the fits."
         ]
 

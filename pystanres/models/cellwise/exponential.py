@@ -21,7 +21,7 @@ class Exponential(CellwiseModel):
     """Exponential increments with an effect for each origin and age.
 
     Priors are `intercept`, `origin` and `age`, with the presets "paper" and "uniform". The other options are
-    those of `Lognormal`, but for `shapes`: the exponential has none.
+    those of `Lognormal`, except `shapes`: the exponential has none.
     """
 
     name: ClassVar[str] = "exponential"
@@ -46,7 +46,9 @@ class Exponential(CellwiseModel):
             counts = observed[axis].value_counts()
             lone = [label for label in future[axis].unique() if counts.get(label) == 1]
             if lone and (isinstance(self.priors, str) or axis not in self.priors):
-                return f"The mean does not settle, because {axis} {lone[-1]} rests on one cell and a vague prior."
+                return (
+                    f"The mean varies by seed, because {axis} {lone[-1]} rests on one cell and a vague prior."
+                )
         return None
 
     @staticmethod

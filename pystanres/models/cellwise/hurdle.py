@@ -71,7 +71,7 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         any_sign = isinstance(default.get(name), Normal | StudentT)
         if isinstance(prior, Uniform) or (any_sign and np.isfinite(prior.support).any()):
             raise ValueError(
-                f'With nonpositive="model", {prior} for {name} has an edge that cannot be sampled.'
+                f'With nonpositive="model", {prior} for {name} is bounded, which the sampler cannot handle.'
             )
     stan_data = {
         "n_origins": triangle.shape[0],

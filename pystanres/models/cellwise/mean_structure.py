@@ -310,7 +310,7 @@ class MeanStructure:
                 f"others, or there are too few origins or ages for this mean. {OTHER_MODELS}"
             )
         if self.design.has_walks and self.triangle.shape[0] < 3:
-            raise DataError('Effects cannot be seen to walk across fewer than 3 origins. Use mean="anova".')
+            raise DataError('A state space needs at least 3 origins. Use mean="anova".')
         n_cells, n_seen = self.usable.sum(), n_effects
         if self.censored.any():
             n_seen = np.linalg.matrix_rank(self.design.matrix(self.usable))

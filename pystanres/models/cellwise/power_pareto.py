@@ -21,7 +21,7 @@ from pystanres.results.posterior import FitRecord
 class PowerPareto(ScaledModel):
     """Power-Pareto log amounts: a lower bound and a very heavy tail, for quantiles only.
 
-    `pystanres.quantiles` reads the fit. The options not listed here are those of every cell-wise model, such
+    `pystanres.quantiles` summarises the fit. The options not listed here are those of every cell-wise model, such
     as `mean` ("anova", "linear", "nelson_siegel" or "state_space"), `nonpositive` and `floor`.
 
     Attributes:
@@ -49,7 +49,9 @@ class PowerPareto(ScaledModel):
         self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
     ) -> dict[str, Any]:
         if priors["bend"].support[0] > 0:
-            raise ValueError("The prior for bend must reach down to 0: the lowest amounts put a cap on it.")
+            raise ValueError(
+                "The prior for bend must allow values down to 0, since the lowest amounts cap it."
+            )
         low, high = np.clip(priors["right_share"].support, 0.002, 0.998)
         shapes = {
             "bend_share": rng.uniform(0.05, 0.2),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def weight_matrix(fit: Fit, age: int) -> pd.DataFrame:
-    """The first result: each insurer's factor as a weighted average of every insurer's own estimate.
+    """Each insurer's factor as a weighted average of every insurer's own estimate.
 
     One row an insurer, whose weights add up to 1. The columns are the insurers whose chain-ladder factors
     are weighed, and then "prior": what is left for the prior mean, or for 1 where the age is settled.
@@ -45,7 +45,7 @@ def weight_matrix(fit: Fit, age: int) -> pd.DataFrame:
 
 
 def next_payments(fit: Fit) -> pd.DataFrame:
-    """The second result: each open origin's next payment, between its own chain ladder's and the group's.
+    """Each open origin's next payment, between its own chain ladder's and the group's.
 
     Returns:
         By segment and origin: the `latest` amount, the next payment by the insurer's own `chain_ladder`

@@ -282,7 +282,7 @@ def _finite(matrix: pd.DataFrame, claims: pd.DataFrame) -> np.ndarray:
     for term, broken in zip(matrix.columns, ~np.isfinite(values.T), strict=True):
         if broken.any():
             raise DataError(
-                f"{name_claims(claims, broken)}: {term} is not finite. Mend the value or the formula."
+                f"{name_claims(claims, broken)}: {term} is not finite. Correct the value or the formula."
             )
     return values
 

@@ -21,7 +21,7 @@ _CLAIMS_PER_PARAMETER = 5
 class GB2Mixture(StanModel):
     """A mixture of GB2 regressions for a DataFrame with one row a claim.
 
-    `pystanres.claims` reads the fit: coefficients, components, membership and the cost of new claims.
+    `pystanres.claims` summarises the fit: coefficients, components, membership and the cost of new claims.
 
     Attributes:
         formula: the cost's column and its covariates, as in ``"cost ~ delay + role"``. A table with a single

@@ -210,7 +210,7 @@ class DependentGamma(StanModel):
             )
         if self.order and self.season > 1 and (empty := set(range(ages[0], ages[-1])) - set(ages)):
             raise DataError(
-                f"Age {min(empty)} has no usable increment, which puts the later ages out of season. Pass "
+                f"Age {min(empty)} has no usable increment, so later ages would link to the wrong season. Pass "
                 'nonpositive="replace" with a small floor= if its cells are zeros, or use season=1.'
             )
 

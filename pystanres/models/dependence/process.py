@@ -13,8 +13,8 @@ class Process:
     Args:
         alpha: one positive number an origin.
         beta: one number an age, at least zero; or one for all ages.
-        gamma: one number an age, at least zero. Zero leaves an age's latent out.
-        order: how many earlier latents a cell draws on.
+        gamma: one number an age, at least zero. Zero means that the age passes no correlation on.
+        order: how many earlier ages a cell is correlated with.
         season: the ages between one lag and the next.
     """
 

@@ -187,7 +187,7 @@ def _log_premium(triangle: Triangle, amounts: np.ndarray, model: str, notes: lis
     if triangle.exposure is None:
         notes.append(
             f"There is no premium, so {model} gives every origin the same one. The reserve barely depends on it, "
-            "but logelr is no loss ratio."
+            "but logelr is not a loss ratio."
         )
         return np.full(len(amounts), np.log(np.nanmax(amounts, axis=1)).mean() - _USUAL_LOGELR)
     premium = triangle.exposure.to_numpy()

@@ -159,7 +159,7 @@ def test_refusals(raa):
         with pytest.raises(ValueError, match='nonpositive="model"'):
             model(nonpositive="model", **options)
     for priors in ({"cv": Uniform(0, 1)}, {"age_step": LogNormal(0, 1)}):
-        with pytest.raises(ValueError, match="has an edge"):
+        with pytest.raises(ValueError, match="is bounded"):
             psr.fit(raa, Gamma(nonpositive="model", priors=priors))
     with pytest.raises(psr.DataError, match="Only 3 cells"):
         psr.fit(raa.drop_diagonals(8), Gamma(nonpositive="model"))

@@ -44,7 +44,7 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
     if holds == "case" and role != "case" and given is None:
         log.doubt(
             f"{quoted(label)} was read as balances, which are not added up over the ages. To pair case reserves "
-            "with paid or incurred amounts, use read_paid_incurred and case=. If they are no balances, pass "
+            "with paid or incurred amounts, use read_paid_incurred and case=. If they are not balances, pass "
             "cumulative=True or cumulative=False."
         )
     # A title that says "incremental" over paid amounts and case reserves speaks of the paid ones.
@@ -122,7 +122,7 @@ def forms(
     unsure = [key for key in tables if own[key] is None and key not in odd]
     if unsure and len(set(found.values())) > 1:
         log.doubt(
-            f"The keys differ in form, and these do not show theirs: {some(unsure)}. "
+            f"Some keys are cumulative and some incremental, and these could be either: {some(unsure)}. "
             f"They were read as {form.word(usual)}."
         )
     return found
