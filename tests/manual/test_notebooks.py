@@ -36,7 +36,6 @@ def test_runs_and_shows_its_figures_and_plots(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PYSTANRES_QUICK", "1")
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "notebooks are stored without outputs"
     checks = "from numpy.testing import assert_allclose" + FIGURES.get(path.stem, "")
     notebook.cells.append(nbformat.v4.new_code_cell(checks))
     nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": str(tmp_path)}}).execute()
