@@ -6,7 +6,7 @@ half-normal. Priors reach Stan as data, so changing one needs no rebuild.
 
 import math
 from dataclasses import astuple, dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 __all__ = [
     "Beta",
@@ -46,6 +46,21 @@ class Prior:
     def _to_stan(self) -> list[float]:
         arguments = [*astuple(self), 0.0, 0.0][:3]
         return [self._family, *arguments, *self.support]
+
+    def _scipy(self) -> Any:
+        from scipy import stats
+
+        families: dict[str, Any] = {
+            "Normal": stats.norm,
+            "StudentT": stats.t,
+            "Uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
+            "Gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
+            "InverseGamma": lambda shape, scale: stats.invgamma(shape, scale=scale),
+            "LogNormal": lambda log_mean, log_sd: stats.lognorm(log_sd, scale=math.exp(log_mean)),
+            "Exponential": lambda rate: stats.expon(scale=1 / rate),
+            "Beta": stats.beta,
+        }
+        return families[type(self).__name__](*astuple(self))
 
     def __str__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{value:.4g}' for value in astuple(self))})"

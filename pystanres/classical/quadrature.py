@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple
-
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from pystanres.classical.ladder import divide
 from pystanres.classical.sigma_bounds import Setup
@@ -15,17 +13,6 @@ _NODES = 160
 _SEARCH_POINTS = 600
 _NEGLIGIBLE = 30.0  # log density below the peak
 _SMALLEST_RATIO = 1e-7
-
-_SCIPY_PRIORS = {
-    "Normal": stats.norm,
-    "StudentT": stats.t,
-    "Uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
-    "Gamma": lambda shape, rate: stats.gamma(shape, scale=1 / rate),
-    "InverseGamma": lambda shape, scale: stats.invgamma(shape, scale=scale),
-    "LogNormal": lambda log_mean, log_sd: stats.lognorm(log_sd, scale=np.exp(log_mean)),
-    "Exponential": lambda rate: stats.expon(scale=1 / rate),
-    "Beta": stats.beta,
-}
 
 
 class AgePosterior:
@@ -102,7 +89,7 @@ class AgePosterior:
 
     def _nodes(self, prior: Prior, lower: float, upper: float) -> tuple[np.ndarray, np.ndarray]:
         """Gauss-Legendre nodes for sigma over its estimate, placed where the posterior has mass."""
-        log_prior = _SCIPY_PRIORS[type(prior).__name__](*astuple(prior)).logpdf
+        log_prior = prior._scipy().logpdf
 
         def log_density(log_ratio: np.ndarray) -> np.ndarray:
             ratio = np.exp(log_ratio)

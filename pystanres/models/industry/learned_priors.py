@@ -6,8 +6,9 @@ import functools
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,17 @@ import numpy as np
 
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError, DataWarning
-from pystanres.models.industry.effects import Beliefs, movement_names, weak_beliefs
-from pystanres.models.industry.learning import learn_beliefs
+from pystanres.models.industry import population as pop
+from pystanres.models.industry.delays import Delays, delays_of
+from pystanres.models.industry.learning import imposed, learn_population
 from pystanres.models.industry.observations import Cells, read_cells
 
 BUNDLED = Path(__file__).with_name("priors.json")
 ALL_LINES = "all"
-_ARRAYS = ("mean", "covariance", "noise_mean", "noise_covariance")
-_DIGITS = 5
+_ARRAYS = {"mean", "curves_mean", "curves_covariance", "traits_mean", "traits_covariance"}
+# The first release learned a pattern column by column, and a noise that the model no longer has.
+FIRST_ARRAYS = {"mean", "covariance", "noise_mean", "noise_covariance"}
+_DIGITS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +37,8 @@ class IndustryPriors:
 
     Attributes:
         triangles: how many triangles were learned from.
-        ages: their number of ages. The priors serve triangles of the same grain that are no longer.
-        periods_per_year, origin_periods_per_year: their grain.
+        ages, periods_per_year, origin_periods_per_year: the commonest number of ages and grain among them.
+            The priors serve triangles of any length and grain.
     """
 
     triangles: int
@@ -46,7 +50,7 @@ class IndustryPriors:
 
     @classmethod
     def bundled(cls, line: str | None = None) -> IndustryPriors:
-        """The priors learned from US Schedule P, accident years 1988 to 1997: for all lines, or for one."""
+        """The priors that ship with the package: for all lines, or for one line of US Schedule P."""
         by_line = _bundled()
         if line is not None and line not in by_line:
             lines = ", ".join(name for name in by_line if name != ALL_LINES)
@@ -61,9 +65,10 @@ class IndustryPriors:
         start: IndustryPriors | None = None,
         weight: float = 10,
     ) -> IndustryPriors:
-        """Learn from triangles, or full squares, of one grain and number of ages.
+        """Learn from triangles, or full squares, of any length and grain.
 
-        Priors for paid with incurred are learned from the members that have both.
+        Priors for paid with incurred are learned from the members that have both. It takes about as long as
+        fitting each member once.
 
         Args:
             book: the triangles, as a list or a dict.
@@ -79,24 +84,28 @@ class IndustryPriors:
         both = [_read(key, data) for key, data in members.items() if isinstance(data, PaidIncurred)]
         if len(paid) < 2:
             raise DataError("Learning needs at least two triangles.")
-        forms = {key: _form(cells) for key, cells in zip(members, paid, strict=True)}
-        form = _form(paid[0])
-        for key, other in forms.items():
-            if other != form:
-                raise DataError(
-                    f"Triangle {key} differs from the first in its grain or number of ages. Learn from triangles "
-                    "of one form."
-                )
 
-        def learned(group: list[Cells]) -> dict[str, Any]:
-            if start is not None and (reason := start._misfit(group[0])):
-                raise DataError(f"The starting priors do not suit this book: {reason}. Leave out start.")
-            first = weak_beliefs(group[0]) if start is None else start._beliefs(group[0])
-            return _plain(learn_beliefs(group, first, weight))
+        def learned(group: list[Cells], has_case: bool) -> pop.Population:
+            first = start._population(has_case) if start else None
+            return learn_population(group, first or pop.weak_population(has_case), weight)
 
         both = [cells for cells in both if cells.has_case]
+        return cls._of(paid, learned(paid, False), learned(both, True) if both else None)
+
+    @classmethod
+    def _of(cls, book: Sequence[Cells], paid: pop.Population, both: pop.Population | None) -> IndustryPriors:
+        forms = Counter(
+            (one.shape[1], one.periods_per_year, one.origin_periods_per_year)
+            for one in (cells.triangle for cells in book)
+        )
+        ages, per_year, origins_a_year = form = forms.most_common(1)[0][0]
         return cls(
-            triangles=len(paid), **form, paid=learned(paid), paid_incurred=learned(both) if both else None
+            triangles=len(book),
+            ages=ages,
+            periods_per_year=per_year,
+            origin_periods_per_year=origins_a_year,
+            paid=_plain(paid, _delays(*form), has_case=False),
+            paid_incurred=None if both is None else _plain(both, _delays(*form), has_case=True),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -115,40 +124,44 @@ class IndustryPriors:
         # Lists and tuples both come back from a saved fit; one form keeps equal priors equal.
         for name in ("paid", "paid_incurred"):
             if (part := getattr(self, name)) is not None:
-                if {*_ARRAYS, "movements"} != set(part):
+                if set(part) ^ {"movements"} not in (_ARRAYS, FIRST_ARRAYS):
                     raise ValueError(f"{name} is not a set of learned priors: use IndustryPriors.learn.")
-                arrays = {key: np.asarray(part[key], dtype=float).tolist() for key in _ARRAYS}
+                arrays = {
+                    key: np.asarray(part[key], dtype=float).tolist()
+                    for key in sorted(set(part) - {"movements"})
+                }
                 object.__setattr__(self, name, {**arrays, "movements": dict(part["movements"])})
 
-    def _misfit(self, cells: Cells) -> str | None:
-        """Why these priors do not serve the triangle, if they do not."""
-        form = _form(cells)
-        grain = form["origin_periods_per_year"], form["periods_per_year"]
-        if grain != (self.origin_periods_per_year, self.periods_per_year):
-            return (
-                f"the triangle has {grain[0]} origin and {grain[1]} development periods a year, and they were "
-                f"learned on {self.origin_periods_per_year} and {self.periods_per_year}"
-            )
-        if form["ages"] > self.ages:
-            return f"the triangle has {form['ages']} ages, and they were learned on {self.ages}"
-        if cells.has_case and self.paid_incurred is None:
-            return "they were learned without incurred amounts"
-        return None
+    @property
+    def _is_first_format(self) -> bool:
+        return set(self.paid) >= FIRST_ARRAYS
 
-    def _beliefs(self, cells: Cells) -> Beliefs:
-        part = self.paid_incurred if cells.has_case else self.paid
-        assert part is not None
-        mean, covariance, noise_mean, noise_covariance = (np.array(part[key]) for key in _ARRAYS)
-        kept = np.arange(cells.paid.shape[1])
-        if cells.has_case:
-            kept = np.concatenate([kept, self.ages + kept, np.arange(2 * self.ages, len(mean))])
-        return Beliefs(
-            mean=mean[kept],
-            covariance=covariance[np.ix_(kept, kept)],
-            noise_mean=noise_mean,
-            noise_covariance=noise_covariance,
-            movements={name: part["movements"][name] for name in movement_names(cells.has_case)},
+    def _population(self, has_case: bool) -> pop.Population | None:
+        """What these priors say of a triangle with, or without, case reserves; None if they say nothing."""
+        part = self.paid_incurred if has_case else self.paid
+        if part is None:
+            return None
+        if self._is_first_format:
+            return self._migrated(part["movements"], has_case)
+        curves, traits = (
+            pop.Spread(np.array(part[f"{name}_mean"]), np.array(part[f"{name}_covariance"]))
+            for name in ("curves", "traits")
         )
+        return pop.Population(curves=curves, traits=traits, movements=part["movements"])
+
+    def _migrated(self, movements: Mapping[str, float], has_case: bool) -> pop.Population:
+        """The first format's pattern of payments and sizes of movements, with the bundled priors for the rest."""
+        bundled = IndustryPriors.bundled()._population(has_case)
+        assert bundled is not None
+        both = pop.profile_of(
+            _delays(self.ages, self.periods_per_year, self.origin_periods_per_year), has_case
+        )
+        paid = slice(self.ages)
+        reading = pop.Profile(both.weights[paid], both.offset[paid], both.rough[paid, paid])
+        # Its unit of money was a period's share of the ultimate.
+        mean = np.array(self.paid["mean"]) - np.log(self.periods_per_year)
+        curves = imposed(reading, pop.Spread(mean, self.paid["covariance"] + reading.rough), bundled.curves)
+        return replace(bundled, curves=curves, movements={**bundled.movements, **movements})
 
 
 @functools.cache
@@ -170,19 +183,16 @@ def _read(key: Any, data: Any) -> Cells:
     return cells
 
 
-def _form(cells: Cells) -> dict[str, int]:
-    triangle = cells.triangle
-    return {
-        "ages": triangle.shape[1],
-        "periods_per_year": triangle.periods_per_year,
-        "origin_periods_per_year": triangle.origin_periods_per_year,
-    }
+def _delays(ages: int, per_year: int, origins_a_year: int) -> Delays:
+    return delays_of(range(12 // per_year, 12 * ages // per_year + 1, 12 // per_year), origins_a_year)
 
 
-def _plain(beliefs: Beliefs) -> dict[str, Any]:
-    arrays = {key: np.round(getattr(beliefs, key), _DIGITS) for key in _ARRAYS}
-    # Rounding must not leave a covariance short of positive definite.
-    arrays["covariance"] = np.round(
-        beliefs.covariance + np.eye(len(beliefs.mean)) * 10.0 ** (1 - _DIGITS), _DIGITS
-    )
-    return {**arrays, "movements": {name: round(size, _DIGITS) for name, size in beliefs.movements.items()}}
+def _plain(population: pop.Population, delays: Delays, *, has_case: bool) -> dict[str, Any]:
+    """`mean` is for the reader: the usual log payment at each age, then the usual log case reserve."""
+    arrays = {"mean": pop.profile_of(delays, has_case).spread(population.curves).mean}
+    for name, spread in (("curves", population.curves), ("traits", population.traits)):
+        # Rounding must not leave a covariance short of positive definite.
+        margin = np.eye(len(spread.mean)) * 10.0 ** (1 - _DIGITS)
+        arrays |= {f"{name}_mean": spread.mean, f"{name}_covariance": spread.covariance + margin}
+    sizes = {name: round(size, _DIGITS) for name, size in population.movements.items()}
+    return {**{name: np.round(values, _DIGITS) for name, values in arrays.items()}, "movements": sizes}

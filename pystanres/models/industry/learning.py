@@ -1,91 +1,136 @@
-"""Learning beliefs from a book of triangles: empirical Bayes, by expectation-maximisation over pilot fits."""
+"""Learning what a book of triangles has in common: empirical Bayes, by expectation-maximisation over short fits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pystanres.models.industry.effects import (
-    MOVEMENTS,
-    Beliefs,
-    movement_shapes,
-    noise_positions,
-    profile_positions,
-)
+from pystanres.engines import Metric, Point, Program, Settings, choose_engine
+from pystanres.engines.tuning import tune
+from pystanres.models.industry import population as pop
+from pystanres.models.industry import stan_data
 from pystanres.models.industry.observations import Cells
-from pystanres.models.industry.pilot import Pilot, run_pilot
+from pystanres.models.industry.rough_means import starting_point
 
-_ROUNDS = 10
-# The power of the noise is not learned: runs of zeros at late ages would pull it to its limit.
-_POWER_LOGIT_SD = 0.8
+ROUNDS = 4
+_SHORT_FIT = Settings(chains=1, warmup=180, draws=120, max_depth=6, cores=1)
+_CURVE_STEPS = 25
 
 
-def learn_beliefs(book: Sequence[Cells], start: Beliefs, weight: float) -> Beliefs:
-    """The beliefs that best explain the book, with `start` counting as `weight` more triangles."""
-    beliefs = replace(start, widening=1.0)
-    shapes = [movement_shapes(cells) for cells in book]
-    pilots = [run_pilot(cells, beliefs, rounds=6) for cells in book]
-    for _ in range(_ROUNDS):
-        profiles = [_part(pilot, profile_positions(cells)) for cells, pilot in zip(book, pilots, strict=True)]
-        noises = [_part(pilot, noise_positions(cells)) for cells, pilot in zip(book, pilots, strict=True)]
-        mean, covariance = _pool(profiles, start.mean, start.covariance, weight)
-        noise_mean, noise_covariance = _pool(noises, start.noise_mean, start.noise_covariance, weight)
-        for power in range(1, len(noise_mean), 3):
-            noise_covariance[power] = noise_covariance[:, power] = 0
-            noise_mean[power], noise_covariance[power, power] = 0, _POWER_LOGIT_SD**2
-        beliefs = replace(
-            beliefs,
-            mean=mean,
-            covariance=covariance,
-            noise_mean=noise_mean,
-            noise_covariance=noise_covariance,
-            movements=_movements(book, pilots, shapes, beliefs, start, weight),
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What one triangle's posterior says of its population.
+
+    A Student's t is a normal whose precision is scaled at random. Each moment is weighted by that scale, so that
+    a triangle unlike the others counts for less.
+
+    Attributes:
+        profile_moments, trait_moments: the weighted second moments of (1, profile) and of (1, traits).
+        movements: for each, the variance seen and the variance that its size would lead one to see.
+    """
+
+    profile: pop.Profile
+    profile_moments: np.ndarray
+    trait_moments: np.ndarray
+    movements: dict[str, tuple[float, float]]
+
+
+class Member:
+    """A triangle of the book, whose chain goes on from one round to the next."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        self._chain: tuple[Settings, Sequence[Point] | None] | None = None
+
+    def evidence(self, population: pop.Population) -> Evidence:
+        cells, program = self.cells, Program.bundled("industry")
+        data = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, population.movements)
+        if self._chain is None:
+            start = starting_point(cells, data)
+            self._chain = tune(program, data, _SHORT_FIT, [start], Metric())
+        settings, inits = self._chain
+        settings = replace(settings, warmup=25, seed=settings.seed + 1)
+        run = choose_engine("embedded").sample(program, data, settings, inits)
+        draws = {name: values[0] for name, values in run.variables.items()}
+        self._chain = settings, [{name: values[-1].copy() for name, values in draws.items()}]
+
+        def moments(part: str, names: list[str]) -> np.ndarray:
+            values = np.hstack([draws[name] for name in names])
+            whitened = (values - data[f"{part}_mean"]) @ data[f"{part}_whitener"].T
+            padded = np.column_stack([np.ones(len(values)), values])
+            return padded.T * _scales(whitened, data[f"{part}_nu"]) @ padded / len(values)
+
+        movements, shapes = {}, pop.movement_shapes(cells)
+        for name, size in population.movements.items():
+            effect = pop.MOVEMENTS[name][0]
+            whitener, nu = (
+                data[f"{effect}_whitener"],
+                data["level_nu" if effect == "level" else "movement_nu"],
+            )
+            values = draws[effect if effect == "level" else f"yearly_{effect}"]
+            whitened = values / draws["volatility"][:, None] @ whitener.T
+            whitened *= np.sqrt(_scales(whitened, nu))[:, None]
+            share, centre = size**2 * whitener @ shapes[name] @ whitener.T, whitened.mean(axis=0)
+            expected = np.trace(share) - np.sum(share * np.cov(whitened.T, bias=True))
+            movements[name] = size**2 * centre @ share @ centre, expected
+        return Evidence(
+            pop.profile_of(cells.delays, cells.has_case),
+            moments("profile", ["pattern", "reporting"][: 1 + cells.has_case]),
+            moments("traits", pop.trait_names(cells.has_case)),
+            movements,
         )
-        pilots = [
-            run_pilot(cells, beliefs, pilot.centre, 2) for cells, pilot in zip(book, pilots, strict=True)
-        ]
-    return replace(beliefs, widening=start.widening)
 
 
-def _part(pilot: Pilot, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return pilot.centre[positions], pilot.covariance[np.ix_(positions, positions)]
+def learn_population(book: Sequence[Cells], start: pop.Population, weight: float) -> pop.Population:
+    """The population that best explains the book, with `start` counting as `weight` more triangles."""
+    members, population = [Member(cells) for cells in book], start
+    for _ in range(ROUNDS):
+        population = pooled([member.evidence(population) for member in members], start, weight)
+    return population
 
 
-def _pool(
-    posteriors: Sequence[tuple[np.ndarray, np.ndarray]],
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    weight: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and covariance of the mixture of the posteriors and the starting belief."""
-    centres, covariances = (np.array(part) for part in zip(*posteriors, (mean, covariance), strict=True))
-    shares = np.append(np.ones(len(posteriors)), weight) / (len(posteriors) + weight)
-    pooled = shares @ centres
-    between = (centres - pooled).T * shares @ (centres - pooled)
-    return pooled, between + np.tensordot(shares, covariances, axes=1)
-
-
-def _movements(
-    book: Sequence[Cells],
-    pilots: Sequence[Pilot],
-    shapes: Sequence[dict[str, np.ndarray]],
-    beliefs: Beliefs,
-    start: Beliefs,
-    weight: float,
-) -> dict[str, float]:
-    """MacKay's update: rescale each variance by the movement seen over the movement it would lead one to expect."""
-    sizes = {}
-    for name, size in beliefs.movements.items():
-        seen = expected = 0.0
-        for cells, pilot, shape in zip(book, pilots, shapes, strict=True):
-            block = cells.blocks[MOVEMENTS[name][0]]
-            precision = np.linalg.inv(pilot.prior_covariance[block, block])
-            share = beliefs.sizes(pilot.volatility)[name] ** 2 * shape[name]
-            pull = precision @ pilot.centre[block]
-            seen += pull @ share @ pull
-            expected += np.sum((precision - precision @ pilot.covariance[block, block] @ precision) * share)
-        anchor = max(weight * expected / len(book), 1e-9)
-        sizes[name] = float(
-            np.sqrt((size**2 * seen + start.movements[name] ** 2 * anchor) / (expected + anchor))
+def pooled(book: Sequence[Evidence], start: pop.Population, weight: float) -> pop.Population:
+    """The population that best explains these posteriors."""
+    curves = start.curves
+    for _ in range(_CURVE_STEPS):
+        curves = _pool(
+            [_curve_moments(one.profile, one.profile_moments, curves) for one in book], start.curves, weight
         )
-    return sizes
+    movements = {}
+    for name, size in start.movements.items():
+        # MacKay's (1992) update: the variance seen, over the share of it that the data can show.
+        seen, shown = np.sum([one.movements[name] for one in book], axis=0)
+        anchor = weight * max(shown / len(book), 0.05)
+        movements[name] = float(np.sqrt((seen + size**2 * anchor) / (max(shown, 0) + anchor)))
+    traits = _pool([one.trait_moments for one in book], start.traits, weight)
+    return pop.Population(curves=curves, traits=traits, movements=movements)
+
+
+def imposed(reading: pop.Profile, profile: pop.Spread, curves: pop.Spread) -> pop.Spread:
+    """The curves, moved so that the amounts at one triangle's ages have this mean and covariance."""
+    return _pool([_curve_moments(reading, _moments(profile), curves)], curves, 0)
+
+
+def _moments(spread: pop.Spread) -> np.ndarray:
+    padded = np.append(1, spread.mean)
+    return np.outer(padded, padded) + np.pad(spread.covariance, (1, 0))
+
+
+def _scales(whitened: np.ndarray, nu: float) -> np.ndarray:
+    return (nu + whitened.shape[1]) / (nu + (whitened**2).sum(axis=1))
+
+
+def _curve_moments(reading: pop.Profile, moments: np.ndarray, curves: pop.Spread) -> np.ndarray:
+    """From the moments of a triangle's own ages to those of the curves behind them."""
+    profile, across = reading.spread(curves), reading.weights @ curves.covariance
+    gain = np.linalg.solve(profile.covariance, across).T
+    mapping = np.block(
+        [[1, np.zeros(len(profile.mean))], [(curves.mean - gain @ profile.mean)[:, None], gain]]
+    )
+    return mapping @ moments @ mapping.T + np.pad(curves.covariance - gain @ across, (1, 0))
+
+
+def _pool(moments: Sequence[np.ndarray], start: pop.Spread, weight: float) -> pop.Spread:
+    total = sum(moments) + weight * _moments(start)
+    mean = total[0, 1:] / total[0, 0]
+    return pop.Spread(mean, total[1:, 1:] / total[0, 0] - np.outer(mean, mean))

@@ -2,27 +2,36 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError
+from pystanres.models.industry.delays import Delays, delays_of
+from pystanres.results.cells import cells_where, observed_cells, stack_cells
 
-STANDARD_AGES = 10
 # Premium moves with rates as well as with risk, so losses follow it less than one for one.
 _ELASTICITY = 0.8
-# Incurred amounts are given up if needing them would cost more than this share of the known payments.
-_MOST_SET_ASIDE = 1 / 3
+# Incurred amounts are given up if more than this share of the known payments lack the case reserve before them.
+_MOST_UNKNOWN = 2 / 3
 _FEWEST_CELLS = 3
 # Salvage can leave incurred a little below paid. By more than this share, it is taken for a mistake.
 _MOST_RECOVERABLE = 0.05
+_AMOUNTS = {"y_rep", "y_future", "incurred_future", "y_tail", "incurred_tail", "expected_ultimate"}
+_DIMENSIONS = {
+    "origin": ("level", "slowing", "reporting_delay", "expected_ultimate", "loss_ratio"),
+    "period": ("calendar", "adequacy"),
+    "age": ("pattern", "reporting", "paid_share", "growth", "payment_size", "case_size"),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cells:
     """Arrays are origins by ages, in multiples of `unit`, and NaN where unknown.
 
-    `paid_fitted` and `case_fitted` mark the cells of the likelihood. `closing` is None for paid alone.
+    `paid_fitted` and `case_fitted` mark the cells of the likelihood. `closing` is None for paid alone, and so
+    is `incurred`, which is cumulative and in money.
     """
 
     triangle: Triangle
@@ -32,6 +41,7 @@ class Cells:
     paid: np.ndarray
     opening: np.ndarray
     closing: np.ndarray | None
+    incurred: np.ndarray | None
     paid_fitted: np.ndarray
     case_fitted: np.ndarray
     notes: tuple[str, ...]
@@ -50,49 +60,55 @@ class Cells:
         return 1 - int(self.triangle.steps.min())
 
     @cached_property
-    def blocks(self) -> dict[str, slice]:
-        """Where each effect lies in the vector of all of them, as in stan/industry.stan."""
-        origins, ages = self.paid.shape
-        sizes = {
-            "level": origins,
-            "slowing": origins,
-            "calendar": self.n_past,
-            "paid_noise": 3,
-            "pattern": ages,
-        }
-        if self.has_case:
-            sizes |= {"reporting": ages, "paid_share": 3, "growth": 3, "case_noise": 3}
-            sizes |= {"reporting_delay": origins, "adequacy": self.n_past}
-        ends = np.cumsum(list(sizes.values())).tolist()
-        return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+    def delays(self) -> Delays:
+        return delays_of(self.triangle.age_months, self.triangle.origin_periods_per_year)
 
     @property
-    def n_effects(self) -> int:
-        return max(block.stop for block in self.blocks.values())
+    def origin_years(self) -> np.ndarray:
+        """When each origin begins, in years."""
+        return self.period[:, 0] / self.triangle.periods_per_year
+
+    @property
+    def period_years(self) -> np.ndarray:
+        """When each past calendar period begins, in years."""
+        return np.arange(self.n_past) / self.triangle.periods_per_year
+
+    @property
+    def log_volume(self) -> np.ndarray:
+        """Each origin's size in years of usual business; next to nothing for one with no business."""
+        return np.log(np.maximum(self.volume, 1e-30) / self.triangle.origin_periods_per_year)
 
     @cached_property
-    def standard_age(self) -> np.ndarray:
-        """Years after the first age, squeezed to fit ten years where the triangle is longer."""
-        years = np.arange(self.paid.shape[1]) / self.triangle.periods_per_year
-        return years * min(1.0, (STANDARD_AGES - 1) / max(years[-1], 1))
+    def tail_steps(self) -> np.ndarray:
+        """Periods from the valuation date to the middle of each year of the tail, origins by years."""
+        per_year, years = self.triangle.periods_per_year, np.arange(len(self.delays.tail.years))
+        return self.triangle.steps[:, -1:] + per_year * years + (per_year + 1) // 2
 
-    @cached_property
-    def lateness(self) -> np.ndarray:
-        """How far a slowing of settlement moves each age's payments."""
-        return (self.standard_age - 1.5) / 3
+    def labels(self) -> dict[str, Any]:
+        """The fields of a `Problem` that name its cells and dimensions."""
+        triangle = self.triangle
+        paid = np.where(self.paid_fitted, triangle.incremental().to_numpy(), np.nan)
+        observed = [observed_cells(triangle, paid)]
+        if self.incurred is not None:
+            incurred = np.where(self.case_fitted, self.incurred, np.nan)
+            observed.append(observed_cells(triangle, incurred, "incurred"))
+        periods = [triangle.calendar_label(step) for step in range(1 - self.n_past, 1)]
+        return {
+            "observed": stack_cells(observed),
+            "unknown": cells_where(triangle, np.isnan(self.paid)),
+            "dims": {name: [dim] for dim, names in _DIMENSIONS.items() for name in names},
+            "coords": {"origin": triangle.origins, "age": triangle.ages, "period": periods},
+        }
 
-    @cached_property
-    def rate_basis(self) -> np.ndarray:
-        """The shapes over age of the rates that apply to case reserves: flat, the second year, and a drift."""
-        beyond_second = np.maximum(self.standard_age - 1, 0)
-        return np.column_stack(
-            [np.ones_like(beyond_second), np.maximum(1 - beyond_second, 0), 1 - 2 * 0.7**beyond_second]
-        )
-
-    @cached_property
-    def release(self) -> np.ndarray:
-        """The share of an unexpected payment that comes out of the case reserve; at first it signals more claims."""
-        return np.where(np.arange(self.paid.shape[1]) == 0, -0.3, 0.7)
+    def in_money(self, variables: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Stan's output in the user's unit; in place, since a large triangle's draws fill much of the memory."""
+        variables["log_lik"] -= np.log(self.unit)
+        for name in _AMOUNTS & set(variables):
+            variables[name] *= self.unit
+        # The case reserves were observed as incurred amounts.
+        paid_to_date = self.triangle.cumulative().to_numpy()[self.case_fitted]
+        variables["y_rep"][:, :, int(self.paid_fitted.sum()) :] += paid_to_date
+        return variables
 
 
 def read_cells(data: Triangle | PaidIncurred) -> Cells:
@@ -102,6 +118,7 @@ def read_cells(data: Triangle | PaidIncurred) -> Cells:
     known = ~np.isnan(paid)
     notes: list[str] = []
     closing = _case_reserves(data, known, notes) if isinstance(data, PaidIncurred) else None
+    incurred = data.incurred.cumulative().to_numpy() if isinstance(data, PaidIncurred) else None
     opening = np.zeros_like(paid) if closing is None else _brought_forward(closing)
     amounts = np.abs(np.nan_to_num(paid)) + (0 if closing is None else np.abs(np.nan_to_num(closing)))
     if not amounts.any():
@@ -110,7 +127,8 @@ def read_cells(data: Triangle | PaidIncurred) -> Cells:
         )
 
     active = _active_origins(triangle, amounts.any(axis=1), notes)
-    paid_fitted = known & ~np.isnan(opening) & active[:, np.newaxis]
+    excluded = triangle.excluded | (isinstance(data, PaidIncurred) and data.incurred.excluded)
+    paid_fitted = known & ~excluded & active[:, np.newaxis]
     if paid_fitted.sum() < _FEWEST_CELLS:
         raise DataError(
             f"The industry model needs at least {_FEWEST_CELLS} known payments, and can use {paid_fitted.sum()}. "
@@ -123,11 +141,11 @@ def read_cells(data: Triangle | PaidIncurred) -> Cells:
         total = np.abs(np.where(paid_fitted, np.nan_to_num(values), 0)).sum(axis=0)
         return total / np.maximum(volume @ paid_fitted, 1e-300)
 
-    # About one origin's ultimate, spread over a year's periods so that cells are of one size at every grain.
     ultimate = max(by_age(paid).sum(), 0 if closing is None else by_age(closing).max() / 2)
     if ultimate == 0:
         raise DataError("Every payment that the model can use is zero. Fill in the unknown cells.")
-    unit = float(ultimate) / triangle.periods_per_year
+    # About the ultimate of a year's origins, at every grain.
+    unit = float(ultimate) * triangle.origin_periods_per_year
     return Cells(
         triangle=triangle,
         unit=unit,
@@ -136,8 +154,9 @@ def read_cells(data: Triangle | PaidIncurred) -> Cells:
         paid=paid / unit,
         opening=opening / unit,
         closing=None if closing is None else closing / unit,
+        incurred=None if closing is None else incurred,
         paid_fitted=paid_fitted,
-        case_fitted=np.zeros_like(known) if closing is None else paid_fitted & ~np.isnan(closing),
+        case_fitted=np.zeros_like(known) if closing is None else paid_fitted & ~np.isnan(closing + opening),
         notes=tuple(notes),
     )
 
@@ -149,7 +168,7 @@ def _brought_forward(closing: np.ndarray) -> np.ndarray:
 def _case_reserves(data: PaidIncurred, known: np.ndarray, notes: list[str]) -> np.ndarray | None:
     closing = (data.incurred.cumulative() - data.paid.cumulative()).to_numpy()
     lost = known & np.isnan(_brought_forward(closing))
-    if lost.sum() > _MOST_SET_ASIDE * known.sum() or not (known & ~lost & ~np.isnan(closing)).any():
+    if lost.sum() > _MOST_UNKNOWN * known.sum() or not (known & ~lost & ~np.isnan(closing)).any():
         notes.append(
             "Too few case reserves (incurred less paid) are known, so only the paid triangle was used."
         )
@@ -162,12 +181,6 @@ def _case_reserves(data: PaidIncurred, known: np.ndarray, notes: list[str]) -> n
     if np.nansum(closing) <= 0:
         notes.append("Incurred is on the whole no higher than paid, so only the paid triangle was used.")
         return None
-    if lost.any():
-        row, column = np.argwhere(lost)[0]
-        notes.append(
-            f"{lost.sum()} known payments, the first at origin {data.paid.origins[row]}, age {column + 1}, are "
-            "left out of the fit because the case reserve before them is unknown. They still count as paid."
-        )
     return closing
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import pystanres as psr
 from pystanres.inference import fit_quietly
-from pystanres.models import Industry, IndustryPriors
+from pystanres.models import Industry
 from pystanres.priors import Gamma, Normal
 
 QUICK = {"seed": 1, "chains": 2, "draws": 250, "cores": 1}
@@ -85,7 +85,21 @@ def test_zeros_negatives_and_unknown_cells_are_taken(small_pair):
     assert low < true < high and true / 2 < median < true * 2
 
 
-def test_a_freak_cell_is_named(small_pair):
+def test_a_payment_is_fitted_though_its_opening_case_reserve_is_unknown(small_pair):
+    holed = small_pair.incurred.replace({(2002, 2): None}, cumulative=True)
+    observed = Industry()._prepare(psr.PaidIncurred(small_pair.paid, holed)).observed
+    assert observed["kind"].value_counts().to_dict() == {"incremental": 20, "incurred": 18}
+
+
+def test_the_share_of_a_case_reserve_that_is_paid_is_recovered(pair_fit):
+    """The book settles 40% of its open claims each year."""
+    share = pair_fit.draws("paid_share")[:, 1:]
+    assert (np.abs(share.mean(axis=0) - 0.4) < 3 * share.std(axis=0)).all()
+    assert (pair_fit.draws("growth") > pair_fit.draws("paid_share")).all()
+
+
+def test_a_freak_cell_is_named(small_pair, pair_fit):
+    assert "far outside" not in " ".join(pair_fit.diagnostics().messages)
     typo = small_pair.paid.replace({(2002, 3): 100 * small_pair.paid.incremental().loc[2002, 3]})
     messages = " ".join(fit_quietly(typo, "industry", **QUICK).diagnostics().messages)
     assert "origin 2002, age 3" in messages
@@ -100,11 +114,8 @@ def test_origins_before_the_business_began_get_no_reserve(claims_book, as_triang
 
 
 def test_what_is_set_aside_is_said(small_pair):
-    paid, incurred = small_pair.paid, small_pair.incurred
+    paid = small_pair.paid
     assert notes(small_pair) == ""
-    assert "origin 2002, age 3" in notes(
-        psr.PaidIncurred(paid, incurred.replace({(2002, 2): None}, cumulative=True))
-    )
     assert "only the paid triangle" in notes(psr.PaidIncurred(paid, paid))
     assert "no exposure was used" in notes(paid.with_exposure([5, 5, 0, 5, 5, 5]))
 
@@ -114,12 +125,6 @@ def test_unusable_data_is_refused(small_pair, as_triangle):
         psr.fit(psr.PaidIncurred(small_pair.incurred, small_pair.paid))
     with pytest.raises(psr.DataError, match="zero"):
         psr.fit(as_triangle(np.zeros((4, 4))))
-
-
-def test_outside_the_training_range_priors_are_weak_and_it_says_so():
-    assert "18 ages" in notes(psr.datasets.load("israel"))
-    assert "periods a year" in notes(psr.datasets.load("qld"))
-    assert notes(psr.datasets.load("israel"), priors="weak") == ""
 
 
 @pytest.mark.parametrize(
@@ -135,41 +140,6 @@ def test_outside_the_training_range_priors_are_weak_and_it_says_so():
 def test_bad_options_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         Industry(**options)
-
-
-def test_the_lines_priors_differ_as_the_lines_do():
-    def first_share(line):
-        pattern = np.exp(IndustryPriors.bundled(line).paid["mean"])
-        return pattern[0] / pattern.sum()
-
-    assert first_share("private_passenger_auto") > first_share(None) > first_share("other_liability")
-
-
-def test_learning_recovers_a_books_pattern_and_survives_saving(claims_book, as_triangle, tmp_path):
-    squares = [claims_book(seed, origins=6, ages=5, closing=0.6) for seed in range(12)]
-    learned = IndustryPriors.learn([as_triangle(paid, premium) for paid, _, premium in squares], weight=0.1)
-    pattern, true = (
-        np.exp(learned.paid["mean"]),
-        np.diff(sum(paid for paid, _, _ in squares).sum(axis=0), prepend=0),
-    )
-    np.testing.assert_allclose(pattern / pattern.sum(), true / true.sum(), atol=0.025)
-    assert learned.paid["movements"]["calendar_step"] < 0.04
-
-    learned.save(tmp_path / "priors.json")
-    assert IndustryPriors.load(tmp_path / "priors.json") == learned
-    model = Industry(learned=learned)
-    fit = fit_quietly(as_triangle(squares[0][0], squares[0][2]), model, **QUICK)
-    fit.save(tmp_path / "fit.nc")
-    assert psr.load(tmp_path / "fit.nc").model == model
-    assert set(fit.priors["source"]) == {"learned"}
-
-    slow, _, premium = claims_book(20, origins=6, ages=5, claims=4000, closing=0.1)
-    assert "develops unlike" in notes(as_triangle(slow, premium), learned=learned)
-
-
-def test_a_book_of_mixed_forms_is_refused(small_pair, raa):
-    with pytest.raises(psr.DataError, match="Triangle long differs"):
-        IndustryPriors.learn({"short": small_pair, "long": raa})
 
 
 @pytest.mark.slow

@@ -1,104 +1,91 @@
-"""The industry model's Stan program against SciPy, and against the pilot fit's separate statement of it."""
+"""The default model's Stan program against a statement of it in SciPy."""
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from industry_reference import TRAITS, drawn_parameters, priors, volatility, walk_cells
+from scipy import stats
 
 from pystanres.engines import Program, choose_engine
 from pystanres.engines.embedded import build
 from pystanres.models import Industry
-from pystanres.models.industry.effects import weak_beliefs
-from pystanres.models.industry.observations import read_cells
-from pystanres.models.industry.pilot import equations_at, hold_rates, run_pilot
+
+PROGRAM = Program.bundled("industry")
+# The program's Bessel function is good to this much in each log density.
+BESSEL = 0.005
 
 
-def two_piece_t(error, scale, lean, nu):
-    k = lean + np.sqrt(1 + lean**2)
-    half_mean = 2 * integrate.quad(lambda t: t * stats.t.pdf(t, nu), 0, np.inf)[0]
-    z = error / scale + half_mean * (k - 1 / k)
-    return 2 / (k + 1 / k) / scale * stats.t.pdf(np.where(z > 0, z / k, z * k), nu)
+@pytest.fixture(scope="module", params=["paid", "both"])
+def data(request, small_pair):
+    """With a zero and a recovery among the payments."""
+    paid = small_pair.paid.replace({(2001, 4): 0, (2002, 5): -900})
+    book = paid if request.param == "paid" else type(small_pair)(paid, small_pair.incurred)
+    return Industry()._prepare(book).all_stan_data
 
 
-@pytest.fixture(scope="module", params=["paid", "both", "holed"])
-def setting(request, small_pair):
-    holed = type(small_pair)(small_pair.paid, small_pair.incurred.replace({(2002, 2): None}, cumulative=True))
-    data = {"paid": small_pair.paid, "both": small_pair, "holed": holed}[request.param]
-    cells = read_cells(data)
-    return (
-        cells,
-        hold_rates(cells, run_pilot(cells, weak_beliefs(cells))),
-        Industry(priors="weak")._prepare(data),
-    )
+def known_cells(p, data):
+    """The law and the amount of each known payment, then of each known case reserve."""
+    shape, found = (data["n_ages"], data["n_origins"]), {"paid": [], "case": []}
+    paid = np.zeros(data["n_cells"])
+    paid[data["paid_cell"] - 1] = data["paid"]
+    amounts = {"paid": paid.reshape(shape).T, "case": data["case_reserve"].reshape(shape).T}
+
+    def amount(kind, i, j, law):
+        if i + j < data["n_past"]:
+            found[kind].append((law, amounts[kind][i, j]))
+        return amounts[kind][i, j]
+
+    effects = [np.pad(p.get(f"yearly_{name}", []), (0, 20)) for name in ("calendar", "adequacy")]
+    walk_cells(p, data, *effects, amount)
+    return found["paid"] + found["case"]
 
 
-def effects_at(setting, raw):
-    cells, _, problem = setting
-    values = choose_engine("embedded").evaluate(
-        Program.bundled("industry"), problem.all_stan_data, {"raw": raw}
-    )
-    effects = np.concatenate(
-        [
-            np.linalg.lstsq(cells.rate_basis, links[name](values[name]), rcond=None)[0]
-            if name in (links := {"paid_share": lambda p: np.log(p / (1 - p)), "growth": np.log})
-            else values[name]
-            for name in cells.blocks
-        ]
-    )
-    return effects, values
+def near_the_data(data, seed):
+    p = drawn_parameters(data, np.random.default_rng(seed))
+    centres = np.split(data["profile_mean"], 1 + data["has_case"])
+    return p | {
+        name: 0.9 * at + 0.1 * p[name] for name, at in zip(("pattern", "reporting"), centres, strict=False)
+    }
 
 
-def test_the_reference_noise_is_a_density_with_mean_zero():
-    def moment(power):
-        return integrate.quad(
-            lambda x: x**power * two_piece_t(x, 2.0, 0.3, 6), -200, 200, points=[-1], limit=200
-        )[0]
-
-    assert (moment(0), moment(1)) == pytest.approx((1, 0), abs=1e-5)
+def stan_point(p):
+    absent = ["reporting", "yearly_reporting_delay", "yearly_adequacy", *TRAITS]
+    return dict.fromkeys(absent, np.zeros(0)) | p
 
 
-def test_the_log_likelihood_is_the_stated_one(setting):
-    cells, pilot, _ = setting
-    effects, values = effects_at(setting, np.random.default_rng(1).normal(size=cells.n_effects))
-    expected = []
-    for equation, size, lean in zip(equations_at(cells, effects), pilot.sizes, pilot.leans, strict=True):
-        log_scale, logit, first = effects[equation.noise]
-        power = 0.6 + 0.3 / (1 + np.exp(-logit))
-        scale = np.exp(log_scale + first * (equation.age == 0)) * ((size + 0.002) * np.exp(2.5)) ** power
-        expected.append(np.log(two_piece_t(equation.error, scale + 0.02 * (size + 0.02), lean, pilot.nu)))
-    np.testing.assert_allclose(values["log_lik"], np.concatenate(expected), atol=1e-6)
+def test_the_log_likelihood_is_a_sum_over_poisson_counts(data):
+    p = near_the_data(data, 1)
+    values = choose_engine("embedded").evaluate(PROGRAM, data, stan_point(p))
+    expected = [law.logpdf(y) for law, y in known_cells(p, data)]
+    np.testing.assert_allclose(values["log_lik"], expected, atol=BESSEL)
 
 
-@pytest.mark.slow
-def test_the_samplers_coordinates_change_nothing(setting):
-    """The target is prior times likelihood times the Jacobian, found here by finite differences."""
-    cells, pilot, problem = setting
-    rng, gaps = np.random.default_rng(2), []
-    for raw in (np.zeros(cells.n_effects), rng.normal(size=cells.n_effects)):
-        effects, values = effects_at(setting, raw)
-        slopes = (
-            np.array([effects_at(setting, raw + step)[0] - effects for step in np.eye(len(raw)) * 1e-6])
-            / 1e-6
-        )
-        whitened = np.linalg.solve(np.linalg.cholesky(pilot.prior_covariance), effects - pilot.prior_mean)
-        plain = values["log_lik"].sum() - whitened @ whitened / 2 + np.linalg.slogdet(slopes)[1]
-        gaps.append(build(Program.bundled("industry"), problem.all_stan_data).log_prob_grad(raw)[0] - plain)
-        if not raw.any():
-            np.testing.assert_allclose(effects, pilot.centre, atol=1e-7)
-            np.testing.assert_allclose(slopes.T @ slopes, pilot.covariance, atol=1e-3)
-    assert np.ptp(gaps) < 1e-3
+def test_the_target_is_the_stated_prior_times_the_likelihood(data):
+    model, gaps = build(PROGRAM, data), []
+    for seed in range(3):
+        p = near_the_data(data, seed)
+        whole = p | {
+            "traits": np.concatenate([p.get(name, []) for name in TRAITS]),
+            "profile": np.append(p["pattern"], p.get("reporting", [])),
+        }
+        prior = sum(one.logpdf(whole[name]) for name, one in priors(data, volatility(p)).items())
+        log_lik = choose_engine("embedded").evaluate(PROGRAM, data, stan_point(p))["log_lik"].sum()
+        position = model.unconstrain({name: list(values) for name, values in stan_point(p).items()})
+        gaps.append(model.log_prob_grad(position)[0] - prior - log_lik)
+    assert np.ptp(gaps) < 1e-6
 
 
-def test_replicated_payments_follow_the_likelihoods_noise(setting):
-    cells, pilot, problem = setting
-    run = build(Program.bundled("industry"), problem.all_stan_data).sample(
-        inits=np.zeros(cells.n_effects), chains=1, warmup=0, samples=2000, adapt_engaged=False,
-        step_size=1e-300, max_depth=1, seed=1, refresh=0,
+def test_replicated_payments_follow_the_likelihood(data):
+    p = near_the_data(data, 1) | {
+        "paid_noise": np.array([-2.5, 0, 0, 0]),
+        "paid_recovery": np.array([-4, 0, 0]),
+    }
+    model, rng = build(PROGRAM, data), np.random.default_rng(1)
+    run = model.sample(
+        inits=model.unconstrain({name: list(values) for name, values in stan_point(p).items()}),
+        chains=1, warmup=0, samples=3000, adapt_engaged=False, step_size=1e-300, max_depth=1, seed=1, refresh=0,
     )  # fmt: skip
-    equation = equations_at(cells, pilot.centre)[0]
-    errors = run["y_rep"][:, : len(equation.error)] - (cells.paid[cells.paid_fitted] - equation.error)
-    cell = int(pilot.leans[0].argmax())
-    grid = np.linspace(-60, 60, 20001) * pilot.scales[0][cell]
-    density = two_piece_t(grid, pilot.scales[0][cell], pilot.leans[0][cell], pilot.nu)
-    cdf = integrate.cumulative_trapezoid(density, grid, initial=0)
-    assert stats.kstest(errors[:, cell], lambda x: np.interp(x, grid, cdf)).pvalue > 0.001
-    assert np.abs(errors.mean(axis=0) / errors.std(axis=0)).max() < 4 / np.sqrt(2000)
+    # With case reserves, only a first payment is replicated from what is known alone.
+    law, _ = known_cells(p, data)[0]
+    replicated, expected = run["y_rep"][:, 0], [law.draw(rng) for _ in range(3000)]
+    assert (replicated == 0).any() and (replicated < 0).any()
+    assert stats.ks_2samp(replicated, expected).pvalue > 0.001

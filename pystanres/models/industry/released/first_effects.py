@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.released.first_cells import Cells
 
 # How a movement's size grows with the triangle's volatility.
 VOLATILITY_POWER = 0.4

@@ -9,8 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pystanres.models.industry.effects import Beliefs, effects_prior, movement_shapes, noise_positions
-from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.released.first_cells import Cells
+from pystanres.models.industry.released.first_effects import (
+    Beliefs,
+    effects_prior,
+    movement_shapes,
+    noise_positions,
+)
 
 SMALLEST = 0.002
 LEAST_NOISE = 0.02
@@ -133,7 +138,7 @@ def _volatility(cells: Cells, effects: np.ndarray) -> float:
 
 
 def equations_at(cells: Cells, effects: np.ndarray) -> list[Equation]:
-    """The means of stan/industry/known_cells.stan, with their derivatives."""
+    """The means of stan/released/industry/known_cells.stan, with their derivatives."""
     origin, age = np.nonzero(cells.paid_fitted)
     period = cells.period[origin, age]
     before, rows = np.maximum(period - 1, 0), np.arange(len(age))

@@ -1,0 +1,132 @@
+"""From Stan's draws of the future to the user's: in money, and under the user's beliefs and exclusions."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pystanres.errors import DataError, StanError
+from pystanres.models.base import Variables
+from pystanres.models.industry import beliefs
+from pystanres.models.industry.beliefs import Belief, Plan
+from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.released.case_rates import case_rates
+from pystanres.results.cells import WHOLE
+
+
+class Future:
+    """The unknown cells and the tail of one triangle."""
+
+    def __init__(
+        self, cells: Cells, plan: Plan | None, inflation: Mapping[Any, float] | Belief | None
+    ) -> None:
+        triangle, unknown = cells.triangle, np.isnan(cells.paid)
+        self._cells, self._plan, self._inflation = cells, plan, inflation
+        rows, years = np.nonzero(cells.tail_steps > 0)
+        # Stan has the tail a year at a time, and for origins that have passed the last age too.
+        self._tail_order = years * len(unknown) + rows
+        self._rows = {"future": np.nonzero(unknown)[0], "tail": rows}
+        self._steps = {"future": triangle.steps[unknown], "tail": cells.tail_steps[rows, years]}
+        self._last_step = int(cells.tail_steps.max())
+        if inflation is not None and triangle.kind == "incurred":
+            raise DataError(
+                "Excess inflation acts on payments. Fit the paid and incurred triangles together."
+            )
+        if isinstance(inflation, Mapping):
+            self._rates = beliefs.yearly_rates(triangle, inflation, self._last_step)
+        unseen = ~cells.paid_fitted.any(axis=1) & (cells.volume > 0) & triangle.future.any(axis=1)
+        starts = {one.start for one in triangle._exclusions if one.end is None}
+        whole = np.array([start in starts for start in triangle._periods.starts])
+        self._own_size = unseen & whole & (not cells.has_case)
+        self.notes = self._notes(unseen)
+
+    @property
+    def tail_cells(self) -> pd.DataFrame:
+        """Each is a year wide, and labelled by the age and period of its middle."""
+        triangle, rows, steps = self._cells.triangle, self._rows["tail"], self._steps["tail"]
+        calendar = {step: triangle.calendar_label(int(step)) for step in np.unique(steps)}
+        origins = triangle.origins
+        return pd.DataFrame(
+            {
+                "segment": pd.Series([WHOLE] * len(rows), dtype=object),
+                "origin": pd.Series([origins[row] for row in rows], dtype=object),
+                "age": triangle.shape[1] + steps - triangle.steps[rows, -1],
+                "calendar": pd.Series([calendar[step] for step in steps], dtype=object),
+                "step": steps.astype(int),
+                "row": rows + 1,
+            }
+        )
+
+    def finish(self, variables: Variables) -> Variables:
+        """The hook of the same name in `Problem`."""
+        variables = self._cells.in_money(variables) | case_rates(variables)
+        for name in {"y_tail", "incurred_tail"} & set(variables):
+            variables[name] = variables[name][:, :, self._tail_order]
+        factors = self._origin_factors(variables)
+        index = self._index(variables)
+        for part in ("future", "tail"):
+            if f"y_{part}" not in variables or (np.all(factors == 1) and index is None):
+                continue
+            paid, steps = variables[f"y_{part}"], self._steps[part]
+            factor = factors[..., self._rows[part]] * (
+                1 if index is None else index[..., np.maximum(steps, 1) - 1]
+            )
+            change = paid * np.where(steps > 0, factor - 1, 0)
+            for name in {f"y_{part}", f"incurred_{part}"} & set(variables):
+                variables[name] += change
+        return variables
+
+    def _origin_factors(self, variables: Variables) -> np.ndarray:
+        """What multiplies each origin's future payments; nothing at all is left of an origin with no business."""
+        cells = self._cells
+        factors = 1.0 * (cells.volume > 0)
+        if self._plan is None and not self._own_size.any():
+            return factors
+        if "expected_ultimate" not in variables:
+            raise StanError("Plan loss ratios and excluded origins need the program's expected_ultimate.")
+        ultimate, latest = variables["expected_ultimate"], np.nan_to_num(cells.triangle.latest().to_numpy())
+        means = variables["y_future"].mean(axis=(0, 1)) * (self._steps["future"] > 0)
+        reserve = np.bincount(self._rows["future"], means, len(factors))
+        # Benktander's method: the first estimate of the ultimate stands in for the unpaid part alone.
+        own = np.where(self._own_size, np.maximum(latest + reserve, 0) / ultimate.mean(axis=(0, 1)), 1)
+        if self._plan is None:
+            return factors * own
+        ultimate *= own
+        before = ultimate / self._plan.exposure
+        after = variables["loss_ratio"] = self._plan.weighed(before.reshape(-1, len(own))).reshape(
+            before.shape
+        )
+        # A plan bears on the IBNR, and leaves the case reserves as they are.
+        case = np.zeros(len(own))
+        if cells.closing is not None:
+            last = (cells.triangle.steps <= 0).sum(axis=1) - 1
+            case = np.nan_to_num(cells.closing[np.arange(len(last)), last]) * cells.unit
+        ibnr_share = np.clip(1 - case / np.maximum(reserve, 1e-300), 0, 1)
+        return factors * own * (1 + ibnr_share * (after / before - 1))
+
+    def _index(self, variables: Variables) -> np.ndarray | None:
+        """Excess inflation compounded to each future period, for each draw."""
+        if self._inflation is None:
+            return None
+        lead = variables["log_lik"].shape[:2]
+        if isinstance(self._inflation, Mapping):
+            rates = self._rates[None]
+        else:
+            # Seeded from the draws, so that the fit's own seed settles it.
+            rng = np.random.default_rng(zlib.crc32(variables["log_lik"][:, :, 0].tobytes()))
+            rates = beliefs.drawn_rates(self._inflation, lead[0] * lead[1], rng) * np.ones(self._last_step)
+        index = np.exp(np.log1p(rates).cumsum(axis=1) / self._cells.triangle.periods_per_year)
+        return index[0] if len(index) == 1 else index.reshape(*lead, -1)
+
+    def _notes(self, unseen: np.ndarray) -> list[str]:
+        origins = np.array(self._cells.triangle.origins, dtype=object)
+        own = "its own payments so far, as in Benktander's method"
+        case = "its own case reserves" if self._cells.has_case else "its exposure, if that is given"
+        return [
+            f"Nothing is learned from origin {', '.join(map(str, origins[rows]))}. The reserve of such an origin "
+            f"follows its neighbours and {what}."
+            for rows, what in ((self._own_size, own), (unseen & ~self._own_size, case))
+            if rows.any()
+        ]

@@ -1,0 +1,86 @@
+"""A quick fit of levels and patterns alone. It starts the chains and finds freak cells; it is in no posterior."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pystanres.models.industry import population as pop
+from pystanres.models.industry.observations import Cells
+
+_ROUNDS = 25
+# The share of the ultimate that is paid in the third year, where the noise is stated.
+_USUAL_CELL = 0.15
+# The residual, in standard deviations, beyond which a robust fit gives a cell less weight.
+_LARGE = 2.5
+# A freak cell lies this many standard deviations out, and is this many times the amount expected.
+_FREAK_SDS, _FREAK_TIMES = 8.0, 4.0
+
+
+class _Means(NamedTuple):
+    level: np.ndarray
+    profile: np.ndarray
+    dispersion: float
+    # Origins by ages, with the case reserves' ages after the payments'; zero where not fitted.
+    amounts: np.ndarray
+    means: np.ndarray
+
+
+def starting_point(cells: Cells, data: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """A value for each parameter of stan/industry.stan."""
+    fitted, n_ages = _fit(cells, data, robust=False), cells.paid.shape[1]
+    point = pop.by_trait(data["traits_mean"].copy(), cells.has_case)
+    by_origin, by_period = np.zeros(data["n_origin_years"]), np.zeros(data["n_calendar_years"])
+    point |= {"level": fitted.level, "pattern": fitted.profile[:n_ages]}
+    point |= {"yearly_slowing": by_origin, "yearly_calendar": by_period}
+    annual = fitted.dispersion * np.sqrt(data["origin_years"] * data["period_years"])
+    point["paid_noise"][0] = np.log(annual * np.sqrt(_USUAL_CELL) / 2)
+    if cells.has_case:
+        point["case_noise"][0] = np.log(annual)
+        point["reporting"] = fitted.profile[n_ages:]
+        point |= {"yearly_reporting_delay": by_origin, "yearly_adequacy": by_period}
+    return point
+
+
+def freak_cell(cells: Cells, data: Mapping[str, Any], material: float) -> tuple[int, int, bool] | None:
+    """The row and column of the most outlandish amount above `material`, and whether it is a case reserve."""
+    fitted = _fit(cells, data, robust=True)
+    distance = _residuals(fitted.amounts, fitted.means) / np.sqrt(fitted.dispersion)
+    freak = (distance > _FREAK_SDS) & (fitted.amounts > np.maximum(_FREAK_TIMES * fitted.means, material))
+    if not freak.any():
+        return None
+    row, column = np.unravel_index(np.where(freak, distance, 0).argmax(), freak.shape)
+    is_case, column = divmod(int(column), cells.paid.shape[1])
+    return int(row), column, bool(is_case)
+
+
+def _fit(cells: Cells, data: Mapping[str, Any], *, robust: bool) -> _Means:
+    parts = [(cells.paid_fitted, cells.paid)]
+    if cells.closing is not None:
+        parts.append((cells.case_fitted, cells.closing))
+    known = np.hstack([fitted for fitted, _ in parts])
+    amounts = np.where(known, np.abs(np.hstack([values for _, values in parts])), 0)
+    centres = [data["profile_mean"], np.zeros(len(known))]
+    precisions = [data[name].T @ data[name] for name in ("profile_whitener", "level_whitener")]
+    effects, dispersion, weights = list(centres), 0.1, 1.0 * known
+    spare = max(known.sum() - 1.5 * known.shape[1], 0)
+    for _ in range(_ROUNDS):
+        # A step of Fisher scoring for the profile, then one for the levels.
+        for axis, (centre, precision) in enumerate(zip(centres, precisions, strict=True)):
+            means = np.exp(np.add.outer(cells.log_volume + effects[1], effects[0]))
+            information = weights * np.sqrt(means) / dispersion
+            score = (information * (amounts / means - 1)).sum(axis=axis) - precision @ (
+                effects[axis] - centre
+            )
+            step = np.linalg.solve(precision + np.diag(information.sum(axis=axis)), score)
+            effects[axis] = effects[axis] + np.clip(step, -0.7, 0.7)
+        squares = _residuals(amounts, means) ** 2
+        if robust:
+            weights = known / (1 + (squares / (_LARGE**2 * dispersion)) ** 2)
+        dispersion = ((weights * squares).sum() + 3 * 0.02) / (spare + 3)
+    return _Means(effects[1], effects[0], dispersion, amounts, means)
+
+
+def _residuals(amounts: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Tweedie's deviance residuals."""
+    return 2 * (np.sqrt(amounts) - np.sqrt(means)) / means**0.25

@@ -1,0 +1,108 @@
+"""The data of stan/industry.stan, which stan/data/industry.stan describes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pystanres.models.industry import population as pop
+from pystanres.models.industry.delays import interpolation
+from pystanres.models.industry.observations import Cells
+
+# Yearly shocks to future payments: one that hits every insurer, and a usual book's own.
+COMMON_SHOCK, OWN_SHOCK = 0.04, 0.10
+
+
+def cell_data(cells: Cells) -> dict[str, Any]:
+    """The triangle. Its cells are numbered from 1, one age after another."""
+    triangle = cells.triangle
+    n_origins, n_ages = triangle.shape
+    origin, age = np.indices(triangle.shape) + 1
+    number = origin + (age - 1) * n_origins
+    closing = np.full(triangle.shape, np.nan) if cells.closing is None else cells.closing
+    to_origins, to_past = (pop.yearly(years)[1] for years in (cells.origin_years, cells.period_years))
+    tail_period = np.maximum(cells.tail_steps + cells.n_past, 1)
+    return {
+        "n_origins": n_origins,
+        "n_ages": n_ages,
+        "n_past": cells.n_past,
+        "n_ahead": int(tail_period.max()) - cells.n_past,
+        "n_tail": tail_period.shape[1],
+        "has_case": int(cells.has_case),
+        "origin_years": 1 / triangle.origin_periods_per_year,
+        "period_years": 1 / triangle.periods_per_year,
+        "log_volume": cells.log_volume,
+        "delay": cells.delays.paid.years,
+        "n_origin_years": to_origins.shape[1],
+        "n_calendar_years": to_past.shape[1],
+        "to_origins": to_origins,
+        "to_past": to_past,
+        "n_cells": number.size,
+        "origin": origin.T.ravel(),
+        "age": age.T.ravel(),
+        "period": cells.period.T.ravel() + 1,
+        "case_reserve": np.nan_to_num(closing).T.ravel(),
+        "case_known": 1.0 - np.isnan(closing).T.ravel(),
+        "n_paid": int(cells.paid_fitted.sum()),
+        "paid_cell": number[cells.paid_fitted],
+        "paid": cells.paid[cells.paid_fitted],
+        "n_case": int(cells.case_fitted.sum()),
+        "with_case": np.flatnonzero(cells.case_fitted[cells.paid_fitted]) + 1,
+        "n_unknown": int(np.isnan(cells.paid).sum()),
+        "unknown_cell": number[np.isnan(cells.paid)],
+        "tail_period": tail_period.T.ravel(),
+    }
+
+
+def prior_data(cells: Cells, population: pop.Population, sizes: Mapping[str, float]) -> dict[str, Any]:
+    """The priors of this triangle's parameters and future. `sizes` has the movements', and may have the shock's."""
+    triangle = cells.triangle
+    whole = pop.profile_of(cells.delays, cells.has_case, tail=True).spread(population.curves)
+    n = (1 + cells.has_case) * triangle.shape[1]
+    return {
+        # A finer grain adds ages and origins but no news about the book, so its tails are made lighter.
+        "profile_nu": pop.PROFILE_NU * np.sqrt(triangle.periods_per_year),
+        "profile_mean": whole.mean[:n],
+        "profile_whitener": _whitener(whole.covariance[:n, :n]),
+        "traits_nu": pop.TRAITS_NU,
+        "traits_mean": population.traits.mean,
+        "traits_whitener": _whitener(population.traits.covariance),
+        "level_nu": pop.LEVEL_NU * triangle.origin_periods_per_year,
+        "movement_nu": pop.MOVEMENT_NU,
+        **{f"{name}_whitener": _whitener(one) for name, one in pop.effect_covariances(cells, sizes).items()},
+        "to_future": _to_future(cells, sizes),
+        "calendar_step": sizes["calendar_step"],
+        "adequacy_step": sizes.get("adequacy_step", 0.0),
+        "common_shock": sizes.get("shock", COMMON_SHOCK),
+        "own_shock": 0.0 if "shock" in sizes else OWN_SHOCK,
+        **_tail_data(cells, whole, n),
+    }
+
+
+def _to_future(cells: Cells, sizes: Mapping[str, float]) -> np.ndarray:
+    """The weights that give each future period's expected calendar effect from those of the past years."""
+    years = np.arange(1, cells.tail_steps.max() + 1) / cells.triangle.periods_per_year
+    ahead = int(np.ceil(years[-1]))
+    covariance = pop.effect_covariances(cells, sizes, ahead)["calendar"]
+    weights = np.linalg.solve(covariance[:-ahead, :-ahead], covariance[:-ahead, -ahead - 1 :]).T
+    return interpolation(years, np.arange(ahead + 1)) @ weights
+
+
+def _tail_data(cells: Cells, whole: pop.Spread, n: int) -> dict[str, np.ndarray]:
+    """Each year of the tail against the one before, and the first against the last age, given the profile."""
+    delays = cells.delays
+    changes = np.diff(np.eye(len(whole.mean))[np.r_[len(delays.paid.years) - 1, n : len(whole.mean)]], axis=0)
+    between = changes @ whole.covariance[:, :n]
+    slopes = np.linalg.solve(whole.covariance[:n, :n], between.T).T
+    widening = np.diff(np.append(delays.paid.offset[-1], delays.tail.offset))
+    return {
+        "tail_intercept": changes @ whole.mean - slopes @ whole.mean[:n],
+        "tail_slopes": slopes,
+        "tail_spread": np.linalg.cholesky(changes @ whole.covariance @ changes.T - slopes @ between.T),
+        # Payments may still rise in the first years, but from the thirteenth they fall by at least 8% a year.
+        "steepest_rise": widening + np.maximum(1.5 / delays.tail.years - 0.2, -0.08),
+    }
+
+
+def _whitener(covariance: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.linalg.cholesky(covariance))
