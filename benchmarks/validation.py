@@ -4,69 +4,47 @@
     python benchmarks/validation.py --per-line 5 lognormal gamma pic
 
 Results are kept in --directory, so an interrupted run resumes and a finished one prints at once. `name:paid` gives
-a model the paid triangle alone, and `industry:line` the priors of each triangle's own line. The industry model is
-cross-validated: its priors are learned afresh without any line of the insurer group being scored. `credibility`
+a model the paid triangle alone, `name:model` gives it nonpositive="model", and `industry:line` the priors of each
+triangle's own line. The industry model is cross-validated, so run learn_industry_priors.py first. `credibility`
 pools each line.
 """
 
 import argparse
 import tempfile
 import warnings
-import zlib
 from pathlib import Path
 
-import learn_industry_priors as learning
 import pandas as pd
+from learn_industry_priors import held_out_priors
+from real_books import LINES, smaller_insurers
 
 import pystanres as psr
 
-FOLDS = 3
 HEADER = (
     "| model | triangles | refused | failed | converged | KS | 90% covers | 50% covers | CRPS against Mack "
     "| bias | beyond 99.5% |\n" + "| --- " * 11 + "|"
 )
 
 
-def fold_of(record) -> int:
-    """The fold of an insurer group, the same in all its lines."""
-    return zlib.crc32(str(record.group_code).encode()) % FOLDS
-
-
-def held_out_priors(fold: int, line: str | None, folder: Path) -> psr.models.IndustryPriors:
-    """Priors learned without one fold, kept for the next run."""
-    path = folder / f"priors-{fold}-{line or 'all'}.json"
-    if not path.exists():
-        others = {
-            key: record for key, record in learning.training_records().items() if fold_of(record) != fold
-        }
-        if line is None:
-            learning.learn_pooled(others).save(path)
-        else:
-            learning.learn_line(others, line, held_out_priors(fold, None, folder)).save(path)
-    return psr.models.IndustryPriors.load(path)
-
-
 def run(label: str, records: dict, folder: Path, **options) -> str:
     """One row of the table."""
     name, _, variant = label.partition(":")
-    if variant not in ("", "paid") and label != "industry:line":
-        raise SystemExit(f"Unknown variant in {label!r}: use :paid, or industry:line.")
+    if variant not in ("", "paid", "model") and label != "industry:line":
+        raise SystemExit(f"Unknown variant in {label!r}: use :paid, :model, or industry:line.")
     book = {
         key: record.realised.paid if variant == "paid" else record.realised for key, record in records.items()
     }
-    model = name
+    model = psr.models.get(name)(nonpositive="model") if variant == "model" else name
     if name == "industry":
         model = {
             key: psr.models.Industry(
-                learned=held_out_priors(fold_of(record), record.line if variant == "line" else None, folder)
+                learned=held_out_priors(key, record.line if variant == "line" else "all")
             )
             for key, record in records.items()
         }
     directory = folder / label.replace(":", "-")
     if name == "credibility":
-        lines = {
-            line: {key: book[key] for key in book if records[key].line == line} for line in learning.LINES
-        }
+        lines = {line: {key: book[key] for key in book if records[key].line == line} for line in LINES}
         parts = [
             psr.backtest(part, name, directory=directory / line, **options) for line, part in lines.items()
         ]
@@ -88,11 +66,9 @@ def run(label: str, records: dict, folder: Path, **options) -> str:
 
 def choose_records(per_line: int, others: bool) -> dict:
     """The panel, or the insurers outside it, thinned to evenly spaced members of each line."""
-    records = psr.datasets.schedule_p_panel()
-    if others:
-        records = {key: record for key, record in learning.training_records().items() if key not in records}
+    records = smaller_insurers() if others else psr.datasets.schedule_p_panel()
     chosen = {}
-    for line in learning.LINES:
+    for line in LINES:
         keys = [key for key, record in records.items() if record.line == line]
         count = min(per_line or len(keys), len(keys))
         chosen |= {keys[n * len(keys) // count]: records[keys[n * len(keys) // count]] for n in range(count)}
