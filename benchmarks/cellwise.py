@@ -111,7 +111,7 @@ def against_jags(dataset: str, name: str, code: str, shapes: list[str], sweeps: 
 
 
 BENCHMARKS = {
-    "lognormal": lambda: against_jags("raa", "lognormal", LOGNORMAL, ["sigma"], 20_000, 15),
+    "lognormal": lambda: against_jags("raa", "lognormal", LOGNORMAL, ["sigma"], 20_000, 50),
     "gamma": lambda: against_jags("israel", "gamma", GAMMA, ["shape"], 10_000, 10),
     "gb2": lambda: against_jags("qld", "gb2", GB2, ["a", "p", "q"], 6_000, 10),
 }
