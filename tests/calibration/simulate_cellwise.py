@@ -229,8 +229,8 @@ CASES = [
     ),
     # Every location moves with the skewness in these two, so they mix more slowly.
     *(
-        Case(name, partial(anova, name), BRIEF | {"thin": 6}, small=10, full=100)
-        for name in ("asymmetric_laplace", "power_pareto")
+        Case(name, partial(anova, name), BRIEF | {"thin": 6}, small=10, full=full)
+        for name, full in (("asymmetric_laplace", 100), ("power_pareto", 300))
     ),
     Case("gamma, threshold state space", threshold_state_space, BRIEF, small=0, full=100),
     Case("lognormal, hurdle", partial(hurdle, "lognormal"), BRIEF, small=20, full=100),
