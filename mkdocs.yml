@@ -56,6 +56,7 @@ nav:
       - Engines: engines.md
       - Stan programs: stan-programs.md
       - Validation: validation.md
+      - Calibration: calibration.md
       - The papers' results: papers.md
       - Performance: performance.md
       - Glossary: glossary.md
