@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
-sys.path[:0] = [str(Path(__file__).resolve().parent.parent / path) for path in ("tests/calibration", "tests")]
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "calibration"))
 import sbc
 
 
