@@ -47,8 +47,6 @@ def case(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PATHS)
 def test_the_interpreter_agrees_with_the_compiler(name):
-    if name == "industry":
-        pytest.xfail("the interpreter lacks csr_matrix_times_vector")
     problem, rng = case(name)[2], np.random.default_rng(1)
     outputs = []
     for interpret in (False, True):
@@ -67,8 +65,6 @@ def test_the_interpreter_agrees_with_the_compiler(name):
 @pytest.mark.parametrize("name", [name for name in PATHS if "/" not in name])
 def test_a_plain_programs_model_block_holds_its_log_lik(name):
     """Without that, an edit to the likelihood alone goes unnoticed."""
-    if name == "industry":
-        pytest.xfail("the interpreter lacks csr_matrix_times_vector")
     program = Program.read(PATHS[name])
     choice = Choice(Program({}), case(name)[2], original=program)
     assert edit_checks._states_its_likelihood(choice, 1) or program.file_name in edit_checks._INDIRECT
