@@ -46,6 +46,7 @@ nav:
       - Paid-incurred chain: notebooks/paid_incurred_chain.md
       - Dependent gamma: notebooks/dependent_gamma.md
       - GB2: notebooks/gb2_heavy_tails.md
+      - GB2, as in the thesis: notebooks/gb2_thesis.md
       - Quantile regression: notebooks/quantile_risk_margins.md
   - Reference:
       - Input files: reference/files.md

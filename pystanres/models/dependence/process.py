@@ -41,7 +41,7 @@ class Process:
 
     @property
     def pi(self) -> np.ndarray:
-        """Each age's weight in the mean (2)."""
+        """Each age's weight in the mean: (1 + G) / (beta + G), with G the sum of the gammas it draws on (2)."""
         return (1 + self._gammas) / self._rate
 
     @property
@@ -61,7 +61,7 @@ class Process:
 
     @property
     def variance(self) -> np.ndarray:
-        """The cells' variances, origins by ages (4)."""
+        """The cells' variances, origins by ages: alpha (1 + 2 G) / (beta + G) ** 2 (4)."""
         return np.outer(self._alpha, (1 + 2 * self._gammas) / self._rate**2)
 
     @property
