@@ -17,8 +17,8 @@ from pystanres.priors import Prior
 
 Belief: TypeAlias = float | Prior
 
-# A plan this many standard deviations from the data's loss ratio is contradicted: one chance in a hundred.
-_CONTRADICTED = 2.58
+# A plan is contradicted if it has less than this chance of lying above the data's loss ratio, or below it.
+_CONTRADICTED = 0.005
 _HIGHEST_RATIO = 10.0
 
 
@@ -104,15 +104,18 @@ class Plan:
 
     def table(self, triangle: Triangle, before: np.ndarray, after: np.ndarray) -> pd.DataFrame:
         """Each plan beside what the data say, from draws of the loss ratios before and after weighing."""
+        from scipy.special import ndtr
+
         before, after = before[:, self.rows], after[:, self.rows]
-        gap = (self.mean - before.mean(axis=0)) / np.sqrt(self.variance + before.var(axis=0) + 1e-300)
+        # From the draws themselves: a young origin's are so skewed that their s.d. would excuse a very low plan.
+        above = ndtr((self.mean - before) / np.sqrt(self.variance + 1e-300)).mean(axis=0)
         columns = {
             "plan": self.mean,
             "plan sd": np.sqrt(self.variance),
             "data": before.mean(axis=0),
             "data sd": before.std(axis=0),
             "weighed": after.mean(axis=0),
-            "contradicted": np.abs(gap) > _CONTRADICTED,
+            "contradicted": np.minimum(above, 1 - above) < _CONTRADICTED,
         }
         return pd.DataFrame(columns, pd.Index([triangle.origins[row] for row in self.rows], name="origin"))
 

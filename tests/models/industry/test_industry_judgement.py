@@ -7,6 +7,7 @@ from claims_simulator import Book, Strand
 import pystanres as psr
 from pystanres.inference import fit_quietly
 from pystanres.models import Industry
+from pystanres.models.industry.beliefs import Plan
 from pystanres.priors import Normal
 
 QUICK = {"seed": 1, "chains": 2, "draws": 500, "cores": 1}
@@ -65,6 +66,13 @@ def test_a_plan_is_weighed_by_its_precision(paid):
 def test_a_plan_that_the_data_contradict_is_warned_of(paid):
     assert "contradict" in warned(believing(paid, loss_ratios={2004: Normal(0.5, 0.03)}))
     assert "contradict" not in warned(believing(paid, loss_ratios={2004: Normal(1.0, 0.03)}))
+
+
+def test_a_low_plan_is_contradicted_by_a_skewed_loss_ratio(paid):
+    # The plan lies 2.3 standard deviations below the mean, and below all but one draw in a thousand.
+    ratios = np.random.default_rng(1).lognormal(0.5, 0.25, (4000, paid.shape[0]))
+    table = Plan.of(paid, {2008: Normal(0.7, 0.05), 2007: Normal(1.0, 0.05)}).table(paid, ratios, ratios)
+    assert table["contradicted"].tolist() == [True, False]
 
 
 @pytest.mark.parametrize(
