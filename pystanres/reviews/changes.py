@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,11 @@ import pandas as pd
 from pystanres.classical import chain_ladder, mack
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.amounts import both_forms
-from pystanres.data.judgements import Judgement
+from pystanres.data.judgements import Judgement, find
 from pystanres.errors import DataError, FitWarning, ReservingWarning
 from pystanres.forecast import Forecast
 from pystanres.inference import fit_quietly
+from pystanres.models.base import Model
 from pystanres.report.contents import valuation_date
 from pystanres.results.cells import paid_and_incurred
 from pystanres.results.posterior import record_of
@@ -23,6 +26,7 @@ from pystanres.results.predictive import Predictive
 from pystanres.risk.curves import Discount, YieldCurve
 from pystanres.risk.discounting import has_timing, present_values
 from pystanres.risk.groups import origin_codes, sum_by
+from pystanres.risk.tails import OWN_TAIL
 
 _STEPS = [
     "opening",
@@ -39,7 +43,7 @@ _STEPS = [
     "closing",
 ]
 _RESTATED = ["amounts", "origin", "months", "before", "after"]
-_SAMPLER = ("chains", "draws", "warmup", "thin")
+_SAMPLER = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
 # These follow the data, so while their terms stay the same, a change in their amount is experience.
 _RATES = ("tail", "inflation")
 _OVERLAYS = (*_RATES, "load", "scaling")
@@ -302,15 +306,20 @@ def _reestimated(
     shared = {kind: one for kind, one in old.triangles.items() if kind in new.triangles}
     earlier = {kind: _as_restated(one, new.triangles[kind]) for kind, one in shared.items()}
     later = {kind: new.triangles[kind]._with(exclusions=one._exclusions) for kind, one in shared.items()}
-    opening, closing = (one.total() - one.effect(one.overlays()) for one in (old, new))
+    # A model's own tail moves with the rest of its fit, so where both have one it is part of what is refitted.
+    tailed = all(one.forecast.predictive.tail == OWN_TAIL for one in (old, new))
+    opening, closing = (
+        one.total() - one.effect([each for each in one.overlays() if not (tailed and each.kind == "tail")])
+        for one in (old, new)
+    )
     changed, kind = old.method() != new.method(), old.forecast.kind
     # What the opening method gives on the restated history, and on the closing data.
     then, now, pattern = opening, closing, new
     try:
         if restated:
-            then = _refitted(old, earlier).total()
+            then = _refitted(old, earlier, tailed).total()
         if changed:
-            pattern = _refitted(old, later)
+            pattern = _refitted(old, later, tailed)
             now = pattern.total()
     except ValueError as error:
         try:
@@ -343,8 +352,8 @@ def _added_ages(old: Position, new: Position) -> pd.Series | float:
     return new.total(within & added) / new.total(within).replace(0, np.nan)
 
 
-def _refitted(old: Position, triangles: dict[str, Triangle]) -> Position:
-    """The opening model, fitted to these amounts."""
+def _refitted(old: Position, triangles: dict[str, Triangle], tailed: bool) -> Position:
+    """The opening model, fitted to these amounts, and with its own tail if `tailed`."""
     fits = list(old.forecast._fits().values())
     restated = any(one.kind == "restatement" for one in old.forecast.predictive.judgements)
     if len(fits) != 1 or not isinstance(fits[0].data, Triangle | PaidIncurred) or restated:
@@ -356,16 +365,31 @@ def _refitted(old: Position, triangles: dict[str, Triangle]) -> Position:
     if (posterior and posterior.settings.get("stan_file")) or (pair and len(triangles) < 2):
         raise ValueError("The opening model ran an edited program, or on amounts that the closing data lack.")
     options = (
-        {key: posterior.settings[key] for key in _SAMPLER}
+        {key: posterior.settings.get(key) for key in _SAMPLER}
         if posterior
         else {"draws": len(fit.predictive.draws)}
     )
     book = PaidIncurred(**triangles) if pair else triangles[fit.kind]
     data = book.incurred if isinstance(book, PaidIncurred) and fit.kind == "incurred" else book
-    again = fit_quietly(data, fit.model, seed=fit.seed, cores=1, **options)
+    again = fit_quietly(data, _carried(fit.model, triangles[fit.kind]), seed=fit.seed, cores=1, **options)
     if not (checks := again.diagnostics()).ok:
         warnings.warn(f"The opening model, fitted again: {checks.messages[0]}", FitWarning, stacklevel=5)
-    return Position(again if fit.kind == old.forecast.kind else again.as_payments(), None)
+    forecast = again.with_tail() if tailed else again
+    return Position(forecast if fit.kind == old.forecast.kind else forecast.as_payments(), None)
+
+
+def _carried(model: Model, triangle: Triangle) -> Model:
+    """The model without its rates of inflation for periods that have passed by this triangle's valuation."""
+    rates = getattr(model, "excess_inflation", None)
+    if not isinstance(rates, Mapping):
+        return model
+    labels, left = [triangle.calendar_label(n + 1) for n in range(200 * triangle.periods_per_year)], {}
+    for period, rate in rates.items():
+        with contextlib.suppress(DataError):
+            find(period, labels, "future period")
+            left[period] = rate
+    changes: dict[str, Any] = {"excess_inflation": left}
+    return replace(model, **changes)
 
 
 def _discount(steps: pd.DataFrame, old: Position, new: Position, months: int, kept: pd.Index) -> None:

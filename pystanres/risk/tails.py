@@ -25,6 +25,7 @@ CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "exponential": lambda age: age,
     "inverse_power": np.log,
 }
+OWN_TAIL = "the model's own run-off to ultimate"
 _FEWEST_FACTORS = 3
 # The share of the fitted decay below which a factor's excess over 1 starts to lose its weight.
 _FULL_WEIGHT_FROM = 0.5
@@ -82,7 +83,7 @@ def _own_tail(predictive: Predictive) -> tuple[Predictive, str]:
             'tail factor such as 1.05, factors by origin, or "exponential" for a fitted decay. A model\'s own '
             "tail goes on before a blend or as_payments."
         )
-    return appended(predictive, own.cells, own.draws, own.incurred), "the model's own run-off to ultimate"
+    return appended(predictive, own.cells, own.draws, own.incurred), OWN_TAIL
 
 
 def _decays(

@@ -86,6 +86,21 @@ def test_an_unchanged_tail_is_experience_and_a_changed_one_is_judgement(years):
     assert raised["judgement and model"] == pytest.approx(0.1 * ultimates[1] - 0.05 * ultimates[0], rel=0.03)
 
 
+@pytest.mark.slow
+def test_a_changed_belief_is_judgement_in_the_models_own_tail_too(years):
+    def industry(data, rates):
+        model = psr.models.Industry(excess_inflation=rates)
+        return fit_quietly(data, model, seed=1, chains=2, draws=200, cores=1).with_tail()
+
+    # The rate for 1990 has lapsed by the closing date. Beliefs act after sampling, so the effect is exact.
+    before = industry(years[0], {1990: 0.05, 1991: 0.02})
+    kept, raised = industry(years[1], {1991: 0.02}), industry(years[1], 0.05)
+    change = psr.roll_forward(before, raised)
+    effect = (raised.draws_by() - kept.draws_by()).mean().loc[:1989].sum()
+    assert change.steps()["judgement and model"] == pytest.approx(effect)
+    assert not change.notes
+
+
 @pytest.mark.parametrize("method", [ladder, mack])
 def test_restated_history_is_listed_and_kept_out_of_payments(years, method):
     old, new = years
