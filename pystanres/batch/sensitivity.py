@@ -18,7 +18,7 @@ from pystanres.results.audit import measured
 from pystanres.results.posterior import record_of
 
 _BELIEFS = ("loss_ratios", "excess_inflation", "reason")
-_SAMPLER = ("chains", "draws", "warmup", "thin")
+_SAMPLER = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
 
 
 def prior_sensitivity(
@@ -61,11 +61,11 @@ def prior_sensitivity(
 def measure_judgements(fit: Fit, **options: Any) -> Fit:
     """A copy of the fit whose `walk` shows what its restatement, exclusions and beliefs did to the mean.
 
-    The model is fitted again once for each of those kinds that is present, with the same seed, so each effect
+    The model is fitted again once for each kind present and for each belief, with the same seed, so each effect
     carries Monte Carlo error. The classical methods need no such step. `options` go to `fit`.
     """
     record = record_of(fit)
-    if record.posterior is None:
+    if record.posterior is None or not fit.predictive.judgements:
         return fit
     settings = record.posterior.settings
     if settings.get("stan_file") and "stan_file" not in options:
@@ -74,12 +74,12 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
         {"seed": fit.seed, "engine": fit.engine} | {key: settings.get(key) for key in _SAMPLER} | options
     )
 
-    def mean_without(kinds: set[str]) -> float:
+    def mean_without(kinds: set[str], beliefs: Sequence[str] = _BELIEFS) -> float:
         if not kinds:
             return float(fit.reserve_draws().mean())
         model, data = fit.model, fit.data
         if "belief" in kinds:
-            model = replace(model, **{one.name: one.default for one in fields(model) if one.name in _BELIEFS})
+            model = replace(model, **{one.name: one.default for one in fields(model) if one.name in beliefs})
         if isinstance(data, Mapping):
             data = {name: triangle._without(kinds) for name, triangle in data.items()}
         else:
@@ -87,14 +87,28 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
         without = f"Without its {' and '.join(f'{kind}s' for kind in sorted(kinds))}"
         try:
             other = fit_quietly(data, model, **options)
-            if any(one.kind in kinds for one in other.predictive.judgements):
+            if beliefs == _BELIEFS and any(one.kind in kinds for one in other.predictive.judgements):
                 raise DataError(f"{model.name} has no form that is free of them.")
         except DataError as error:
             warnings.warn(f"{without} there is no fit to walk from: {error}", FitWarning, stacklevel=4)
             raise
-        if not (checks := other.diagnostics()).ok:
+        # Beliefs act after sampling, so a fit without them has the same chains, and the same cautions.
+        if not (checks := other.diagnostics()).ok and checks.messages[0] not in fit.diagnostics().messages:
             warnings.warn(f"{without}: {checks.messages[0]}", FitWarning, stacklevel=4)
         return float(other.reserve_draws().mean())
 
-    judgements = measured(fit.predictive.judgements, mean_without)
-    return Fit(replace(record, predictive=replace(fit.predictive, judgements=judgements)))
+    listed = list(measured(fit.predictive.judgements, mean_without))
+    held = [n for n, one in enumerate(listed) if one.kind == "belief"]
+    # A plan and inflation often pull opposite ways, and their sum would hide both.
+    if len(held) == 2 and (both := listed[held[1]].change) is not None:
+        inflation = mean_without(set()) - mean_without({"belief"}, ["excess_inflation"])
+        for n, change in zip(held, (both - inflation, inflation), strict=True):
+            listed[n] = listed[n]._replace(change=change)
+    return with_changes(fit, [one.change for one in listed])
+
+
+def with_changes(fit: Fit, changes: Sequence[float | None]) -> Fit:
+    """A copy of the fit with these effects on the mean, one for each of its judgements."""
+    pairs = zip(fit.predictive.judgements, changes, strict=True)
+    judgements = tuple(one._replace(change=change) for one, change in pairs)
+    return Fit(replace(record_of(fit), predictive=replace(fit.predictive, judgements=judgements)))

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pystanres.batch.sensitivity import measure_judgements
 from pystanres.cli.data_flags import add_reading_arguments, load_data
 from pystanres.cli.model_flags import (
     add_fitting_arguments,
@@ -78,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         amounts = amounts_for(model, data, args.fit_to)
     fit = fit_quietly(amounts, model, progress=someone_is_watching(), **sampler_options(args))
+    if (args.report or args.excel) and not args.stan_file:
+        fit = measure_judgements(fit)
     forecast = Segment("", data, [], wanted).modelled([fit])
     if args.json:
         print_json(_document(fit, forecast))

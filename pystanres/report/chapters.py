@@ -30,6 +30,8 @@ _USUAL_BOOKED = (0.25, 0.95)
 _USUAL_OUTCOME = (2.5, 97.5)
 # Or where the chain ladders on paid and on incurred differ by more than this share of the larger reserve.
 _LADDERS_APART = 0.5
+# Or where its reserve is this many times that of every usual method, or as small a part of it.
+_FAR_FROM_USUAL = 1.5
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,9 @@ def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> list[s
     if figures["ibnr"] < -0.1 * abs(figures["reserve"]):
         found.append(f"The reserve is {show(-figures['ibnr'])} below the case reserves.")
     for book in forecast._books.values():
-        ladders = usual_methods(book).iloc[-1].filter(like="chain ladder") - figures["paid"]
+        usual = usual_methods(book).iloc[-1] - figures["paid"]
+        found += _far_from(usual, forecast, figures)
+        ladders = usual.filter(like="chain ladder")
         # Reserves that are both small beside the payments to date can differ by any share.
         size = max(ladders.abs().max(), 0.05 * abs(figures["paid"]))
         if len(ladders) == 2 and np.ptp(ladders.to_numpy()) > _LADDERS_APART * size:
@@ -167,6 +171,20 @@ def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> list[s
                 f"The chain ladder reserves {show(ladders.iloc[0])} on paid and {show(ladders.iloc[1])} on incurred."
             )
     return found
+
+
+def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float]) -> list[str]:
+    """A finding if the reserve lies far outside these, which have no tail or load."""
+    predictive, reserve, show = forecast.predictive, figures["reserve"], amount_format(figures["booked"])
+    added = sum(one.change or 0.0 for one in predictive.judgements if one.kind in ("tail", "load"))
+    low, high, small = usual.min(), usual.max(), 0.05 * abs(figures["paid"])
+    above = reserve - added > max(_FAR_FROM_USUAL * high, high + small)
+    below = reserve < min(low / _FAR_FROM_USUAL, low - small)
+    if predictive.discounting or not (above or below):
+        return []
+    own = f"{show(reserve - added)} before tail and loads" if above and added else show(reserve)
+    span = " to ".join(dict.fromkeys([show(low), show(high)]))
+    return [f"The reserve is {own}, where the usual methods give {span}."]
 
 
 def judgement(forecast: Any) -> Iterator[Block]:
@@ -179,6 +197,16 @@ def judgement(forecast: Any) -> Iterator[Block]:
     yield Table.of("Judgements", table, note, money=size, sheet="Judgements")
     if len(walk := forecast.walk()) > 2 and not forecast.predictive.mean_caveat:
         yield Table.of("Walk to the selected mean", walk.to_frame("amount"), money=size, sheet="Walk")
+    fits = forecast._fits()
+    for name, fit in fits.items():
+        if "loss_ratios" in fit.tables:
+            title = "Plan loss ratios" + f": {name}" * (len(fits) > 1)
+            table = fit.table("loss_ratios").rename(columns={"plan sd": "plan s.d.", "data sd": "data s.d."})
+            note = (
+                "These are expected loss ratios at the triangle's last age, before any tail or inflation. The "
+                "exhibit's also hold each origin's own payments and case reserves."
+            )
+            yield Table.of(title, table, note, spec=".1%", sheet="Plan loss ratios")
 
 
 def movement(change: Any) -> Iterator[Block]:

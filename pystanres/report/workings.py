@@ -106,6 +106,9 @@ def model(fit: Any) -> Iterator[Block]:
             "Correlations", partial(plots.correlations, matrix.clip(-1, 1)), grid_size(*matrix.shape)
         )
     for name, table in record.tables.items():
+        # Those stand with the judgements.
+        if name == "loss_ratios":
+            continue
         title = name.replace("_", " ").capitalize()
         yield Table.of(title, table, folded=len(table) > 15, sheet=title)
 

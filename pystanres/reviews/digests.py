@@ -88,6 +88,7 @@ def digest(
         "words": {name: getattr(predictive, name) for name in _WORDS},
         "years": [[year.sd_mcse, year.regression_mcse, year.noise_share, year.pooled] for year in years],
         "sees_incurred": predictive.incurred is not None,
+        "measured": [one.change for one in fits[0].predictive.judgements],
         "actual": actual,
         "period": change.period if change else "",
     }

@@ -58,6 +58,7 @@ class Review:
         self._plan, self._store = plan, Store(plan, work)
         self._previous = _previous(plan, work)
         self._digests = self._digested(work)
+        self._store.measured = {name: one.record.get("measured", []) for name, one in self._digests.items()}
         self.segments: Mapping[str, Forecast] = self._store
         self.skipped, self.correlation = dict(plan.skipped), plan.correlation.copy()
         self.fitted = tuple(self._store.fitted)

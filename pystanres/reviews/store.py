@@ -14,6 +14,7 @@ from typing import Any
 
 from pystanres.batch import runs
 from pystanres.batch.many import fit_many
+from pystanres.batch.sensitivity import with_changes
 from pystanres.engines.interface import available_cores
 from pystanres.errors import DataError, FitWarning
 from pystanres.fitted import Fit, load
@@ -35,6 +36,8 @@ class Store(Mapping[str, Forecast]):
             weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.fitted: list[str] = []
+        # What each judgement behind a segment's first fit did to its mean, where refits have shown that.
+        self.measured: dict[str, list[float | None]] = {}
 
     def _tasks(self, name: str) -> list[runs.Task]:
         return [
@@ -94,8 +97,10 @@ class Store(Mapping[str, Forecast]):
         return [load(self._file(task)) for task in self._tasks(name)]
 
     def __getitem__(self, name: str) -> Forecast:
-        segment = self.plan.segments[name]
-        return segment.selected(segment.modelled(self.fits(name)))
+        segment, fits = self.plan.segments[name], self.fits(name)
+        if self.measured.get(name):
+            fits[0] = with_changes(fits[0], self.measured[name])
+        return segment.selected(segment.modelled(fits))
 
     def __contains__(self, name: object) -> bool:
         return name in self.plan.segments

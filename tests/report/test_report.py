@@ -14,6 +14,7 @@ from report_support import Page, printed, recalculated, sheet
 import pystanres as psr
 from pystanres.cli import main
 from pystanres.inference import fit_quietly
+from pystanres.report.chapters import chapter
 from pystanres.report.sheets import write_csv
 
 MARKUP, FORMULA = '<b onclick="x">R&D</b>', "=1+1"
@@ -75,6 +76,14 @@ def test_the_page_has_the_exhibit_the_judgement_and_the_chosen_level(booked, tmp
     assert found.text.count(booked.basis) == 1 and not re.search(r"[a-z]_[a-z]", found.prose)
     with pytest.raises(ValueError, match="write 0.9"):
         booked.report(tmp_path / "r.html", level=90)
+
+
+@pytest.mark.parametrize(("times", "found"), [(0.6, True), (1.0, False), (1.4, False), (1.6, True)])
+def test_a_reserve_far_from_the_usual_methods_needs_a_look(raa, times, found):
+    forecast = fit_quietly(raa, "mack", seed=1, draws=400).scaled_to(times * 52_135)
+    # A load is no reason for a look, however large.
+    looks = chapter("RAA", forecast.plus(60_000) if times >= 1 else forecast).looks
+    assert any("where the usual methods give 52,135" in one for one in looks) == found
 
 
 def test_ibnr_is_reported_as_ibnr_and_never_as_cash_flows(small, tmp_path, no_pictures):

@@ -104,6 +104,29 @@ def test_the_file_gives_what_the_same_steps_give_in_python(run, folder):
     assert {"Lockdown", "Committee"} <= set(sheet(book, "Judgements")["reason"])
 
 
+@pytest.mark.slow
+def test_each_belief_is_measured_and_the_saved_review_keeps_its_walk(run, folder):
+    review = run(
+        """
+[segments.Liability]
+model = "industry"
+fit_to = "paid"
+options = { loss_ratios = { 2023 = "Normal(0.4, 0.02)" }, excess_inflation = 0.02 }
+tail = "model"
+"""
+    )
+    review.save(folder / "signed")
+    (file,) = (folder / "signed").glob("Liability*.nc")
+    forecast = psr.load(file)
+    assert list(forecast.walk().index) == ["unadjusted", "beliefs", "tail", "selected"]
+    plan, inflation, _ = forecast.judgements()["change"]
+    cells, means = forecast.predictive.cells, forecast.predictive.draws.mean(axis=0)
+    added = (means * (1 - 1.02 ** -cells["step"]))[cells["age"] <= 11].sum()
+    assert plan < 0 and inflation == pytest.approx(added, rel=1e-4)
+    review.to_excel(folder / "r.xlsx")
+    assert "Plan loss ratios" in openpyxl.load_workbook(folder / "r.xlsx").sheetnames
+
+
 def test_only_an_edited_segment_is_refitted_and_the_figures_repeat(run, folder, monkeypatch):
     first, fitted, fit = run(), [], runs.Task.fit
     first.report(folder / "first.html")
