@@ -32,27 +32,32 @@ def fitted(known, sampler: dict, key: str | None = None) -> psr.Fit:
     return fit_quietly(known, model, seed=1, cores=1, **sampler)
 
 
+def forecast_and_outcome(fit: psr.Fit, later: psr.Triangle, steps: int) -> tuple[np.ndarray, float]:
+    outcomes = scoring.realised(fit.predictive, later)
+    cells = ~np.isnan(outcomes) & (fit.predictive.cells["step"].to_numpy() <= steps)
+    return fit.predictive.draws[:, cells].sum(axis=1), outcomes[cells].sum()
+
+
 def scored(sampler: dict, key: str, book, diagonals: int) -> list[dict]:
     """The forecasts of all that was paid in the diagonals cut, and of the first year of them."""
     known = book.drop_diagonals(diagonals)
-    fit, mack = fitted(known, sampler, key), fit_quietly(paid_of(known), "mack", seed=1)
-    rows = []
+    fit, rows = fitted(known, sampler, key), []
+    try:
+        mack = fit_quietly(paid_of(known), "mack", seed=1)
+    except psr.DataError:
+        mack = None
     for horizon, steps in (("all", diagonals), ("next year", paid_of(book).periods_per_year)):
-        draws = []
-        for predictive in (fit.predictive, mack.predictive):
-            outcomes = scoring.realised(predictive, paid_of(book))
-            cells = ~np.isnan(outcomes) & (predictive.cells["step"].to_numpy() <= steps)
-            draws.append(predictive.draws[:, cells].sum(axis=1))
-        actual = outcomes[cells].sum()
-        own, peer = (scoring.crps(one, actual) for one in draws)
+        draws, actual = forecast_and_outcome(fit, paid_of(book), steps)
+        own = scoring.crps(draws, actual)
+        peer = 0 if mack is None else scoring.crps(*forecast_and_outcome(mack, paid_of(book), steps))
         rows.append(
             {
                 "book": key,
                 "horizon": horizon,
                 "size": paid_of(known).latest().sum(),
                 "actual": actual,
-                "mean": draws[0].mean(),
-                "percentile": scoring.percentile(draws[0], actual),
+                "mean": draws.mean(),
+                "percentile": scoring.percentile(draws, actual),
                 "crps": own / peer if min(own, peer) > 0 else np.nan,
                 "converged": fit.diagnostics().ok,
             }
