@@ -30,6 +30,7 @@ class Problem:
         tail_cells: the cells of `y_tail` and `incurred_tail`, a model's own run-off beyond the last age.
         priors: the priors in force.
         settings: the model's own sampler defaults.
+        careful_accept: the target acceptance of a second run, if a draw diverges at the model's own.
         inits: draws one chain's starting point. Parameters it leaves out start at random.
         metric: asks for the warm-up of engines/tuning.py, which suits strongly correlated parameters.
         dims: names for variables' dimensions. "observed" and "unknown" are ready-made, and keep a variable out
@@ -50,6 +51,7 @@ class Problem:
     tail_cells: pd.DataFrame | None = None
     priors: PriorSet = field(default_factory=PriorSet)
     settings: Settings = field(default_factory=Settings)
+    careful_accept: float | None = None
     inits: Callable[[np.random.Generator], Point] | None = None
     metric: Metric | None = None
     dims: Mapping[str, Sequence[str]] = field(default_factory=dict)

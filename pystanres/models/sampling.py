@@ -23,6 +23,11 @@ def run(
     problem, program, cautions = choice.problem, choice.program, []
     started = time.perf_counter()
     sampled = model._sample(problem, program, engine, settings)
+    by_default = settings.target_accept == problem.settings.target_accept
+    if problem.careful_accept and by_default and sampled.statistics["diverging"].any():
+        del sampled
+        settings = replace(settings, target_accept=problem.careful_accept)
+        sampled = model._sample(problem, program, engine, settings)
     seconds = time.perf_counter() - started
     variables = dict(sampled.variables)
     chains, draws = sampled.statistics["lp"].shape

@@ -25,6 +25,8 @@ from pystanres.results.predictive import LEFT_BEYOND
 
 # The share of the reserve beyond which a tail, or one cell, matters.
 _MATERIAL_TAIL, _MATERIAL_CELL = 0.05, 0.1
+# Unpaid claims below this share of the case reserves are warned of.
+_LEAST_OF_CASE = 0.8
 _WORKINGS = (
     *(
         "lumpiness",
@@ -107,7 +109,8 @@ class Industry(StanModel):
         cells = read_cells(data)
         population, source, notes = self._population(cells)
         fixed = self._fixed_sizes(cells.has_case)
-        sizes = {**population.movements, **fixed}
+        usual = population.movements if source == "weak" else pop.for_forecasting(population.movements, cells)
+        sizes = {**usual, **fixed}
         given = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, sizes)
         sizes["shock"] = np.hypot(given["common_shock"], given["own_shock"])
         start, future = starting_point(cells, given), Future(cells, self._plan(cells), self.excess_inflation)
@@ -119,6 +122,7 @@ class Industry(StanModel):
                 {name: "user" if name in fixed else source for name in sizes},
             ),
             settings=_settings(cells),
+            careful_accept=0.98,
             inits=lambda rng: {name: rng.normal(value, 0.01) for name, value in start.items()},
             metric=Metric(),
             hidden=_WORKINGS,
@@ -170,7 +174,8 @@ class Industry(StanModel):
 
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())
-        return [*self._freak(record, reserve), *self._contradiction(record), *_left_beyond(record, reserve)]
+        doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record, reserve)]
+        return doubts + _left_beyond(record, reserve)
 
     def _freak(self, record: FitRecord, reserve: float) -> list[str]:
         """The model takes every amount at face value, so a mistyped one raises the reserve."""
@@ -214,8 +219,22 @@ def _left_beyond(record: FitRecord, reserve: float) -> list[str]:
     ]
 
 
+def _below_case(record: FitRecord, reserve: float) -> list[str]:
+    data, tail = record.data, record.predictive.own_tail
+    if not isinstance(data, PaidIncurred) or tail is None:
+        return []
+    case, unpaid = (data.incurred.latest() - data.paid.latest()).sum(), reserve + tail.total().mean()
+    if not 0 < unpaid < _LEAST_OF_CASE * case:
+        return []
+    return [
+        f"The model expects {unpaid:,.0f} to be paid, tail included, against case reserves of {case:,.0f}. "
+        "Check that these are as redundant as that, or add a load."
+    ]
+
+
 def _settings(cells: Cells) -> Settings:
-    """Few cells leave the noise uncertain, which takes smaller steps. Many fill the memory, so fewer draws are kept."""
-    n_paid = int(cells.paid_fitted.sum())
-    accept = 0.85 if n_paid >= 36 else 0.92 if n_paid >= 20 else 0.97
-    return Settings(warmup=250, draws=1000 if cells.paid.size <= 1000 else 500, target_accept=accept)
+    """Few payments leave the noise uncertain, which takes smaller steps. Many cells fill the memory."""
+    payments = np.count_nonzero(cells.paid[cells.paid_fitted])
+    accept = 0.62 if payments >= 100 else 0.8 if payments >= 36 else 0.9 if payments >= 20 else 0.95
+    thin = 1 if cells.paid.size <= 1000 else 2
+    return Settings(warmup=250, draws=1000 // thin, thin=thin, target_accept=accept)

@@ -101,6 +101,19 @@ def movement_names(has_case: bool) -> list[str]:
     return [name for name, (effect, _) in MOVEMENTS.items() if has_case or effect not in case_only]
 
 
+def for_forecasting(movements: Mapping[str, float], cells: Cells) -> dict[str, float]:
+    """Learned sizes describe past squares. These factors, chosen by backtest, suit them to a triangle's future."""
+    # Inflation and premium rates were calm in the years learned from.
+    factors = {"inflation": 1.3, "level_step": 1.0 if cells.log_exposure is None else 1.3}
+    if cells.has_case:
+        # A shift in the case reserves is more often followed by payments than the learned sizes allow.
+        factors |= {"adequacy": 0.5, "slowing": 0.7}
+    return {
+        name: size * next((factor for start, factor in factors.items() if name.startswith(start)), 1.0)
+        for name, size in movements.items()
+    }
+
+
 def weak_population(has_case: bool) -> Population:
     """Little more than that patterns are smooth and in the end die away."""
     early, late = log_delay(KNOTS) - log_delay(np.ones(1)), levelled(KNOTS)

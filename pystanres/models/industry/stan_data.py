@@ -9,8 +9,9 @@ from pystanres.models.industry import population as pop
 from pystanres.models.industry.delays import interpolation
 from pystanres.models.industry.observations import Cells
 
-# Yearly shocks to future payments: one that hits every insurer, and a usual book's own.
-COMMON_SHOCK, OWN_SHOCK = 0.04, 0.10
+# Yearly shocks to future payments: one that hits every insurer, and a usual book's own, of which case
+# reserves give some warning.
+_COMMON_SHOCK, _OWN_SHOCK, _OWN_SHOCK_WITH_CASE = 0.04, 0.14, 0.10
 
 
 def cell_data(cells: Cells) -> dict[str, Any]:
@@ -73,8 +74,8 @@ def prior_data(cells: Cells, population: pop.Population, sizes: Mapping[str, flo
         "to_future": _to_future(cells, sizes),
         "calendar_step": sizes["calendar_step"],
         "adequacy_step": sizes.get("adequacy_step", 0.0),
-        "common_shock": sizes.get("shock", COMMON_SHOCK),
-        "own_shock": 0.0 if "shock" in sizes else OWN_SHOCK,
+        "common_shock": sizes.get("shock", _COMMON_SHOCK),
+        "own_shock": 0.0 if "shock" in sizes else _OWN_SHOCK_WITH_CASE if cells.has_case else _OWN_SHOCK,
         **_tail_data(cells, whole, n),
     }
 

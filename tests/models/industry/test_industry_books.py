@@ -75,3 +75,17 @@ def test_case_reserves_open_at_the_last_age_are_paid_in_the_tail():
     fit = fit_quietly(psr.PaidIncurred(known.paid, stuck), "industry", **QUICK)
     assert fit.with_tail().reserves().loc[2001, "mean"] == pytest.approx(300_000, rel=0.25)
     assert "a further" in " ".join(fit.diagnostics().messages)
+
+
+def test_a_reserve_well_below_the_case_reserves_is_warned_of():
+    book = Book((Strand(delay=1.5),), years=8)
+    known = book.known(book.draw(1))
+    paid, incurred = known.paid.cumulative(), known.incurred.cumulative()
+    padded = psr.PaidIncurred(
+        known.paid, psr.Triangle.from_wide(paid + 3 * (incurred - paid), cumulative=True)
+    )
+    sound, redundant = (
+        fit_quietly(data, "industry", **QUICK).diagnostics().messages for data in (known, padded)
+    )
+    assert "against case reserves" in " ".join(redundant)
+    assert "against case reserves" not in " ".join(sound)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -174,3 +176,15 @@ def test_simulated_claims_are_covered_and_case_reserves_sharpen_the_forecast(cla
     )
     assert pd.concat([both, paid])["percentile"].between(5, 95).mean() >= 0.85
     assert both["crps"].mean() < paid["crps"].mean()
+
+
+def test_a_run_that_diverges_is_repeated_with_smaller_steps(small_pair):
+    class Rash(Industry):
+        def _prepare(self, data):
+            problem = super()._prepare(data)
+            return replace(problem, settings=replace(problem.settings, target_accept=0.1))
+
+    chosen = fit_quietly(small_pair.paid, "industry", target_accept=0.1, **QUICK)._record.posterior
+    repeated = fit_quietly(small_pair.paid, Rash(), **QUICK)._record.posterior
+    assert chosen.statistics["diverging"].any()
+    assert not repeated.statistics["diverging"].any() and repeated.settings["target_accept"] == 0.98
