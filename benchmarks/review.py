@@ -1,6 +1,6 @@
 """A review of a simulated book, from its file to the report and the workbook, and the reports of single fits.
 
-python benchmarks/review.py            # 50 and 500 segments; the second needs 20 GB of disk and half an hour
+python benchmarks/review.py            # 50 and 500 segments; the second needs 30 GB of disk and 45 minutes
 python benchmarks/review.py 4 8        # other sizes
 python benchmarks/review.py --example  # write the data of the example review
 """
