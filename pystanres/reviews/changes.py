@@ -164,6 +164,12 @@ def change_between(old: Position | None, new: Position | None) -> Change:
         notes.append(
             f"Restated history takes out origins that have left the data: {', '.join(map(str, gone))}."
         )
+    before, after = ({record_of(fit).version for fit in one.forecast._fits().values()} for one in (old, new))
+    if before and after and before != after:
+        notes.append(
+            f"The opening forecast is from pystanres {min(before)} and the closing one from {max(after)}. If the "
+            "model changed between them, that is mixed into the other steps: fit the opening data again to see it."
+        )
     period = f"from {valuation_date(old.triangle)} to {valuation_date(new.triangle)}"
     period += ", in present values" * old.discounted
     steps = steps.mask(steps.abs() < 1e-13 * steps.abs().max(axis=None), 0.0)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy import stats
 
 import pystanres as psr
 from pystanres.inference import fit_quietly
+from pystanres.results.posterior import record_of
 from pystanres.results.predictive import Predictive
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystanres.DataWarning")
@@ -74,6 +77,13 @@ def test_judgement_and_a_new_method_are_not_taken_for_experience(years):
     assert steps["experience"] == pytest.approx(plain["experience"])
     moved = ["judgement and model", "longer triangle"]
     assert (steps - plain)[moved].sum() == pytest.approx(700 + method)
+
+
+def test_an_opening_fit_from_another_release_is_pointed_out(years):
+    old, new = map(mack, years)
+    earlier = psr.Fit(replace(record_of(old), version="0.1.0"))
+    assert not psr.roll_forward(old, new).notes
+    assert "from pystanres 0.1.0" in psr.roll_forward(earlier, new).notes[0]
 
 
 def test_an_unchanged_tail_is_experience_and_a_changed_one_is_judgement(years):
