@@ -104,9 +104,10 @@ transformed parameters {
     adequacy = to_past * yearly_adequacy;
     case_size = exp(shapes * case_noise) * period_years / sqrt(origin_years);
     case_odds = 20 * inv_logit(drift * case_recovery[1:2]);
-    paid_weight = exp(drift * paid_ballast) / period_years;
-    case_weight = exp(drift * case_ballast) * period_years;
-    released = append_row(release[1], rep_vector(release[2], n_ages - 1));
+    // Some ballast always remains, and a release is less than one for one: else a case reserve could feed on itself.
+    paid_weight = (0.1 + exp(drift * paid_ballast)) / period_years;
+    case_weight = (0.02 + exp(drift * case_ballast)) * period_years;
+    released = append_row(release[1], rep_vector(release[2] / (1 + release[2] ^ 4) ^ 0.25, n_ages - 1));
   }
   {
     vector[n_paid] expected = usual_paid(origin[paid_cell], paid_age, log_volume + level, pattern, slowing,

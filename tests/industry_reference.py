@@ -41,12 +41,15 @@ def walk_cells(p, data, calendar, adequacy, amount):
     lateness, case_lateness = 2 * np.log1p(delay / 3), 2 * np.log1p((delay + 1.5) / 3)
     centre = special.softmax(p["pattern"]) @ lateness
 
+    first, later = p.get("release", (0, 0))
+    release = first, later / (1 + later**4) ** 0.25
+
     def law(kind, age, mu, lump):
         recovery = p[f"{kind}_recovery"]
         return Lumpy(mu, lump, 20 * special.expit(drift[age] @ recovery[:2]), recovery[2])
 
     def credible(kind, age, usual, opening, usual_opening):
-        ballast = usual * np.exp(drift[age] @ p[f"{kind}_ballast"])
+        ballast = usual * ({"paid": 0.1, "case": 0.02}[kind] + np.exp(drift[age] @ p[f"{kind}_ballast"]))
         return usual * (max(opening, 0) + ballast) / (usual_opening + ballast)
 
     for i in range(data["n_origins"]):
@@ -64,7 +67,7 @@ def walk_cells(p, data, calendar, adequacy, amount):
             )
             usual = np.exp(scale + p["reporting"][j] + tilt + adequacy[i + j])
             kept = credible("case", j, usual, opening, usual_opening)
-            kept *= ((kept + due) / (kept + max(paid, 0))) ** p["release"][min(j, 1)]
+            kept *= ((kept + due) / (kept + max(paid, 0))) ** release[min(j, 1)]
             lump = np.exp(shapes[j] @ p["case_noise"]) * np.sqrt(kept) / 2
             opening, usual_opening = amount("case", i, j, law("case", j, kept, lump)), usual
 

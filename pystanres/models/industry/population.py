@@ -108,6 +108,8 @@ def for_forecasting(movements: Mapping[str, float], cells: Cells) -> dict[str, f
     if cells.has_case:
         # A shift in the case reserves is more often followed by payments than the learned sizes allow.
         factors |= {"adequacy": 0.5, "slowing": 0.7}
+    # A claim's instalments fall in successive short periods, which overstates the evidence of a change in speed.
+    factors["slowing"] = factors.get("slowing", 1.0) / cells.triangle.periods_per_year**0.25
     return {
         name: size * next((factor for start, factor in factors.items() if name.startswith(start)), 1.0)
         for name, size in movements.items()

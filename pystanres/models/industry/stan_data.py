@@ -59,7 +59,8 @@ def prior_data(cells: Cells, population: pop.Population, sizes: Mapping[str, flo
     """The priors of this triangle's parameters and future. `sizes` has the movements', and may have the shock's."""
     triangle = cells.triangle
     whole = pop.profile_of(cells.delays, cells.has_case, tail=True).spread(population.curves)
-    n = (1 + cells.has_case) * triangle.shape[1]
+    n_ages = triangle.shape[1]
+    n = (1 + cells.has_case) * n_ages
     return {
         # A finer grain adds ages and origins but no news about the book, so its tails are made lighter.
         "profile_nu": pop.PROFILE_NU * np.sqrt(triangle.periods_per_year),
@@ -69,7 +70,8 @@ def prior_data(cells: Cells, population: pop.Population, sizes: Mapping[str, flo
         "traits_mean": population.traits.mean,
         "traits_whitener": _whitener(population.traits.covariance),
         "level_nu": pop.LEVEL_NU * triangle.origin_periods_per_year,
-        "movement_nu": pop.MOVEMENT_NU,
+        # One large claim shows in many cells of a fine or long triangle, and must not pass for proof of wild movements.
+        "movement_nu": pop.MOVEMENT_NU * max(triangle.periods_per_year, n_ages / 10) ** 3,
         **{f"{name}_whitener": _whitener(one) for name, one in pop.effect_covariances(cells, sizes).items()},
         "to_future": _to_future(cells, sizes),
         "calendar_step": sizes["calendar_step"],
