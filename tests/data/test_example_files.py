@@ -145,7 +145,7 @@ def test_the_command_line_refuses_in_one_line(words, message, capsys):
         (["loss_run.csv", "--claim", "claim_ref"], "44,751"),
         (["with_summary.csv", "--cells", "A1:G7"], "28,987"),
         (["stacked_header.csv", "--amounts-as", "percent"], "in percent and multiplied"),
-        (["marine.csv"], "use --case. If they are no balances, pass --cumulative or --incremental"),
+        (["marine.csv"], "use --case. If they are not balances, pass --cumulative or --incremental"),
         (["two_sheets.xlsx", "--case", "incurred"], "paid plus case reserves"),
     ],
 )

@@ -199,7 +199,8 @@ class GB2Mixture(StanModel):
         gaps = np.diff(posterior.flat("centre"), axis=1)
         return [
             f"Components {k + 1} and {k + 2} have much the same centre, so their labels, weights and coefficients "
-            "may be mixed up. Predictions do not depend on the labels. Try fewer components."
+            "may be mixed up, and DIC cannot be trusted. Predictions do not depend on the labels. Try fewer "
+            "components."
             for k in np.flatnonzero(gaps.mean(axis=0) < 2 * gaps.std(axis=0))
         ]
 

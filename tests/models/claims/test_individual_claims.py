@@ -75,9 +75,11 @@ def test_the_likelihood_and_membership_match_scipy(mixture, table):
 
 
 def test_dic_prefers_the_mixture_to_the_gamma(mixture, gamma):
-    assert 0 < mixture.dic().pd < 19
+    """So few claims let the labels swap, which ruins pD. The mixture wins even if all 19 parameters count."""
+    assert "DIC cannot be trusted" in " ".join(mixture.diagnostics().messages)
     assert gamma.dic().pd == pytest.approx(6, abs=1)
     assert mixture.dic().dic / 248 < gamma.dic().dic / 250 - 0.2
+    assert (mixture.dic().dbar + 19) / 248 < gamma.dic().dic / 250
 
 
 def test_the_gamma_regression_solves_the_glm_equations(gamma, table):
@@ -254,6 +256,7 @@ def test_the_mixture_of_tables_2_4_and_2_5_is_recovered():
     table = claims.simulate_example(2516, seed=1)
     fit = fit_quietly(table, GB2Mixture(formula=FORMULA), seed=1, chains=1, draws=800)
     assert fit.diagnostics().divergences <= 1 and fit.diagnostics().max_rhat < 1.05
+    assert 0 < fit.dic().pd < 19
     published = [7.342, 0.004, -0.089, 0.036, -0.034, 8.165, 0.045, -0.357, 0.309, -0.425]
     fitted = claims.coefficients(fit)
     assert np.all(np.abs(fitted["mean"] - published) < 3 * fitted["sd"])
