@@ -1,7 +1,8 @@
 """Score the default model on real and simulated books, and print its tables in docs/validation.md.
 
     python benchmarks/learn_industry_priors.py
-    python benchmarks/industry_validation.py panel smaller world simulated changes grain
+    python benchmarks/industry_validation.py panel smaller world
+    python benchmarks/industry_validation.py simulated changes grain --quick
 
 Every real book is scored under priors learned without its fold. Each fit's figures go to benchmarks/results/.
 """
