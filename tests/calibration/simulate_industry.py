@@ -1,5 +1,7 @@
 """The default model, from paid amounts alone and with case reserves."""
 
+import warnings
+
 import numpy as np
 from industry_reference import drawn_parameters, volatility, walk_cells
 from sbc import Case, Truth, is_known, upper_triangle, with_stan_data
@@ -11,7 +13,8 @@ SIZE = 6
 
 
 def _data(paid, case):
-    parts = [upper_triangle(paid.cumsum(axis=1) + extra, cumulative=True) for extra in (0, case)]
+    with warnings.catch_warnings(action="ignore", category=psr.DataWarning):
+        parts = [upper_triangle(paid.cumsum(axis=1) + extra, cumulative=True) for extra in (0, case)]
     return psr.PaidIncurred(*parts) if np.any(case) else parts[0]
 
 
@@ -64,4 +67,7 @@ def _simulator(has_case):
     return simulate
 
 
-CASES = [Case("industry", _simulator(False)), Case("industry with incurred", _simulator(True), small=20)]
+CASES = [
+    Case("industry", _simulator(False), full=100),
+    Case("industry with incurred", _simulator(True), small=20, full=100),
+]

@@ -254,7 +254,8 @@ def test_bad_options_are_refused(table, options):
 @pytest.mark.slow
 def test_the_mixture_of_tables_2_4_and_2_5_is_recovered():
     table = claims.simulate_example(2516, seed=1)
-    fit = fit_quietly(table, GB2Mixture(formula=FORMULA), seed=1, chains=1, draws=800)
+    # q strays far into its tail now and then, so one short chain cannot show convergence.
+    fit = fit_quietly(table, GB2Mixture(formula=FORMULA), seed=1, chains=2, cores=1)
     assert fit.diagnostics().divergences <= 1 and fit.diagnostics().max_rhat < 1.05
     assert 0 < fit.dic().pd < 19
     published = [7.342, 0.004, -0.089, 0.036, -0.034, 8.165, 0.045, -0.357, 0.309, -0.425]
