@@ -236,5 +236,5 @@ def _settings(cells: Cells) -> Settings:
     """Few payments leave the noise uncertain, which takes smaller steps. Many cells fill the memory."""
     payments = np.count_nonzero(cells.paid[cells.paid_fitted])
     accept = 0.62 if payments >= 100 else 0.8 if payments >= 36 else 0.9 if payments >= 20 else 0.95
-    thin = 1 if cells.paid.size <= 1000 else 2
+    thin = 1 if cells.paid.size <= 5000 else 2
     return Settings(warmup=250, draws=1000 // thin, thin=thin, target_accept=accept)
