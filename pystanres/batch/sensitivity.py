@@ -18,7 +18,6 @@ from pystanres.results.audit import measured
 from pystanres.results.posterior import record_of
 
 _BELIEFS = ("loss_ratios", "excess_inflation", "reason")
-_SAMPLER = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
 
 
 def prior_sensitivity(
@@ -70,9 +69,7 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
     settings = record.posterior.settings
     if settings.get("stan_file") and "stan_file" not in options:
         raise ValueError(f"This fit ran the edited program {settings['stan_file']}: pass it as stan_file.")
-    options = (
-        {"seed": fit.seed, "engine": fit.engine} | {key: settings.get(key) for key in _SAMPLER} | options
-    )
+    options = {"seed": fit.seed, "engine": fit.engine} | record.posterior.sampler_arguments | options
 
     def mean_without(kinds: set[str], beliefs: Sequence[str] = _BELIEFS) -> float:
         if not kinds:

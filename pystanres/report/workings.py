@@ -23,7 +23,6 @@ from pystanres.results.posterior import record_of
 
 # A triangle with more ages than this is too wide to read as a table.
 _WIDEST = 20
-_SAMPLER_ARGUMENTS = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
 
 
 def data(given: Any, *, folded: bool) -> Iterator[Block]:
@@ -168,9 +167,7 @@ def reproduction(fit: Any) -> Iterator[Block]:
     arguments: dict[str, Any] = {"seed": record.seed, "draws": len(record.predictive.draws)}
     made = f"Fitted with pystanres {record.version}"
     if posterior:
-        arguments |= {name: posterior.settings[name] for name in _SAMPLER_ARGUMENTS} | {
-            "engine": posterior.engine
-        }
+        arguments |= posterior.sampler_arguments | {"engine": posterior.engine}
         arguments |= {
             name: posterior.settings[name] for name in ["stan_data"] if posterior.settings.get(name)
         }

@@ -46,6 +46,12 @@ class Posterior:
     settings: dict[str, Any]
     seconds: float
 
+    @property
+    def sampler_arguments(self) -> dict[str, Any]:
+        """The arguments of `fit` that run the chains in the same way again."""
+        names = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
+        return {name: self.settings.get(name) for name in names}
+
     def flat(self, name: str) -> np.ndarray:
         """One variable with its chains run together: (draw, ...)."""
         if name not in self.draws:

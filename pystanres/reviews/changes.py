@@ -43,7 +43,6 @@ _STEPS = [
     "closing",
 ]
 _RESTATED = ["amounts", "origin", "months", "before", "after"]
-_SAMPLER = ("chains", "draws", "warmup", "thin", "target_accept", "max_depth")
 # These follow the data, so while their terms stay the same, a change in their amount is experience.
 _RATES = ("tail", "inflation")
 _OVERLAYS = (*_RATES, "load", "scaling")
@@ -370,11 +369,7 @@ def _refitted(old: Position, triangles: dict[str, Triangle], tailed: bool) -> Po
     pair = isinstance(fit.data, PaidIncurred) or fit.kind != old.forecast.kind
     if (posterior and posterior.settings.get("stan_file")) or (pair and len(triangles) < 2):
         raise ValueError("The opening model ran an edited program, or on amounts that the closing data lack.")
-    options = (
-        {key: posterior.settings.get(key) for key in _SAMPLER}
-        if posterior
-        else {"draws": len(fit.predictive.draws)}
-    )
+    options = posterior.sampler_arguments if posterior else {"draws": len(fit.predictive.draws)}
     book = PaidIncurred(**triangles) if pair else triangles[fit.kind]
     data = book.incurred if isinstance(book, PaidIncurred) and fit.kind == "incurred" else book
     again = fit_quietly(data, _carried(fit.model, triangles[fit.kind]), seed=fit.seed, cores=1, **options)
