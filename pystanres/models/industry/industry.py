@@ -20,6 +20,7 @@ from pystanres.models.industry.observations import Cells, read_cells
 from pystanres.models.industry.rough_means import freak_cell, starting_point
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import Normal
+from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.posterior import FitRecord
 from pystanres.results.predictive import LEFT_BEYOND
 
@@ -28,17 +29,18 @@ _MATERIAL_TAIL, _MATERIAL_CELL = 0.05, 0.1
 # Unpaid claims below this share of the case reserves are warned of.
 _LEAST_OF_CASE = 0.8
 _WORKINGS = (
-    *(
-        "lumpiness",
-        "centre",
-        "paid_odds",
-        "case_odds",
-        "paid_weight",
-        "case_weight",
-        "released",
-        "expected_ultimate",
-    ),
-    *("yearly_slowing", "yearly_calendar", "yearly_reporting_delay", "yearly_adequacy"),
+    "lumpiness",
+    "centre",
+    "paid_odds",
+    "case_odds",
+    "paid_weight",
+    "case_weight",
+    "released",
+    "expected_ultimate",
+    "yearly_slowing",
+    "yearly_calendar",
+    "yearly_reporting_delay",
+    "yearly_adequacy",
 )
 
 
@@ -167,10 +169,10 @@ class Industry(StanModel):
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         if self.loss_ratios is None:
             return {}
-        cells, posterior = read_cells(record.data), record.require_posterior("Plan loss ratios")
-        plan = Plan.of(cells.triangle, self.loss_ratios)
+        triangle, posterior = paid_triangles(record.data)[WHOLE], record.require_posterior("Plan loss ratios")
+        plan = Plan.of(triangle, self.loss_ratios)
         before = posterior.flat("expected_ultimate") / plan.exposure
-        return {"loss_ratios": plan.table(cells.triangle, before, posterior.flat("loss_ratio"))}
+        return {"loss_ratios": plan.table(triangle, before, posterior.flat("loss_ratio"))}
 
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())

@@ -1,1 +1,1 @@
-"""What serves only users' copies of the first release's stan/industry.stan. Today's model uses none of it."""
+"""What is kept only for the first release: its stan/industry.stan in users' copies, and the names of its draws."""
