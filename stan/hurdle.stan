@@ -2,11 +2,12 @@
 //
 //   odds of nothing, and of a recovery, against a payment = exp(a curve across ages)
 //   a payment ~ Law(mu[i, j], spread[j]);   a recovery ~ -Law(mu[i, j] + recovery_shift, spread[j])
-//   mu[i, j] = log exposure[i] + intercept + origin_effect[i] + age_effect[j]
+//   mu[i, j] = log exposure[i] + intercept + origin_effect[i] + age_effect[j] - speedup * lateness[i, j]
 //   spread[j]^2 = log(1 + cv[j]^2),   cv[j] = exp(a curve across ages)
 //
 // Each curve is a level + a slope in age + a slope in log age. The origin effects walk about a line, and the age
 // effects about such a curve, so that those with few payments or none lean on their neighbours.
+// A positive speedup moves the payments of later origins toward the early ages.
 // The laws are those of the other cell-wise programs; the rest is in none of their papers.
 functions {
   #include functions/priors.stan
@@ -33,6 +34,7 @@ data {
   int<lower=1, upper=8> law;
   int<lower=0, upper=2> n_shapes;
   matrix[n_ages, 2] age_scales; // age and log age, centred on the known cells
+  matrix[n_origins, n_ages] lateness; // origin in years times log age, both centred; zeros hold the pattern fixed
   // The known cells that are not zero.
   int<lower=1> n_sized;
   array[n_sized] int<lower=1, upper=n_known> sized;
@@ -42,6 +44,7 @@ data {
   vector[6] prior_age_trend;
   vector[6] prior_age_hump;
   vector[6] prior_age_step;
+  vector[6] prior_speedup;
   vector[6] prior_cv;
   vector[6] prior_cv_slope;
   vector[6] prior_odds;
@@ -67,6 +70,7 @@ parameters {
   real origin_trend;
   real age_trend;
   real age_hump;
+  real speedup;
   real<lower=fmax(0, prior_lower(prior_cv)), upper=prior_upper(prior_cv)> cv;
   vector[2] cv_slope;
   real zero_log_odds;
@@ -83,7 +87,7 @@ transformed parameters {
   matrix[n_origins, n_ages] mu;
   for (i in 1 : n_origins) {
     for (j in 1 : n_ages) {
-      mu[i, j] = log_offset[i, j] + intercept + origin_effect[i] + age_effect[j];
+      mu[i, j] = log_offset[i, j] + intercept + origin_effect[i] + age_effect[j] - speedup * lateness[i, j];
     }
   }
   vector[n_known] mu_known = at_cells(mu, origin_known, age_known) + recovery_shift * is_recovery;
@@ -127,6 +131,7 @@ model {
   vector[n_ages - 1] age_step = off_curve[2 : n_ages] - off_curve[1 : n_ages - 1];
   origin_step ~ priors(prior_origin_step);
   age_step ~ priors(prior_age_step);
+  speedup ~ prior(prior_speedup);
 
   cv ~ prior(prior_cv);
   cv_slope ~ priors(prior_cv_slope);

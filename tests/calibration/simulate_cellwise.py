@@ -149,6 +149,7 @@ def hurdle(name, rng):
         "origin_trend": Normal(0, 0.1),
         "age_trend": Normal(-2, 1),
         "age_hump": Normal(0, 1),
+        "speedup": Normal(0, 0.2),
         "cv": LogNormal(-0.7, 0.4),
         "recovery_shift": Normal(0, 1),
     }
@@ -171,6 +172,7 @@ def hurdle(name, rng):
     kind = (rng.random(SHAPE) > chances.cumsum(axis=0)[:2, None]).sum(axis=0)  # nothing, recovery, payment
 
     mu = true["intercept"] + origin[ORIGIN] + age[AGE] + true["recovery_shift"] * (kind == 1)
+    mu -= true["speedup"] * (ORIGIN - ORIGIN[KNOWN].mean()) * scales[AGE, 1]
     if name == "gb2":
         p, q = shapes.values()
         size, density = gb2(rng, mu, 1 / q + np.sqrt(1 / p + p**-2 + 1 / q + q**-2) / spread, p, q)

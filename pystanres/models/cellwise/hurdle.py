@@ -27,6 +27,7 @@ _SHAPES = ("first_shape", "second_shape")
 _BY_AGE = ("age_effect", "spread", "zero_chance", "recovery_chance")
 _SPREAD = ("cv", "cv_slope", "spread")
 _WORKING = ("mu", "mu_sized", "zero_odds", "recovery_odds", "first", "second", "log_jacobian", *_SHAPES)
+_COEFFICIENTS = ("origin_coefficient", "age_coefficient")
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,9 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
     ages = np.arange(1, triangle.shape[1] + 1)
     scales = np.column_stack([ages / len(ages), np.log(ages) / np.log(len(ages))])
     scales -= scales[age].mean(axis=0)
+    years = (np.arange(triangle.shape[0]) - origin.mean()) / triangle.origin_periods_per_year
+    # A rigid mean misfits the ages, and a change of speed would take up that misfit.
+    speed_may_change = options.mean == "anova"
 
     default = _default_priors(triangle, options, log_size.mean())
     priors = resolve_priors(options.priors, default | {name: s.prior for name, s in law.shapes.items()})
@@ -87,6 +91,7 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         "law": law.code,
         "n_shapes": len(law.shapes),
         "age_scales": scales,
+        "lateness": np.outer(years, scales[:, 1]) * speed_may_change,
         "n_sized": len(sized),
         "sized": sized + 1,
         **_shape_priors(law, priors),
@@ -122,7 +127,12 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
             "mu_future": ["unknown"],
         },
         coords={"origin": triangle.origins, "age": triangle.ages, "along": ["age", "log age"]},
-        hidden=(*_WORKING, "origin_coefficient", "age_coefficient", *(() if law.has_spread else _SPREAD)),
+        hidden=(
+            *_WORKING,
+            *_COEFFICIENTS,
+            *(() if law.has_spread else _SPREAD),
+            *(() if speed_may_change else ["speedup"]),
+        ),
         notes=_notes(triangle, amounts),
         finish=finish,
     )
@@ -140,6 +150,7 @@ def _default_priors(triangle: Triangle, options: MeanOptions, mean_log_size: flo
         "age_trend": Normal(-0.5 * years, 0.5 * years),
         "age_hump": Normal(0, 5),
         "age_step": Normal(0, 0.4 / np.sqrt(triangle.periods_per_year)),
+        "speedup": Normal(0, 0.05),
         "cv": LogNormal(-0.5, 1.5),
         "cv_slope": Normal(0, 1.5),
         "odds": Normal(-3, 2.5),
@@ -177,7 +188,7 @@ def _rough_start(
         "age_coefficient": ages,
         "zero_log_odds": -2,
         "recovery_log_odds": -3,
-        **dict.fromkeys(("origin_trend", "age_trend", "age_hump", "recovery_shift"), 0),
+        **dict.fromkeys(("origin_trend", "age_trend", "age_hump", "speedup", "recovery_shift"), 0),
         **dict.fromkeys(("cv_slope", "zero_slope", "recovery_slope"), np.zeros(2)),
     }
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 import pystanres as psr
 from pystanres.inference import fit_quietly
 from pystanres.models import GB2, AsymmetricLaplace, Gamma, Lognormal
-from pystanres.priors import LogNormal, Uniform
+from pystanres.priors import LogNormal, Normal, Uniform
 
 SHORT = {"seed": 1, "chains": 1, "warmup": 150, "draws": 200}
 ORIGIN, AGE = np.indices((24, 12))
@@ -29,7 +29,8 @@ def test_the_reserve_is_right_where_leaving_cells_out_makes_it_too_high(sparse):
     expected = (MEAN * (1 - ZERO - 1.5 * RECOVERY))[~KNOWN].sum()
     fit = fit_quietly(sparse, Gamma(nonpositive="model"), **SHORT)
     assert fit.reserve_draws().mean() == pytest.approx(expected, abs=2 * fit.reserve_draws().std())
-    assert fit.reserve_draws().std() < 0.15 * expected
+    # Long chains give 0.149, with the speed fixed or free; 200 draws give that with a standard error of 0.01.
+    assert fit.reserve_draws().std() < (0.149 + 3 * 0.01) * expected
     assert fit_quietly(sparse, "gamma", **SHORT).reserve_draws().mean() > 1.15 * fit.reserve_draws().mean()
     for name, truth in (("zero_chance", ZERO[0]), ("recovery_chance", RECOVERY[0])):
         assert np.all(np.abs(fit.draws(name).mean(axis=0) - truth) < 3 * fit.draws(name).std(axis=0))
@@ -37,6 +38,21 @@ def test_the_reserve_is_right_where_leaving_cells_out_makes_it_too_high(sparse):
     assert (future == 0).mean() == pytest.approx(fit.draws("zero_chance")[:, ages].mean(), abs=0.015)
     assert (future < 0).mean() == pytest.approx(fit.draws("recovery_chance")[:, ages].mean(), abs=0.01)
     assert fit.notes == () and fit.draws("log_lik").shape[1] == KNOWN.sum()
+
+
+@pytest.mark.parametrize("speedup", [0.06, -0.06])
+def test_a_change_in_settlement_speed_is_found_and_carried_forward(speedup):
+    mean = MEAN * np.exp(-speedup * (ORIGIN - 12) * (np.log(AGE + 1) / np.log(12) - 0.5))
+    amounts = np.random.default_rng(1).gamma(100, mean / 100)
+    triangle = psr.Triangle.from_wide(np.where(KNOWN, amounts, np.nan), cumulative=False)
+
+    def error(**priors):
+        fit = fit_quietly(triangle, Gamma(nonpositive="model", priors=priors), **SHORT)
+        return fit, (fit.reserve_draws().mean() - mean[~KNOWN].sum()) / fit.reserve_draws().std()
+
+    fit, errors = error()
+    assert fit.draws("speedup").mean() == pytest.approx(speedup, abs=3 * fit.draws("speedup").std())
+    assert abs(errors) < 2 < np.sign(speedup) * error(speedup=Normal(0, 1e-4))[1]
 
 
 def _gb2(mu, spread, p, q):
@@ -101,6 +117,7 @@ def test_log_lik_and_replicates_follow_the_law(raa, name):
         fit.draws("intercept")[:, None]
         + fit.draws("origin_effect")[:, origin]
         + fit.draws("age_effect")[:, age]
+        - np.outer(fit.draws("speedup"), (origin - 3) * (np.log10(age + 1) - np.log10(age + 1).mean()))
     )
 
     def cdf(amounts, step=0):
