@@ -1,4 +1,4 @@
-// The fast twin of dependent_gamma.stan 126c52c67b1dc894
+// The fast twin of dependent_gamma.stan c83624edb550ca6e
 // It samples the cells' means, as distances in standard errors from a rough fit, and integrates the rates of the
 // pooling distributions out.
 functions {

@@ -27,8 +27,8 @@ matrix exact_sum_rng(vector log_y, vector shape, vector z_mean, vector rate, vec
     vector[cells] so_far = append_row(known[1:(start[j + 1] - 1)], rep_vector(0, cells + 1 - start[j + 1]));
     vector[n] before = approximate[1:n];
     tilt = saddlepoint_tilt(base, latent_mean, log_scaled, so_far, start, earlier, later, season);
-    approximate = origin_sum(saddlepoint_terms(tilt, base, latent_mean, log_scaled, so_far, start, earlier, later,
-                                               season), start);
+    vector[cells] terms = saddlepoint_terms(tilt, base, latent_mean, log_scaled, so_far, start, earlier, later, season);
+    approximate = origin_sum(terms, start);
     one_step[start[j]:(start[j + 1] - 1)] = approximate[1:n] - before;
   }
 

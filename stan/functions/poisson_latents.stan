@@ -10,6 +10,8 @@
 //   later    the same, l lags after
 //   season   the ages between one lag and the next
 // `known` is 1 for a known cell and 0 for a hole, and `log_scaled` is log(rate * y).
+//
+// Pass these functions variables: the embedded engine works out an expression again at each use of the argument.
 
 // For each cell, the sum of x over the cells that `window` lists.
 vector window_sum(vector x, array[,] int window) {
@@ -17,6 +19,11 @@ vector window_sum(vector x, array[,] int window) {
   vector[rows(x)] total = x;
   for (l in 2:size(window)) total += padded[window[l]];
   return total;
+}
+
+// Each column of x times its own factor, without the large diagonal matrix that diag_post_multiply builds.
+matrix times_columns(matrix x, vector factor) {
+  return x .* rep_matrix(factor', rows(x));
 }
 
 // For each origin, the sum of x over its cells.
@@ -88,12 +95,15 @@ vector precision_solve(matrix band, vector right, array[] int start, int season)
 vector saddlepoint_tilt(vector alpha, vector mean, vector log_scaled, vector known, array[] int start,
                         array[,] int earlier, array[,] int later, int season) {
   vector[rows(mean)] shape = alpha + window_sum(mean, earlier);
-  vector[rows(mean)] tilt = window_sum(known .* (log_scaled - log(shape)), later)
-                            ./ (1 + window_sum(known .* (1 - alpha ./ shape), later));
+  vector[rows(mean)] surprise = known .* (log_scaled - log(shape));
+  vector[rows(mean)] latent_share = known .* (1 - alpha ./ shape);
+  vector[rows(mean)] tilt = window_sum(surprise, later) ./ (1 + window_sum(latent_share, later));
   vector[rows(mean)] z = mean .* exp(tilt);
   shape = alpha + window_sum(z, earlier);
-  vector[rows(mean)] gap = window_sum(known .* (log_scaled - log(shape)), later) - tilt;
-  matrix[rows(mean), size(later)] band = precision_factors(z, known ./ shape, start, later, season);
+  surprise = known .* (log_scaled - log(shape));
+  vector[rows(mean)] gap = window_sum(surprise, later) - tilt;
+  vector[rows(mean)] information = known ./ shape;
+  matrix[rows(mean), size(later)] band = precision_factors(z, information, start, later, season);
   tilt += precision_solve(band, gap, start, season) ./ z;
   return tilt;
 }
@@ -104,7 +114,8 @@ vector saddlepoint_terms(vector tilt, vector alpha, vector mean, vector log_scal
                          array[] int start, array[,] int earlier, array[,] int later, int season) {
   vector[rows(mean)] z = mean .* exp(tilt);
   vector[rows(mean)] shape = alpha + window_sum(z, earlier);
-  vector[rows(mean)] pivot = col(precision_factors(z, known ./ shape, start, later, season), 1);
+  vector[rows(mean)] information = known ./ shape;
+  vector[rows(mean)] pivot = col(precision_factors(z, information, start, later, season), 1);
   return known .* (shape .* log_scaled - exp(log_scaled) - lgamma(shape))
          + z - mean - z .* tilt - 0.5 * log(z .* pivot);
 }
@@ -140,18 +151,18 @@ vector integer_latents_rng(vector tilt, vector alpha, vector mean, vector log_sc
       int b = start[j + l * season];
       int m = start[j + l * season + 1] - b;
       matrix[particles, m] surprise = z[:, b:(b + m - 1)] - rep_matrix(middle[b:(b + m - 1)]', particles);
-      centre[:, 1:m] -= diag_post_multiply(surprise, band[a:(a + m - 1), l + 1]);
+      centre[:, 1:m] -= times_columns(surprise, band[a:(a + m - 1), l + 1]);
     }
     centre = square(cbrt(fmax(centre, lowest)));
-    matrix[particles, n] spread
-      = diag_post_multiply(sqrt(sqrt(centre)), 0.69 * sqrt(narrowing[a:(a + n - 1)]));
+    matrix[particles, n] spread = sqrt(sqrt(centre));
+    spread = times_columns(spread, 0.69 * sqrt(narrowing[a:(a + n - 1)]));
     matrix[particles, n] noise = to_matrix(normal_rng(rep_vector(0, particles * n), 1), particles, n);
     matrix[particles, n] root = sqrt(fmax(centre + spread .* noise, 0));
     matrix[particles, n] count = floor(root .* square(root) + 0.375);
     matrix[particles, n] chance = fmax(Phi((centre - square(cbrt(count - 0.375))) ./ spread), 1 - count)
                                   - Phi((centre - square(cbrt(count + 0.625))) ./ spread);
     z[:, a:(a + n - 1)] = count;
-    log_weight[:, 1:n] += diag_post_multiply(count, log(mean[a:(a + n - 1)])) - lgamma(count + 1)
+    log_weight[:, 1:n] += times_columns(count, log(mean[a:(a + n - 1)])) - lgamma(count + 1)
                           - log(chance);
   }
   for (j in 1:ages) {
@@ -161,8 +172,8 @@ vector integer_latents_rng(vector tilt, vector alpha, vector mean, vector log_sc
     for (l in 0:min(p, (j - 1) %/% season)) {
       shape += z[:, start[j - l * season]:(start[j - l * season] + n - 1)];
     }
-    matrix[particles, n] density = diag_post_multiply(shape, log_scaled[a:(a + n - 1)]) - lgamma(shape);
-    log_weight[:, 1:n] += diag_post_multiply(density, known[a:(a + n - 1)]);
+    matrix[particles, n] density = times_columns(shape, log_scaled[a:(a + n - 1)]) - lgamma(shape);
+    log_weight[:, 1:n] += times_columns(density, known[a:(a + n - 1)]);
   }
 
   // `picked` has a single 1 in each column, where the running sum of the weights passes a uniform draw.
@@ -177,6 +188,7 @@ vector integer_latents_rng(vector tilt, vector alpha, vector mean, vector log_sc
     result[start[j]:(start[j + 1] - 1)] = (rep_row_vector(1, particles) * (z[:, start[j]:(start[j + 1] - 1)]
                                            .* picked[:, 1:(start[j + 1] - start[j])]))';
   }
-  result[(cells + 1):(cells + origins)] -= origin_sum(mean + known .* exp(log_scaled), start);
+  vector[cells] free_of_z = mean + known .* exp(log_scaled);
+  result[(cells + 1):(cells + origins)] -= origin_sum(free_of_z, start);
   return result;
 }
