@@ -12,6 +12,7 @@ from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.engines.tuning import tune
 from pystanres.errors import DataError
 from pystanres.models.prior_sets import PriorSet
+from pystanres.models.second_run import SecondRun
 from pystanres.results.posterior import FitRecord
 from pystanres.results.predictive import Predictive
 
@@ -30,7 +31,7 @@ class Problem:
         tail_cells: the cells of `y_tail` and `incurred_tail`, a model's own run-off beyond the last age.
         priors: the priors in force.
         settings: the model's own sampler defaults.
-        careful_accept: the target acceptance of a second run, if a draw diverges at the model's own.
+        second_run: when and how to run the chains again, if the model's own settings do not suit these data.
         inits: draws one chain's starting point. Parameters it leaves out start at random.
         metric: asks for the warm-up of engines/tuning.py, which suits strongly correlated parameters.
         dims: names for variables' dimensions. "observed" and "unknown" are ready-made, and keep a variable out
@@ -51,7 +52,7 @@ class Problem:
     tail_cells: pd.DataFrame | None = None
     priors: PriorSet = field(default_factory=PriorSet)
     settings: Settings = field(default_factory=Settings)
-    careful_accept: float | None = None
+    second_run: SecondRun | None = None
     inits: Callable[[np.random.Generator], Point] | None = None
     metric: Metric | None = None
     dims: Mapping[str, Sequence[str]] = field(default_factory=dict)

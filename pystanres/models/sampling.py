@@ -23,10 +23,9 @@ def run(
     problem, program, cautions = choice.problem, choice.program, []
     started = time.perf_counter()
     sampled = model._sample(problem, program, engine, settings)
-    by_default = settings.target_accept == problem.settings.target_accept
-    if problem.careful_accept and by_default and sampled.statistics["diverging"].any():
+    if problem.second_run and (again := problem.second_run.settings(sampled, settings, problem.settings)):
         del sampled
-        settings = replace(settings, target_accept=problem.careful_accept)
+        settings = again
         sampled = model._sample(problem, program, engine, settings)
     seconds = time.perf_counter() - started
     variables = dict(sampled.variables)

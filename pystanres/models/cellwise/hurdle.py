@@ -18,6 +18,7 @@ from pystanres.models.cellwise.offsets import log_exposure
 from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.nonpositive import OTHER_MODELS
 from pystanres.models.prior_sets import PriorSet, resolve_priors
+from pystanres.models.second_run import SecondRun
 from pystanres.priors import LogNormal, Normal, Prior, StudentT, Uniform
 from pystanres.results.cells import cells_where, observed_cells
 
@@ -116,6 +117,7 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         settings=Settings(
             warmup=400, draws=500 if given.size > _LARGE_TRIANGLE else 1000, target_accept=law.target_accept
         ),
+        second_run=SecondRun(target_accept=0.98),
         inits=inits,
         metric=Metric(),
         dims={

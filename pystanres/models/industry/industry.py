@@ -19,6 +19,7 @@ from pystanres.models.industry.learned_priors import ALL_LINES, IndustryPriors
 from pystanres.models.industry.observations import Cells, read_cells
 from pystanres.models.industry.rough_means import freak_cell, starting_point
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
+from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.posterior import FitRecord
@@ -124,7 +125,7 @@ class Industry(StanModel):
                 {name: "user" if name in fixed else source for name in sizes},
             ),
             settings=_settings(cells),
-            careful_accept=0.98,
+            second_run=SecondRun(target_accept=0.98),
             inits=lambda rng: {name: rng.normal(value, 0.01) for name, value in start.items()},
             metric=Metric(),
             hidden=_WORKINGS,

@@ -21,6 +21,7 @@ from pystanres.models.paid_incurred.log_links import (
     read_links,
 )
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
+from pystanres.models.second_run import SecondRun
 from pystanres.priors import Gamma, InverseGamma, LogNormal, Normal, Prior
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
 from pystanres.results.posterior import FitRecord
@@ -157,6 +158,8 @@ class PaidIncurredChain(StanModel):
             unknown=cells_where(data.paid, data.paid.future),
             priors=priors,
             settings=Settings(target_accept=0.9),
+            # Where a case reserve is an outlier, the chains move slowly between the links that could explain it.
+            second_run=SecondRun(target_accept=0.97, times_longer=4, watched=("link_sd", "log_factor")),
             inits=start,
             dims={name: ["link"] for name in ("log_factor", "link_sd", "factor_variance")},
             coords={"link": link_labels(links.n_ages)},

@@ -58,7 +58,7 @@ class PIC(PaidIncurredChain):
             "n_open": len(open_origins),
             "open_origin": open_origins + 1,
         }
-        # Where a case reserve is an outlier, the chains move slowly between the links that could explain it.
+        # Its gradient is cheap, so the first run can be long.
         return replace(extend(shared, own), settings=Settings(warmup=400, thin=3, target_accept=0.9))
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
