@@ -142,8 +142,12 @@ def test_the_chain_ladder_of_tables_8_to_10(raa):
     newest = [4125, 3858, 2721, 2192, 1696, 698, 577, 304, 168]
     assert psr.classical.chain_ladder(raa).by_origin["reserve"][1990] == pytest.approx(sum(newest), abs=3)
     treatments = [raa, raa.replace({(1982, 7): 1}), raa.replace({(1982, 7): 16_000}, cumulative=True)]
+    # An unknown cell takes the link ratios on either side with it.
+    treatments += [raa.excluding(links=[(1982, age) for age in ages]) for ages in ((6, 7), (1, 6, 7))]
     reserves = [psr.classical.chain_ladder(triangle).reserve for triangle in treatments]
-    assert reserves == pytest.approx([52_135, 52_275, 51_523], abs=2)  # sums of nine rounded figures
+    assert reserves == pytest.approx(
+        [52_135, 52_275, 51_523, 52_963, 51_834], abs=2
+    )  # sums of nine rounded figures
 
 
 def test_convergence(lognormal, exponential):
