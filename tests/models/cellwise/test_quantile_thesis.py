@@ -9,6 +9,7 @@ from scipy import optimize, special, stats
 import pystanres as psr
 from pystanres.inference import fit_quietly
 from pystanres.models import GB2, AsymmetricLaplace, Gamma, GeneralizedGamma
+from pystanres.priors import Beta, LogNormal
 
 ZEROS = {"nonpositive": "replace", "floor": 0.01}
 MODELS = {
@@ -17,6 +18,7 @@ MODELS = {
     "GB2": GB2(**ZEROS),
     "M20": AsymmetricLaplace(**ZEROS),
     "M23": AsymmetricLaplace(scale="both", **ZEROS),
+    "M23, median": AsymmetricLaplace(scale="both", p=0.5, **ZEROS),
 }
 SAMPLER = {"seed": 1, "chains": 2, "warmup": 300, "draws": 500, "thin": 1}
 LEVELS = np.array([0.3, 0.5, 0.75, 0.9, 0.95, 0.995])
@@ -60,6 +62,13 @@ def test_table_3_4(label, published):
 
 
 @pytest.mark.slow
+def test_the_last_row_of_table_3_4_agrees_but_for_its_median():
+    fitted = np.exp(israel("M23, median").draws("mu_known")).mean(axis=0)
+    ratios = np.quantile(fitted, LEVELS[:5]) / [2255, 3734, 6422, 8696, 9715]
+    assert ratios == pytest.approx([1, 1.15, 1, 1, 1], abs=0.08)
+
+
+@pytest.mark.slow
 def test_the_gb2_row_of_table_3_5():
     row = psr.quantiles.total_quantiles(israel("GB2"), LEVELS, method="comonotonic").iloc[0]
     assert row.to_numpy() == pytest.approx([152_315, 225_017, 311_625, 377_154, 413_525, 512_731], rel=0.06)
@@ -71,6 +80,21 @@ def test_m20_of_table_3_6():
     fit = fit_quietly(psr.datasets.load("qld"), model, **SAMPLER)
     assert np.exp(fit.draws("mu_known").mean(axis=0)).mean() == pytest.approx(4.33, rel=0.02)
     assert psr.quantiles.shape_by_origin(fit)["skewness"].mean() == pytest.approx(-0.28, abs=0.15)
+
+
+@pytest.mark.slow
+def test_the_first_p_of_figure_3_16_is_that_of_the_first_age_not_the_first_origin():
+    # Each logit p has the mean and the standard deviation that the thesis's uniform prior gives it.
+    unpooled = {"p": Beta(200, 200), "origin_p_sd": LogNormal(np.log(1.8), 0.01)}
+    model = AsymmetricLaplace(scale="both", p="origin", nonpositive="replace", floor=0.03, priors=unpooled)
+    amounts = psr.datasets.load("qld").incremental().to_numpy()
+    by_origin, by_age = (
+        fit_quietly(psr.Triangle.from_wide(table, cumulative=False), model, **SAMPLER).draws("p")
+        for table in (amounts, amounts.T)
+    )
+    assert np.quantile(by_origin[:, 0], 0.99) < 0.895
+    # The posterior s.d. is 0.08, so each of the two means has a Monte Carlo error of about 0.007.
+    assert by_age[:, 0].mean() == pytest.approx(0.895, abs=0.03)
 
 
 def test_the_generalized_gamma_row_of_table_3_5_comes_from_shapes_that_the_data_reject():
