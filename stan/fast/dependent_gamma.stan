@@ -7,10 +7,10 @@ functions {
 #include functions/dependent_gamma.stan
 
   // Each row of x is a sample from a gamma whose rate has the gamma prior `rate` and is integrated out.
-  real pooled_gamma_lpdf(matrix x, vector shape, data vector rate) {
+  real pooled_gamma_lpdf(matrix x, matrix log_x, vector shape, data vector rate) {
     int K = cols(x);
     vector[K] ones = rep_vector(1, K);
-    return sum(lgamma(K * shape + rate[2]) - K * lgamma(shape) + (shape - 1) .* (log(x) * ones)
+    return sum(lgamma(K * shape + rate[2]) - K * lgamma(shape) + (shape - 1) .* (log_x * ones)
                - (K * shape + rate[2]) .* log(rate[3] + x * ones));
   }
 
@@ -78,7 +78,7 @@ parameters {
 }
 transformed parameters {
   matrix[n_origins, n_triangles] alpha;
-  matrix[n_ages, n_triangles] beta;
+  matrix[n_ages, n_triangles] log_beta;
   matrix[n_ages, n_triangles] gamma
     = to_matrix(exp(stretch(gamma_score, gamma_shape[age_of])), n_ages, n_triangles);
   real log_jacobian = sum(log(gamma)) + stretch_log_slope(gamma_score, gamma_shape[age_of]);
@@ -86,7 +86,10 @@ transformed parameters {
     vector[n_columns] gammas = to_vector(lags * gamma);
     vector[n_columns] least = gammas ./ (1 + gammas);                      // 1 / pi, were beta zero
     vector[n_columns] precision = square(1 + gammas) ./ (1 + 2 * gammas);  // 1 / (alpha * squared c.v.)
-    vector[n_columns] betas;
+    vector[n_columns] log_betas;
+    // Under a small shape a beta can be too small for floating point. Below `deep` the log of a softplus is its
+    // argument, so the rest of the way down is added on logs.
+    real deep = -30;
 
     // No beta may be negative, which puts a floor under the shared scale. `hurdle` is how far above the peak
     // age's own floor the highest one lies, in standard errors, and `scale_score` counts from there.
@@ -98,10 +101,10 @@ transformed parameters {
     vector[n_triangles] height = exp(scale_score) ./ floor_error;
     vector[n_triangles] peak_score = hurdle + height + log(height);
     vector[n_triangles] peak_room = stretch(peak_score, beta_shape[peak_age]);
-    vector[n_triangles] slack = floor_error .* log1p_exp(peak_room);
+    vector[n_triangles] slack = floor_error .* log1p_exp(fmax(peak_room, deep));
     vector[n_triangles] scale = least[peak] + slack;   // 1 / pi at the peak age
     vector[n_triangles] level = scale .* rough_level;  // a typical alpha
-    betas[peak] = (1 + gammas[peak]) .* slack;
+    log_betas[peak] = log((1 + gammas[peak]) .* slack) + fmin(peak_room - deep, 0);
     log_jacobian += sum(log((1 + gammas[peak]) .* floor_error .* (1 + height)) + log_inv_logit(peak_room))
                     + stretch_log_slope(peak_score, beta_shape[peak_age]);
 
@@ -112,9 +115,9 @@ transformed parameters {
                             - to_vector(rough_log_pattern)[other];
     vector[n_other] room_score = bound ./ age_error - age_score;
     vector[n_other] room = stretch(room_score, beta_shape[age_of[other]]);
-    vector[n_other] excess = age_error .* log1p_exp(room);
-    betas[other] = gammas[other] .* expm1(excess);
-    beta = to_matrix(betas, n_ages, n_triangles);
+    vector[n_other] excess = age_error .* log1p_exp(fmax(room, deep));
+    log_betas[other] = log(gammas[other] .* expm1(excess)) + fmin(room - deep, 0);
+    log_beta = to_matrix(log_betas, n_ages, n_triangles);
     log_jacobian += sum(log(gammas[other] .* age_error) + excess + log_inv_logit(room))
                     + stretch_log_slope(room_score, beta_shape[age_of[other]]);
 
@@ -128,6 +131,7 @@ transformed parameters {
     alpha = diag_post_multiply(exp(rough_log_peak - shift ./ weight + origin_error .* origin_score), scale);
     log_jacobian += sum(log(alpha .* origin_error));
   }
+  matrix[n_ages, n_triangles] beta = exp(log_beta);
 }
 model {
   vector[n_past] base = to_vector(alpha)[past_origin];  // each cell's alpha
@@ -135,9 +139,9 @@ model {
   vector[n_past] log_rate = to_vector(log(beta + lags * gamma))[past_age];
   log_y ~ summed_over_z(base, latent_mean, log_rate, known, start, earlier, later, season);
 
-  alpha ~ pooled_gamma(alpha_shape, prior_alpha_rate);
-  beta ~ pooled_gamma(beta_shape, prior_beta_rate);
-  gamma ~ pooled_gamma(gamma_shape, prior_gamma_rate);
+  alpha ~ pooled_gamma(log(alpha), alpha_shape, prior_alpha_rate);
+  beta ~ pooled_gamma(log_beta, beta_shape, prior_beta_rate);
+  gamma ~ pooled_gamma(log(gamma), gamma_shape, prior_gamma_rate);
   alpha_shape ~ priors(prior_alpha_shape);
   beta_shape ~ priors(prior_beta_shape);
   gamma_shape ~ priors(prior_gamma_shape);

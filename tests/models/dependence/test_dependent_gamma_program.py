@@ -22,6 +22,11 @@ POINT = {
     "origin_score": np.array([[0.2], [-0.4], [0.1], [0.6]]),
     **dict.fromkeys(("alpha_shape", "beta_shape", "gamma_shape"), np.array([0.6, 1.5, 2.5, 0.9])),
 }
+TINY_BETAS = {
+    "beta_shape": np.array([1e-3, 1.5, 1e-3, 1.5]),
+    "age_score": np.array([0.3, 14, 0.5]),
+    "scale_score": np.array([-14.0]),
+}
 
 
 def stand_still(draws, **options):
@@ -80,23 +85,26 @@ def test_log_lik_is_each_cell_given_the_earlier_ones():
     assert run["log_lik"][:, :4].mean(axis=0) == pytest.approx(exact, abs=0.03)
 
 
-def test_the_jacobian_of_the_samplers_coordinates():
+@pytest.mark.parametrize(("point", "underflows"), [(POINT, 0), (POINT | TINY_BETAS, 2)])
+def test_the_jacobian_of_the_samplers_coordinates(point, underflows):
     data = psr.models.DependentGamma(unit=1)._prepare_twin(TRIANGLE).all_stan_data
     scores = [name for name in POINT if name.endswith("_score")]
 
-    def parameters(name, at, step):
-        moved = POINT[name].copy()
+    def logs(name, at, step):
+        moved = point[name].copy()
         moved.flat[at] += step
-        values = ENGINE.evaluate(PROGRAM, data, {**POINT, name: moved})
-        return np.concatenate([values[each].ravel() for each in ("alpha", "beta", "gamma")])
+        values = ENGINE.evaluate(PROGRAM, data, {**point, name: moved})
+        return np.concatenate([np.log(values["alpha"]), values["log_beta"], np.log(values["gamma"])]).ravel()
 
     slopes = [
-        (parameters(name, at, 1e-5) - parameters(name, at, -1e-5)) / 2e-5
+        (logs(name, at, 1e-5) - logs(name, at, -1e-5)) / 2e-5
         for name in scores
         for at in range(POINT[name].size)
     ]
-    stated = ENGINE.evaluate(PROGRAM, data, POINT)["log_jacobian"]
-    assert stated == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-6)
+    values = ENGINE.evaluate(PROGRAM, data, point)
+    assert (values["beta"] == 0).sum() == underflows
+    measured = np.linalg.slogdet(slopes)[1] + logs("scale_score", 0, 0).sum()
+    assert values["log_jacobian"] == pytest.approx(measured, abs=1e-6)
 
 
 def test_the_sampled_density_times_the_weight_is_the_papers_posterior():
