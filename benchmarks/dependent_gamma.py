@@ -1,17 +1,21 @@
 """The dependent gamma model on the paper's ten insurers: convergence, speed against JAGS, and the study.
 
-`--rank` ranks the paper's 24 specifications instead, or those of some orders, in about 25 core-minutes.
+`--rank` ranks the paper's 24 specifications instead, or those of some orders, in over an hour on one core.
 """
 
 import argparse
 import warnings
+from pathlib import Path
 
 import dependent_gamma_jags as jags
 import numpy as np
+import pandas as pd
 from harness import peak_gigabytes, report, smallest_ess, timed
 
 import pystanres as psr
 from pystanres.checks.chain_statistics import chain_statistics
+
+EFFORTS = ({"thin": 4}, {"thin": 10, "target_accept": 0.97})
 
 
 def convergence(known):
@@ -54,12 +58,20 @@ def against_the_outcome(known, squares, fit):
         report(f"  {name}: percentile of the outcome", 100 * (draws < paid).mean())
 
 
-def ranking(known, squares, orders, **where):
+def ranking(known, squares, orders, keep, workers):
+    """A specification that fails a convergence check is fitted again with the next of `EFFORTS`."""
     grid = {number: model for number, model in psr.dependence.paper_grid().items() if model.order in orders}
-    grid = dict(sorted(grid.items(), key=lambda item: item[1].order))
-    table = psr.fit_grid(known, grid, realised=squares, power=0.5, chains=2, draws=700, thin=3, **where)
-    table.insert(1, "order", [grid[number].order for number in table.index])
-    columns = ["rank", "order", "status", "dic", "pd", "l_in", "l_out", "50%", "max_rhat", "divergences"]
+    rows, left = {}, grid
+    for effort, sampler in enumerate(EFFORTS, start=1):
+        where = {"directory": keep and keep / str(effort), "workers": workers}
+        table = psr.fit_grid(known, left, realised=squares, power=0.5, **sampler, **where)
+        rows |= table.assign(effort=effort).to_dict("index")
+        left = {number: model for number, model in grid.items() if rows[number]["converged"] is not True}
+        if not left:
+            break
+    table = pd.DataFrame.from_dict(rows, orient="index").sort_index()
+    table["order"] = [grid[number].order for number in table.index]
+    columns = ["order", "dic", "pd", "l_in", "l_out", "50%", "effort", "converged", "max_rhat", "divergences"]
     print(table[columns].round(3).to_string())
 
 
@@ -67,16 +79,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rank", type=int, nargs="*", metavar="ORDER")
     parser.add_argument(
-        "--keep", help="a folder for the ranking's rows; those already in it are not fitted again"
+        "--keep", type=Path, help="a folder for the ranking's rows; those already in it are not fitted again"
     )
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", psr.DataWarning)
     known, squares = psr.dependence.paper_insurers()
     if arguments.rank is not None:
-        ranking(
-            known, squares, arguments.rank or range(6), directory=arguments.keep, workers=arguments.workers
-        )
+        ranking(known, squares, arguments.rank or range(6), arguments.keep, arguments.workers)
         return
     fit, rate = convergence(known)
     against_jags(known, rate)
