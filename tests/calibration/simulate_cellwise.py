@@ -235,8 +235,8 @@ CASES = [
         for name, full in (("asymmetric_laplace", 100), ("power_pareto", 300))
     ),
     Case("gamma, threshold state space", threshold_state_space, BRIEF, small=0, full=100),
-    Case("lognormal, hurdle", partial(hurdle, "lognormal"), BRIEF, small=20, full=100),
-    Case("gb2, hurdle", partial(hurdle, "gb2"), BRIEF, small=0, full=100),
+    Case("lognormal, hurdle", partial(hurdle, "lognormal"), BRIEF, small=20, full=2400),
+    Case("gb2, hurdle", partial(hurdle, "gb2"), BRIEF, small=0, full=800),
     Case("gamma_claims", partial(claims, "gamma"), BRIEF, small=20, full=100),
     Case("gb2_mixture", partial(claims, "gb2"), {"warmup": 300, "thin": 4}, small=0, full=100),
 ]
