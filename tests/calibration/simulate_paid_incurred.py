@@ -139,7 +139,7 @@ CASES = [
         ("pic", psr.models.PIC, independent, 30, 200),
         ("pic_correlated", psr.models.PICCorrelated, happ_wuthrich, 20, 100),
         ("pic_lagged", psr.models.PICLagged, inverse_wishart, 20, 100),
-        ("pic_blocks", psr.models.PICLagged, telescoping, 0, 400),
+        ("pic_blocks", psr.models.PICLagged, telescoping, 0, 1200),
         ("pic_copula", psr.models.PICCopula, copulas, 15, 100),
     )
 ]
