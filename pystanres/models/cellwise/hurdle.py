@@ -28,7 +28,6 @@ _SHAPES = ("first_shape", "second_shape")
 _BY_AGE = ("age_effect", "spread", "zero_chance", "recovery_chance")
 _SPREAD = ("cv", "cv_slope", "spread")
 _WORKING = ("mu", "mu_sized", "zero_odds", "recovery_odds", "first", "second", "log_jacobian", *_SHAPES)
-_COEFFICIENTS = ("origin_coefficient", "age_coefficient")
 
 
 @dataclass(frozen=True)
@@ -131,7 +130,8 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         coords={"origin": triangle.origins, "age": triangle.ages, "along": ["age", "log age"]},
         hidden=(
             *_WORKING,
-            *_COEFFICIENTS,
+            "origin_coefficient",
+            "age_coefficient",
             *(() if law.has_spread else _SPREAD),
             *(() if speed_may_change else ["speedup"]),
         ),

@@ -145,9 +145,8 @@ def test_the_chain_ladder_of_tables_8_to_10(raa):
     # An unknown cell takes the link ratios on either side with it.
     treatments += [raa.excluding(links=[(1982, age) for age in ages]) for ages in ((6, 7), (1, 6, 7))]
     reserves = [psr.classical.chain_ladder(triangle).reserve for triangle in treatments]
-    assert reserves == pytest.approx(
-        [52_135, 52_275, 51_523, 52_963, 51_834], abs=2
-    )  # sums of nine rounded figures
+    # Each is a sum of nine rounded figures.
+    assert reserves == pytest.approx([52_135, 52_275, 51_523, 52_963, 51_834], abs=2)
 
 
 def test_convergence(lognormal, exponential):
