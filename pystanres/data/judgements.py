@@ -27,6 +27,8 @@ class Judgement(NamedTuple):
             beliefs, the last has their joint effect.
         segment: the segment that it applies to; None for the whole.
         by_origin: an overlay's `change` for each origin that it moved, with the origins as text.
+        terms: what was decided, as the keywords that would decide it again. Code compares and applies these;
+            the description is only for people to read.
     """
 
     kind: str
@@ -35,6 +37,7 @@ class Judgement(NamedTuple):
     change: float | None = None
     segment: str | None = None
     by_origin: dict[str, float] | None = None
+    terms: dict[str, Any] | None = None
 
     def __str__(self) -> str:
         where = f"{self.segment}: " if self.segment else ""
