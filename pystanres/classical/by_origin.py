@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -51,9 +52,16 @@ class Result:
 class Projection(Result):
     """A result that has draws, so that `psr.Forecast`, `psr.compare` and `psr.blend` take it."""
 
-    # A result that a user builds from its figures alone has neither.
+    # A result that a user builds from its figures alone has none of these.
     _ladder: Ladder | None = None
     _simulate: Callable[[], Predictive] | None = None
+    # The function in `psr.classical` and the keywords, as plain data, that repeat the method on other data.
+    _recipe: tuple[str, dict[str, Any]] | None = None
+
+    def _made_by(self, function: str, **keywords: Any) -> Self:
+        """This result with its recipe: these keywords and the selections."""
+        assert self._ladder is not None
+        return replace(self, _recipe=(function, keywords | self._ladder.selection._keywords()))
 
     @property
     def data(self) -> Triangle | None:
@@ -98,10 +106,15 @@ def centred(draws: np.ndarray, means: np.ndarray) -> np.ndarray:
     return draws + (means - draws.mean(axis=0))
 
 
-def warn(notes: Iterable[str]) -> None:
+def warn(notes: Iterable[str], stacklevel: int = 3) -> None:
     """Raise each note as a warning at the line that called the public function."""
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=3)
+        warnings.warn(note, DataWarning, stacklevel=stacklevel)
+
+
+def whole_seed(seed: Any) -> int:
+    """The seed as a number that can be recorded; a fresh one for None."""
+    return int(seed if hasattr(seed, "__index__") else np.random.default_rng(seed).integers(2**31))
 
 
 def check_draws(draws: int) -> None:

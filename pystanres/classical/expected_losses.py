@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.by_origin import DRAWS, Projection, audited, centred, check_draws, warn
+from pystanres.classical.by_origin import DRAWS, Projection, audited, centred, check_draws, warn, whole_seed
 from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
 from pystanres.classical.selection import Selection, SelectionOptions, check_count
 from pystanres.classical.variance import extend_variances
@@ -76,10 +76,8 @@ def bornhuetter_ferguson(
     Raises:
         DataError: if the pattern cannot be estimated, or a loss ratio has no exposure to apply to.
     """
-    method = Expectation(loss_ratio=loss_ratio, expected=expected, cv=cv)
-    result = method.project(Ladder.of(triangle, Selection(**selection)), draws, seed)
-    warn(result.notes)
-    return result
+    options = {"loss_ratio": loss_ratio, "expected": expected, "cv": cv}
+    return _run("bornhuetter_ferguson", triangle, options, draws, seed, selection)
 
 
 def cape_cod(
@@ -100,10 +98,8 @@ def cape_cod(
         trend: the annual rate at which loss ratios rise from origin to origin, such as 0.03.
         decay: below 1, each origin gets its own ratio, in which an origin k periods away has weight decay^k.
     """
-    method = Expectation(loss_ratio="cape_cod", trend=trend, decay=decay, cv=cv)
-    result = method.project(Ladder.of(triangle, Selection(**selection)), draws, seed)
-    warn(result.notes)
-    return result
+    options = {"trend": trend, "decay": decay, "cv": cv}
+    return _run("cape_cod", triangle, options, draws, seed, selection, loss_ratio="cape_cod")
 
 
 def benktander(
@@ -124,10 +120,23 @@ def benktander(
     Args:
         iterations: 1 is Bornhuetter-Ferguson, 2 is Benktander's method, and many approach the chain ladder.
     """
-    method = Expectation(loss_ratio=loss_ratio, expected=expected, iterations=iterations, cv=cv)
+    options = {"loss_ratio": loss_ratio, "expected": expected, "iterations": iterations, "cv": cv}
+    return _run("benktander", triangle, options, draws, seed, selection)
+
+
+def _run(
+    function: str,
+    triangle: Triangle,
+    options: dict[str, Any],
+    draws: int,
+    seed: int | None,
+    selection: SelectionOptions,
+    **fixed: Any,
+) -> BornhuetterFergusonResult:
+    method, seed = Expectation(**options, **fixed), whole_seed(seed)
     result = method.project(Ladder.of(triangle, Selection(**selection)), draws, seed)
-    warn(result.notes)
-    return result
+    warn(result.notes, stacklevel=4)
+    return result._made_by(function, **options | method._plan(triangle), draws=draws, seed=seed)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -223,16 +232,28 @@ class Expectation:
         cells = centred(levels[:, rows] * shares[:, columns] + noise, means)
         return audited(ladder, cells, lambda other: self.project(other).reserve, self._judgements(ladder))
 
-    def _judgements(self, ladder: Ladder) -> list[Judgement]:
+    def _plan(self, triangle: Triangle) -> dict[str, Any]:
+        """The loss ratios or ultimates that were given: one number, or a dict by origin. Cape Cod has none."""
         if isinstance(self.loss_ratio, str):
-            words = f"Took loss ratios to rise by {100 * self.trend:g}% a year" if self.trend else ""
-        else:
-            given = self.expected if self.loss_ratio is None else self.loss_ratio
-            values = _by_origin(ladder.triangle, given, "expected")
+            return {}
+        option = "expected" if self.loss_ratio is None else "loss_ratio"
+        given = getattr(self, option)
+        values = _by_origin(triangle, given, option).tolist()
+        return {option: values[0] if is_number(given) else dict(zip(triangle.origins, values, strict=True))}
+
+    def _judgements(self, ladder: Ladder) -> list[Judgement]:
+        if terms := self._plan(ladder.triangle):
+            values = _by_origin(ladder.triangle, *terms.values(), "expected")
             form, what = ("{:,.6g}", "ultimates") if self.loss_ratio is None else ("{:.1%}", "loss ratios")
             span = " to ".join(dict.fromkeys(map(form.format, (values.min(), values.max()))))
             words = f"Expected {what} of {span}"
-        return [Judgement("expectation", words, ladder.selection.reason)] if words else []
+        elif self.trend or self.decay != 1:
+            terms = {"trend": self.trend, "decay": self.decay}
+            words = f"Took loss ratios to rise by {100 * self.trend:g}% a year"
+            words += f", and each origin's weight to decay by {self.decay:g}" if self.decay != 1 else ""
+        else:
+            return []
+        return [Judgement("expectation", words, ladder.selection.reason, terms=terms)]
 
 
 def _pattern(ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:

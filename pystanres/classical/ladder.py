@@ -134,10 +134,14 @@ class Ladder:
             total, weight = self.after.sum(axis=0), self.volume
         return divide(total, np.where((weight <= 0) | (total < 0), 0.0, weight), np.nan)
 
-    def factors(self) -> np.ndarray:
-        """The selected factors, or else the averages; NaN for one that is lacking and that no origin needs."""
+    def selected(self) -> np.ndarray:
+        """The selected factors, or else the averages; NaN where there is neither."""
         given = self.selection._given(self.linked.shape[1])
-        factors = np.where(np.isnan(given), self.averages(), given)
+        return np.where(np.isnan(given), self.averages(), given)
+
+    def factors(self) -> np.ndarray:
+        """`selected`, or a DataError if a factor that an origin needs is lacking."""
+        factors = self.selected()
         if not (lacking := np.isnan(factors) & self.needed).any():
             return factors
         j = int(lacking.argmax())

@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn
+from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn, whole_seed
 from pystanres.classical.ladder import Ladder, divide, name_cells
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.classical.variance import Linearised, mack_variances
@@ -58,9 +58,10 @@ def mack(
         DataError: if a factor or the variances cannot be estimated.
     """
     check_draws(draws)
+    seed = whole_seed(seed)
     result = estimate(triangle, draws, np.random.default_rng(seed), Selection(**selection))
     warn(result.notes)
-    return result
+    return result._made_by("mack", draws=draws, seed=seed)
 
 
 def linearise(ladder: Ladder) -> Linearised:

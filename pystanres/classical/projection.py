@@ -64,7 +64,7 @@ def chain_ladder(triangle: Triangle, **selection: Unpack[SelectionOptions]) -> C
         notes=ladder.notes + ladder.unpaid_note(),
         _ladder=ladder,
         _simulate=partial(_predictive, ladder, ladder.future_increments(square)[triangle.future]),
-    )
+    )._made_by("chain_ladder")
 
 
 def _predictive(ladder: Ladder, means: np.ndarray) -> Predictive:

@@ -8,7 +8,7 @@ from typing import Unpack
 
 import numpy as np
 
-from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn
+from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn, whole_seed
 from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
@@ -51,6 +51,7 @@ def odp_bootstrap(
         DataError: if the chain ladder cannot be computed, or the triangle is too small or too erratic.
     """
     check_draws(draws)
+    seed = whole_seed(seed)
     bootstrap = Bootstrap(triangle, Selection(**selection))
     warn(bootstrap.notes)
     increments, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
@@ -69,7 +70,7 @@ def odp_bootstrap(
         _ladder=bootstrap.ladder,
         predictive=predictive,
         notes=(*bootstrap.notes, *cautions),
-    )
+    )._made_by("odp_bootstrap", draws=draws, seed=seed)
 
 
 class Bootstrap:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any, TypedDict
 
 import numpy as np
@@ -77,10 +77,27 @@ class Selection:
             kind = "simple" if self.average == "simple" else "volume-weighted"
             among = f"the last {self.last}" if self.last else "all"
             without = f", without the {' and the '.join(dropped)}" if dropped else ""
-            lines.append(f"Took the {kind} average of {among} link ratios at each age{without}")
+            terms = {
+                name: value for name, value in self._keywords().items() if name not in ("factors", "reason")
+            }
+            lines.append((f"Took the {kind} average of {among} link ratios at each age{without}", terms))
         for age, factor in (self.factors or {}).items():
-            lines.append(f"Selected a factor of {factor:g} from age {age} to {age + 1}")
-        return [Judgement("selection", line, self.reason) for line in lines]
+            lines.append(
+                (f"Selected a factor of {factor:g} from age {age} to {age + 1}", {"factors": {age: factor}})
+            )
+        return [Judgement("selection", words, self.reason, terms=terms) for words, terms in lines]
+
+    def _keywords(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        given = ((field, getattr(self, field.name)) for field in fields(Selection))
+        return {field.name: value for field, value in given if value != field.default}
+
+
+def selections_in(judgements: Iterable[Judgement]) -> dict[str, Any]:
+    """The keywords behind the "selection" lines of one segment's audit trail. Each factor has a line of its own."""
+    terms = [one.terms for one in judgements if one.kind == "selection" and one.terms]
+    factors = {age: factor for one in terms for age, factor in one.get("factors", {}).items()}
+    return {name: factors if name == "factors" else value for one in terms for name, value in one.items()}
 
 
 def check_count(option: str, value: Any, least: int) -> None:

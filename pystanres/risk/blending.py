@@ -162,7 +162,7 @@ def _judgements(parts: Mapping[str, Predictive]) -> list[Judgement]:
         for name, judgements in own.items()
         for one in judgements
     ]
-    return list(dict.fromkeys(listed))
+    return [one for n, one in enumerate(listed) if one not in listed[:n]]
 
 
 def as_payments(predictive: Predictive, books: Books, pattern: Predictive | None) -> Predictive:

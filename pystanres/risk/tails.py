@@ -4,33 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pystanres.classical.selection import selections_in
+from pystanres.classical.tail_curves import fitted_growth
 from pystanres.data import Triangle
 from pystanres.data.judgements import is_number
-from pystanres.errors import DataError, DataWarning, FitWarning
-from pystanres.results.audit import recorded
+from pystanres.errors import DataError
+from pystanres.results.audit import of_segment, recorded
 from pystanres.results.cells import stack_cells
 from pystanres.results.predictive import Predictive
 from pystanres.risk.discounting import require_nominal
 from pystanres.risk.groups import origin_codes, sum_by
 from pystanres.risk.overlays import appended, keyed_rows, uncertain
 
-CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "exponential": lambda age: age,
-    "inverse_power": np.log,
-}
 OWN_TAIL = "the model's own run-off to ultimate"
-_FEWEST_FACTORS = 3
-# The share of the fitted decay below which a factor's excess over 1 starts to lose its weight.
-_FULL_WEIGHT_FROM = 0.5
-# A fitted tail factor's s.d. over its median: the first gets a warning and the second is refused.
-_WIDE, _WILD = 0.15, 1.0
 # Keeps the tail's random numbers apart from those of a simulation that was given the same seed.
 _STREAM = 7411
 
@@ -94,12 +86,13 @@ def _decays(
     years: float,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, dict[str, np.ndarray], str]:
-    if curve not in CURVES:
-        raise ValueError(f"The tail is a factor or one of {', '.join(CURVES)}, not {curve!r}.")
     count, growth = len(predictive.draws), {}
     for name, triangle in triangles.items():
         segment = name if len(triangles) > 1 else ""
-        growth[name] = _fitted_growth(triangle, segment, curve, from_age, years, count, rng)
+        selections = selections_in(of_segment(predictive, name))
+        growth[name] = fitted_growth(
+            triangle, selections, curve, from_age=from_age, years=years, count=count, rng=rng, segment=segment
+        )
     factors = [1 + paid.sum(axis=1) for paid in growth.values()]
     means = [factor.mean() for factor in factors]
     size = f"mean factor {means[0]:.4f} (s.d. {factors[0].std():.4f})"
@@ -153,110 +146,6 @@ def _span(values: np.ndarray) -> str:
 def _run_down(triangle: Triangle, years: float) -> np.ndarray:
     """The share of the tail paid in each period, at a rate that falls in a straight line to zero."""
     return -np.diff(np.linspace(1, 0, _periods(triangle, years) + 1) ** 2)
-
-
-def _fitted_growth(
-    triangle: Triangle,
-    segment: str,
-    curve: str,
-    from_age: int | None,
-    years: float,
-    count: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Draws of each later period's payments per unit paid by the last age, from a line through log(f - 1)."""
-    from scipy.special import ndtr, ndtri
-
-    where = f" of {segment}" if segment else ""
-    ages, excess = _late_factors(triangle, from_age, where)
-    x, y = CURVES[curve](ages), np.log(excess)
-    # Where the decay lies in the low factors alone, they keep their weight.
-    for weights in (_weights(x, y), np.ones(len(y))):
-        middle, level, slope = _line(x, y, weights)
-        scatter = math.sqrt(weights @ (y - level - slope * (x - middle)) ** 2 / max(weights.sum() - 2, 1))
-        slope_error = scatter / math.sqrt(weights @ (x - middle) ** 2)
-        if slope + slope_error < 0:
-            break
-    else:
-        raise DataError(
-            f"The development factors{where} from age {ages[0]} on show no clear decay to extend. Choose an "
-            "earlier from_age, or give a tail factor."
-        )
-    if (slight := weights < 0.25).any():
-        warnings.warn(
-            f"The development factors{where} at age {', '.join(map(str, ages[slight]))} lie far below the decay of "
-            "the others and count for little in it, which overstates the tail if development has ended.",
-            DataWarning,
-            stacklevel=5,
-        )
-    levels = level + scatter / math.sqrt(weights.sum()) * rng.standard_normal(count)
-    # The slope is normal, cut off at zero: a tail does not grow.
-    falling = ndtr(-slope / slope_error) if slope_error else 1.0
-    slopes = slope + slope_error * ndtri(rng.uniform(1e-12, falling, count))
-    later = CURVES[curve](triangle.shape[1] + np.arange(_periods(triangle, years))) - middle
-    factors = 1 + np.exp(levels[:, None] + np.outer(slopes, later))
-    growth = np.cumprod(factors, axis=1)
-    _check_spread(growth[:, -1], f"The decay of the development factors{where} from age {ages[0]} on")
-    return np.diff(growth, axis=1, prepend=1.0)
-
-
-def _check_spread(factors: np.ndarray, decay: str) -> None:
-    """Erratic factors allow a decay so slow that it compounds without bound."""
-    median, sd = np.median(factors), factors.std()
-    message = (
-        f"{decay} is poorly determined: its tail factor has a median of {median:,.3f} and a standard deviation "
-        f"of {sd:,.3f}. Choose another from_age or fewer years, or give a tail factor."
-    )
-    if not sd <= _WILD * median:
-        raise DataError(message)
-    if sd > _WIDE * median:
-        warnings.warn(message, FitWarning, stacklevel=6)
-
-
-def _line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:
-    """The weighted least-squares line: the mean of x, the line's height there, and its slope."""
-    middle, level = np.average(x, weights=weights), np.average(y, weights=weights)
-    return middle, level, (weights * (x - middle)) @ y / (weights @ (x - middle) ** 2)
-
-
-def _weights(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Full weight for each log(f - 1), but for those far below the line.
-
-    A factor barely above 1 has a logarithm without bound, and would swing the line and its error at will. Its
-    weight goes with (f - 1) squared, so that it fades smoothly into a factor of 1, which is left out.
-    """
-    weights = np.exp(y - y.max())
-    for _ in range(100):
-        middle, level, slope = _line(x, y, weights)
-        weights = np.exp(2 * np.minimum(y - level - slope * (x - middle) - math.log(_FULL_WEIGHT_FROM), 0))
-    return weights
-
-
-def _late_factors(triangle: Triangle, from_age: int | None, where: str) -> tuple[np.ndarray, np.ndarray]:
-    """The ages that the curve is fitted to, and their volume-weighted factors less 1."""
-    last = triangle.shape[1] - 1
-    first = max(min(last // 2, last - 4), 1) if from_age is None else from_age
-    if from_age is not None and from_age not in range(1, last + 1):
-        raise ValueError(f"from_age must be an age from 1 to {last}, not {from_age!r}.")
-    cumulative = triangle.cumulative().to_numpy()[:, first - 1 :]
-    before, growth = cumulative[:, :-1], np.diff(cumulative, axis=1)
-    growth[triangle.excluded[:, first:]] = np.nan
-    volume = np.where(np.isnan(growth), 0, before).sum(axis=0)
-    excess = np.nansum(growth, axis=0) / np.where(volume > 0, volume, np.inf)
-    ages, usable = np.arange(first, last + 1), excess > 1e-12
-    if usable.sum() < _FEWEST_FACTORS:
-        raise DataError(
-            f"A decay needs {_FEWEST_FACTORS} development factors above 1, and the triangle{where} has "
-            f"{usable.sum()} from age {first} on. Choose an earlier from_age, or give a tail factor."
-        )
-    if (flat := ~usable & (volume > 0)).any():
-        warnings.warn(
-            f"The development factors{where} at age {', '.join(map(str, ages[flat]))} are not above 1 and "
-            "were left out of the decay, which overstates the tail if development has ended.",
-            DataWarning,
-            stacklevel=6,
-        )
-    return ages[usable], excess[usable]
 
 
 def _extend(
