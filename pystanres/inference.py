@@ -10,7 +10,7 @@ import numpy as np
 
 from pystanres._version import __version__
 from pystanres.checks.plausibility import implausible
-from pystanres.engines import choose_engine, choose_seed
+from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import someone_is_watching
 from pystanres.errors import DataWarning, FitWarning
 from pystanres.fitted import Fit
@@ -19,7 +19,7 @@ from pystanres.models.options import as_model, dump_options
 from pystanres.models.programs import choose_program, user_data
 from pystanres.models.sampling import run
 from pystanres.results.audit import stamped
-from pystanres.results.posterior import FitRecord
+from pystanres.results.posterior import FilesThatRan, FitRecord, record_of
 
 DEFAULT_MODEL = "industry"
 SIMULATIONS = 10_000
@@ -93,7 +93,7 @@ def fit_quietly(
     *,
     seed: int | None = None,
     engine: str | None = None,
-    stan_file: str | os.PathLike[str] | None = None,
+    stan_file: str | os.PathLike[str] | Program | None = None,
     stan_data: Mapping[str, Any] | None = None,
     **sampler: Any,
 ) -> Fit:
@@ -140,3 +140,29 @@ def fit_quietly(
         record = replace(record, predictive=replace(predictive, no_mean=no_mean))
     cautions += [*model._cautions(record), *implausible(data, predictive)]
     return Fit(replace(record, tables=model._tables(record), cautions=tuple(cautions)))
+
+
+def refit(fit: Fit, *, data: Any = None, model: str | Model | None = None, **changes: Any) -> Fit:
+    """Fit again, quietly, with other data or another model, and keep all else.
+
+    That is the seed, the sampler's settings, the engine, and an edited program with its `stan_data`.
+    `changes` are any other arguments of `fit`.
+    """
+    posterior, model = record_of(fit).posterior, fit.model if model is None else as_model(model)
+    changes = {name: value for name, value in changes.items() if value is not None}
+    kept: dict[str, Any] = {"seed": fit.seed}
+    if posterior is None and isinstance(model, Simulation):
+        kept["draws"] = len(fit.predictive.draws)
+    elif posterior is not None and isinstance(model, StanModel):
+        kept |= posterior.sampler_arguments | {"engine": posterior.engine}
+        if edited := posterior.settings.get("stan_file"):
+            if "stan_file" not in changes and not isinstance(posterior.program, FilesThatRan):
+                raise ValueError(
+                    f"This fit ran the edited program {edited}, and a program is never run from a saved "
+                    "file, which anyone may have written. Pass your own copy as stan_file."
+                )
+            kept |= {
+                "stan_file": Program(posterior.program),
+                "stan_data": posterior.settings.get("stan_data"),
+            }
+    return fit_quietly(fit.data if data is None else data, model, **kept | changes)

@@ -2,22 +2,21 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pystanres.engines import choose_seed
 from pystanres.errors import DataError, DataWarning, FitWarning
 from pystanres.fitted import Fit
-from pystanres.inference import fit_quietly
+from pystanres.inference import fit_quietly, refit
 from pystanres.models.base import Model
 from pystanres.models.options import as_model
 from pystanres.models.prior_sets import PriorChoice
 from pystanres.results.audit import measured
 from pystanres.results.posterior import record_of
-
-_BELIEFS = ("loss_ratios", "excess_inflation", "reason")
 
 
 def prior_sensitivity(
@@ -66,40 +65,38 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
     record = record_of(fit)
     if record.posterior is None or not fit.predictive.judgements:
         return fit
-    settings = record.posterior.settings
-    if settings.get("stan_file") and "stan_file" not in options:
-        raise ValueError(f"This fit ran the edited program {settings['stan_file']}: pass it as stan_file.")
-    options = {"seed": fit.seed, "engine": fit.engine} | record.posterior.sampler_arguments | options
+    beliefs = fit.model._beliefs()
 
-    def mean_without(kinds: set[str], beliefs: Sequence[str] = _BELIEFS) -> float:
+    def mean_without(kinds: set[str], held: int = 0) -> float:
+        """`held` is how many of the beliefs are kept even so."""
         if not kinds:
             return float(fit.reserve_draws().mean())
-        model, data = fit.model, fit.data
-        if "belief" in kinds:
-            model = replace(model, **{one.name: one.default for one in fields(model) if one.name in beliefs})
+        model = fit.model._without_beliefs(beliefs[held:] if "belief" in kinds else [])
+        data = fit.data
         if isinstance(data, Mapping):
             data = {name: triangle._without(kinds) for name, triangle in data.items()}
-        else:
+        elif not isinstance(data, pd.DataFrame):
             data = data._without(kinds)
         without = f"Without its {' and '.join(f'{kind}s' for kind in sorted(kinds))}"
         try:
-            other = fit_quietly(data, model, **options)
-            if beliefs == _BELIEFS and any(one.kind in kinds for one in other.predictive.judgements):
+            other = refit(fit, data=data, model=model, **options)
+            if not held and any(one.kind in kinds for one in other.predictive.judgements):
                 raise DataError(f"{model.name} has no form that is free of them.")
         except DataError as error:
             warnings.warn(f"{without} there is no fit to walk from: {error}", FitWarning, stacklevel=4)
             raise
-        # Beliefs act after sampling, so a fit without them has the same chains, and the same cautions.
+        # Some beliefs act after sampling, so a fit without them has the same chains, and the same cautions.
         if not (checks := other.diagnostics()).ok and checks.messages[0] not in fit.diagnostics().messages:
             warnings.warn(f"{without}: {checks.messages[0]}", FitWarning, stacklevel=4)
         return float(other.reserve_draws().mean())
 
     listed = list(measured(fit.predictive.judgements, mean_without))
-    held = [n for n, one in enumerate(listed) if one.kind == "belief"]
+    lines = [n for n, one in enumerate(listed) if one.kind == "belief"]
     # A plan and inflation often pull opposite ways, and their sum would hide both.
-    if len(held) == 2 and (both := listed[held[1]].change) is not None:
-        inflation = mean_without(set()) - mean_without({"belief"}, ["excess_inflation"])
-        for n, change in zip(held, (both - inflation, inflation), strict=True):
+    if len(lines) == len(beliefs) > 1 and (joint := listed[lines[-1]].change) is not None:
+        between = [mean_without({"belief"}, held) for held in range(1, len(beliefs))]
+        mean = mean_without(set())
+        for n, change in zip(lines, np.diff([mean - joint, *between, mean]).tolist(), strict=True):
             listed[n] = listed[n]._replace(change=change)
     return with_changes(fit, [one.change for one in listed])
 

@@ -1,16 +1,18 @@
 """What a model is: options that turn data into a problem for Stan."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.judgements import Judgement, check_reason
 from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.engines.tuning import tune
 from pystanres.errors import DataError
+from pystanres.models.option_values import dump_value
 from pystanres.models.prior_sets import PriorSet
 from pystanres.models.second_run import SecondRun
 from pystanres.results.posterior import FitRecord
@@ -107,9 +109,32 @@ class Model:
                 "the data without exclusions, or choose a model that honours them, such as industry or mack."
             )
 
-    def _beliefs(self) -> list[tuple[str, str | None]]:
-        """The judgement in the model's options, each as a description and a reason, for the audit trail."""
-        return []
+    def _beliefs(self) -> list[Judgement]:
+        """The judgement in the model's options, for the audit trail. A model adds its own to the priors."""
+        priors = getattr(self, "priors", None)
+        if not priors or priors == "default":
+            return []
+        if isinstance(priors, str):
+            return [self._belief(f"Took the {priors} priors", "priors")]
+        listed = ", ".join(f"{prior} for {name}" for name, prior in priors.items())
+        return [self._belief(f"Assumed a prior of {listed}", "priors")]
+
+    def _belief(self, words: str, *options: str) -> Judgement:
+        """A line of the audit trail whose terms are these options, which `load_value` reads."""
+        terms = {name: dump_value(getattr(self, name), any_keys=True) for name in options}
+        return Judgement("belief", words, check_reason(getattr(self, "reason", None)), terms=terms)
+
+    def _without_beliefs(self, beliefs: Sequence[Judgement] | None = None) -> Self:
+        """The model with these of its beliefs, by default all, given up."""
+        dropped = self._beliefs() if beliefs is None else beliefs
+        names = {name for belief in dropped for name in belief.terms or ()}
+        if dropped and len(dropped) == len(self._beliefs()):
+            names.add("reason")
+        return replace(self, **{one.name: one.default for one in fields(self) if one.name in names})
+
+    def _carried_to(self, triangle: Triangle, months: int = 0) -> Self:
+        """The model for the same book `months` later, without its beliefs about periods that have gone."""
+        return self
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         """The model's own summaries. Computed on every fit and saved with it, so keep them cheap."""
@@ -126,7 +151,9 @@ class Model:
 
 @dataclass(frozen=True, kw_only=True)
 class StanModel(Model):
-    """A model that is a Stan program."""
+    """A model that is a Stan program. Its `reason` says why you hold the beliefs among its options."""
+
+    reason: str | None = None
 
     # False where the user brings the program.
     _has_program: ClassVar[bool] = True

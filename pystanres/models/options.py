@@ -1,14 +1,12 @@
 """A model's options as JSON-safe values, and back."""
 
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from pystanres import models, priors
+from pystanres import models
 from pystanres.models.base import Model
+from pystanres.models.option_values import dump_value, load_value
 
 
 def as_model(model: str | Model) -> Model:
@@ -22,12 +20,12 @@ def as_model(model: str | Model) -> Model:
 
 def dump_options(model: Model) -> dict[str, Any]:
     """Every option of the model."""
-    return {field.name: _dump(getattr(model, field.name)) for field in fields(model)}
+    return {field.name: dump_value(getattr(model, field.name)) for field in fields(model)}
 
 
 def load_model(name: str, options: Mapping[str, Any]) -> Model:
     """The model that `dump_options` described."""
-    return models.get(name)(**{option: _load(value) for option, value in options.items()})
+    return models.get(name)(**{option: load_value(value) for option, value in options.items()})
 
 
 def describe(model: Model) -> str:
@@ -39,37 +37,3 @@ def describe(model: Model) -> str:
         if value != default[option]
     ]
     return f"{model.name}({', '.join(changed)})" if changed else model.name
-
-
-def _dump(value: Any) -> Any:
-    if isinstance(value, priors.Prior):
-        return {"$prior": type(value).__name__, **vars(value)}
-    if is_dataclass(value):
-        # Such an option must also accept a mapping of its fields, which is what comes back.
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
-    if isinstance(value, Mapping | pd.Series):
-        if all(isinstance(key, str) for key, _ in value.items()):
-            return {key: _dump(item) for key, item in value.items()}
-        return {"$pairs": [[_dump(key), _dump(item)] for key, item in value.items()]}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_dump(item) for item in value]
-    if value is None or isinstance(value, str | int | float):
-        return value
-    raise ValueError(f"A model option cannot be a {type(value).__name__}.")
-
-
-def _load(value: Any) -> Any:
-    if isinstance(value, list):
-        return tuple(_load(item) for item in value)
-    if not isinstance(value, Mapping):
-        return value
-    if "$pairs" in value:
-        return {_load(key): _load(item) for key, item in value["$pairs"]}
-    if "$prior" in value:
-        if value["$prior"] not in priors.__all__:
-            raise ValueError(f"Unknown prior {value['$prior']!r}.")
-        arguments = {key: item for key, item in value.items() if key != "$prior"}
-        return getattr(priors, value["$prior"])(**arguments)
-    return {key: _load(item) for key, item in value.items()}

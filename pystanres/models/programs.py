@@ -37,7 +37,7 @@ class Choice:
 def choose_program(
     model: StanModel,
     data: Any,
-    stan_file: str | os.PathLike[str] | None = None,
+    stan_file: str | os.PathLike[str] | Program | None = None,
     extra: Mapping[str, Any] | None = None,
 ) -> Choice:
     """The twin while the plain program is the one it was tested against, and otherwise the program as it stands.
@@ -47,7 +47,7 @@ def choose_program(
     plain = twin = None
     if model._has_program:
         plain, twin = Program.bundled(model._program_name()), Program.twin(model._program_name())
-    program = plain if stan_file is None else Program.read(stan_file)
+    program = Program.read(stan_file) if isinstance(stan_file, str | os.PathLike) else stan_file or plain
     if program is None:
         raise ValueError(f"{model.name} has no program of its own: pass yours as stan_file.")
     if unread := set(extra or ()) - (program.data_names if extra else set()):

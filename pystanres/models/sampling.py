@@ -10,7 +10,7 @@ from pystanres.errors import StanError
 from pystanres.models.base import Problem, StanModel, Variables
 from pystanres.models.programs import Choice
 from pystanres.results.cells import latest_amounts, paid_triangles
-from pystanres.results.posterior import Posterior
+from pystanres.results.posterior import FilesThatRan, Posterior
 from pystanres.results.predictive import Predictive
 
 _OUTPUTS = {"log_lik": "observed", "y_rep": "observed", "y_future": "unknown"}
@@ -70,7 +70,7 @@ def run(
         reported=[name for name in variables if name not in by_cell and name not in problem.hidden],
         plug_in_log_lik=plug_in,
         priors=problem.priors.table(),
-        program=program.files,
+        program=FilesThatRan(program.files),
         engine=engine.name,
         engine_version=engine.version,
         settings={k: v for k, v in asdict(settings).items() if k not in ("inv_metric", "progress", "cores")},

@@ -22,7 +22,7 @@ BEFORE_THE_FIT = {
 }
 
 
-def stamped(predictive: Predictive, data: Any, beliefs: Iterable[tuple[str, str | None]] = ()) -> Predictive:
+def stamped(predictive: Predictive, data: Any, beliefs: Iterable[Judgement] = ()) -> Predictive:
     """The draws with the kind, unit and judgements of the data behind them, and with the model's beliefs."""
     books = books_of(data)
     triangles = {name: book.paid if isinstance(book, PaidIncurred) else book for name, book in books.items()}
@@ -30,8 +30,7 @@ def stamped(predictive: Predictive, data: Any, beliefs: Iterable[tuple[str, str 
     if not any(one.kind in ("restatement", "exclusion") for one in predictive.judgements):
         for name, book in books.items():
             listed += [one._replace(segment=None if name == WHOLE else name) for one in _on_data(book)]
-    listed += predictive.judgements
-    listed += [Judgement("belief", words.removesuffix("."), reason) for words, reason in beliefs]
+    listed += [*predictive.judgements, *beliefs]
     return replace(
         predictive,
         kind=_one_kind({name: one.kind for name, one in triangles.items()}) if books else predictive.kind,

@@ -116,6 +116,10 @@ class SavedText(str):
     """A model's option as read from a file, which anyone may have written. It must not be run as code."""
 
 
+class FilesThatRan(dict[str, str]):
+    """A program's text as it has just been run. What is read from a saved fit is a plain dict, and is not run."""
+
+
 class NotAFitError(TypeError, ValueError):
     """Something other than a fitted model was given where its parameters are needed."""
 

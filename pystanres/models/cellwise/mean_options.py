@@ -3,11 +3,14 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from typing import Literal, Self, get_args
 
 import numpy as np
 
+from pystanres.data import Triangle
+from pystanres.data.inflation import rates_in_words
+from pystanres.data.judgements import Judgement
 from pystanres.data.periods import Label
 from pystanres.models.base import StanModel
 from pystanres.models.nonpositive import Nonpositive, check_policy
@@ -97,6 +100,18 @@ class MeanOptions(StanModel):
                 "future_inflation must be a yearly rate between -1 and 1, such as 0.04 for 4%, or a list "
                 f"of them, not {self.future_inflation!r}."
             )
+
+    def _beliefs(self) -> list[Judgement]:
+        if self.future_inflation is None:
+            return super()._beliefs()
+        rates = ", then ".join(map(rates_in_words, np.atleast_1d(self.future_inflation)))
+        words = f"Assumed future inflation of {rates}, in place of the past trend"
+        return [*super()._beliefs(), self._belief(words, "future_inflation")]
+
+    def _carried_to(self, triangle: Triangle, months: int = 0) -> Self:
+        if not np.ndim(rates := np.asarray(self.future_inflation)):
+            return self
+        return replace(self, future_inflation=tuple(rates[min(months // 12, len(rates) - 1) :].tolist()))
 
     @property
     def _is_plain(self) -> bool:

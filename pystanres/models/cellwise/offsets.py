@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pystanres.data import Triangle
+from pystanres.data.inflation import price_index
 from pystanres.errors import DataError
 
 
@@ -27,6 +28,6 @@ def log_inflation(triangle: Triangle, yearly_rates: float | Sequence[float] | No
     if yearly_rates is None:
         return np.zeros(triangle.shape)
     steps, per_year = triangle.steps, triangle.periods_per_year
-    rates = np.log1p(np.atleast_1d(yearly_rates))
+    rates = np.atleast_1d(yearly_rates)
     year = np.minimum(np.arange(max(steps.max(), 0)) // per_year, len(rates) - 1)
-    return np.cumsum([0, *rates[year] / per_year])[np.maximum(steps, 0)]
+    return np.log([1, *price_index(rates[year], per_year)])[np.maximum(steps, 0)]

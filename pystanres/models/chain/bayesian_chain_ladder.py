@@ -1,5 +1,6 @@
 """The gamma-gamma Bayesian chain ladder."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
@@ -9,6 +10,7 @@ import pandas as pd
 from pystanres.classical.exact_gamma_gamma import solve
 from pystanres.classical.sigma_bounds import DEFAULT_SIGMA_PRIOR, Setup, set_up
 from pystanres.data import Triangle
+from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel
@@ -50,6 +52,12 @@ class BayesianChainLadder(StanModel):
                 "Set its prior with priors={'sigma_ratio': ...}."
             )
         self._priors()
+
+    def _beliefs(self) -> list[Judgement]:
+        if self.factors is None:
+            return super()._beliefs()
+        words = f"Gave factors of {_by_age(self.factors)} a weight of {_by_age(self.weight)} against the data"
+        return [*super()._beliefs(), self._belief(words, "factors", "weight")]
 
     def _priors(self) -> PriorSet:
         default = {"sigma_ratio": DEFAULT_SIGMA_PRIOR} if self.sigma == "bayesian" else {}
@@ -117,3 +125,13 @@ class BayesianChainLadder(StanModel):
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         exact = solve(self._setup(record.data))
         return {"exact": exact.table(), "exact_by_age": exact.by_age}
+
+
+def _by_age(given: Any) -> str:
+    """One number, a list in order of age or a dict by age, in words."""
+    if isinstance(given, int | float | np.number):
+        return f"{given:.4g}"
+    values = pd.Series(given, dtype=float)
+    if not isinstance(given, Mapping | pd.Series):
+        values.index += 1
+    return ", ".join(f"{value:.4g} from age {age}" for age, value in values.dropna().items())

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pystanres.classical.ladder import divide, name_ages
 from pystanres.data import Triangle
+from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel, Variables
@@ -68,6 +69,12 @@ class Credibility(StanModel):
             raise ValueError(f"theta is 'by_age', 'common' or a positive number, not {self.theta!r}.")
         if not isinstance(self._priors()["mean_factor"], Normal):
             raise ValueError("The prior for mean_factor must be Normal, since it is integrated out.")
+
+    def _beliefs(self) -> list[Judgement]:
+        if isinstance(self.theta, str):
+            return super()._beliefs()
+        words = f"Assumed that insurers' factors differ with a standard deviation of {self.theta:.4g}"
+        return [*super()._beliefs(), self._belief(words, "theta")]
 
     def _priors(self, book: Book | None = None) -> PriorSet:
         largest_growth = float(np.median(book.own, axis=0).max()) - 1 if book else 0.0

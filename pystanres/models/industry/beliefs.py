@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import Triangle
+from pystanres.data.inflation import Rates, checked_rates
 from pystanres.data.judgements import find
 from pystanres.errors import DataError
 from pystanres.priors import Prior
@@ -33,17 +34,15 @@ def checked_loss_ratios(given: Any) -> dict[Any, Belief] | Belief | None:
     return given if by_origin is None else by_origin or None
 
 
-def checked_inflation(given: Any) -> dict[Any, float] | Belief | None:
+def checked_inflation(given: Any) -> Rates | Prior | None:
     """The option as a dict of rates by year, or as one rate or prior."""
-    by_year = dict(given.items()) if isinstance(given, Mapping | pd.Series) else None
-    for rate in [] if given is None else [given] if by_year is None else by_year.values():
-        usable = _is_belief(rate) and not (by_year and isinstance(rate, Prior))
-        if not usable or not -0.5 < _moments(rate)[0] < 1 or _moments(rate)[1] > 0.25**2:
-            raise ValueError(
-                "excess_inflation is a yearly rate such as 0.02 for 2%, rates by year such as {2025: 0.03}, or a "
-                f"prior for one rate such as Normal(0.02, 0.01); not {rate!r}."
-            )
-    return given if by_year is None else by_year or None
+    if not isinstance(given, Prior):
+        rates = None if given is None else checked_rates(given)
+        return None if rates == {} else rates
+    mean, variance = _moments(given)
+    if not -0.5 < mean < 1 or variance > 0.25**2:
+        raise ValueError(f"Rates are fractions: write Normal(0.02, 0.01) for about 2%. Got {given}.")
+    return given
 
 
 def described(belief: Mapping[Any, Belief] | Belief) -> str:
@@ -61,9 +60,12 @@ class Plan:
     mean: np.ndarray
     variance: np.ndarray
     exposure: np.ndarray
+    to_ultimate: bool
 
     @classmethod
-    def of(cls, triangle: Triangle, loss_ratios: Mapping[Any, Belief] | Belief) -> "Plan":
+    def of(
+        cls, triangle: Triangle, loss_ratios: Mapping[Any, Belief] | Belief, to_ultimate: bool = False
+    ) -> "Plan":
         if triangle.exposure is None:
             raise DataError("A plan loss ratio needs the premium. Give it as the triangle's exposure.")
         exposure = triangle.exposure.to_numpy()
@@ -84,7 +86,7 @@ class Plan:
         usual = np.nansum(triangle.latest().abs()) / np.nansum(exposure)
         if mean.max() > max(_HIGHEST_RATIO, 30 * usual):
             raise DataError(f"Loss ratios are fractions: write 0.65 for 65%, not {mean.max():g}.")
-        return cls(list(plans), mean, variance, np.where(exposure > 0, exposure, 1))
+        return cls(list(plans), mean, variance, np.where(exposure > 0, exposure, 1), to_ultimate)
 
     def weighed(self, ratios: np.ndarray) -> np.ndarray:
         """Draws of the loss ratios, draws by origins, moved to their credibility-weighted mean and spread.
@@ -120,18 +122,8 @@ class Plan:
         return pd.DataFrame(columns, pd.Index([triangle.origins[row] for row in self.rows], name="origin"))
 
 
-def yearly_rates(triangle: Triangle, by_year: Mapping[Any, float], last_step: int) -> np.ndarray:
-    """The rate in each future period; none in the years that are not named."""
-    labels, rates = [triangle.calendar_label(step) for step in range(1, last_step + 1)], np.zeros(last_step)
-    for year, rate in by_year.items():
-        rates[find(year, labels, "future period")] = rate
-    return rates
-
-
-def drawn_rates(belief: Belief, count: int, rng: np.random.Generator) -> np.ndarray:
-    """One lasting rate for each draw, as a column. A prior's are its evenly spaced quantiles, shuffled."""
-    if not isinstance(belief, Prior):
-        return np.full((1, 1), float(belief))
+def drawn_rates(belief: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
+    """One lasting rate for each draw, as a column: the prior's evenly spaced quantiles, shuffled."""
     return np.maximum(belief._scipy().ppf((rng.permutation(count) + 0.5) / count), -0.9)[:, None]
 
 

@@ -1,27 +1,25 @@
 """From Stan's draws of the future to the user's: in money, and under the user's beliefs and exclusions."""
 
 import zlib
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pystanres.data.inflation import Rates, future_periods, price_index, rates_by_step
 from pystanres.errors import DataError, StanError
 from pystanres.models.base import Variables
 from pystanres.models.industry import beliefs
-from pystanres.models.industry.beliefs import Belief, Plan
+from pystanres.models.industry.beliefs import Plan
 from pystanres.models.industry.observations import Cells
 from pystanres.models.industry.released.case_rates import case_rates
+from pystanres.priors import Prior
 from pystanres.results.cells import WHOLE
 
 
 class Future:
     """The unknown cells and the tail of one triangle."""
 
-    def __init__(
-        self, cells: Cells, plan: Plan | None, inflation: Mapping[Any, float] | Belief | None
-    ) -> None:
+    def __init__(self, cells: Cells, plan: Plan | None, inflation: Rates | Prior | None) -> None:
         triangle, unknown = cells.triangle, np.isnan(cells.paid)
         self._cells, self._plan, self._inflation = cells, plan, inflation
         rows, years = np.nonzero(cells.tail_steps > 0)
@@ -34,8 +32,8 @@ class Future:
             raise DataError(
                 "Excess inflation acts on payments. Fit the paid and incurred triangles together."
             )
-        if isinstance(inflation, Mapping):
-            self._rates = beliefs.yearly_rates(triangle, inflation, self._last_step)
+        if not isinstance(inflation, Prior | None):
+            self._rates = rates_by_step(inflation, future_periods(triangle, self._last_step))
         unseen = ~cells.paid_fitted.any(axis=1) & (cells.volume > 0) & triangle.future.any(axis=1)
         starts = {one.start for one in triangle._exclusions if one.end is None}
         whole = np.array([start in starts for start in triangle._periods.starts])
@@ -62,9 +60,9 @@ class Future:
     def finish(self, variables: Variables) -> Variables:
         """The hook of the same name in `Problem`."""
         variables = self._cells.in_money(variables) | case_rates(variables)
+        factors = self._origin_factors(variables)
         for name in {"y_tail", "incurred_tail"} & set(variables):
             variables[name] = variables[name][:, :, self._tail_order]
-        factors = self._origin_factors(variables)
         index = self._index(variables)
         for part in ("future", "tail"):
             if f"y_{part}" not in variables or (np.all(factors == 1) and index is None):
@@ -93,6 +91,12 @@ class Future:
         own = np.where(self._own_size, np.maximum(latest + reserve, 0) / ultimate.mean(axis=(0, 1)), 1)
         if self._plan is None:
             return factors * own
+        if self._plan.to_ultimate:
+            if "y_tail" not in variables:
+                raise StanError("Plan loss ratios at ultimate need the program's y_tail.")
+            tail = variables["y_tail"].mean(axis=(0, 1))
+            ultimate *= 1 + tail.reshape(-1, len(own)).sum(axis=0) / ultimate.mean(axis=(0, 1))
+            reserve += np.bincount(self._rows["tail"], tail[self._tail_order], len(own))
         ultimate *= own
         before = ultimate / self._plan.exposure
         after = variables["loss_ratio"] = self._plan.weighed(before.reshape(-1, len(own))).reshape(
@@ -110,15 +114,15 @@ class Future:
         """Excess inflation compounded to each future period, for each draw."""
         if self._inflation is None:
             return None
-        lead = variables["log_lik"].shape[:2]
-        if isinstance(self._inflation, Mapping):
-            rates = self._rates[None]
-        else:
-            # Seeded from the draws, so that the fit's own seed settles it.
-            rng = np.random.default_rng(zlib.crc32(variables["log_lik"][:, :, 0].tobytes()))
-            rates = beliefs.drawn_rates(self._inflation, lead[0] * lead[1], rng) * np.ones(self._last_step)
-        index = np.exp(np.log1p(rates).cumsum(axis=1) / self._cells.triangle.periods_per_year)
-        return index[0] if len(index) == 1 else index.reshape(*lead, -1)
+        per_year = self._cells.triangle.periods_per_year
+        if not isinstance(self._inflation, Prior):
+            return price_index(self._rates, per_year)
+        # Seeded from the draws, so that the fit's own seed settles it.
+        first = variables["log_lik"][:, :, 0]
+        rates = beliefs.drawn_rates(
+            self._inflation, first.size, np.random.default_rng(zlib.crc32(first.tobytes()))
+        )
+        return price_index(rates * np.ones(self._last_step), per_year).reshape(*first.shape, -1)
 
     def _notes(self, unseen: np.ndarray) -> list[str]:
         origins = np.array(self._cells.triangle.origins, dtype=object)

@@ -1,14 +1,15 @@
 """The default model: payments and case reserves, with priors learned across insurers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
-from pystanres.data.judgements import check_reason
+from pystanres.data.inflation import among, rates_ahead, rates_in_words
+from pystanres.data.judgements import Judgement, check_reason
 from pystanres.engines import Metric, Settings
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.industry import beliefs, stan_data
@@ -20,7 +21,7 @@ from pystanres.models.industry.observations import Cells, read_cells
 from pystanres.models.industry.rough_means import freak_cell, starting_point
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.models.second_run import SecondRun
-from pystanres.priors import Normal
+from pystanres.priors import Normal, Prior
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.posterior import FitRecord
 from pystanres.results.predictive import LEFT_BEYOND
@@ -60,9 +61,11 @@ class Industry(StanModel):
             ``Normal(0, sd)``. `fit.priors` lists the names; "shock" is the shock to future payments.
         loss_ratios: plan loss ratios at the triangle's last age, by origin or one for all. Each is a prior such
             as ``Normal(0.65, 0.04)``, or a number if it is certain. They need the premium as exposure.
+        to_ultimate: the plans are for the ultimate instead, with the model's own tail. `fit.with_tail()` still
+            has to add that tail to the reserve.
         excess_inflation: future inflation above what the triangle implies: a yearly rate such as 0.02, rates by
             calendar year with none in the years not named, or a prior for one lasting rate.
-        reason: why you hold those two beliefs, for the list of judgements.
+        reason: why you hold these beliefs, for the list of judgements.
     """
 
     name: ClassVar[str] = "industry"
@@ -73,8 +76,8 @@ class Industry(StanModel):
     learned: IndustryPriors | None = None
     priors: PriorChoice = "default"
     loss_ratios: Mapping[Any, Belief] | Belief | None = None
+    to_ultimate: bool = False
     excess_inflation: Mapping[Any, float] | Belief | None = None
-    reason: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.learned, Mapping):
@@ -88,6 +91,8 @@ class Industry(StanModel):
         self._fixed_sizes(has_case=True)
         object.__setattr__(self, "loss_ratios", beliefs.checked_loss_ratios(self.loss_ratios))
         object.__setattr__(self, "excess_inflation", beliefs.checked_inflation(self.excess_inflation))
+        if not isinstance(self.to_ultimate, bool):
+            raise ValueError(f"to_ultimate is True or False, not {self.to_ultimate!r}.")
         check_reason(self.reason)
 
     def _fixed_sizes(self, has_case: bool) -> dict[str, float]:
@@ -100,13 +105,28 @@ class Industry(StanModel):
             sizes[name] = prior.sd
         return sizes
 
-    def _beliefs(self) -> list[tuple[str, str | None]]:
-        held = {"a plan loss ratio": self.loss_ratios, "yearly excess inflation": self.excess_inflation}
-        return [
-            (f"Assumed {what} of {beliefs.described(belief)}", self.reason)
-            for what, belief in held.items()
-            if belief is not None
-        ]
+    def _beliefs(self) -> list[Judgement]:
+        held = super()._beliefs()
+        if self.learned is not None:
+            held.append(
+                self._belief(f"Took priors learned from {self.learned.triangles} triangles", "learned")
+            )
+        if self.loss_ratios is not None:
+            what = "an ultimate" if self.to_ultimate else "a"
+            words = f"Assumed {what} plan loss ratio of {beliefs.described(self.loss_ratios)}"
+            held.append(self._belief(words, "loss_ratios", "to_ultimate"))
+        if (rates := self.excess_inflation) is not None:
+            words = f"{rates} a year" if isinstance(rates, Prior) else rates_in_words(rates)
+            held.append(self._belief(f"Assumed excess inflation of {words}", "excess_inflation"))
+        return held
+
+    def _carried_to(self, triangle: Triangle, months: int = 0) -> Self:
+        plans, rates = self.loss_ratios, self.excess_inflation
+        return replace(
+            self,
+            loss_ratios=among(plans, triangle.origins) if isinstance(plans, Mapping) else plans,
+            excess_inflation=rates_ahead(rates, triangle) if isinstance(rates, Mapping) else rates,
+        )
 
     def _prepare(self, data: Triangle | PaidIncurred) -> Problem:
         cells = read_cells(data)
@@ -137,7 +157,7 @@ class Industry(StanModel):
     def _prepare_released(self, data: Triangle | PaidIncurred) -> Problem | None:
         from pystanres.models.industry.released.first_program import first_priors, first_problem
 
-        if self._beliefs():
+        if self.loss_ratios is not None or self.excess_inflation is not None:
             return None
         cells = read_cells(data)
         learned = None if self.priors == "weak" else self.learned or first_priors(self.line or ALL_LINES)
@@ -165,7 +185,9 @@ class Industry(StanModel):
         return population, "learned", [note] * learned._is_first_format
 
     def _plan(self, cells: Cells) -> Plan | None:
-        return None if self.loss_ratios is None else Plan.of(cells.triangle, self.loss_ratios)
+        return (
+            None if self.loss_ratios is None else Plan.of(cells.triangle, self.loss_ratios, self.to_ultimate)
+        )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         if self.loss_ratios is None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.data.judgements import Judgement
 from pystanres.engines import Point
 from pystanres.models.base import Problem, Variables
 from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_above, extend
@@ -46,6 +47,12 @@ class GaussianChain(PaidIncurredChain):
                 f"correlations must be {count} numbers between -1 and 1, not {self.correlations!r}."
             )
         object.__setattr__(self, "correlations", tuple(values.tolist()))
+
+    def _beliefs(self) -> list[Judgement]:
+        if self.correlations is None:
+            return super()._beliefs()
+        words = f"Assumed correlations of {', '.join(f'{one:.4g}' for one in self.correlations)}"
+        return [*super()._beliefs(), self._belief(words, "correlations")]
 
     def _has_own_blocks(self) -> bool:
         return self.structure in _OWN_BLOCKS
