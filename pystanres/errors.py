@@ -1,4 +1,77 @@
-"""The errors and warnings that pystanres raises."""
+"""The errors and warnings that pystanres raises, and the messages that they carry."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, Self
+
+_KEYWORD_MARK = re.compile(r"`([a-z_]+)(=[^`]*)?`")
+
+
+class Message(str):
+    """A text in Python's wording that also keeps what it says as data.
+
+    `Message("The chains disagree. ", advice, code="r_hat", r_hat=1.02)` is the text of its parts. Code asks
+    `find` what happened, and never reads the words. A part that names a way to do something has a code of its own,
+    so that a front end can put it in its own terms with `worded`.
+
+    The data survive `+`, `joined`, `str(error)`, pickling and saving. An f-string or `str.join` keeps only the
+    text, so write `f"{name}: " + str(error)`.
+    """
+
+    parts: tuple[str, ...]
+    code: str
+    values: dict[str, Any]
+
+    def __new__(cls, *parts: str, code: str = "", **values: Any) -> Self:
+        message = super().__new__(cls, "".join(parts))
+        message.parts, message.code, message.values = parts, code, values
+        return message
+
+    def __str__(self) -> str:
+        return self
+
+    def __add__(self, other: str) -> str:  # type: ignore[override]
+        return Message(self, other) if isinstance(other, str) else NotImplemented
+
+    def __radd__(self, other: str) -> str:
+        return Message(other, self) if isinstance(other, str) else NotImplemented
+
+
+def joined(separator: str, texts: Iterable[str]) -> Message:
+    """`separator.join(texts)`, keeping the messages among them."""
+    return Message(*[part for text in texts for part in (separator, text)][1:])
+
+
+def find(text: str, *codes: str) -> Message | None:
+    """The message itself, or the first part within it, that has one of these codes."""
+    if not isinstance(text, Message):
+        return None
+    if text.code in codes:
+        return text
+    return next((found for part in text.parts if (found := find(part, *codes)) is not None), None)
+
+
+def worded(text: str, words: Callable[[Message], str | None]) -> str:
+    """The text with each coded part as `words` gives it. Where that is None, Python's wording stays."""
+    if not isinstance(text, Message):
+        return text
+    own = words(text) if text.code else None
+    return "".join(worded(part, words) for part in text.parts) if own is None else own
+
+
+def marked(text: str) -> str:
+    """A text in which keywords are marked, as in 'Pass `missing="zero"`', '`sheet=`' or 'Raise `draws`'.
+
+    Each loses its backticks and becomes a part with the code "keyword", its `name`, and its `value` as Python
+    writes it, or "".
+    """
+    if isinstance(text, Message):
+        return Message(*map(marked, text.parts), code=text.code, **text.values)
+    first, *rest = _KEYWORD_MARK.split(text)
+    parts = [first]
+    for name, given, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
+        parts += [Message(name, given or "", code="keyword", name=name, value=(given or "")[1:]), after]
+    return Message(*parts) if rest else text
 
 
 class DataError(ValueError):

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
+from pystanres.errors import Message
 
 
 def _tagged(kind: str, value: Any = None) -> dict[str, Any]:
@@ -28,7 +29,7 @@ def encode(value: Any) -> Any:
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return _tagged("float", str(value))
-    if value is None or isinstance(value, str | int | float):
+    if value is None or (isinstance(value, str | int | float) and not isinstance(value, Message)):
         return value
     if isinstance(value, list):
         return [encode(item) for item in value]
@@ -115,6 +116,11 @@ _SIMPLE: dict[str, Callable[[Any], Any]] = {
 # Each kind's type, how it is described, and how it is rebuilt. A datetime is a date, so it comes first.
 _KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "tuple": (tuple, list, tuple),
+    "message": (
+        Message,
+        lambda message: [list(message.parts), message.code, message.values],
+        lambda saved: Message(*saved[0], code=saved[1], **saved[2]),
+    ),
     "table": (pd.DataFrame, _describe_table, _table),
     "triangle": (Triangle, Triangle.to_dict, Triangle.from_dict),
     "paid_incurred": (PaidIncurred, PaidIncurred.to_dict, PaidIncurred.from_dict),
