@@ -4,11 +4,11 @@ Nothing here builds a model or calls ArviZ, so a file stays readable whatever be
 """
 
 import dataclasses
-import hashlib
+import io
 import json
 import os
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5netcdf
 import numpy as np
@@ -19,72 +19,61 @@ from pystanres.results.atomic import replacing
 from pystanres.results.plain import decode, encode
 from pystanres.results.posterior import FitRecord, ForecastRecord, Posterior, SavedText
 from pystanres.results.predictive import Predictive
+from pystanres.results.seals import has_seal, is_whole, seal_of
 
 FORMAT = "pystanres fit"
 FORMAT_VERSION = 2
 # The fields of `Predictive` that go by their Stan names in the file.
 _VARIABLES = {"draws": "y_future", "incurred": "incurred_future"}
-
-# The file ends with this mark and the SHA-256 of all before it. netCDF readers ignore bytes after their own
-# end, and we can refuse a damaged file before the HDF5 library, which may crash on one, ever parses it.
-_SEAL = b"\npystanres sha256 "
-_SEAL_LENGTH = len(_SEAL) + 64
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def write(record: FitRecord | ForecastRecord, path: str | os.PathLike[str]) -> None:
     """Save the record. An existing file is replaced only once the new one is whole."""
     with replacing(path) as scratch:
-        with h5netcdf.File(scratch, "w") as file:
-            model = record.model if isinstance(record, FitRecord) else ""
-            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, model=model)
-            saved = _write_record(file, record)
-            text = json.dumps(encode(saved), allow_nan=False, separators=(",", ":")).encode()
-            file.dimensions["record_byte"] = len(text)
-            file.create_variable(
-                "record", ("record_byte",), data=np.frombuffer(text, "u1"), compression="gzip"
-            )
-        seal(scratch)
+        scratch.write_bytes(to_bytes(record))
 
 
-def seal(path: Path) -> None:
-    """Append the checksum."""
-    with path.open("rb+") as stream:
-        stream.write(_SEAL + _digest(stream, path.stat().st_size))
+def to_bytes(record: FitRecord | ForecastRecord) -> bytes:
+    """The record's file, built in memory: HDF5 crashes when a write of its own to a disk fails."""
+    stream = io.BytesIO()
+    with h5netcdf.File(stream, "w") as file:
+        model = record.model if isinstance(record, FitRecord) else ""
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, model=model)
+        saved = _write_record(file, record)
+        text = json.dumps(encode(saved), allow_nan=False, separators=(",", ":")).encode()
+        file.dimensions["record_byte"] = len(text)
+        file.create_variable("record", ("record_byte",), data=np.frombuffer(text, "u1"), compression="gzip")
+    stream.seek(0, os.SEEK_END)
+    stream.write(seal_of(stream.getvalue()))
+    return stream.getvalue()
 
 
 def read(path: str | os.PathLike[str]) -> FitRecord | ForecastRecord:
     """The record that `write` saved, or a DataError that says what is wrong with the file."""
-    damaged = f"{path} is damaged: {{}}. Restore it from a copy, or fit again."
+
+    def damaged(cause: str) -> DataError:
+        return DataError(f"{path} is damaged: {cause}. Restore it from a copy, or fit again.")
+
     with Path(path).expanduser().open("rb") as stream:
         if stream.read(len(_HDF5_SIGNATURE)) != _HDF5_SIGNATURE:
             raise DataError(f"{path} is not a saved fit, or is damaged: it is not a netCDF-4 file.")
-        size = max(stream.seek(0, os.SEEK_END) - _SEAL_LENGTH, 0)
-        stream.seek(size)
-        ending = stream.read()
-        sealed = ending.startswith(_SEAL)
-        if sealed and ending != _SEAL + _digest(stream, size):
-            raise DataError(damaged.format("its contents do not match their checksum"))
-        try:
-            with h5netcdf.File(stream, "r") as file:
-                _check_format(file, path)
-                if not sealed:
-                    raise DataError(damaged.format("it was cut short, or changed by another program"))
-                return _read_record(file, decode(json.loads(file["record"][...].tobytes())))
-        except DataError:
-            raise
-        except (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
-            cause = f"{type(error).__name__} {error}" if sealed else "it was cut short or overwritten"
-            raise DataError(damaged.format(cause)) from error
-
-
-def _digest(stream: BinaryIO, size: int) -> bytes:
-    """The SHA-256 of the first `size` bytes, in hexadecimal."""
-    digest = hashlib.sha256()
-    stream.seek(0)
-    while block := stream.read(min(size - stream.tell(), 1 << 22)):
-        digest.update(block)
-    return digest.hexdigest().encode()
+        stream.seek(0)
+        stored = stream.read()
+    sealed = has_seal(stored)
+    if sealed and not is_whole(stored):
+        raise damaged("its contents do not match their checksum")
+    try:
+        with h5netcdf.File(io.BytesIO(stored), "r") as file:
+            _check_format(file, path)
+            if not sealed:
+                raise damaged("it was cut short, or changed by another program")
+            return _read_record(file, decode(json.loads(file["record"][...].tobytes())))
+    except DataError:
+        raise
+    except (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
+        cause = f"{type(error).__name__} {error}" if sealed else "it was cut short or overwritten"
+        raise damaged(cause) from error
 
 
 def _check_format(file: Any, path: object) -> None:
