@@ -6,14 +6,17 @@ import tempfile
 import warnings
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pystanres.batch import runs
-from pystanres.errors import FitWarning
+from pystanres.batch.cache import Kept
+from pystanres.errors import DataError, FitWarning
 from pystanres.fitted import Fit, load
 from pystanres.inference import DEFAULT_MODEL
 from pystanres.results.predictive import QUANTILES, percent
@@ -24,6 +27,8 @@ _COLUMNS = ["latest", "mean", "sd", *map(percent, QUANTILES)]
 class Fits(Mapping[Any, Fit]):
     """The fits of `fit_many` by key. They stay on disk, and each is read when it is asked for.
 
+    One whose file has since been removed or damaged is fitted again, to the same draws.
+
     Attributes:
         table: one row a key, refused and failed ones too: `status` ("ok", "refused" or "failed"), the total
             reserve's distribution, `converged`, and any warning or error as `message`. A mean that is not to be
@@ -33,24 +38,37 @@ class Fits(Mapping[Any, Fit]):
     def __init__(self, table: pd.DataFrame, directory: Path | None) -> None:
         self.table = table
         self._directory = directory
-        self._keys = dict.fromkeys(table.index[table["status"] == "ok"] if directory else ())
+        self._made: dict[Any, tuple[runs.Task, Kept, runs.Row]] = {}
 
     def __getitem__(self, key: Any) -> Fit:
         if self._directory is None:
             raise KeyError("The fits were not kept: pass keep_fits=True.")
-        if key not in self._keys:
+        if key not in self._made:
             reasons = dict(self.table["message"].items())
             raise KeyError(f"{key!r} has no fit: {reasons[key]}" if key in reasons else key)
-        return load(self._directory / f"{runs.file_stem(key)}.nc")
+        task, kept, row = self._made[key]
+        with suppress(OSError, DataError):
+            if _same_figures(kept.row(), row):
+                return load(kept.path())
+        if task.fingerprint() == kept.fingerprint:
+            fit, again = _fitted(task)
+            if _same_figures(again, row):
+                with suppress(OSError):
+                    kept.write(row, _saved(fit))
+                return fit
+        raise DataError(
+            f"The fit of {key!r} in {self._directory} is lost or damaged, and its data, program or engine have "
+            "changed since. Fit it again."
+        )
 
     def __contains__(self, key: object) -> bool:
-        return key in self._keys
+        return key in self._made
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self._keys)
+        return iter(self._made)
 
     def __len__(self) -> int:
-        return len(self._keys)
+        return len(self._made)
 
     def __repr__(self) -> str:
         return repr(self.table.drop(columns="message"))
@@ -79,23 +97,29 @@ def fit_many(
         seed: each fit's seed comes from this and its key, so the order of work changes nothing.
         executor: a `concurrent.futures` executor or a Dask client. By default a pool of processes is started.
         workers: the size of that pool; by default one a core. 1 runs in this process.
-        directory: where results are saved. Run again, the same call skips what is already there. By default a
-            temporary folder is used, and removed with the result.
+        directory: where results are saved. Run again, the same call skips what is already there. The last
+            four results of each key are kept. By default a temporary folder is used, and removed with the result.
         keep_fits: False keeps only the table. A 10 by 10 fit takes a few megabytes on disk.
         progress: whether to show a progress bar; by default in terminals and notebooks only.
         options: `engine`, `draws` and the other options of `fit`.
     """
     options = runs.worker_options(options)
     pairs = book.items() if isinstance(book, Mapping) else book
-    tasks = (
-        replace(runs.make_task(key, data, model, seed, options), context=keep_fits) for key, data in pairs
-    )
     temporary = Path(tempfile.mkdtemp(prefix="pystanres-")) if keep_fits and directory is None else None
     folder = Path(directory).expanduser().resolve() if directory is not None else temporary
+    made: dict[Any, tuple[runs.Task, Kept]] = {}
+
+    def tasks() -> Iterator[runs.Task]:
+        for key, data in pairs:
+            task = replace(runs.make_task(key, data, model, seed, options), context=keep_fits)
+            if folder and keep_fits:
+                made[key] = task, runs.kept_fit(folder, task)
+            yield task
+
     try:
         rows = runs.run_tasks(
             _fit_one,
-            tasks,
+            tasks(),
             count=len(book) if isinstance(book, Mapping) else None,
             directory=folder,
             executor=executor,
@@ -107,6 +131,7 @@ def fit_many(
             shutil.rmtree(temporary, ignore_errors=True)
         raise
     fits = Fits(runs.rows_table(rows, _COLUMNS), folder if keep_fits else None)
+    fits._made = {key: (*made[key], rows[key]) for key in made if rows[key]["status"] == "ok"}
     if temporary:
         weakref.finalize(fits, shutil.rmtree, temporary, ignore_errors=True)
     if message := runs.trouble(fits.table):
@@ -115,12 +140,23 @@ def fit_many(
 
 
 def _fit_one(task: runs.Task) -> tuple[runs.Row, bytes | None]:
-    fit, row = task.fit()
-    row |= fit.predictive.headline().to_dict()
-    if not task.context:
-        return row, None
+    fit, row = _fitted(task)
     # The file travels back as bytes, since a worker may not share the caller's disk.
-    with tempfile.TemporaryDirectory(prefix="pystanres-") as folder:
-        path = Path(folder) / "fit.nc"
-        fit.save(path)
-        return row, path.read_bytes()
+    return row, _saved(fit) if task.context else None
+
+
+def _fitted(task: runs.Task) -> tuple[Fit, runs.Row]:
+    fit, row = task.fit()
+    return fit, row | fit.predictive.headline().to_dict()
+
+
+def _saved(fit: Fit) -> bytes:
+    from pystanres.results import storage
+
+    return storage.to_bytes(fit._record)
+
+
+def _same_figures(row: runs.Row, other: runs.Row) -> bool:
+    ours, theirs = ([one.get(name, np.nan) for name in _COLUMNS] for one in (row, other))
+    # The last digit of a sum depends on the number of threads.
+    return bool(row) and np.allclose(ours, theirs, rtol=1e-9, atol=0, equal_nan=True)

@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 
 from pystanres._version import __version__
+from pystanres.batch.cache import Kept, tidy
+from pystanres.batch.cache import file_stem as file_stem
 from pystanres.batch.jobs import Job, run_jobs
 from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import progress_bar, someone_is_watching
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message, joined
 from pystanres.fitted import Fit
 from pystanres.inference import fit_quietly
 from pystanres.models.base import Model, StanModel
 from pystanres.models.options import as_model, dump_options
-from pystanres.results.atomic import replacing
 
 Row = dict[str, Any]
 ModelChoice = str | Model | Mapping[Any, str | Model]
@@ -62,7 +63,7 @@ class Task:
             "max_rhat": checks.max_rhat,
             "divergences": checks.divergences,
             "seconds": time.perf_counter() - started,
-            "message": " ".join([*checks.messages, *fit.notes]),
+            "message": joined(" ", [*checks.messages, *fit.notes]),
         }
 
     def fingerprint(self) -> str:
@@ -104,12 +105,6 @@ def worker_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return {"cores": 1, **given, "engine": choose_engine(given.get("engine")).name}
 
 
-def file_stem(key: Any) -> str:
-    """A file name that is safe for any key, on any file system, and still readable."""
-    readable = "".join(c if c.isascii() and c.isalnum() else "_" for c in str(key))[:40]
-    return f"{readable}-{hashlib.sha256(repr(key).encode()).hexdigest()[:10]}"
-
-
 def run_tasks(
     work: Callable[[Task], tuple[Row, bytes | None]],
     tasks: Iterable[Task],
@@ -120,8 +115,9 @@ def run_tasks(
     workers: int | None,
     progress: bool | None,
 ) -> dict[Any, Row]:
-    """One row a task, in the tasks' order. `work` gives the row, and a file to keep beside it or None."""
+    """One row a task, in the tasks' order. `work` gives the row, and a saved fit to keep with it or None."""
     rows: dict[Any, Row] = {}
+    written: list[Kept] = []
     if directory is not None:
         directory.mkdir(parents=True, exist_ok=True)
 
@@ -129,60 +125,41 @@ def run_tasks(
         for task in tasks:
             if task.key in rows:
                 raise ValueError(f"The key {task.key!r} is given twice.")
-            fingerprint = task.fingerprint() if directory else ""
-            rows[task.key] = _saved_row(directory, task.key, fingerprint)
+            kept = Kept(directory, task.key, task.fingerprint()) if directory else None
+            rows[task.key] = kept.row() if kept else {}
             if rows[task.key]:
                 bar.update()
             else:
-                yield (task.key, fingerprint), (task,)
+                yield (task.key, kept), (task,)
 
     with progress_bar(count, "Fitting", show=someone_is_watching() if progress is None else progress) as bar:
         workers = 1 if count == 1 and executor is None else workers
-        for (key, fingerprint), outcome in run_jobs(
-            work, unfinished(bar), executor=executor, workers=workers
-        ):
-            row, content = (_failure(outcome), None) if isinstance(outcome, BaseException) else outcome
-            rows[key] = row
+        for (key, kept), outcome in run_jobs(work, unfinished(bar), executor=executor, workers=workers):
+            rows[key], fit = (_failure(outcome), None) if isinstance(outcome, BaseException) else outcome
             # A failure may have been the machine's, so it is tried again next time.
-            if directory is not None and row["status"] != "failed":
-                if content is not None:
-                    _write(directory / f"{file_stem(key)}.nc", content)
-                saved = {
-                    "key": str(key),
-                    "fingerprint": fingerprint,
-                    "has_file": content is not None,
-                    "row": row,
-                }
-                _write(directory / f"{file_stem(key)}.json", json.dumps(saved).encode())
+            if kept and rows[key]["status"] != "failed":
+                kept.write(rows[key], fit)
+                written.append(kept)
             bar.update()
+    if directory and written:
+        tidy(directory, written)
     return rows
 
 
 def _failure(error: BaseException) -> Row:
     if isinstance(error, DataError):
         return {"status": "refused", "message": str(error)}
-    return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
+    return {"status": "failed", "message": f"{type(error).__name__}: " + str(error)}
 
 
-def _saved_row(directory: Path | None, key: Any, fingerprint: str) -> Row:
-    if directory is None:
-        return {}
-    try:
-        saved = json.loads((directory / f"{file_stem(key)}.json").read_text(encoding="utf-8"))
-        whole = not saved["has_file"] or (directory / f"{file_stem(key)}.nc").is_file()
-        return saved["row"] if whole and saved["fingerprint"] == fingerprint else {}
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
+def kept_fit(directory: Path, task: Task) -> Kept:
+    """Where `fit_many` keeps this task's fit."""
+    return Kept(directory, task.key, replace(task, context=True).fingerprint())
 
 
 def is_kept(directory: Path, task: Task) -> bool:
-    """Whether `fit_many` has left this task's fit in the folder."""
-    return _saved_row(directory, task.key, replace(task, context=True).fingerprint()).get("status") == "ok"
-
-
-def _write(path: Path, content: bytes) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+    """Whether `fit_many` has left this task's fit in the folder, and it is whole."""
+    return kept_fit(directory, task).row().get("status") == "ok"
 
 
 def rows_table(rows: Mapping[Any, Row], columns: list[str]) -> pd.DataFrame:
@@ -190,6 +167,8 @@ def rows_table(rows: Mapping[Any, Row], columns: list[str]) -> pd.DataFrame:
     order = ["status", *columns, "converged", "max_rhat", "divergences", "seconds", "message"]
     index = pd.Index(list(rows), name="key", dtype=object, tupleize_cols=False)
     table = pd.DataFrame(list(rows.values()), index=index, columns=order)
+    # pandas' own type for text would keep only the words of a Message.
+    table["message"] = pd.Series([row.get("message", np.nan) for row in rows.values()], index, dtype=object)
     return table.astype(dict.fromkeys(columns, float)).assign(converged=table["converged"].eq(True))
 
 
@@ -202,8 +181,5 @@ def trouble(table: pd.DataFrame) -> str | None:
         "did not pass the convergence checks": (done & ~table["converged"]).sum(),
     }
     parts = [f"{count} {what}" for what, count in counts.items() if count]
-    return (
-        f"Of {len(table)} fits, {' and '.join(parts)}. The table's message column says why."
-        if parts
-        else None
-    )
+    text = f"Of {len(table)} fits, {' and '.join(parts)}. The table's message column says why."
+    return Message(text, code="troubled fits") if parts else None

@@ -52,7 +52,7 @@ class Store(Mapping[str, Forecast]):
         ]
 
     def _file(self, task: runs.Task) -> Path:
-        return self.folder / f"{runs.file_stem(task.key)}.nc"
+        return runs.kept_fit(self.folder, task).path()
 
     def key(self, name: str) -> str:
         """A hash of all that decides a segment's forecast."""

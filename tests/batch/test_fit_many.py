@@ -122,3 +122,46 @@ def test_mistakes_in_the_call_are_raised_before_any_work(book):
         psr.fit_many(book, "mack", drawz=5)
     with pytest.raises(ValueError, match="Unknown model"):
         psr.fit_many(book, "magic", workers=1)
+
+
+def mack(triangle, folder, **options):
+    return psr.fit_many({"raa": triangle}, "mack", draws=50, directory=folder, **options)
+
+
+def test_later_runs_neither_change_a_result_nor_pile_up(raa, tmp_path):
+    (tmp_path / "mine.nc").write_text("the user's")
+    first = mack(raa, tmp_path)
+    draws, (file,) = first["raa"].reserve_draws(), tmp_path.glob("raa*")
+    for seed in range(2, 8):
+        mack(raa, tmp_path, seed=seed)
+    assert not file.exists() and len(list(tmp_path.glob("raa*"))) == 4
+    np.testing.assert_array_equal(first["raa"].reserve_draws(), draws)
+    assert (tmp_path / "mine.nc").exists()
+
+
+@pytest.mark.parametrize("damage", ["emptied", "halved", "a byte short", "a byte changed", "another fit"])
+def test_a_damaged_result_is_fitted_again(raa, tmp_path, damage):
+    held = mack(raa, tmp_path / "a")
+    mack(raa, tmp_path / "b", seed=2)
+    draws, (file,), (other,) = held["raa"].reserve_draws(), tmp_path.glob("a/*"), tmp_path.glob("b/*")
+    whole = file.read_bytes()
+    damaged = {
+        "emptied": b"",
+        "halved": whole[: len(whole) // 2],
+        "a byte short": whole[:-1],
+        "a byte changed": whole[:5000] + bytes([whole[5000] ^ 1]) + whole[5001:],
+        "another fit": other.read_bytes(),
+    }[damage]
+    for read in (lambda: mack(raa, tmp_path / "a")["raa"], lambda: held["raa"]):
+        file.write_bytes(damaged)
+        np.testing.assert_array_equal(read().reserve_draws(), draws)
+        np.testing.assert_array_equal(psr.load(file).reserve_draws(), draws)
+
+
+def test_a_lost_fit_is_refused_once_its_program_has_changed(raa, tmp_path):
+    program = psr.copy_stan("lognormal", tmp_path)
+    fits = psr.fit_many({"raa": raa}, "lognormal", stan_file=program, directory=tmp_path / "fits", **SHORT)
+    next(tmp_path.glob("fits/*")).unlink()
+    program.write_text(program.read_text() + "// edited\n")
+    with pytest.raises(psr.DataError, match="'raa' .* is lost or damaged"):
+        fits["raa"]
