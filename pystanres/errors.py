@@ -30,7 +30,7 @@ class Message(str):
     def __str__(self) -> str:
         return self
 
-    def __add__(self, other: str) -> str:  # type: ignore[override]
+    def __add__(self, other: str) -> str:
         return Message(self, other) if isinstance(other, str) else NotImplemented
 
     def __radd__(self, other: str) -> str:

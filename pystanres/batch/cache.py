@@ -53,6 +53,7 @@ class Kept:
         """Keep the row, and the bytes of a saved fit."""
         line = json.dumps({"fingerprint": self.fingerprint, "row": encode(row)})
         content = (fit or b"") + b"\n" + line.encode()
+        self.folder.mkdir(parents=True, exist_ok=True)
         with replacing(self.path(".nc" if fit else ".row")) as scratch:
             scratch.write_bytes(content + seal_of(content))
 
