@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from pystanres.batch.sensitivity import measure_judgements, prior_sensitivity
     from pystanres.batch.stacking import Stack, stack
     from pystanres.checks.comparison import compare
-    from pystanres.data import PaidIncurred, Triangle
+    from pystanres.data import PaidIncurred, Segment, Triangle
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
     from pystanres.fitted import Fit, load
     from pystanres.forecast import Forecast, blend, combine
@@ -51,6 +51,7 @@ _HOMES = {
     "PaidIncurred": "data",
     "Review": "reviews.running",
     "RollForward": "reviews.movement",
+    "Segment": "data",
     "Stack": "batch.stacking",
     "Triangle": "data",
     "accuracy": "batch.holdout",
@@ -88,6 +89,7 @@ __all__ = [
     "ReservingWarning",
     "Review",
     "RollForward",
+    "Segment",
     "Stack",
     "StanError",
     "Triangle",

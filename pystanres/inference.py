@@ -10,6 +10,7 @@ import numpy as np
 
 from pystanres._version import __version__
 from pystanres.checks.plausibility import implausible
+from pystanres.data.segment import claims_amounts
 from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import someone_is_watching
 from pystanres.errors import DataWarning, FitWarning
@@ -98,7 +99,7 @@ def fit_quietly(
     **sampler: Any,
 ) -> Fit:
     """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves."""
-    model = as_model(model)
+    model, data = as_model(model), claims_amounts(data)
     model._check_data(data)
     seed = choose_seed(seed)
     options = dump_options(model)

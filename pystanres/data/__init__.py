@@ -1,6 +1,6 @@
 """Claims triangles."""
 
-from pystanres.data.pair import PaidIncurred
+from pystanres.data.segment import PaidIncurred, Segment
 from pystanres.data.triangle import Triangle
 
-__all__ = ["PaidIncurred", "Triangle"]
+__all__ = ["PaidIncurred", "Segment", "Triangle"]

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import Triangle
+from pystanres.data.segment import Book, leading, measures
 
 WHOLE = "all"
 """The segment of a fit to a single triangle."""
@@ -55,27 +56,19 @@ def stack_cells(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def paid_triangles(data: Any) -> dict[str, Triangle]:
     """The triangles whose future is being reserved for, by segment; none for a table of claims."""
-    if isinstance(data, Triangle):
-        return {WHOLE: data}
-    if isinstance(data, PaidIncurred):
-        return {WHOLE: data.paid}
-    if isinstance(data, Mapping):
-        return {str(key): paid_triangles(value)[WHOLE] for key, value in data.items()}
-    return {}
+    return {name: leading(book) for name, book in books_of(data).items()}
 
 
-def books_of(data: Any) -> dict[str, Triangle | PaidIncurred]:
+def books_of(data: Any) -> dict[str, Book]:
     """The data by segment, with paid and incurred kept together; none for a table of claims."""
-    if isinstance(data, Triangle | PaidIncurred):
+    if isinstance(data, Book):
         return {WHOLE: data}
     return {str(key): value for key, value in data.items()} if isinstance(data, Mapping) else {}
 
 
-def paid_and_incurred(book: Triangle | PaidIncurred) -> tuple[Triangle | None, Triangle | None]:
+def paid_and_incurred(book: Book) -> tuple[Triangle | None, Triangle | None]:
     """The paid and the incurred triangle of one segment, each where it is known."""
-    if isinstance(book, PaidIncurred):
-        return book.paid, book.incurred
-    return (book._paid, book) if book.kind == "incurred" else (book, None)
+    return measures(book).get("paid"), measures(book).get("incurred")
 
 
 def latest_amounts(triangles: Mapping[str, Triangle]) -> pd.DataFrame:

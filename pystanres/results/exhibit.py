@@ -6,12 +6,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.segment import Book
 from pystanres.errors import DataError
 from pystanres.results.cells import group_labels, paid_and_incurred, sum_by
 from pystanres.results.predictive import Predictive, percent
 
-Books: TypeAlias = Mapping[str, Triangle | PaidIncurred]
+Books: TypeAlias = Mapping[str, Book]
 
 _FIGURES = ("reserve", "ibnr", "ultimate")
 

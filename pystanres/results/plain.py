@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import Segment, Triangle
 from pystanres.errors import Message
 
 
@@ -123,7 +123,7 @@ _KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     ),
     "table": (pd.DataFrame, _describe_table, _table),
     "triangle": (Triangle, Triangle.to_dict, Triangle.from_dict),
-    "paid_incurred": (PaidIncurred, PaidIncurred.to_dict, PaidIncurred.from_dict),
+    "paid_incurred": (Segment, Segment.to_dict, Segment.from_dict),
     "array": (
         np.ndarray,
         lambda array: [array.dtype.name, list(array.shape), array.ravel().tolist()],

@@ -9,10 +9,10 @@ from pystanres.data import amounts
 from pystanres.data.building import decisions, keywords
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions, listed
-from pystanres.data.pair import PaidIncurred
 from pystanres.data.reading import assembly, choosing, files
 from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.headings import kind
+from pystanres.data.segment import PaidIncurred
 from pystanres.data.triangle import Triangle
 from pystanres.errors import DataError
 

@@ -1,0 +1,180 @@
+"""The triangles of one piece of business."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from pystanres.data import display
+from pystanres.data.periods import Label
+from pystanres.data.triangle import Triangle
+from pystanres.errors import DataError
+
+_CLAIMS_AMOUNTS = ("paid", "incurred")
+_COUNTS = ("reported", "closed")
+
+
+@dataclass(frozen=True, repr=False)
+class Segment:
+    """Named triangles of one piece of business, with the same origins, ages and valuation date. Give any of them.
+
+    Attributes:
+        paid: the payments.
+        incurred: the payments and case reserves. It is marked as such and remembers `paid`, so a fit to it alone
+            gives IBNR and a full exhibit.
+        reported: the number of claims reported.
+        closed: the number of claims closed.
+        booked: past estimates of the ultimates.
+    """
+
+    paid: Triangle | None = None
+    incurred: Triangle | None = None
+    reported: Triangle | None = None
+    closed: Triangle | None = None
+    booked: Triangle | None = None
+
+    def __post_init__(self) -> None:
+        given = measures(self)
+        for name in _CLAIMS_AMOUNTS if isinstance(self, PaidIncurred) else ():
+            given[name] = getattr(self, name)
+        if not given:
+            raise TypeError("A Segment needs at least one triangle, as in Segment(paid=triangle).")
+        for name, one in given.items():
+            if not isinstance(one, Triangle):
+                raise TypeError(f"{name} must be a Triangle, not {type(one).__name__}.")
+        (first, lead), *others = given.items()
+        for name, one in others:
+            _require_alike(first, lead, name, one)
+        if self.paid and self.paid.kind != "paid":
+            object.__setattr__(self, "paid", self.paid._with(kind="paid", paid=None))
+        if self.incurred:
+            object.__setattr__(self, "incurred", self.incurred._with(kind="incurred", paid=self.paid))
+
+    def _each(self, change: Callable[[Triangle], Triangle], but: Collection[str] = ()) -> Self:
+        return type(self)(**{name: t if name in but else change(t) for name, t in measures(self).items()})
+
+    def excluding(
+        self,
+        *,
+        links: Iterable[tuple[Label, int]] = (),
+        diagonals: Iterable[Label] = (),
+        origins: Iterable[Label] = (),
+        reason: str | None = None,
+    ) -> Self:
+        """Every triangle with the same exclusions. See `Triangle.excluding`."""
+        # An iterator would be spent on the first triangle.
+        named: dict[str, Any] = {"links": links, "diagonals": diagonals, "origins": origins}
+        named = {key: list(one) if isinstance(one, Iterator) else one for key, one in named.items()}
+        return self._each(lambda t: t.excluding(**named, reason=reason))
+
+    def restated(self, index: Any, *, reason: str | None = None) -> Self:
+        """Payments and case reserves at the prices of the latest period. See `Triangle.restated`."""
+        return self._each(lambda t: t.restated(index, reason=reason), but=(*_COUNTS, "booked"))
+
+    def with_exposure(self, exposure: Any) -> Self:
+        """A copy with this exposure in every triangle. See `Triangle.with_exposure`."""
+        return self._each(lambda t: t.with_exposure(exposure))
+
+    def with_unit(self, unit: str | None) -> Self:
+        """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
+        return self._each(lambda t: t.with_unit(unit), but=_COUNTS)
+
+    def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Self:
+        """Every triangle as it stood at the end of ``when``. See `Triangle.at_valuation`."""
+        now = leading(self)
+        earlier = now.at_valuation(when)._periods
+        months = now._periods.valuation - earlier.valuation
+        return self.drop_diagonals(months // earlier.development_months, keep_ages=keep_ages)
+
+    def drop_diagonals(self, n: int = 1, *, keep_ages: bool = False) -> Self:
+        """Every triangle without its latest ``n`` diagonals. An origin or age stays if any has data for it."""
+        cut = [t.drop_diagonals(n, keep_ages=keep_ages)._periods for t in measures(self).values()]
+        rows = np.isin(leading(self)._periods.starts, [start for one in cut for start in one.starts])
+        return self._each(lambda t: t._cut(int(n), rows, max(one.n_ages for one in cut))) if n else self
+
+    def to_grain(self, grain: str, *, development: str | None = None, year_start: int | None = None) -> Self:
+        """Every triangle added up to longer periods. See `Triangle.to_grain`."""
+        return self._each(lambda t: t.to_grain(grain, development=development, year_start=year_start))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every triangle as plain JSON types; `from_dict` restores them exactly."""
+        alone = {name: t._with(kind="paid", paid=None).to_dict() for name, t in measures(self).items()}
+        return {"type": type(self).__name__, "version": 1, **alone}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Self:
+        """What `to_dict` saved."""
+        kind: Any = {"Segment": Segment, "PaidIncurred": PaidIncurred}.get(str(saved.get("type")), object)
+        if not issubclass(kind, cls) or saved.get("version") != 1:
+            raise DataError(f"This is not a {cls.__name__} that this version of pystanres can read.")
+        names = [one.name for one in fields(cls) if one.name in saved]
+        names += _CLAIMS_AMOUNTS * (kind is PaidIncurred or not names)
+        return kind(**{name: Triangle.from_dict(saved.get(name, {})) for name in names})
+
+    def _without(self, kinds: Collection[str]) -> Self:
+        return self._each(lambda t: t._without(kinds))
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{name.capitalize()}\n{t!r}" for name, t in measures(self).items())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<h4>{name.capitalize()}</h4>{display.html(t)}" for name, t in measures(self).items())
+
+
+@dataclass(frozen=True, repr=False)
+class PaidIncurred(Segment):
+    """A `Segment` that has paid and incurred amounts."""
+
+    paid: Triangle
+    incurred: Triangle
+
+
+Book: TypeAlias = Triangle | Segment
+"""One segment's data, in either form."""
+
+
+def measures(book: Book) -> dict[str, Triangle]:
+    """The triangles that are known, by name. A pair's incurred triangle knows the paid one."""
+    if isinstance(book, Triangle):
+        return ({"paid": book._paid} if book._paid else {}) | {book.kind: book}
+    return {one.name: t for one in fields(book) if (t := getattr(book, one.name)) is not None}
+
+
+def leading(book: Book) -> Triangle:
+    """The triangle whose future is forecast: itself, or a segment's paid amounts if it has them."""
+    return book if isinstance(book, Triangle) else next(iter(measures(book).values()))
+
+
+def claims_amounts(data: Any) -> Any:
+    """A segment's paid amounts, its incurred, or the pair of them; in a dict, each one's. Anything else as it is."""
+    if isinstance(data, dict):
+        return {name: claims_amounts(one) for name, one in data.items()}
+    if not isinstance(data, Segment) or isinstance(data, PaidIncurred):
+        return data
+    if data.paid and data.incurred:
+        return PaidIncurred(**measures(data))
+    if not (data.paid or data.incurred):
+        raise DataError(f"A reserve needs paid or incurred amounts; this has {' and '.join(measures(data))}.")
+    return leading(data)
+
+
+def _require_alike(first: str, lead: Triangle, name: str, other: Triangle) -> None:
+    if lead._periods != other._periods:
+        raise DataError(
+            f"{first.capitalize()} and {name} must have the same origins, ages and valuation date. "
+            f"{first.capitalize()} has {_extent(lead)}; {name} has {_extent(other)}. Give both the same "
+            "rows and columns, or cut one back with at_valuation."
+        )
+    if name == "incurred" and bool(lead._restatement) != bool(other._restatement):
+        raise DataError("Only one of paid and incurred is restated: pair the actual amounts, then restate.")
+
+
+def _extent(triangle: Triangle) -> str:
+    origins, ages = triangle.origins, triangle.age_months
+    return (
+        f"{len(origins)} origins from {origins[0]} to {origins[-1]} and {len(ages)} ages from "
+        f"{ages[0]} to {ages[-1]} months, valued at {triangle._periods.describe_valuation()}"
+    )
