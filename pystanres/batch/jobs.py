@@ -1,8 +1,12 @@
 """Running independent jobs on a pool, a few at a time, so that memory does not grow with their number."""
 
 import itertools
+import os
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from pystanres.engines.interface import available_cores
@@ -63,30 +67,50 @@ def _submit(
 
 
 def _on_own_pool(work: Callable[..., Any], jobs: Iterator[Job], workers: int) -> Iterator[tuple[Any, Any]]:
-    # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the caller's script.
-    from loky import ProcessPoolExecutor
-
     caught: list[Job] = []
 
     def until_broken() -> Iterator[Job]:
         while not caught and (job := next(jobs, None)):
             yield job
 
-    pool = ProcessPoolExecutor(workers, env=_ONE_THREAD)
-    try:
+    with _pool(workers) as pool:
         for job, outcome in _submit(pool, work, until_broken(), 2 * workers):
             if isinstance(outcome, BrokenExecutor):
                 caught.append(job)
             else:
                 yield job[0], outcome
-    finally:
-        pool.shutdown(wait=True, kill_workers=True)
     # A worker that dies takes every job in hand with it. Each is run again alone, to find the one at fault.
     for job in caught:
-        pool = ProcessPoolExecutor(1, env=_ONE_THREAD)
-        try:
+        with _pool(1) as pool:
             yield job[0], next(_submit(pool, work, iter([job]), 1))[1]
-        finally:
-            pool.shutdown(wait=True, kill_workers=True)
     if caught:
         yield from _on_own_pool(work, jobs, workers)
+
+
+@contextmanager
+def _pool(workers: int) -> Iterator[Any]:
+    # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the caller's script.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
+
+
+def _end_with(parent_id: int) -> None:
+    """Have this worker, and any chains that it starts, end when its parent does: a killed one cannot tell them."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(parent_id)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

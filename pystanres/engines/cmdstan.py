@@ -67,7 +67,8 @@ class CmdStanEngine:
                     write_stan_json(str(folder / f"start{chain}.json"), inits[chain - 1])
                     command.append(f"init=start{chain}.json")
                 command += ["data", "file=data.json", "output", f"file=chain{chain}.csv", "sig_figs=18"]
-                command.append(f"refresh={max(1, settings.iterations // 50)}")
+                # A chain whose parent was killed ends at its next line of progress, which no one reads.
+                command.append(f"refresh={min(max(1, settings.iterations // 50), 100)}")
                 commands.append(command + _method(settings, fixed=fixed))
             failure = _Chains(folder, self._tools.environment).run(commands, settings)
             if failure:

@@ -1,10 +1,15 @@
+import contextlib
 import gc
 import os
+import subprocess
+import sys
+import time
 import weakref
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import pystanres as psr
@@ -106,6 +111,43 @@ def test_a_worker_that_dies_fails_its_own_job_only():
     )
     assert isinstance(outcomes.pop(2), BrokenExecutor)
     assert outcomes == {0: 0, 1: 1, 3: 9, 4: 16, 5: 25}
+
+
+BUSY = """
+import subprocess, sys
+import pystanres as psr
+from pystanres.batch.jobs import run_jobs
+
+def work(sampling):
+    raa = psr.datasets.load("raa")
+    psr.fit(raa, "lognormal", chains=1, draws=10, warmup=10)
+    chain = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"])
+    print("busy", flush=True)
+    psr.fit(raa, "lognormal", chains=1, draws=1, thin=10**6) if sampling else chain.wait()
+
+list(run_jobs(work, [(0, (True,)), (1, (False,))], workers=2))
+"""
+
+
+def test_workers_and_their_children_end_with_a_killed_parent():
+    def alive(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    family = []
+    with subprocess.Popen([sys.executable, "-c", BUSY], stdout=subprocess.PIPE, text=True) as parent:
+        try:
+            assert (parent.stdout.readline() + parent.stdout.readline()).count("busy") == 2
+            time.sleep(0.5)
+            family = psutil.Process(parent.pid).children(recursive=True)
+            parent.kill()
+            deadline = time.monotonic() + 15
+            while any(map(alive, family)) and time.monotonic() < deadline:
+                time.sleep(0.1)
+            assert len(family) >= 4 and not any(map(alive, family))
+        finally:
+            for process in [parent, *filter(alive, family)]:
+                process.kill()
 
 
 def test_the_temporary_folder_goes_with_the_result(raa):
