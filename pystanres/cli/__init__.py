@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -30,6 +31,9 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Redirected output may have an encoding, such as cp1252, that lacks a letter of a segment's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="pystanres", description="Bayesian claims reserving on Stan.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"pystanres {__version__}")
@@ -57,9 +61,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("pystanres: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:
-        # The reader has gone, as `head` does. Keep Python from complaining again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader has gone, as `head` does.
         return 141
     except (ValueError, StanError, OSError, ImportError, MemoryError) as error:
         print(f"pystanres: error: {reword(str(error)) or type(error).__name__}", file=sys.stderr)
         return 1
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            # Keep Python from complaining again at exit of a closed pipe or a full disk.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

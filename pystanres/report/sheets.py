@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import math
 import operator
 import os
@@ -98,10 +99,13 @@ def write_workbook(contents: Contents, path: str | os.PathLike[str], draws: Tabl
         if key not in sheets:
             sheets[key] = _Sheet(_sheet_name(key[0], [sheet.name for sheet in sheets.values()]))
         sheets[key].add(segment, table)
-    with replacing(path) as scratch, xlsxwriter.Workbook(scratch, {"constant_memory": True}) as book:
+    # Built in memory, since XlsxWriter leaves open files and tracebacks behind when a disk is full.
+    with xlsxwriter.Workbook(stream := io.BytesIO(), {"in_memory": True}) as book:
         writer = _Writer(book, {sheet.name: sheet for sheet in sheets.values()})
         for sheet in sheets.values():
             writer.write(sheet, contents)
+    with replacing(path) as scratch:
+        scratch.write_bytes(stream.getvalue())
 
 
 def _tables(contents: Contents) -> Iterator[tuple[str | None, Table]]:

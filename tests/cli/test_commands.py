@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -102,3 +103,18 @@ def test_bad_input_gets_one_line_and_a_failing_exit(words, cause, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert code != 0
     assert cause in line
+
+
+def test_a_name_that_the_output_cannot_encode_stops_nothing(raa, tmp_path):
+    cells = raa.cumulative().stack().dropna().items()
+    rows = [f"{name},{origin},{age},{paid}" for (origin, age), paid in cells for name in ("Łódź", "Motor")]
+    (tmp_path / "book.csv").write_text("\n".join(["line,origin,age,paid", *rows]), encoding="utf-8")
+    words = ["fit", "book.csv", "--by", "line", "--cumulative", "--model", "mack", "--workers", "1", "--csv", "out.csv"]
+    done = subprocess.run(
+        [sys.executable, "-m", "pystanres", *words],
+        cwd=tmp_path,
+        capture_output=True,
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+    )
+    assert done.returncode == 0 and r"\u0141ód\u017a" in done.stdout.decode("cp1252")
+    assert "Łódź" in (tmp_path / "out.csv").read_text(encoding="utf-8-sig")

@@ -87,7 +87,7 @@ def test_a_file_that_is_open_in_excel_is_named(tmp_path, monkeypatch):
     assert contents(tmp_path) == {"book.xlsx": "old"}
 
 
-@pytest.mark.parametrize("flag", ["--save"])
+@pytest.mark.parametrize("flag", ["--save", "--excel", "--report", "--csv"])
 def test_a_full_disk_ends_a_command_with_one_line(tmp_path, flag):
     resource = pytest.importorskip("resource")
     (tmp_path / "out").write_text("old")
