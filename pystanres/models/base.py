@@ -70,6 +70,20 @@ class Problem:
         """The program's data with the priors."""
         return {**self.stan_data, **self.priors.stan_data()}
 
+    def extended(
+        self,
+        stan_data: Mapping[str, Any],
+        *,
+        dims: Mapping[str, Sequence[str]] | None = None,
+        coords: Mapping[str, Sequence[Any]] | None = None,
+        hidden: Collection[str] = (),
+        **replaced: Any,
+    ) -> Self:
+        """The problem with more data, labels and hidden variables, and with any other fields replaced."""
+        more: dict[str, Any] = {"stan_data": stan_data, "dims": dims or {}, "coords": coords or {}}
+        joined: dict[str, Any] = {name: {**getattr(self, name), **added} for name, added in more.items()}
+        return replace(self, hidden={*self.hidden, *hidden}, **joined | replaced)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
@@ -168,10 +182,6 @@ class StanModel(Model):
 
     def _prepare_twin(self, data: Any) -> Problem | None:
         """The same posterior for the program's twin in stan/fast/; None where no twin serves these options."""
-        return None
-
-    def _prepare_released(self, data: Any) -> Problem | None:
-        """What a user's copy of an earlier release's program reads, if neither of the above supplies it."""
         return None
 
     def _sample(self, problem: Problem, program: Program, engine: Engine, settings: Settings) -> Draws:

@@ -12,6 +12,7 @@ from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
 from pystanres.errors import StanError
 from pystanres.models.base import Problem, StanModel
+from pystanres.models.doorway import earlier_releases
 from pystanres.results.cells import paid_triangles
 
 _LEAST_WARMUP = 500
@@ -98,18 +99,18 @@ def _problem_read_by(
     twin: Program | None,
 ) -> tuple[Problem, Program | None]:
     """A copy may be of the plain program, the twin or an earlier release's; its data block says which."""
+
+    def released(data: Any) -> Problem | None:
+        return earlier_releases().released_problem(model, data)
+
     missing: list[set[str]] = []
-    for prepare, original in (
-        (model._prepare, plain),
-        (model._prepare_twin, twin),
-        (model._prepare_released, None),
-    ):
+    for prepare, original in ((model._prepare, plain), (model._prepare_twin, twin), (released, None)):
         if problem := prepare(data):
             missing.append(program.data_names - {*problem.all_stan_data, *extra})
             if not missing[-1]:
                 if taken := set(extra) & set(problem.all_stan_data):
                     raise ValueError(f"{model.name} supplies {_listed(taken)} itself: choose another name.")
-                return replace(problem, stan_data={**problem.stan_data, **extra}), original
+                return problem.extended(extra), original
     message = (
         f"{program.file_name} declares data that {model.name} does not supply: {_listed(min(missing, key=len))}. "
         "Pass data of your own as stan_data."

@@ -14,7 +14,7 @@ from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel
-from pystanres.models.chain.stan_links import future_by_age, link_data
+from pystanres.models.chain.stan_links import link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.results.cells import WHOLE
 from pystanres.results.posterior import FitRecord
@@ -112,14 +112,6 @@ class BayesianChainLadder(StanModel):
             coords={"age": ages.tolist(), "random_age": ages[random].tolist()},
             hidden=("sigma_ratio", "log_theta"),
             notes=ladder.notes,
-        )
-
-    def _prepare_released(self, data: Triangle) -> Problem:
-        plain = self._prepare(data)
-        return replace(
-            plain,
-            stan_data=plain.stan_data | future_by_age(plain.stan_data),
-            hidden=(*plain.hidden, "theta_score", "theta_shape"),
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:

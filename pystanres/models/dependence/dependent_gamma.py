@@ -198,10 +198,6 @@ class DependentGamma(StanModel):
             plug_in=_twin_plug_in,
         )
 
-    def _prepare_released(self, data: Any) -> Problem:
-        twin = self._prepare_twin(data)
-        return replace(twin, stan_data=twin.stan_data | {"y": twin.y[~np.isnan(twin.y)]})
-
     def _check_ages(self, ages: list[int]) -> None:
         if self.order * self.season >= len(ages):
             raise DataError(

@@ -11,7 +11,6 @@ from pystanres.models.base import Variables
 from pystanres.models.industry import beliefs
 from pystanres.models.industry.beliefs import Plan
 from pystanres.models.industry.observations import Cells
-from pystanres.models.industry.released.case_rates import case_rates
 from pystanres.priors import Prior
 from pystanres.results.cells import WHOLE
 
@@ -59,7 +58,7 @@ class Future:
 
     def finish(self, variables: Variables) -> Variables:
         """The hook of the same name in `Problem`."""
-        variables = self._cells.in_money(variables) | case_rates(variables)
+        variables = self._cells.in_money(variables) | _case_rates(variables)
         factors = self._origin_factors(variables)
         for name in {"y_tail", "incurred_tail"} & set(variables):
             variables[name] = variables[name][:, :, self._tail_order]
@@ -134,3 +133,14 @@ class Future:
             for rows, what in ((self._own_size, own), (unseen & ~self._own_size, case))
             if rows.any()
         ]
+
+
+def _case_rates(variables: Variables) -> Variables:
+    """By age, how much of one more unit of opening case reserve is paid, and how much is paid or still reserved."""
+    names = ("pattern", "reporting", "paid_weight", "case_weight")
+    if not all(np.size(variables.get(name, ())) for name in names):
+        return {}
+    pattern, reporting, paid_weight, case_weight = (variables[name] for name in names)
+    opening = np.concatenate([reporting[..., :1], reporting[..., :-1]], axis=-1)
+    paid_share = 1 / (np.exp(opening - pattern) + paid_weight)
+    return {"paid_share": paid_share, "growth": paid_share + 1 / (np.exp(opening - reporting) + case_weight)}

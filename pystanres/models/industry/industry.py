@@ -16,7 +16,7 @@ from pystanres.models.industry import beliefs, stan_data
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.beliefs import Belief, Plan
 from pystanres.models.industry.future import Future
-from pystanres.models.industry.learned_priors import ALL_LINES, IndustryPriors
+from pystanres.models.industry.learned_priors import IndustryPriors
 from pystanres.models.industry.observations import Cells, read_cells
 from pystanres.models.industry.rough_means import freak_cell, starting_point
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -154,15 +154,6 @@ class Industry(StanModel):
             **cells.labels(),
         )
 
-    def _prepare_released(self, data: Triangle | PaidIncurred) -> Problem | None:
-        from pystanres.models.industry.released.first_program import first_priors, first_problem
-
-        if self.loss_ratios is not None or self.excess_inflation is not None:
-            return None
-        cells = read_cells(data)
-        learned = None if self.priors == "weak" else self.learned or first_priors(self.line or ALL_LINES)
-        return first_problem(cells, learned, self._fixed_sizes(cells.has_case))
-
     def _population(self, cells: Cells) -> tuple[pop.Population, str, list[str]]:
         """The priors for this triangle, their source, and a note if they are not quite those asked for."""
         weak = pop.weak_population(cells.has_case)
@@ -178,11 +169,7 @@ class Industry(StanModel):
         population = learned._population(cells.has_case)
         if population is None:
             return weak, "weak", ["Weak priors were used, since yours were learned without incurred amounts."]
-        note = (
-            "These priors were learned by an earlier release. Their pattern of payments and their sizes of "
-            "movements are used, with the bundled priors for the rest. Learn them again to use all of your book."
-        )
-        return population, "learned", [note] * learned._is_first_format
+        return population, "learned", [learned._earlier.NOTE] if learned._earlier else []
 
     def _plan(self, cells: Cells) -> Plan | None:
         return (

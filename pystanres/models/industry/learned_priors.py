@@ -8,24 +8,24 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError, DataWarning
+from pystanres.models.doorway import earlier_releases
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.delays import Delays, delays_of
-from pystanres.models.industry.learning import imposed, learn_population
+from pystanres.models.industry.learning import learn_population
 from pystanres.models.industry.observations import Cells, read_cells
 
 BUNDLED = Path(__file__).with_name("priors.json")
 ALL_LINES = "all"
 _ARRAYS = {"mean", "curves_mean", "curves_covariance", "traits_mean", "traits_covariance"}
-# The first release learned a pattern column by column, and a noise that the model no longer has.
-FIRST_ARRAYS = {"mean", "covariance", "noise_mean", "noise_covariance"}
 _DIGITS = 4
 
 
@@ -104,8 +104,8 @@ class IndustryPriors:
             ages=ages,
             periods_per_year=per_year,
             origin_periods_per_year=origins_a_year,
-            paid=_plain(paid, _delays(*form), has_case=False),
-            paid_incurred=None if both is None else _plain(both, _delays(*form), has_case=True),
+            paid=_plain(paid, delays_at(*form), has_case=False),
+            paid_incurred=None if both is None else _plain(both, delays_at(*form), has_case=True),
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -124,7 +124,7 @@ class IndustryPriors:
         # Lists and tuples both come back from a saved fit; one form keeps equal priors equal.
         for name in ("paid", "paid_incurred"):
             if (part := getattr(self, name)) is not None:
-                if set(part) ^ {"movements"} not in (_ARRAYS, FIRST_ARRAYS):
+                if set(part) ^ {"movements"} != (self._earlier.ARRAYS if self._earlier else _ARRAYS):
                     raise ValueError(f"{name} is not a set of learned priors: use IndustryPriors.learn.")
                 arrays = {
                     key: np.asarray(part[key], dtype=float).tolist()
@@ -133,35 +133,22 @@ class IndustryPriors:
                 object.__setattr__(self, name, {**arrays, "movements": dict(part["movements"])})
 
     @property
-    def _is_first_format(self) -> bool:
-        return set(self.paid) >= FIRST_ARRAYS
+    def _earlier(self) -> ModuleType | None:
+        """What reads these priors, if they are not in today's format."""
+        return None if set(self.paid) >= _ARRAYS else earlier_releases().priors
 
     def _population(self, has_case: bool) -> pop.Population | None:
         """What these priors say of a triangle with, or without, case reserves; None if they say nothing."""
         part = self.paid_incurred if has_case else self.paid
         if part is None:
             return None
-        if self._is_first_format:
-            return self._migrated(part["movements"], has_case)
+        if self._earlier:
+            return self._earlier.migrated(self, part["movements"], has_case)
         curves, traits = (
             pop.Spread(np.array(part[f"{name}_mean"]), np.array(part[f"{name}_covariance"]))
             for name in ("curves", "traits")
         )
         return pop.Population(curves=curves, traits=traits, movements=part["movements"])
-
-    def _migrated(self, movements: Mapping[str, float], has_case: bool) -> pop.Population:
-        """The first format's pattern of payments and sizes of movements, with the bundled priors for the rest."""
-        bundled = IndustryPriors.bundled()._population(has_case)
-        assert bundled is not None
-        both = pop.profile_of(
-            _delays(self.ages, self.periods_per_year, self.origin_periods_per_year), has_case
-        )
-        paid = slice(self.ages)
-        reading = pop.Profile(both.weights[paid], both.offset[paid], both.rough[paid, paid])
-        # Its unit of money was a period's share of the ultimate.
-        mean = np.array(self.paid["mean"]) - np.log(self.periods_per_year)
-        curves = imposed(reading, pop.Spread(mean, self.paid["covariance"] + reading.rough), bundled.curves)
-        return replace(bundled, curves=curves, movements={**bundled.movements, **movements})
 
 
 @functools.cache
@@ -183,7 +170,8 @@ def _read(key: Any, data: Any) -> Cells:
     return cells
 
 
-def _delays(ages: int, per_year: int, origins_a_year: int) -> Delays:
+def delays_at(ages: int, per_year: int, origins_a_year: int) -> Delays:
+    """The delays of a triangle of this length and grain."""
     return delays_of(range(12 // per_year, 12 * ages // per_year + 1, 12 // per_year), origins_a_year)
 
 

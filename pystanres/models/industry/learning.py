@@ -93,8 +93,8 @@ def pooled(book: Sequence[Evidence], start: pop.Population, weight: float) -> po
     """The population that best explains these posteriors."""
     curves = start.curves
     for _ in range(_CURVE_STEPS):
-        curves = _pool(
-            [_curve_moments(one.profile, one.profile_moments, curves) for one in book], start.curves, weight
+        curves = pool(
+            [curve_moments(one.profile, one.profile_moments, curves) for one in book], start.curves, weight
         )
     movements = {}
     for name, size in start.movements.items():
@@ -102,16 +102,12 @@ def pooled(book: Sequence[Evidence], start: pop.Population, weight: float) -> po
         seen, shown = np.sum([one.movements[name] for one in book], axis=0)
         anchor = weight * max(shown / len(book), 0.05)
         movements[name] = float(np.sqrt((seen + size**2 * anchor) / (max(shown, 0) + anchor)))
-    traits = _pool([one.trait_moments for one in book], start.traits, weight)
+    traits = pool([one.trait_moments for one in book], start.traits, weight)
     return pop.Population(curves=curves, traits=traits, movements=movements)
 
 
-def imposed(reading: pop.Profile, profile: pop.Spread, curves: pop.Spread) -> pop.Spread:
-    """The curves, moved so that the amounts at one triangle's ages have this mean and covariance."""
-    return _pool([_curve_moments(reading, _moments(profile), curves)], curves, 0)
-
-
-def _moments(spread: pop.Spread) -> np.ndarray:
+def moments_of(spread: pop.Spread) -> np.ndarray:
+    """The second moments of (1, values)."""
     padded = np.append(1, spread.mean)
     return np.outer(padded, padded) + np.pad(spread.covariance, (1, 0))
 
@@ -120,7 +116,7 @@ def _scales(whitened: np.ndarray, nu: float) -> np.ndarray:
     return (nu + whitened.shape[1]) / (nu + (whitened**2).sum(axis=1))
 
 
-def _curve_moments(reading: pop.Profile, moments: np.ndarray, curves: pop.Spread) -> np.ndarray:
+def curve_moments(reading: pop.Profile, moments: np.ndarray, curves: pop.Spread) -> np.ndarray:
     """From the moments of a triangle's own ages to those of the curves behind them."""
     profile, across = reading.spread(curves), reading.weights @ curves.covariance
     gain = np.linalg.solve(profile.covariance, across).T
@@ -130,7 +126,8 @@ def _curve_moments(reading: pop.Profile, moments: np.ndarray, curves: pop.Spread
     return mapping @ moments @ mapping.T + np.pad(curves.covariance - gain @ across, (1, 0))
 
 
-def _pool(moments: Sequence[np.ndarray], start: pop.Spread, weight: float) -> pop.Spread:
-    total = sum(moments) + weight * _moments(start)
+def pool(moments: Sequence[np.ndarray], start: pop.Spread, weight: float) -> pop.Spread:
+    """The spread with the average of these moments, where `start` counts `weight` times."""
+    total = sum(moments) + weight * moments_of(start)
     mean = total[0, 1:] / total[0, 0]
     return pop.Spread(mean, total[1:, 1:] / total[0, 0] - np.outer(mean, mean))

@@ -169,12 +169,6 @@ class PaidIncurredChain(StanModel):
         )
         return self._own_problem(shared, links)
 
-    def _prepare_released(self, data: PaidIncurred) -> Problem:
-        plain = self._prepare(data)
-        # An s.d. of 100 stands in for a flat prior on a log factor that no link informs.
-        precision = np.where(plain.stan_data["seen"].any(axis=0), 0, 1e-4)
-        return extend(plain, {"factor_precision": precision}, hidden={"factor_z"})
-
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         return {"factors": factor_table(record.require_posterior("The table of factors"))}
 

@@ -5,9 +5,9 @@ import pytest
 from claims_simulator import Book, Strand
 
 import pystanres as psr
+from pystanres.compat.industry.priors import first_priors
 from pystanres.inference import fit_quietly
 from pystanres.models import Industry, IndustryPriors
-from pystanres.models.industry.released.first_program import first_priors
 
 QUICK = {"seed": 1, "chains": 2, "draws": 250, "cores": 1}
 

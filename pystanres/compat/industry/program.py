@@ -1,21 +1,21 @@
 """The data that the first release's program reads."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pystanres.compat.industry.cells import Cells, first_cells
+from pystanres.compat.industry.coordinates import coordinates
+from pystanres.compat.industry.effects import Beliefs, movement_names, weak_beliefs
+from pystanres.compat.industry.pilot import LEAST_NOISE, SMALLEST, Pilot, hold_rates, run_pilot
+from pystanres.compat.industry.priors import ARRAYS, first_priors
 from pystanres.engines import Settings
 from pystanres.models.base import Problem
-from pystanres.models.industry import observations
-from pystanres.models.industry.learned_priors import FIRST_ARRAYS, IndustryPriors
-from pystanres.models.industry.released.coordinates import coordinates
-from pystanres.models.industry.released.first_cells import Cells, first_cells
-from pystanres.models.industry.released.first_effects import Beliefs, movement_names, weak_beliefs
-from pystanres.models.industry.released.pilot import LEAST_NOISE, SMALLEST, Pilot, hold_rates, run_pilot
+from pystanres.models.industry.industry import Industry
+from pystanres.models.industry.learned_priors import IndustryPriors
+from pystanres.models.industry.observations import read_cells
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Normal
 
@@ -29,18 +29,11 @@ _OUTDATED = (
 )
 
 
-def first_priors(line: str) -> IndustryPriors:
-    """The priors that shipped with that program."""
-    return IndustryPriors(
-        **json.loads(Path(__file__).with_name("first_priors.json").read_text("utf-8"))[line]
-    )
-
-
-def first_problem(
-    today: observations.Cells, learned: IndustryPriors | None, fixed: Mapping[str, float]
-) -> Problem:
-    """`learned` is None for weak priors, and `fixed` has the sizes that the user set."""
-    cells = first_cells(today)
+def first_problem(model: Industry, data: Any) -> Problem:
+    """The model's priors and the data, as that program reads them."""
+    cells = first_cells(read_cells(data))
+    learned = None if model.priors == "weak" else model.learned or first_priors(model.line)
+    fixed = model._fixed_sizes(cells.has_case)
     beliefs, pilot, source, notes = _choose_beliefs(cells, learned, fixed)
     pilot = hold_rates(cells, pilot)
     sizes, large = beliefs.sizes(pilot.volatility), cells.paid.size > _LARGE
@@ -82,7 +75,7 @@ def _choose_beliefs(
 def _misfit(learned: IndustryPriors, cells: Cells) -> str | None:
     """Why these priors do not serve the triangle, if they do not."""
     triangle = cells.triangle
-    if not learned._is_first_format:
+    if not learned._earlier:
         return "this program is older than they are"
     grain = triangle.origin_periods_per_year, triangle.periods_per_year
     if grain != (learned.origin_periods_per_year, learned.periods_per_year):
@@ -97,7 +90,7 @@ def _misfit(learned: IndustryPriors, cells: Cells) -> str | None:
 def _learned_beliefs(learned: IndustryPriors, cells: Cells) -> Beliefs:
     part = learned.paid_incurred if cells.has_case else learned.paid
     assert part is not None
-    arrays = {key: np.array(part[key]) for key in FIRST_ARRAYS}
+    arrays = {key: np.array(part[key]) for key in ARRAYS}
     kept = np.arange(cells.paid.shape[1])
     if cells.has_case:
         kept = np.concatenate([kept, learned.ages + kept, np.arange(2 * learned.ages, len(arrays["mean"]))])

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pystanres.models.industry.released.first_cells import Cells
+from pystanres.compat.industry.cells import Cells
+from pystanres.models.industry import population
+from pystanres.models.industry.population import MOVEMENTS
 
 # How a movement's size grows with the triangle's volatility.
 VOLATILITY_POWER = 0.4
@@ -16,18 +18,8 @@ _COMMON_SHOCK, _OWN_SHOCK = 0.04, 0.12
 # Doubt about the elasticity to exposure, and the movement of a volume that is not given.
 _ELASTICITY_SD, _VOLUME_STEP, _VOLUME_TREND = 0.3, 0.1, 0.05
 
-# Each movement's effect and form. Sizes are standard deviations: a year's step, a yearly trend, one year alone.
-MOVEMENTS = {
-    "level_step": ("level", "step"),
-    "level_trend": ("level", "trend"),
-    "level_noise": ("level", "noise"),
-    "slowing_step": ("slowing", "step"),
-    "slowing_trend": ("slowing", "trend"),
-    "calendar_step": ("calendar", "step"),
-    "adequacy_step": ("adequacy", "step"),
-    "adequacy_trend": ("adequacy", "trend"),
-    "reporting_delay_step": ("reporting_delay", "step"),
-}
+# Today's movements, without those that came later.
+_LATER = ("slowing_noise", "calendar_noise", "inflation_step", "reporting_delay_noise")
 _WEAK_MOVEMENTS = {"step": 0.08, "trend": 0.025, "noise": 0.04}
 _BY_PERIOD = ("calendar", "adequacy")
 
@@ -41,7 +33,6 @@ class Beliefs:
             and `growth`.
         noise_mean, noise_covariance: of `paid_noise` and then `case_noise`.
         movements: the size of each movement at volatility zero.
-        widening: multiplies those sizes.
         fixed: sizes that the user set, which are used as they stand.
     """
 
@@ -50,20 +41,18 @@ class Beliefs:
     noise_mean: np.ndarray
     noise_covariance: np.ndarray
     movements: Mapping[str, float]
-    widening: float = WIDENING
     fixed: Mapping[str, float] = field(default_factory=dict)
 
     def sizes(self, volatility: float) -> dict[str, float]:
         """The size of each movement, and of the yearly shock, for a triangle this volatile."""
-        factor = self.widening * np.exp(VOLATILITY_POWER * volatility)
+        factor = WIDENING * np.exp(VOLATILITY_POWER * volatility)
         shock = np.hypot(_COMMON_SHOCK, _OWN_SHOCK * np.exp(volatility / 2))
         return {name: size * factor for name, size in self.movements.items()} | {"shock": shock, **self.fixed}
 
 
 def movement_names(has_case: bool) -> list[str]:
     """The movements of the model with, or without, case reserves."""
-    case_only = ("adequacy", "reporting_delay")
-    return [name for name, (effect, _) in MOVEMENTS.items() if has_case or effect not in case_only]
+    return [name for name in population.movement_names(has_case) if name not in _LATER]
 
 
 def profile_positions(cells: Cells) -> np.ndarray:
@@ -111,10 +100,7 @@ def movement_shapes(cells: Cells) -> dict[str, np.ndarray]:
     shapes = {}
     for name in movement_names(cells.has_case):
         effect, form = MOVEMENTS[name]
-        if effect in _BY_PERIOD:
-            years = np.arange(cells.n_past) / cells.triangle.periods_per_year
-        else:
-            years = cells.period[:, 0] / cells.triangle.periods_per_year
+        years = cells.period_years if effect in _BY_PERIOD else cells.origin_years
         if form == "step":
             shape = np.minimum.outer(years, years)
         elif form == "trend":

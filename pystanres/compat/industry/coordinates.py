@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.models.industry.released.first_cells import Cells
-from pystanres.models.industry.released.pilot import Pilot, equations_at
+from pystanres.compat.industry.cells import Cells
+from pystanres.compat.industry.pilot import Pilot, equations_at
 
 # An age's new business is moved on a linear scale above this many standard errors, and on a log scale below.
 _BEND = 3.0

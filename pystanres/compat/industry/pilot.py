@@ -1,7 +1,7 @@
 """A normal approximation to the industry model's posterior, by Fisher scoring.
 
-It settles what the Stan program takes as given (the triangle's volatility, and each cell's size and lean), gives
-the sampler its coordinates, and is what learning from a book of triangles runs on.
+It settles what the Stan program takes as given (the triangle's volatility, and each cell's size and lean), and
+gives the sampler its coordinates.
 """
 
 import math
@@ -9,13 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pystanres.models.industry.released.first_cells import Cells
-from pystanres.models.industry.released.first_effects import (
-    Beliefs,
-    effects_prior,
-    movement_shapes,
-    noise_positions,
-)
+from pystanres.compat.industry.cells import Cells
+from pystanres.compat.industry.effects import Beliefs, effects_prior, movement_shapes, noise_positions
 
 SMALLEST = 0.002
 LEAST_NOISE = 0.02
@@ -60,16 +55,13 @@ class Equation:
     noise: slice
 
 
-def run_pilot(cells: Cells, beliefs: Beliefs, start: np.ndarray | None = None, rounds: int = 40) -> Pilot:
-    """Score until the effects settle, from `start` or from the prior."""
-    shapes, noise = movement_shapes(cells), noise_positions(cells)
-    if start is None:
-        effects = effects_prior(cells, beliefs, shapes, 0)[0]
-        # Wide noise at first, or cells far from the prior would be taken for outliers.
-        effects[noise[::3]] += 1.5
-    else:
-        effects = start
-    for turn in range(rounds):
+def run_pilot(cells: Cells, beliefs: Beliefs) -> Pilot:
+    """Score from the prior until the effects settle."""
+    shapes = movement_shapes(cells)
+    effects = effects_prior(cells, beliefs, shapes, 0)[0]
+    # Wide noise at first, or cells far from the prior would be taken for outliers.
+    effects[noise_positions(cells)[::3]] += 1.5
+    for turn in range(40):
         volatility = _volatility(cells, effects)
         # Large payments are the substance of a lumpy triangle, not outliers in it.
         nu = 7 * math.exp(0.8 * max(volatility, -0.7))

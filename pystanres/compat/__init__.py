@@ -1,0 +1,1 @@
+"""What serves only earlier releases. Today's code reaches it only on meeting an old file or program."""

@@ -1,0 +1,34 @@
+"""What the models need for the first release's priors, and for users' copies of its Stan programs."""
+
+from typing import Any
+
+import numpy as np
+
+from pystanres.compat.industry import priors
+from pystanres.compat.industry.program import first_problem
+from pystanres.models.base import Problem, StanModel
+from pystanres.models.chain.bayesian_chain_ladder import BayesianChainLadder
+from pystanres.models.chain.stan_links import future_by_age
+from pystanres.models.dependence.dependent_gamma import DependentGamma
+from pystanres.models.industry.industry import Industry
+from pystanres.models.paid_incurred.chain_model import PaidIncurredChain
+
+__all__ = ["priors", "released_problem"]
+
+
+def released_problem(model: StanModel, data: Any) -> Problem | None:
+    """None where today's program or its twin reads the same data, or the old one lacks these options."""
+    if isinstance(model, Industry) and model.loss_ratios is None and model.excess_inflation is None:
+        return first_problem(model, data)
+    if isinstance(model, BayesianChainLadder):
+        plain = model._prepare(data)
+        return plain.extended(future_by_age(plain.stan_data), hidden=("theta_score", "theta_shape"))
+    if isinstance(model, PaidIncurredChain):
+        plain = model._prepare(data)
+        # An s.d. of 100 stands in for a flat prior on a log factor that no link informs.
+        precision = np.where(plain.stan_data["seen"].any(axis=0), 0, 1e-4)
+        return plain.extended({"factor_precision": precision}, hidden=["factor_z"])
+    if isinstance(model, DependentGamma):
+        twin = model._prepare_twin(data)
+        return twin.extended({"y": twin.y[~np.isnan(twin.y)]})
+    return None
