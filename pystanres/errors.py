@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
-_KEYWORD_MARK = re.compile(r"`([a-z_]+)(=[^`]*)?`")
+_QUOTED_OR_MARK = re.compile(r"""(?<!\w)(['"]).*?\1|`(?P<name>[a-z_]+)(?P<given>=[^`]*)`""")
 
 
 class Message(str):
@@ -59,30 +59,44 @@ def worded(text: str, words: Callable[[Message], str | None]) -> str:
     return "".join(worded(part, words) for part in text.parts) if own is None else own
 
 
-def marked(text: str) -> str:
-    """A text in which keywords are marked, as in 'Pass `missing="zero"`', '`sheet=`' or 'Raise `draws`'.
+def keyword(name: str, given: str = "") -> Message:
+    """Advice to use a keyword: `keyword("draws")`, or `keyword("missing", '="zero"')`.
 
-    Each loses its backticks and becomes a part with the code "keyword", its `name`, and its `value` as Python
-    writes it, or "".
+    Its values are the `name`, and the `value` as Python writes it, or "".
+    """
+    return Message(name, given, code="keyword", name=name, value=given[1:])
+
+
+def marked(text: str) -> str:
+    """A text in which each mark, as in 'Pass `missing="zero"` or `sheet=`', has become a `keyword`.
+
+    The errors and warnings below, and the notes made in reading, do this by themselves. What stands in quotation
+    marks is the user's, and is left alone.
     """
     if isinstance(text, Message):
         return Message(*map(marked, text.parts), code=text.code, **text.values)
-    first, *rest = _KEYWORD_MARK.split(text)
-    parts = [first]
-    for name, given, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
-        parts += [Message(name, given or "", code="keyword", name=name, value=(given or "")[1:]), after]
-    return Message(*parts) if rest else text
+    parts, end = [], 0
+    for found in _QUOTED_OR_MARK.finditer(text):
+        if found["name"]:
+            parts += [text[end : found.start()], keyword(found["name"], found["given"])]
+            end = found.end()
+    return Message(*parts, text[end:]) if parts else text
 
 
-class DataError(ValueError):
+class _Marking(Exception):
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*(marked(arg) if isinstance(arg, str) else arg for arg in args))
+
+
+class DataError(_Marking, ValueError):
     """The data cannot be used as given. The message names the cell and the remedy."""
 
 
-class StanError(RuntimeError):
+class StanError(_Marking, RuntimeError):
     """A Stan program did not compile, run, or keep to the contract, or its engine is missing."""
 
 
-class ReservingWarning(UserWarning):
+class ReservingWarning(_Marking, UserWarning):
     """Base class of every warning that pystanres gives."""
 
 

@@ -4,11 +4,16 @@ import warnings
 
 import pytest
 
-from pystanres.errors import DataError, FitWarning, Message, find, joined, marked, worded
+from pystanres.errors import DataError, FitWarning, Message, find, joined, keyword, marked, worded
 from pystanres.results.plain import decode, encode
 
 CAUTION = Message(
-    "R-hat is 1.2. ", marked('Raise `draws`, or pass `engine="cmdstan"`.'), code="r_hat", r_hat=1.2
+    "R-hat is 1.2. ",
+    "Raise ",
+    keyword("draws"),
+    marked(', or pass `engine="cmdstan"`.'),
+    code="r_hat",
+    r_hat=1.2,
 )
 
 

@@ -263,7 +263,7 @@ def _pattern(ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:
     if unusable.any():
         raise DataError(
             f"No positive development factor can be estimated from {name_ages(unusable)}, so there is no "
-            "payment pattern. Check the amounts at that age, or select the factor with factors=."
+            "payment pattern. Check the amounts at that age, or select the factor with `factors=`."
         )
     pattern = 1 / product_from(np.where(factors > 0, factors, 1.0))
     return pattern, pattern[(~ladder.triangle.future).sum(axis=1) - 1]

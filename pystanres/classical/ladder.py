@@ -152,7 +152,7 @@ class Ladder:
             cause = f"the amounts that inform it add up to {before:,.6g} before and {after:,.6g} after"
         elif self.triangle.excluded[:, j + 1].any():
             cause = "the exclusions leave it no link ratio to learn from"
-            remedy = f"Exclude less, or select it in the chain ladder, as in factors={{{j + 1}: 1.01}}."
+            remedy = f"Exclude less, or select it in the chain ladder, as in `factors={{{j + 1}: 1.01}}`."
         raise DataError(
             f"The development factor from age {j + 1} to age {j + 2} cannot be estimated: {cause}. {remedy}"
         )

@@ -56,6 +56,6 @@ def coarsen(parts: Parts, origin_months: int, months: int, year_start: int | Non
     if (short := np.flatnonzero(np.bincount(rows) < due)).size:
         log.doubt(
             f"Origin {some([new.origins[i] for i in short])} holds only part of its period, so it "
-            "will not develop like the others. year_start= moves the boundaries."
+            "will not develop like the others. `year_start=` moves the boundaries."
         )
     return new, totals, increments, None if exposure is None else np.bincount(rows, exposure)

@@ -33,7 +33,7 @@ def choose_engine(name: str | None = None) -> Engine:
                 raise StanError(f'{fault}\nengine="embedded" needs no CmdStan.') from None
             if not isinstance(fault, toolchain.NotInstalled) and str(fault) not in _faults_told:
                 _faults_told.add(str(fault))
-                remedy = 'Once that is mended, engine="cmdstan" tries it again.'
+                remedy = 'Once that is mended, `engine="cmdstan"` tries it again.'
                 message = f"The embedded engine is used in place of CmdStan. {fault}\n{remedy}"
                 warnings.warn(message, ReservingWarning, stacklevel=4)
     from pystanres.engines.embedded import EmbeddedEngine

@@ -132,7 +132,7 @@ def _bind(program: Program, data: str, seed: int, interpret: bool) -> Any:
         if re.search("unavailable|dropped|truncated", str(note.message)):
             raise StanError(
                 f"The embedded engine cannot run all of {program.file_name}: {note.message} "
-                'Use another function, or engine="cmdstan".'
+                'Use another function, or `engine="cmdstan"`.'
             )
         if not interpret:
             warnings.warn(note.message, stacklevel=2)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pystanres.engines import Point, Program, embedded
 from pystanres.engines.tracing import TERMS, trace
-from pystanres.errors import StanError
+from pystanres.errors import StanError, marked
 from pystanres.models.base import Variables
 from pystanres.models.programs import Choice
 
@@ -40,7 +40,7 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
         raise StanError(
             f"The embedded engine gives two different densities for {name}, so its result cannot be trusted. "
             "It is known to mishandle an integer or a condition that depends on a parameter. Write the model "
-            'block without one, or use engine="cmdstan".'
+            'block without one, or use `engine="cmdstan"`.'
         )
     changed = _changes(choice.original, model, data, places[:_POINTS_BESIDE_ORIGINAL], seed)
     cautions = []
@@ -74,10 +74,10 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
 def _unchecked(name: str, engine: str) -> str:
     advice = "Make sure that its model block, log_lik, y_rep and y_future describe the same model."
     if engine == "embedded":
-        advice += (
-            ' The embedded engine miscompiles some programs, so confirm the result with engine="cmdstan".'
+        advice += marked(
+            ' The embedded engine miscompiles some programs, so confirm the result with `engine="cmdstan"`.'
         )
-    return f"{name} uses something that the checks on an edited program cannot follow. {advice}"
+    return f"{name} uses something that the checks on an edited program cannot follow. " + advice
 
 
 def _some_draws(model: Any, variables: Variables) -> tuple[np.ndarray, np.ndarray]:

@@ -8,12 +8,12 @@ from typing import Literal, get_args
 import numpy as np
 
 from pystanres.data import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 
 Nonpositive = Literal["unknown", "model", "censor", "replace", "refuse"]
 
 OTHER_MODELS = 'Models that take such data as it is: "industry", "csr" and "mack".'
-_MODEL_THEM = 'Pass nonpositive="model" to make zeros and recoveries part of the model.'
+_MODEL_THEM = 'Pass `nonpositive="model"` to make zeros and recoveries part of the model.'
 _MOST_LISTED = 12
 
 
@@ -45,11 +45,15 @@ def check_policy(nonpositive: str, floor: float | None) -> None:
         )
     if nonpositive not in ("censor", "replace"):
         if floor is not None:
-            raise ValueError('floor is used only with nonpositive="censor" or nonpositive="replace".')
+            raise ValueError(
+                marked('floor is used only with `nonpositive="censor"` or `nonpositive="replace"`.')
+            )
     elif not isinstance(floor, numbers.Real) or not 0 < float(floor) < math.inf:
         raise ValueError(
-            f'nonpositive="{nonpositive}" needs floor=, a positive amount in the unit of the triangle, '
-            f"not {floor!r}."
+            marked(
+                f'`nonpositive="{nonpositive}"` needs `floor=`, a positive amount in the unit of the triangle, '
+                f"not {floor!r}."
+            )
         )
 
 
@@ -74,11 +78,11 @@ def positive_cells(
 
     cells = describe_cells(triangle, affected, amounts)
     subject = "1 cell is" if count == 1 else f"{count} cells are"
-    remedies = 'nonpositive="censor" or "replace" with floor='
+    remedies = '`nonpositive="censor"` or "replace" with `floor=`'
     if nonpositive == "refuse":
         raise DataError(
             f"{subject} zero or negative, and this model is for positive amounts: {cells}. "
-            f'{_MODEL_THEM} Or choose nonpositive="unknown", or {remedies}. {OTHER_MODELS}'
+            f'{_MODEL_THEM} Or choose `nonpositive="unknown"`, or {remedies}. {OTHER_MODELS}'
         )
     if count == known or (nonpositive == "unknown" and 2 * count > known):
         state = f"below {floor:g}" if nonpositive == "censor" else "zero or negative"
@@ -97,7 +101,7 @@ def positive_cells(
             "The result can depend strongly on that value; try others."
         )
         return PositiveCells(np.where(affected, float(floor or 0), amounts), nowhere, (note,))
-    note = (
+    note = marked(
         f"{subject} zero or negative and treated as unknown: {cells}. Leaving out the lowest amounts "
         f"biases the reserve upward. {_MODEL_THEM}"
     )

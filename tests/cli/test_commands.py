@@ -109,7 +109,19 @@ def test_a_name_that_the_output_cannot_encode_stops_nothing(raa, tmp_path):
     cells = raa.cumulative().stack().dropna().items()
     rows = [f"{name},{origin},{age},{paid}" for (origin, age), paid in cells for name in ("Łódź", "Motor")]
     (tmp_path / "book.csv").write_text("\n".join(["line,origin,age,paid", *rows]), encoding="utf-8")
-    words = ["fit", "book.csv", "--by", "line", "--cumulative", "--model", "mack", "--workers", "1", "--csv", "out.csv"]
+    words = [
+        "fit",
+        "book.csv",
+        "--by",
+        "line",
+        "--cumulative",
+        "--model",
+        "mack",
+        "--workers",
+        "1",
+        "--csv",
+        "out.csv",
+    ]
     done = subprocess.run(
         [sys.executable, "-m", "pystanres", *words],
         cwd=tmp_path,

@@ -200,7 +200,7 @@ def _month_end(stamp: Stamp, label: Any) -> int:
     if stamp.day and not stamp.closes_month:
         raise DataError(
             f"The valuation {quoted(label)} is not the end of a month, so it covers part of a "
-            "period. If each row is a payment or another movement, pass transactions=True."
+            "period. If each row is a payment or another movement, pass `transactions=True`."
         )
     return stamp.end
 

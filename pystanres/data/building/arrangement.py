@@ -47,7 +47,7 @@ def arrange(
     if (early := np.flatnonzero(~born & cells.nonzero)).size:
         raise DataError(
             f"There is an amount at {cells.describe(early[0])}, before that origin begins. Check "
-            "the labels, and year_start= if the years are not calendar years."
+            "the labels, and `year_start=` if the years are not calendar years."
         )
     known = cells.known & born
     stated = _stated_valuation(timing, known, options)
@@ -65,8 +65,8 @@ def arrange(
         raise DataError(
             f"The valuation {timing.when(valuation)} falls inside a development period, and a part "
             "period cannot be taken for a full one. Label the ages in months if every diagonal "
-            "falls at that point (9, 21, 33), pass year_start= if the years end then, or pass "
-            f'valuation="{timing.when(timing.ends[known].max())}" to leave the part period out.'
+            "falls at that point (9, 21, 33), pass `year_start=` if the years end then, or pass "
+            f'`valuation="{timing.when(timing.ends[known].max())}"` to leave the part period out.'
         )
     spanned = known
     if timing.by_age and not from_file and (known == cells.known).all():
@@ -154,8 +154,8 @@ def _fill(cells: Cells, timing: Timing, known: np.ndarray, periods: Periods) -> 
                 f"The cell at origin {periods.origins[rows[a]]}, age {columns[a] + 1} is given twice: "
                 f"{cells.amounts[a, k]:.15g} in row {cells.rows[a]} and "
                 f"{cells.amounts[b, k]:.15g} in row {cells.rows[b]}. Remove one. If the table "
-                "holds several triangles, split it with read_triangles and by=; if each row is a "
-                "payment or another movement, pass transactions=True."
+                "holds several triangles, split it with read_triangles and `by=`; if each row is a "
+                "payment or another movement, pass `transactions=True`."
             )
             error.rows = cells.rows[a], cells.rows[b]
             raise error
@@ -179,6 +179,6 @@ def _refuse_ragged(arranged: Arranged, timing: Timing) -> None:
     raise DataError(
         f"The latest diagonal is unclear: origin {periods.origins[i]} has an amount at age {j + 1}, "
         f"which is {periods.describe_valuation()}, but most origins stop earlier. Pass "
-        f'valuation="{timing.when(usual)}" or another date to fix the diagonal, missing="zero" if '
-        "cells without movement were left out, or development_grain= if the ages were misjudged."
+        f'`valuation="{timing.when(usual)}"` or another date to fix the diagonal, `missing="zero"` if '
+        "cells without movement were left out, or `development_grain=` if the ages were misjudged."
     )

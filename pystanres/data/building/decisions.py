@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from pystanres.errors import DataWarning
+from pystanres.errors import DataWarning, marked
 
 
 @dataclass
@@ -19,12 +19,12 @@ class Log:
 
     def note(self, text: str) -> None:
         """Record a decision."""
-        if text not in self.notes:
+        if (text := marked(text)) not in self.notes:
             self.notes.append(text)
 
     def doubt(self, text: str) -> None:
         """Record a decision that the user should check."""
-        if text not in self.notes:
+        if (text := marked(text)) not in self.notes:
             self.notes.append(text)
             self.doubts.append(text)
 

@@ -85,5 +85,5 @@ def check(tables: Sequence[np.ndarray], cumulative: bool, log: Log, what: str = 
     if from_amounts(tables) == (not cumulative):
         log.doubt(
             f"The {what} were read as {word(cumulative)}, but they {shape(not cumulative)} as "
-            f"{word(not cumulative)} amounts do. If they are, pass cumulative={not cumulative}."
+            f"{word(not cumulative)} amounts do. If they are, pass `cumulative={not cumulative}`."
         )

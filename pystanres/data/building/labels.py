@@ -226,7 +226,7 @@ def _date_order(texts: list[str], log: Log, what: str, any_day: bool) -> str:
     if not (day_first or month_first):
         raise DataError(
             f"The {what} {unclear[0][0]} could have the day or the month first. "
-            'Pass date_order="dmy" or date_order="mdy".'
+            'Pass `date_order="dmy"` or `date_order="mdy"`.'
         )
     first = "day" if day_first else "month"
     log.note(f"Dates such as {day_first or month_first} were read with the {first} first.")

@@ -40,7 +40,7 @@ def read_origins(labels: Sequence[Any], heading: str, options: PeriodOptions, lo
     if stated not in (None, months):
         raise DataError(
             f"Origins such as {quoted(labels[0])} are {GRAIN_WORDS[months]}. Leave out "
-            'origin_grain=; to change the grain after reading, use to_grain("year") or the like.'
+            '`origin_grain=`; to change the grain after reading, use to_grain("year") or the like.'
         )
     return Origins(kind, starts, months)
 
@@ -62,7 +62,7 @@ def _from_latest(
         log.note(f"The origin N was read as {period_label(start, 12)}, from the valuation date.")
         return Origins("year", start + 12 * offsets, 12)
     latest = 1 - int(offsets.min())
-    log.note(f"The origins were numbered from 1, so that N is {latest}; valuation= with a year dates them.")
+    log.note(f"The origins were numbered from 1, so that N is {latest}; `valuation=` with a year dates them.")
     return Origins("number", offsets + latest, stated, unit, latest)
 
 
@@ -74,7 +74,7 @@ def _from_dates(
     if months not in GRAIN_WORDS:
         raise DataError(
             f"The origins are {months} months apart, which is not a year, a half, a quarter or a "
-            'month. If months are missing, pass origin_grain="month".'
+            'month. If months are missing, pass `origin_grain="month"`.'
         )
     starts = named - (named - _first_month(stamps, months, options)) % months
     seen: dict[int, tuple[Stamp, Any]] = {}
@@ -83,7 +83,7 @@ def _from_dates(
         if other != stamp:
             raise DataError(
                 f"The origins {quoted(other_label)} and {quoted(label)} fall in the same period. "
-                "If each row is a payment or another movement, pass transactions=True."
+                "If each row is a payment or another movement, pass `transactions=True`."
             )
     if months > 1:
         log.note(

@@ -74,7 +74,7 @@ def _filled_after(timing: Timing, known: np.ndarray, diagonal: int) -> bool:
 
 def _question(timing: Timing, known: np.ndarray, diagonal: int) -> str:
     return (
-        f'Every amount after {timing.when(diagonal)} is zero. Pass valuation="{timing.when(diagonal)}" '
-        f'if they are future cells, or valuation="{timing.when(timing.ends[known].max())}" if they '
+        f'Every amount after {timing.when(diagonal)} is zero. Pass `valuation="{timing.when(diagonal)}"` '
+        f'if they are future cells, or `valuation="{timing.when(timing.ends[known].max())}"` if they '
         "are true zeros."
     )

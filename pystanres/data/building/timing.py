@@ -74,14 +74,14 @@ def spacing(timing: Timing, known: np.ndarray, options: PeriodOptions) -> int:
         raise DataError(
             f"The last diagonal, at {timing.when(ends[-1])}, covers {ends[-1] - ends[-2]} months "
             f"where the others cover {months}: a part period cannot be taken for a full one. "
-            f'Pass valuation="{timing.when(ends[-2])}" to leave it out, or value every diagonal '
+            f'Pass `valuation="{timing.when(ends[-2])}"` to leave it out, or value every diagonal '
             "at the same point of the period (ages such as 9, 21 and 33 months)."
         )
     if off.size or months not in GRAIN_WORDS:
         raise DataError(
             f"The valuations ({some([timing.when(end) for end in ends])}) are not all a year, a "
-            'half, a quarter or a month apart. If some are missing, pass development_grain="quarter" '
-            "or the like; if each row is a payment or another movement, pass transactions=True."
+            'half, a quarter or a month apart. If some are missing, pass `development_grain="quarter"` '
+            "or the like; if each row is a payment or another movement, pass `transactions=True`."
         )
     return months
 
@@ -113,18 +113,18 @@ def _best_staircase(
         fitting = [t for t in candidates if _is_staircase(t, filled)]
         usual = [t for t in fitting if t.ends[filled].max() <= t.starts[filled].max() + t.origin_months]
         if not usual and len({t.development_months for t in fitting}) > 1:
-            raise DataError("The length of a development period is unclear. Pass development_grain=.")
+            raise DataError("The length of a development period is unclear. Pass `development_grain=`.")
         best = (usual or fitting or candidates)[0]
     if not stated and best.development_months not in (None, best.origin_months):
         record = log.note if len(cells.origin.labels) > 2 or development.months else log.doubt
         record(
             f"Ages were read as {GRAIN_WORDS[best.development_months or 0]}, from the labels and "
-            "the slope of the latest diagonal; development_grain= overrides this."
+            "the slope of the latest diagonal; `development_grain=` overrides this."
         )
     if not origins.months:
         log.note(
             f"The origins are plain numbers, taken to be {GRAIN_WORDS[best.origin_months]}; "
-            "origin_grain= overrides this."
+            "`origin_grain=` overrides this."
         )
     return best
 
@@ -164,7 +164,7 @@ def _refuse_right_aligned(cells: Cells, origins: Origins, development: Developme
     if n >= 3 and (np.diff(first) > 0).all() and (numbers == numbers.max()).sum() == n:
         raise DataError(
             "Each origin begins further right than the one before, as if the columns were calendar "
-            'periods. Pass development_as="valuation" if they are, or development_as="age".'
+            'periods. Pass `development_as="valuation"` if they are, or `development_as="age"`.'
         )
 
 
@@ -190,8 +190,8 @@ def _note_fiscal_year(timing: Timing, log: Log) -> None:
     if timing.origin_months < 12 or len(np.unique(timing.ends % 12)) > 2:
         raise DataError(
             "The origins are fiscal years, and their first month is needed to date the periods "
-            f"within them. Pass year_start={labels.ASSUMED_YEAR_START} for July, or the like."
+            f"within them. Pass `year_start={labels.ASSUMED_YEAR_START}` for July, or the like."
         )
     log.note(
-        f"Fiscal years were taken to begin in month {timing.starts[0] % 12 + 1}; year_start= overrides this."
+        f"Fiscal years were taken to begin in month {timing.starts[0] % 12 + 1}; `year_start=` overrides this."
     )

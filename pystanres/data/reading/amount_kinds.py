@@ -44,8 +44,8 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
     if holds == "case" and role != "case" and given is None:
         log.doubt(
             f"{quoted(label)} was read as balances, which are not added up over the ages. To pair case reserves "
-            "with paid or incurred amounts, use read_paid_incurred and case=. If they are not balances, pass "
-            "cumulative=True or cumulative=False."
+            "with paid or incurred amounts, use read_paid_incurred and `case=`. If they are not balances, pass "
+            "`cumulative=True` or `cumulative=False`."
         )
     # A title that says "incremental" over paid amounts and case reserves speaks of the paid ones.
     near = (
@@ -88,12 +88,12 @@ def forms(
         if usual is False and measure.suspect:
             log.doubt(
                 f"The {what} were added up as increments, though {quoted(measure.suspect)} speaks of reserves. "
-                "If they are case reserves, which are balances, pass cumulative=True."
+                "If they are case reserves, which are balances, pass `cumulative=True`."
             )
         if usual is not None:
             log.note(
                 f"The {what} were inferred to be {form.word(usual)}: they {form.shape(usual)}. "
-                f"cumulative={not usual} overrides this."
+                f"`cumulative={not usual}` overrides this."
             )
         elif all(map(paid_forms.get, tables)):
             # Incurred amounts may fall, so their shape often says nothing.
@@ -102,7 +102,7 @@ def forms(
         else:
             raise DataError(
                 "Cannot tell whether the amounts are cumulative or incremental: no label says, and "
-                "the numbers could be either. Pass cumulative=True or cumulative=False."
+                "the numbers could be either. Pass `cumulative=True` or `cumulative=False`."
             )
     found = dict.fromkeys(tables, usual)
     odd = [key for key in tables if len(tables) > 1 and _is_unlike(usual, own[key], tables[key])]
@@ -148,7 +148,7 @@ def _are_balances(measure: Measure, tables: list[np.ndarray], what: str, log: Lo
     if measure.cumulative is False and balances:
         log.doubt(
             f"The {what} were added up as movements, but they are case reserves and hardly any is negative. "
-            "If they are balances, pass cumulative=True."
+            "If they are balances, pass `cumulative=True`."
         )
     if measure.cumulative is not None:
         return measure.cumulative

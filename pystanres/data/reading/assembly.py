@@ -109,7 +109,7 @@ def _groups(extract: Extract, log: Log) -> dict[str, np.ndarray]:
         texts.append(Coded(tidy.codes[key.codes], tidy.labels))
         codes = Coded.of(codes * len(tidy.labels) + texts[-1].codes).codes
     counts = np.bincount(codes)
-    limits.check(len(counts), limits.TRIANGLES, "triangles", "Check by=.")
+    limits.check(len(counts), limits.TRIANGLES, "triangles", "Check `by=`.")
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
     groups = {"/".join(text.label(rows[0]) for text in texts): rows for rows in members}
     if len(groups) < len(members):
@@ -118,7 +118,7 @@ def _groups(extract: Extract, log: Log) -> dict[str, np.ndarray]:
         log.doubt("Some keys differ only in letter case, accents or a full stop, and were kept apart.")
     odd = [key for key in groups if not key.isascii()]
     if odd and GUESSED_ENCODING in log.notes:
-        log.doubt(f"If the key {odd[0]!r} is misspelt, pass the file's code page as encoding=.")
+        log.doubt(f"If the key {odd[0]!r} is misspelt, pass the file's code page as `encoding=`.")
     return dict(sorted(groups.items()))
 
 
@@ -177,9 +177,9 @@ def _arrange(
         hint += (
             f" {WAY_OUT}"
             if table.ages
-            else " If each row is a claim at a valuation, name its number with claim=."
+            else " If each row is a claim at a valuation, name its number with `claim=`."
         )
-        raise DataError(f"{error}{hint}") from None
+        raise DataError(str(error) + hint) from None
 
 
 def _exposure(cells: Cells, arranged: Arranged, options: ReadOptions, log: Log) -> np.ndarray | None:

@@ -60,7 +60,9 @@ def _by_field(table: Table, names: Sequence[Any], by: Sequence[Any], options: Re
     kinds = [kind(text) for text in rows]
     if any(map(table.named, asked)) or (summed and len(names) == 1 and not asked):
         if summed and len(set(kinds) - {None}) > 1:
-            table.log.doubt(f"Rows of {listing(list(rows))} were added together; value= picks one of these.")
+            table.log.doubt(
+                f"Rows of {listing(list(rows))} were added together; `value=` picks one of these."
+            )
         return [table]
     if summed and (
         lost := [x for x in rows if not matching(asked, x) and (not kind(x) or kinds.count(kind(x)) > 1)]
@@ -178,7 +180,7 @@ def titled(tables: list[Table], role: str, name: Any) -> list[Table]:
         return tables
     raise DataError(
         f"No table's title or sheet name says {quoted(name or role)}. The tables are "
-        f"{_listing(tables)}. A wide table holds one kind of amount, so it needs no value=."
+        f"{_listing(tables)}. A wide table holds one kind of amount, so it needs no `value=`."
     )
 
 
@@ -191,8 +193,8 @@ def one(tables: list[Table], role: str, name: Any) -> Table:
     if len(found) > 1:
         pair = role == "value" and {"paid", "incurred"} <= {kind(table.title) for table in found}
         raise DataError(
-            f"The file holds several tables: {_listing(tables)}. Choose one with sheet=, with "
-            f"{role}= and a word of its title, with table= and its number, or with cells= and its range."
+            f"The file holds several tables: {_listing(tables)}. Choose one with `sheet=`, with "
+            f"`{role}=` and a word of its title, with `table=` and its number, or with `cells=` and its range."
             + (" For paid and incurred together, use read_paid_incurred." if pair else "")
         )
     return found[0]
@@ -240,9 +242,9 @@ def _nothing_found(sheets: list[Sheet]) -> str:
     rows = (row for sheet in sheets for row in sheet.cells[:50])
     widest = max(rows, key=lambda row: sum(not blank(cell) for cell in row), default=np.empty(0))
     seen = f" The fullest row reads {listing(list(widest))}." if len(widest) else ""
-    separator = " If the cells were split wrongly, pass separator=." if len(widest) == 1 else ""
+    separator = " If the cells were split wrongly, pass `separator=`." if len(widest) == 1 else ""
     return (
         "Found no triangle. A wide table needs a header row of ages or valuation dates with the origins to its "
-        'left, or layout="wide" if it has no labels; for a long table, name its columns with origin=, '
-        f"development= and value=. {WAY_OUT}{seen}{separator}"
+        'left, or `layout="wide"` if it has no labels; for a long table, name its columns with `origin=`, '
+        f"`development=` and `value=`. {WAY_OUT}{seen}{separator}"
     )

@@ -66,11 +66,11 @@ def address(content: bytes, name: str, sheet: str | int | None) -> str:
             if where.rpartition("!")[0].strip("'").casefold() == str(sheet).casefold()
         ]
         if not found:
-            raise DataError(f"Several sheets have a range named {name!r}. Name one with sheet=.")
+            raise DataError(f"Several sheets have a range named {name!r}. Name one with `sheet=`.")
     if not found:
         known = some(sorted({repr(known) for known, _ in named if not known.startswith("_")}), 20)
         raise DataError(
-            f'There is no range named {name!r}. Give its corners, such as cells="C12:R27"'
+            f'There is no range named {name!r}. Give its corners, such as `cells="C12:R27"`'
             + (f", or one of {known}." if known else ".")
         )
     return found[0]

@@ -43,7 +43,7 @@ def sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
     if ":" not in name:
         where = excel.address(content, name, options.get("sheet"))
     if not (found := _RANGE.fullmatch(where)):
-        raise DataError(f'Cannot read {where!r} as one range. Give its corners, such as cells="C12:R27".')
+        raise DataError(f'Cannot read {where!r} as one range. Give its corners, such as `cells="C12:R27"`.')
     if found[1]:
         options = options | {"sheet": found[1].replace("''", "'")}
     log.note(f"Only the cells {where.replace('$', '')} were read.")
@@ -63,7 +63,7 @@ def _whole_sheets(source: Any, content: bytes, options: ReadOptions, log: Log) -
         if content.startswith(mark):
             raise DataError(f"The file is {what}. Save the data as plain .xlsx or CSV.")
     if options.get("sheet") is not None:
-        raise DataError("This is not a workbook, so it has no sheets. Leave out sheet=.")
+        raise DataError("This is not a workbook, so it has no sheets. Leave out `sheet=`.")
     if isinstance(source, pd.DataFrame):
         return [Sheet.from_frame(source)]
     if content.startswith(b"PAR1"):

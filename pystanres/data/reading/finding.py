@@ -302,7 +302,7 @@ def bare_grid(sheet: Sheet, options: ReadOptions) -> list[Table]:
     if layout or labelled:
         log.note(f"{text}.")
     else:
-        log.doubt(f'{text}. layout="wide" confirms this, and layout="transposed" turns it.')
+        log.doubt(f'{text}. `layout="wide"` confirms this, and `layout="transposed"` turns it.')
     if heads is not top and min(lengths[0], lengths[-1]) > 0:
         log.doubt("The newest origin has several amounts. If the first column is premium, label the columns.")
     sheet = sheet.labelled(rows, columns, origins, heads[: len(columns)])

@@ -19,7 +19,7 @@ from pystanres.data.reading.headings import listing, matching, means, says
 from pystanres.data.reading.raw_cells import Sheet, blank
 from pystanres.errors import DataError
 
-WAY_OUT = 'To read only part of a sheet, pass cells="C12:R27" or the name of a range.'
+WAY_OUT = 'To read only part of a sheet, pass `cells="C12:R27"` or the name of a range.'
 _SAMPLE_ROWS = 1000
 
 
@@ -142,7 +142,7 @@ class Table:
         found = [k for k, h in enumerate(headings) if means(h, "exposure") and k not in taken]
         if len(found) > 1:
             names = listing([headings[k] for k in found])
-            log.note(f"No exposure was read; exposure= chooses among {names}.")
+            log.note(f"No exposure was read; `exposure=` chooses among {names}.")
         return found[0] if len(found) == 1 else None
 
     def exposure(

@@ -28,12 +28,12 @@ def cells(
     if (gaps := past & ~known & ~history).any():
         log.doubt(
             f"Past cells are empty and were read as unknown: {_listed(periods, gaps)}. If nothing "
-            'moved in them, pass missing="zero".'
+            'moved in them, pass `missing="zero"`.'
         )
     if dashes.any():
         log.note(f"A dash was read as zero at {_listed(periods, dashes)}.")
     if past.all():
-        log.note("Every cell lies before the valuation date; valuation= cuts the triangle back.")
+        log.note("Every cell lies before the valuation date; `valuation=` cuts the triangle back.")
     if balance or not cumulative:
         return
     vanished = (amounts == 0) & np.maximum.accumulate(np.nan_to_num(amounts) != 0, axis=1)
@@ -52,7 +52,7 @@ def cells(
     if past.all() and later.sum() >= 3 and not moves[later].any() and moves.any():
         log.doubt(
             "No amount moves after the last origin's first age, as if the latest diagonal had "
-            "been copied to the right. If so, pass valuation= with its date."
+            "been copied to the right. If so, pass `valuation=` with its date."
         )
 
 
@@ -63,7 +63,7 @@ def axes(periods: Periods, amounts: np.ndarray, turned: bool, log: Log) -> None:
         read, other, layout = ("columns", "rows", "wide") if turned else ("rows", "columns", "transposed")
         log.doubt(
             f"The {read} were read as origins, but the amounts develop as if the {other} were. If they are, pass "
-            f'layout="{layout}".'
+            f'`layout="{layout}"`.'
         )
 
 
@@ -83,12 +83,12 @@ def titles(periods: Periods, texts: Sequence[str], options: PeriodOptions, log: 
                 f"The title says {quoted(text)}, but by its labels the last diagonal runs to "
                 f"{periods.describe_valuation()}, and a part period cannot be taken for a full "
                 "one. Label the ages in months if every diagonal falls at that point (9, 21, 33), "
-                "pass year_start= if the years end then, or pass valuation= to cut it back."
+                "pass `year_start=` if the years end then, or pass `valuation=` to cut it back."
             )
         if abs(short) >= periods.development_months:
             log.doubt(
                 f"The title says {quoted(text)}, but the last diagonal is at "
-                f"{periods.describe_valuation()}. valuation= sets the date."
+                f"{periods.describe_valuation()}. `valuation=` sets the date."
             )
 
 

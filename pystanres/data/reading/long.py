@@ -208,7 +208,7 @@ def _value_column(table: Table, role: str, name: Any, taken: list[int]) -> int:
         return found[0]
     among = listing([headings[k] for k in numeric] or headings)
     what = {"value": "amounts", "case": "case reserves"}.get(role, f"{role} amounts")
-    raise DataError(f"Cannot tell which column holds the {what}. Pass {role}= with one of {among}.")
+    raise DataError(f"Cannot tell which column holds the {what}. Pass `{role}=` with one of {among}.")
 
 
 def _data_rows(

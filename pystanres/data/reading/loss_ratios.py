@@ -46,29 +46,31 @@ def in_money(
         if 0 < as_money < 0.05 and level < _PERCENT[1] and any("prem" in str(x).lower() for x in headings):
             unit = "ratio" if level < _FRACTION else "percent"
             log.doubt(
-                f'The amounts are tiny beside the premium. If they are loss ratios, pass amounts_as="{unit}".'
+                f'The amounts are tiny beside the premium. If they are loss ratios, pass `amounts_as="{unit}"`.'
             )
         return tables
     if not (given or in_percent) and level > _PERCENT[1]:
         log.note(f"The amounts are too large to be loss ratios, whatever {quoted(label)} says.")
         return tables
     if len(premiums) < len(tables):
-        text = "The amounts are loss ratios, and there is no premium to turn them into money. Pass exposure=."
+        text = (
+            "The amounts are loss ratios, and there is no premium to turn them into money. Pass `exposure=`."
+        )
         if given:
             raise DataError(text)
         log.doubt(text)
         return [table / 100 for table in tables] if in_percent else tables
     if not (given or in_percent) and _FRACTION <= level <= _PERCENT[0]:
         raise DataError(
-            f'Loss ratios near {level:.2g} could be percentages or fractions. Pass amounts_as="percent", '
-            'amounts_as="ratio" or amounts_as="money".'
+            f'Loss ratios near {level:.2g} could be percentages or fractions. Pass `amounts_as="percent"`, '
+            '`amounts_as="ratio"` or `amounts_as="money"`.'
         )
     percent = in_percent or given == "percent" or (not given and level > _PERCENT[0])
     text = f"The amounts were read as loss ratios{' in percent' * percent} and multiplied by the exposure"
     if given or in_percent or not 0.2 < as_money < 2:
         log.note(f"{text}.")
     else:
-        log.doubt(f'{text}, because of {quoted(label)}. If they are money, pass amounts_as="money".')
+        log.doubt(f'{text}, because of {quoted(label)}. If they are money, pass `amounts_as="money"`.')
     if any(
         np.isnan(premium[~np.isnan(table).all(axis=1)]).any()
         for table, premium in zip(tables, premiums, strict=True)

@@ -187,14 +187,14 @@ def _decimal_mark(texts: Sequence[str], separator: str | None, locate: Callable[
     grouped = any(m[0].endswith("0") for m in unclear) and 0 < max(bare, default=0) < 1000
     if len({found[1] for found in unclear}) == 1:
         if separator == "," and seen == "." and not grouped:
-            log.note(f"The point in {example} was read as a decimal mark; decimal= overrides this.")
+            log.note(f"The point in {example} was read as a decimal mark; `decimal=` overrides this.")
             return "."
         if seen == "," if separator == "," else grouped:
             log.note(
-                f"The {_NAMES[seen]} in {example} was read as a thousands separator; decimal= overrides this."
+                f"The {_NAMES[seen]} in {example} was read as a thousands separator; `decimal=` overrides this."
             )
             return "." if seen == "," else ","
     raise DataError(
         f"The {_NAMES[seen]} of {locate(example)} could mark decimals or thousands. "
-        'Pass decimal="." or decimal=",".'
+        'Pass `decimal="."` or `decimal=","`.'
     )

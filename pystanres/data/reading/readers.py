@@ -14,7 +14,7 @@ from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.headings import kind
 from pystanres.data.segment import PaidIncurred
 from pystanres.data.triangle import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 
 _ROLES = ("paid", "incurred", "case")
 
@@ -151,7 +151,9 @@ def _given(**names: str | None) -> dict[str, Any]:
     given = {role: name for role, name in names.items() if name is not None}
     if len(given) > (1 if "value" in given else 2):
         raise ValueError(
-            "Give value= for one triangle, or at most two of paid=, incurred= and case= for a pair."
+            marked(
+                "Give `value=` for one triangle, or at most two of `paid=`, `incurred=` and `case=` for a pair."
+            )
         )
     return given
 

@@ -83,7 +83,7 @@ def are_running(
             if shape == (not running):
                 log.doubt(
                     f"The {what} were read as {_word(running)}, but they look like "
-                    f"{_word(not running)}. If they are, pass cumulative={not running}."
+                    f"{_word(not running)}. If they are, pass `cumulative={not running}`."
                 )
         elif measure.kind == "case":
             running = bool(shape)
@@ -92,14 +92,14 @@ def are_running(
         elif shape is None and dates == "valuation" and not found:
             raise DataError(
                 f"Cannot tell whether the {what} are each claim's running total or its movement since the last "
-                "valuation. Pass cumulative=True for running totals, or cumulative=False."
+                "valuation. Pass `cumulative=True` for running totals, or `cumulative=False`."
             )
         else:
             running = bool(shape) and dates != "booking"
             if (shape is None and not dates) or (shape and dates != "valuation"):
                 log.doubt(
                     f"The {what} were read as {_word(running)}, but could be {_word(not running)}. "
-                    "Pass cumulative=True for running totals, or cumulative=False."
+                    "Pass `cumulative=True` for running totals, or `cumulative=False`."
                 )
         log.note(f"The {what} were read as {_word(running)}.")
         found.append(running)
@@ -142,7 +142,7 @@ def standing_until(
         if snapshots:
             log.doubt(
                 "No column tells the claims apart, so the rows at each valuation were added up. If closed claims "
-                "drop out of the listing, the totals are too low: name the claim number with claim=."
+                "drop out of the listing, the totals are too low: name the claim number with `claim=`."
             )
         return next_valuation if snapshots else np.full(len(ends), _NEVER)
     balance = measure.kind == "case"
@@ -154,7 +154,7 @@ def standing_until(
     if (twice := np.flatnonzero((np.diff(history.claims) == 0) & (np.diff(history.times) == 0))).size:
         log.doubt(
             f"Some claims come twice at one valuation ({twice.size:,} rows), and were added up. If a claim has "
-            "parts that close one by one, give claim= the columns that tell them apart."
+            "parts that close one by one, give `claim=` the columns that tell them apart."
         )
     gone = given & (following < 0) & (next_valuation < _NEVER)
     # If claims often skip a valuation, only those that moved are listed, and an absent one may be open.

@@ -14,7 +14,7 @@ import pandas as pd
 from pystanres.data.building import limits
 from pystanres.data.building.decisions import Log
 from pystanres.data.reading.raw_cells import Sheet
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +26,7 @@ _MARKS = (
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "vertical bars"}
 _SAMPLE_CHARACTERS = 2_000_000
 _SAMPLE_ROWS = 300
-GUESSED_ENCODING = "The file is not UTF-8 and was read as Windows-1252; encoding= overrides this."
+GUESSED_ENCODING = marked("The file is not UTF-8 and was read as Windows-1252; `encoding=` overrides this.")
 
 
 def read(content: bytes, encoding: str | None, separator: str | None, log: Log) -> Sheet:
@@ -59,7 +59,7 @@ def read(content: bytes, encoding: str | None, separator: str | None, log: Log) 
     except (csv.Error, pd.errors.ParserError) as error:
         raise DataError(
             f"Cannot split the file into cells ({str(error).strip()}). Look for an unclosed "
-            "quotation mark, or pass separator=."
+            "quotation mark, or pass `separator=`."
         ) from error
     if separator != ",":
         log.note(f"Cells are separated by {_SEPARATORS.get(separator, repr(separator))}.")
@@ -67,18 +67,18 @@ def read(content: bytes, encoding: str | None, separator: str | None, log: Log) 
 
 
 def _decode(content: bytes, encoding: str | None, log: Log) -> str:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    signed = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     head = content[:2000]
-    if not marked and head.count(0) > len(head) / 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    name = encoding or marked or "utf-8"
+    if not signed and head.count(0) > len(head) / 4:
+        signed = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    name = encoding or signed or "utf-8"
     try:
         text = content.decode(name)
     except LookupError:
         raise ValueError(f"There is no text encoding {encoding!r}.") from None
     except UnicodeError as error:
-        if encoding or marked:
-            raise DataError(f"The file is not valid {name} ({error}). Pass encoding=.") from error
+        if encoding or signed:
+            raise DataError(f"The file is not valid {name} ({error}). Pass `encoding=`.") from error
         # Digits and separators are the same in every legacy code page; only names can suffer.
         log.note(GUESSED_ENCODING)
         return content.decode("cp1252", errors="replace")

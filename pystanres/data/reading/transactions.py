@@ -110,7 +110,7 @@ def ledger(
     if dates == "valuation" and len(set(booked)) == 1 and starts.min() + origin_months < ends[0]:
         raise DataError(
             "The listing has one valuation date, so it gives the latest diagonal and no triangle. Add the "
-            "listings at earlier valuations, or name a column of payment dates with development=."
+            "listings at earlier valuations, or name a column of payment dates with `development=`."
         )
     dates = dates or ("" if regular else "booking")
     sums = (
@@ -120,15 +120,15 @@ def ledger(
     snapshots = any(running) and regular and dates != "booking"
     if any(running) and not snapshots and claims is None:
         raise DataError(
-            "Running totals and case reserves are cumulative, and cannot be added up unless claim= names the "
-            "column that tells the claims apart. If they are movements after all, pass cumulative=False."
+            "Running totals and case reserves are cumulative, and cannot be added up unless `claim=` names the "
+            "column that tells the claims apart. If they are movements after all, pass `cumulative=False`."
         )
     if snapshots and not by_age:
         ends = _ends(cells, starts, origin_months, options, log)
     if (early := np.flatnonzero((ends <= began) & (cells.nonzero | (not snapshots)))).size:
         raise DataError(
             f"The transaction in row {cells.rows[early[0]]} is dated before its origin "
-            f"({cells.describe(early[0])}). Correct the dates, or check date_order=."
+            f"({cells.describe(early[0])}). Correct the dates, or check `date_order=`."
         )
     if snapshots and options.get("valuation") is None:
         valuation = int(
@@ -207,7 +207,7 @@ def _unlisted(diagonals: np.ndarray, listed: np.ndarray, history: History | None
         raise DataError(
             f"The claims are listed at {some([last_day(end) for end in listed[::-1]], 4)}, but the diagonals fall at "
             f"{some([last_day(end) for end in diagonals[::-1]], 3)}, and a part period cannot be taken for a full "
-            "one. Pass valuation= with an earlier listing's date, or a longer origin_grain=."
+            "one. Pass `valuation=` with an earlier listing's date, or a longer `origin_grain=`."
         )
     if history and diagonals[0] < listed[0]:
         last = np.append(np.diff(history.claims) != 0, True)
@@ -226,7 +226,7 @@ def _stamps(
     if stamps[0].kind == "number":
         raise DataError(
             f"The {what} {given[0]} is a plain number, and transactions need dates or periods. "
-            "Name the columns of dates with origin= and development=."
+            "Name the columns of dates with `origin=` and `development=`."
         )
     if stamps[0].months > months:
         raise DataError(f"The {what} {given[0]} is too coarse for {GRAIN_WORDS[months]} periods.")
@@ -252,10 +252,10 @@ def _valuation(
         raise DataError(
             f"The transactions stop in {last_day(last):%B %Y}, before the period ends on "
             f"{last_day(valuation)}, and a part period cannot be taken for a full one. Pass "
-            f'the date of the data, such as valuation="{last_day(last)}", or '
-            f'valuation="{last_day(valuation - months)}" to leave the part period out.'
+            f'the date of the data, such as `valuation="{last_day(last)}"`, or '
+            f'`valuation="{last_day(valuation - months)}"` to leave the part period out.'
         )
-    text = f"The valuation date was taken to be {last_day(valuation)}; valuation= overrides this."
+    text = f"The valuation date was taken to be {last_day(valuation)}; `valuation=` overrides this."
     if silence > 1:
         log.doubt(f"The last transaction is in {last_day(last):%B %Y}. {text}")
     else:

@@ -96,7 +96,9 @@ def _origin_heading(table: Table, column: int, open_grain: bool, log: Log) -> st
         return heading
     for text in table.labels:
         if found := re.search("quarterly|monthly|half yearly", form.words(text)):
-            log.doubt(f"The title {quoted(text)} was taken to give the grain; origin_grain= overrides this.")
+            log.doubt(
+                f"The title {quoted(text)} was taken to give the grain; `origin_grain=` overrides this."
+            )
             return found[0]
     return heading
 

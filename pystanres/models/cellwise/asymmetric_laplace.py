@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from pystanres.engines import Settings
+from pystanres.errors import marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
@@ -52,7 +53,7 @@ class AsymmetricLaplace(ScaledModel):
         ):
             raise ValueError(f'p must be "estimated", "origin" or a level between 0 and 1, not {self.p!r}.')
         if self.nonpositive == "model" and self.p != "estimated":
-            raise ValueError('nonpositive="model" needs p="estimated".')
+            raise ValueError(marked('`nonpositive="model"` needs `p="estimated"`.'))
 
     @property
     def _p_is_fixed(self) -> bool:
@@ -147,9 +148,11 @@ class AsymmetricLaplace(ScaledModel):
         cautions = super()._cautions(record)
         if self._p_is_fixed:
             cautions.append(
-                f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point. The rest of the "
-                "distribution, and so the reserve, is unreliable: use psr.quantiles.fit_grid for other "
-                'levels, or p="estimated" for a distribution.'
+                marked(
+                    f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point. The rest of the "
+                    "distribution, and so the reserve, is unreliable: use psr.quantiles.fit_grid for other "
+                    'levels, or `p="estimated"` for a distribution.'
+                )
             )
         return cautions
 

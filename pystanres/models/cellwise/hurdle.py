@@ -9,7 +9,7 @@ import numpy as np
 
 from pystanres.data import Triangle
 from pystanres.engines import Metric, Point, Settings
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise import mean_design
 from pystanres.models.cellwise.mean_options import MeanOptions
@@ -75,7 +75,9 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         any_sign = isinstance(default.get(name), Normal | StudentT)
         if isinstance(prior, Uniform) or (any_sign and np.isfinite(prior.support).any()):
             raise ValueError(
-                f'With nonpositive="model", {prior} for {name} is bounded, which the sampler cannot handle.'
+                marked(
+                    f'With `nonpositive="model"`, {prior} for {name} is bounded, which the sampler cannot handle.'
+                )
             )
     stan_data = {
         "n_origins": triangle.shape[0],

@@ -12,6 +12,7 @@ from pystanres.data import Triangle
 from pystanres.data.inflation import rates_in_words
 from pystanres.data.judgements import Judgement
 from pystanres.data.periods import Label
+from pystanres.errors import marked
 from pystanres.models.base import StanModel
 from pystanres.models.nonpositive import Nonpositive, check_policy
 from pystanres.models.prior_sets import PriorChoice
@@ -72,27 +73,33 @@ class MeanOptions(StanModel):
         check_policy(self.nonpositive, self.floor)
         if self.nonpositive == "model" and (not self._is_plain or self.amounts == "cumulative"):
             raise ValueError(
-                'nonpositive="model" takes incremental amounts, no calendar trend, and mean="anova", "linear" or '
-                '"nelson_siegel".'
+                marked(
+                    '`nonpositive="model"` takes incremental amounts, no calendar trend, and `mean="anova"`, '
+                    '"linear" or "nelson_siegel".'
+                )
             )
         if not self._has_regimes and (self.threshold is not None or self.shapes == "separate"):
             raise ValueError(
-                'threshold and shapes="separate" need mean="threshold" or mean="threshold_state_space".'
+                marked(
+                    'threshold and `shapes="separate"` need `mean="threshold"` or `mean="threshold_state_space"`.'
+                )
             )
         if not isinstance(self.decay, numbers.Real) or not 0 < self.decay < math.inf:
             raise ValueError(f"decay must be a positive number, not {self.decay!r}.")
         if self.calendar_trend not in (True, False):
             raise ValueError(f"calendar_trend must be True or False, not {self.calendar_trend!r}.")
         if self.calendar_trend and self.amounts == "cumulative":
-            raise ValueError('A calendar trend acts on payments: it needs amounts="incremental".')
+            raise ValueError(marked('A calendar trend acts on payments: it needs `amounts="incremental"`.'))
         if self.future_inflation is not None:
             self._check_inflation()
 
     def _check_inflation(self) -> None:
         if not self.calendar_trend:
             raise ValueError(
-                "future_inflation takes the place of the past trend, so it needs calendar_trend=True. "
-                "Without that, past inflation is already carried forward and would count twice."
+                marked(
+                    "future_inflation takes the place of the past trend, so it needs `calendar_trend=True`. "
+                    "Without that, past inflation is already carried forward and would count twice."
+                )
             )
         rates = np.atleast_1d(np.asarray(self.future_inflation))
         if rates.dtype.kind not in "if" or rates.ndim > 1 or not rates.size or not (abs(rates) < 1).all():

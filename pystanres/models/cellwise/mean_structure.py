@@ -289,14 +289,14 @@ class MeanStructure:
         labels = [str(label) for label in self.triangle.origins]
         with_data, fewest = np.flatnonzero(self.usable.any(axis=1)), _FEWEST_ORIGINS_IN_A_REGIME
         if len(with_data) < 2 * fewest:
-            raise DataError(f'A threshold needs {2 * fewest} origins with data. Use mean="anova".')
+            raise DataError(f'A threshold needs {2 * fewest} origins with data. Use `mean="anova"`.')
         if self.options.threshold is None:
             return tuple(range(with_data[fewest - 1] + 1, with_data[-fewest] + 1))
         allowed = labels[with_data[0] + 1 : with_data[-1] + 1]
         chosen = [str(label) for label in np.atleast_1d(self.options.threshold)]
         if not chosen or not set(chosen) <= set(allowed):
             raise DataError(
-                f"threshold={self.options.threshold!r} must name the first origin of the second regime: "
+                f"`threshold={self.options.threshold!r}` must name the first origin of the second regime: "
                 f"one from {allowed[0]} to {allowed[-1]}."
             )
         return tuple(sorted({labels.index(label) for label in chosen}))
@@ -310,14 +310,14 @@ class MeanStructure:
                 f"others, or there are too few origins or ages for this mean. {OTHER_MODELS}"
             )
         if self.design.has_walks and self.triangle.shape[0] < 3:
-            raise DataError('A state space needs at least 3 origins. Use mean="anova".')
+            raise DataError('A state space needs at least 3 origins. Use `mean="anova"`.')
         n_cells, n_seen = self.usable.sum(), n_effects
         if self.censored.any():
             n_seen = np.linalg.matrix_rank(self.design.matrix(self.usable))
         if n_cells - n_seen < _FEWEST_SPARE_CELLS:
             raise DataError(
                 f"{n_cells} usable cells are too few for {n_seen} effects: it takes {_FEWEST_SPARE_CELLS} "
-                f'more cells than effects to measure the scatter. Try mean="linear". {OTHER_MODELS}'
+                f'more cells than effects to measure the scatter. Try `mean="linear"`. {OTHER_MODELS}'
             )
 
     def _terms(self) -> dict[str, Any]:
@@ -341,8 +341,8 @@ def amounts_to_fit(triangle: Triangle, options: MeanOptions) -> tuple[np.ndarray
     """The triangle's amounts in the form that is fitted, and the same with NaN where they are excluded."""
     if options.amounts == "cumulative" and triangle.excluded.any():
         raise DataError(
-            f'{options.name} cannot honour exclusions with amounts="cumulative", since an excluded payment stays '
-            'in every later total. Use amounts="incremental".'
+            f'{options.name} cannot honour exclusions with `amounts="cumulative"`, since an excluded payment stays '
+            'in every later total. Use `amounts="incremental"`.'
         )
     given = (triangle.cumulative() if options.amounts == "cumulative" else triangle.incremental()).to_numpy()
     return given, np.where(triangle.excluded, np.nan, given)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pystanres.data import Triangle
 from pystanres.engines import Settings
+from pystanres.errors import marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel, as_numbers
 from pystanres.models.cellwise.mean_structure import MeanStructure
@@ -38,7 +39,7 @@ class ScaledModel(CellwiseModel):
         if self.scale not in get_args(Scale):
             raise ValueError(f"scale must be one of {', '.join(get_args(Scale))}, not {self.scale!r}.")
         if self.nonpositive == "model" and self.scale != "constant":
-            raise ValueError('nonpositive="model" has a spread by age of its own: leave scale out.')
+            raise ValueError(marked('`nonpositive="model"` has a spread by age of its own: leave scale out.'))
         if self._has_regimes:
             raise ValueError(
                 f'{self.name} has no threshold: mean must be "anova", "linear", "nelson_siegel" or "state_space".'
@@ -121,7 +122,9 @@ class ScaledModel(CellwiseModel):
             return []
         worst = cells.iloc[int(spread.argmax())]
         return [
-            f"Log amounts scatter by {spread.max():.1f} at origin {worst['origin']}, age {worst['age']}, so the "
-            "upper quantiles of the reserve are of no use. A few tiny amounts usually cause this: try "
-            'nonpositive="censor" with a floor above them, scale="constant", or the gamma model.'
+            marked(
+                f"Log amounts scatter by {spread.max():.1f} at origin {worst['origin']}, age {worst['age']}, so the "
+                "upper quantiles of the reserve are of no use. A few tiny amounts usually cause this: try "
+                '`nonpositive="censor"` with a floor above them, `scale="constant"`, or the gamma model.'
+            )
         ]

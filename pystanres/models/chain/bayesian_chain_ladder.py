@@ -12,7 +12,7 @@ from pystanres.classical.sigma_bounds import DEFAULT_SIGMA_PRIOR, Setup, set_up
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.chain.stan_links import link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -48,8 +48,10 @@ class BayesianChainLadder(StanModel):
     def __post_init__(self) -> None:
         if self.sigma not in ("bayesian", "plug_in"):
             raise ValueError(
-                f"sigma is 'bayesian' or 'plug_in', not {self.sigma!r}. "
-                "Set its prior with priors={'sigma_ratio': ...}."
+                marked(
+                    f"sigma is 'bayesian' or 'plug_in', not {self.sigma!r}. "
+                    "Set its prior with `priors={'sigma_ratio': ...}`."
+                )
             )
         self._priors()
 

@@ -201,13 +201,13 @@ class DependentGamma(StanModel):
     def _check_ages(self, ages: list[int]) -> None:
         if self.order * self.season >= len(ages):
             raise DataError(
-                f"order={self.order} with season={self.season} links ages {self.order * self.season} apart, and "
+                f"`order={self.order}` with `season={self.season}` links ages {self.order * self.season} apart, and "
                 f"the data have payments at only {len(ages)} ages. Lower one of them."
             )
         if self.order and self.season > 1 and (empty := set(range(ages[0], ages[-1])) - set(ages)):
             raise DataError(
                 f"Age {min(empty)} has no usable increment, so later ages would link to the wrong season. Pass "
-                'nonpositive="replace" with a small floor= if its cells are zeros, or use season=1.'
+                '`nonpositive="replace"` with a small `floor=` if its cells are zeros, or use `season=1`.'
             )
 
     def _sample(self, problem: Problem, program: Program, engine: Engine, settings: Settings) -> Draws:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pystanres.engines import Draws
-from pystanres.errors import StanError
+from pystanres.errors import StanError, marked
 from pystanres.results.tail_index import tail_index
 
 WEIGHT = "log_weight"
@@ -23,7 +23,7 @@ def resample(run: Draws, rng: np.random.Generator) -> Draws:
     if not np.isfinite(log_weight).all():
         raise StanError(
             "dependent_gamma could not work out the likelihood of some draws (log_weight is not a finite number). "
-            "That happens when amounts differ by many orders of magnitude: try power=0.5, or another model."
+            "That happens when amounts differ by many orders of magnitude: try `power=0.5`, or another model."
         )
     chains, count = log_weight.shape
     running = np.exp(log_weight - log_weight.max(axis=1, keepdims=True)).cumsum(axis=1)
@@ -51,7 +51,9 @@ def cautions(log_weight: np.ndarray) -> list[str]:
     if efficiency >= LEAST_EFFICIENCY and not (pareto_k > LARGEST_TAIL_INDEX and efficiency < 0.7):
         return []
     return [
-        f"The weights that correct the approximate likelihood rest on few draws (efficiency {efficiency:.0%}, Pareto k "
-        f"{pareto_k:.2f}), so the figures may be off the exact posterior. Raise draws and the model's "
-        "particles; if that does not help, fit fewer triangles at once, or square roots with power=0.5."
+        marked(
+            f"The weights that correct the approximate likelihood rest on few draws (efficiency {efficiency:.0%}, "
+            f"Pareto k {pareto_k:.2f}), so the figures may be off the exact posterior. Raise draws and the model's "
+            "particles; if that does not help, fit fewer triangles at once, or square roots with `power=0.5`."
+        )
     ]

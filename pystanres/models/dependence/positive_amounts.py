@@ -108,7 +108,7 @@ def _borrowing(triangles: Mapping[str, Triangle], amounts: np.ndarray) -> list[s
         if (empty := by_origin.any(axis=0) & ~origins).any():
             raise DataError(
                 f"Triangle {name} has no usable increment for origin {first.origins[empty.argmax()]}, so nothing "
-                'shows its size beside the others. Fit it alone, or pass nonpositive="replace" with a small floor=.'
+                'shows its size beside the others. Fit it alone, or pass `nonpositive="replace"` with a small `floor=`.'
             )
         if (empty := by_age.any(axis=0) & ~ages).any():
             listed = ", ".join(str(age + 1) for age in np.flatnonzero(empty))

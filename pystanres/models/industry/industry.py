@@ -11,6 +11,7 @@ from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.inflation import among, rates_ahead, rates_in_words
 from pystanres.data.judgements import Judgement, check_reason
 from pystanres.engines import Metric, Settings
+from pystanres.errors import marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.industry import beliefs, stan_data
 from pystanres.models.industry import population as pop
@@ -87,7 +88,9 @@ class Industry(StanModel):
         if self.line is not None:
             IndustryPriors.bundled(self.line)
         if sum([self.line is not None, self.learned is not None, self.priors == "weak"]) > 1:
-            raise ValueError('line, learned and priors="weak" each choose the priors: give only one.')
+            raise ValueError(
+                marked('line, learned and `priors="weak"` each choose the priors: give only one.')
+            )
         self._fixed_sizes(has_case=True)
         object.__setattr__(self, "loss_ratios", beliefs.checked_loss_ratios(self.loss_ratios))
         object.__setattr__(self, "excess_inflation", beliefs.checked_inflation(self.excess_inflation))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pystanres.data import PaidIncurred
 from pystanres.engines import Point, Settings
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.paid_incurred.factor_tables import factor_table
 from pystanres.models.paid_incurred.log_links import (
@@ -80,7 +80,7 @@ class PaidIncurredChain(StanModel):
             check_above("variance_cv", self.variance_cv, 0)
             if self.variances == "plug_in":
                 raise ValueError(
-                    "variance_cv sets a prior on the variances, so it needs variances='bayesian'."
+                    marked("variance_cv sets a prior on the variances, so it needs `variances='bayesian'`.")
                 )
 
     def _source(self) -> Source:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pystanres.data.judgements import Judgement
 from pystanres.engines import Point
+from pystanres.errors import marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_above, extend
 from pystanres.models.paid_incurred.factor_tables import correlation_tables, spread_out
@@ -40,7 +41,7 @@ class GaussianChain(PaidIncurredChain):
         if self.correlations is None:
             return
         if self.structure != structure:
-            raise ValueError(f"correlations can be fixed only with structure={structure!r}.")
+            raise ValueError(marked(f"correlations can be fixed only with `structure={structure!r}`."))
         values = np.asarray(self.correlations, dtype=float)
         if values.shape != (count,) or not (np.abs(values) < 1).all():
             raise ValueError(

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 
 Source = Literal["both", "paid", "incurred"]
 Unsettled = Literal["paid", "incurred", "refuse"]
@@ -240,14 +240,14 @@ def _unsettled_note(data: PaidIncurred, gaps: np.ndarray, unsettled: Unsettled) 
     )
     if unsettled == "refuse":
         raise DataError(
-            f"{found} Pass unsettled='paid' to take what was paid as the ultimate, or "
-            "unsettled='incurred' to take incurred."
+            f"{found} Pass `unsettled='paid'` to take what was paid as the ultimate, or "
+            "`unsettled='incurred'` to take incurred."
         )
     if unsettled == "paid":
-        return (
+        return marked(
             f"{found} Incurred at that age is taken to equal paid, so the reserve covers payments "
             "up to that age only, for every origin. Add a tail for the rest, or pass "
-            "unsettled='incurred'."
+            "`unsettled='incurred'`."
         )
     return (
         f"{found} Paid at that age is taken to equal incurred, so younger origins pay out their "
