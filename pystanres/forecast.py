@@ -162,6 +162,8 @@ class Forecast:
         sd: float | Mapping[Any, float] | pd.Series | None = None,
         years: float = 10,
         from_age: int | None = None,
+        to_age: int | None = None,
+        attach_at: int | None = None,
         seed: int = 0,
         reason: str | None = None,
     ) -> Forecast:
@@ -172,20 +174,22 @@ class Forecast:
 
         Args:
             tail: by default the model's own run-off to ultimate, which the default model has. Or a factor such
-                as 1.05; factors by origin or segment, with none for those not named; or "exponential" or
-                "inverse_power", a decay fitted to each triangle's late factors, with its uncertainty.
+                as 1.05; factors by origin or segment, with none for those not named; or "exponential",
+                "inverse_power" or "weibull", a decay fitted to the late selected factors, with its uncertainty.
             sd: the standard deviation of a given factor, in either form; by default the factor is certain.
             years: how long a factor or a decay runs. A factor is paid at a rate that falls evenly to zero.
             from_age: the first age whose factor a decay is fitted to; by default about the later half.
+            to_age: the last such age.
+            attach_at: the age from which the decay replaces the forecast's development; by default the last.
             seed: for the draws of the factor, which are independent of the model's.
             reason: why, for the list of judgements.
         """
+        from pystanres.classical.tail_curves import Tail
         from pystanres.risk.tails import add_tail
 
         triangles = paid_triangles(self._books)
-        tailed = add_tail(
-            self._predictive, triangles, tail, sd=sd, years=years, from_age=from_age, seed=seed, reason=reason
-        )
+        terms = Tail(tail, sd, years, from_age, to_age, attach_at)
+        tailed = add_tail(self._predictive, triangles, terms, seed=seed, reason=reason)
         added = {one.segment for one in tailed.judgements[len(self._predictive.judgements) :]}
         left = set() if None in added else set(tailed.latest["segment"]) - added
         sources = {name: fit if _belongs(name, left) else fit._tailed() for name, fit in self._fits().items()}

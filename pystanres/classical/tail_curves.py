@@ -1,17 +1,15 @@
-"""Curves that extend the selected development factors beyond the last age."""
+"""A tail's terms, and the curves that extend the selected development factors beyond the last age."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pystanres.classical.ladder import Ladder
-from pystanres.classical.selection import Selection
-from pystanres.data import Triangle
+from pystanres.data.judgements import is_number
 from pystanres.errors import DataError, DataWarning, FitWarning
 
 _FEWEST_FACTORS = 3
@@ -41,77 +39,110 @@ CURVES = {
 }
 
 
-def fitted_growth(
-    triangle: Triangle,
-    selections: Mapping[str, Any],
-    curve: str,
-    *,
-    years: float,
-    count: int,
-    rng: np.random.Generator,
-    from_age: int | None = None,
-    to_age: int | None = None,
-    attach_at: int | None = None,
-    segment: str = "",
-) -> np.ndarray:
-    """Draws of each later period's payments, per unit paid by the age at which the curve attaches.
+@dataclass(frozen=True)
+class Tail:
+    """The arguments of `Forecast.with_tail`, which describes them. `factor` may be the name of a curve."""
 
-    Args:
-        selections: the keywords that chose the factors, as `selection.selections_in` finds them.
-        years: how long the curve runs after the last age.
-        from_age: the first age whose factor is fitted; by default about the later half are.
-        to_age: the last such age.
-        attach_at: the age from which the curve stands in for the selected factors; by default the last.
-        segment: names the triangle in messages.
-    """
-    from scipy.special import ndtr, ndtri
+    factor: Any = None
+    sd: Any = None
+    years: float = 10
+    from_age: int | None = None
+    to_age: int | None = None
+    attach_at: int | None = None
 
-    if curve not in CURVES:
-        raise ValueError(f"The tail is a factor or one of {', '.join(CURVES)}, not {curve!r}.")
-    axes, where = CURVES[curve], f" of {segment}" if segment else ""
-    ages, excess = _late_factors(Ladder.of(triangle, Selection(**selections)), from_age, to_age, where)
-    x, y = axes.x(ages), axes.y(excess)
-    # Where the decay lies in the low factors alone, they keep their weight.
-    for weights in (_weights(axes, x, excess), np.ones(len(y))):
-        middle, level, slope = _line(x, y, weights)
-        scatter = math.sqrt(weights @ (y - level - slope * (x - middle)) ** 2 / max(weights.sum() - 2, 1))
-        slope_error = scatter / math.sqrt(weights @ (x - middle) ** 2)
-        if slope + slope_error < 0:
-            break
-    else:
-        raise DataError(
-            f"The development factors{where} from age {ages[0]} on show no clear decay to extend. Choose an "
-            "earlier from_age, or give a tail factor."
-        )
-    if (slight := weights < 0.25).any():
-        warnings.warn(
-            f"The development factors{where} at age {', '.join(map(str, ages[slight]))} lie far below the decay of "
-            "the others and count for little in it, which overstates the tail if development has ended.",
-            DataWarning,
-            stacklevel=5,
-        )
-    levels = level + scatter / math.sqrt(weights.sum()) * rng.standard_normal(count)
-    # The slope is normal, cut off at zero: a tail does not grow.
-    falling = ndtr(-slope / slope_error) if slope_error else 1.0
-    slopes = slope + slope_error * ndtri(rng.uniform(1e-12, falling, count))
-    last = triangle.shape[1]
-    later = axes.x(np.arange(attach_at or last, last + math.ceil(years * triangle.periods_per_year))) - middle
-    growth = np.cumprod(1 + axes.excess(levels[:, None] + np.outer(slopes, later)), axis=1)
-    _check_spread(growth[:, -1], f"The decay of the development factors{where} from age {ages[0]} on")
-    return np.diff(growth, axis=1, prepend=1.0)
+    def __post_init__(self) -> None:
+        if not isinstance(self.factor, str):
+            for option in ("from_age", "to_age", "attach_at"):
+                if getattr(self, option) is not None:
+                    raise ValueError(
+                        f"{option} goes with a fitted decay, not with a given factor or a model's own tail."
+                    )
+        elif self.factor not in CURVES:
+            raise ValueError(f"The tail is a factor or one of {', '.join(CURVES)}, not {self.factor!r}.")
+        elif self.sd is not None:
+            raise ValueError("sd goes with a given factor; a fitted tail estimates its own uncertainty.")
+        if not is_number(self.years) or not 0 < self.years <= 100:
+            raise ValueError(f"years must lie above 0 and at most 100, not {self.years!r}.")
+
+    def run_down(self, per_year: float) -> np.ndarray:
+        """The share of a given tail paid in each period, at a rate that falls in a straight line to zero."""
+        return -np.diff(np.linspace(1, 0, math.ceil(self.years * per_year) + 1) ** 2)
+
+    def decay(
+        self, selected: np.ndarray, per_year: float, count: int, rng: np.random.Generator, where: str = ""
+    ) -> tuple[np.ndarray, np.ndarray, list[Warning]]:
+        """The curve's factors from the age at which it attaches, `count` draws of them, and any cautions.
+
+        `where` names the triangle in messages.
+        """
+        from scipy.special import ndtr, ndtri
+
+        axes, last = CURVES[self.factor], len(selected) + 1
+        for option, most in (("from_age", last - 1), ("to_age", last - 1), ("attach_at", last)):
+            if (age := getattr(self, option)) is not None and age not in range(1, most + 1):
+                raise ValueError(f"{option} must be an age from 1 to {most}, not {age!r}.")
+        ages, excess, cautions = self._late_factors(selected, where)
+        x, y = axes.x(ages), axes.y(excess)
+        # Where the decay lies in the low factors alone, they keep their weight.
+        for weights in (_weights(axes, x, excess), np.ones(len(y))):
+            middle, level, slope = _line(x, y, weights)
+            scatter = math.sqrt(weights @ (y - level - slope * (x - middle)) ** 2 / max(weights.sum() - 2, 1))
+            slope_error = scatter / math.sqrt(weights @ (x - middle) ** 2)
+            if slope + slope_error < 0:
+                break
+        else:
+            raise DataError(
+                f"The development factors{where} from age {ages[0]} on show no clear decay to extend. Choose an "
+                "earlier from_age, or give a tail factor."
+            )
+        slight = "lie far below the decay of the others and count for little in it"
+        cautions += _passed_over(ages[weights < 0.25], where, slight)
+        levels = level + scatter / math.sqrt(weights.sum()) * rng.standard_normal(count)
+        # The slope is normal, cut off at zero: a tail does not grow.
+        falling = ndtr(-slope / slope_error) if slope_error else 1.0
+        slopes = slope + slope_error * ndtri(rng.uniform(1e-12, falling, count))
+        later = axes.x(np.arange(self.attach_at or last, last + math.ceil(self.years * per_year))) - middle
+        draws = 1 + axes.excess(levels[:, None] + np.outer(slopes, later))
+        cautions += _spread(draws.prod(axis=1), f"the development factors{where} from age {ages[0]} on")
+        return 1 + axes.excess(level + slope * later), draws, cautions
+
+    def _late_factors(self, factors: np.ndarray, where: str) -> tuple[np.ndarray, np.ndarray, list[Warning]]:
+        """The ages that the curve is fitted to, their selected factors less 1, and a caution on any left out."""
+        last = int(self.to_age or len(factors))
+        first = int(self.from_age or max(min(last // 2, last - 4), 1))
+        ages, excess = np.arange(first, last + 1), factors[first - 1 : last] - 1
+        usable, flat = excess > 1e-12, excess <= 1e-12
+        if usable.sum() < _FEWEST_FACTORS:
+            raise DataError(
+                f"A decay needs {_FEWEST_FACTORS} development factors above 1, and the triangle{where} has "
+                f"{usable.sum()} from age {first} {f'to {last}' if self.to_age else 'on'}. Choose an earlier "
+                "from_age, or give a tail factor."
+            )
+        cautions = _passed_over(ages[flat], where, "are not above 1 and were left out of the decay")
+        return ages[usable], excess[usable], cautions
+
+    def curve_words(self) -> str:
+        """The curve and where it attaches."""
+        attached = f" from age {self.attach_at}" if self.attach_at else ""
+        return f"fitted {self.factor.replace('_', ' ')} decay{attached}"
 
 
-def _check_spread(factors: np.ndarray, decay: str) -> None:
+def _passed_over(ages: np.ndarray, where: str, why: str) -> list[Warning]:
+    factors = f"The development factors{where} at age {', '.join(map(str, ages))}"
+    message = f"{factors} {why}, which overstates the tail if development has ended."
+    return [DataWarning(message)] if len(ages) else []
+
+
+def _spread(factors: np.ndarray, fitted_to: str) -> list[Warning]:
     """Erratic factors allow a decay so slow that it compounds without bound."""
     median, sd = np.median(factors), factors.std()
     message = (
-        f"{decay} is poorly determined: its tail factor has a median of {median:,.3f} and a standard deviation "
-        f"of {sd:,.3f}. Choose another from_age or fewer years, or give a tail factor."
+        f"The decay of {fitted_to} is poorly determined: its tail factor has a median of {median:,.3f} and a "
+        f"standard deviation of {sd:,.3f}. Choose another from_age or fewer years, or give a tail factor."
     )
     if not sd <= _WILD * median:
         raise DataError(message)
-    if sd > _WIDE * median:
-        warnings.warn(message, FitWarning, stacklevel=6)
+    return [FitWarning(message)] if sd > _WIDE * median else []
 
 
 def _line(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, float, float]:
@@ -132,31 +163,3 @@ def _weights(axes: Curve, x: np.ndarray, excess: np.ndarray) -> np.ndarray:
         full = _FULL_WEIGHT_FROM * axes.excess(level + slope * (x - middle))
         weights = (excess / np.maximum(full, excess)) ** 2
     return weights
-
-
-def _late_factors(
-    ladder: Ladder, from_age: int | None, to_age: int | None, where: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """The ages that the curve is fitted to, and their selected factors less 1."""
-    factors = ladder.selected()
-    for option, age in (("from_age", from_age), ("to_age", to_age)):
-        if age is not None and age not in range(1, len(factors) + 1):
-            raise ValueError(f"{option} must be an age from 1 to {len(factors)}, not {age!r}.")
-    last = int(to_age or len(factors))
-    first = int(from_age or max(min(last // 2, last - 4), 1))
-    ages, excess = np.arange(first, last + 1), factors[first - 1 : last] - 1
-    usable = excess > 1e-12
-    if usable.sum() < _FEWEST_FACTORS:
-        raise DataError(
-            f"A decay needs {_FEWEST_FACTORS} development factors above 1, and the triangle{where} has "
-            f"{usable.sum()} from age {first} {f'to {to_age}' if to_age else 'on'}. Choose an earlier from_age, "
-            "or give a tail factor."
-        )
-    if (flat := excess <= 1e-12).any():
-        warnings.warn(
-            f"The development factors{where} at age {', '.join(map(str, ages[flat]))} are not above 1 and "
-            "were left out of the decay, which overstates the tail if development has ended.",
-            DataWarning,
-            stacklevel=6,
-        )
-    return ages[usable], excess[usable]

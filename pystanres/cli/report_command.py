@@ -40,7 +40,7 @@ def add_valuing_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--tail",
         type=_tail,
-        help="model for its own run-off, a factor such as 1.05, exponential or inverse_power",
+        help="model for its own run-off, a factor such as 1.05, exponential, inverse_power or weibull",
     )
     group.add_argument("--tail-sd", metavar="SD", type=float, help="the standard deviation of that factor")
     group.add_argument("--booked", metavar="AMOUNT", type=float, help="scale to this mean reserve")

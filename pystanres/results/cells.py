@@ -21,15 +21,18 @@ GROUPINGS = ("origin", "age", "calendar", "segment", "total")
 
 
 def cells_where(triangle: Triangle, mask: np.ndarray, segment: str = WHOLE) -> pd.DataFrame:
-    """The cells picked by an origin-by-age mask, origin by origin: the order of `array[mask]`."""
+    """The cells picked by an origin-by-age mask, origin by origin: the order of `array[mask]`.
+
+    The mask may run beyond the last age.
+    """
     rows, columns = np.nonzero(mask)
-    origins, steps = triangle.origins, triangle.steps[rows, columns]
+    origins, steps = triangle.origins, triangle.steps[rows, 0] + columns
     calendar = {step: triangle.calendar_label(int(step)) for step in np.unique(steps)}
     return pd.DataFrame(
         {
             "segment": pd.Series([segment] * len(rows), dtype=object),
             "origin": pd.Series([origins[row] for row in rows], dtype=object),
-            "age": np.asarray(triangle.ages)[columns],
+            "age": columns + 1,
             "calendar": pd.Series([calendar[step] for step in steps], dtype=object),
             "step": steps.astype(int),
             "row": rows + 1,

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres import models
+from pystanres.classical.tail_curves import CURVES
 from pystanres.data import PaidIncurred
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.judgements import find
@@ -130,10 +131,10 @@ def _segment(name: str, data: Any, own: Entry, file: Entry) -> Segment:
 
     overlays: list[tuple[str, list[Any], dict[str, Any]]] = []
     if setting("tail"):
-        more = {"sd": NUMBER, "years": NUMBER, "from_age": (int,)}
+        more = {"sd": NUMBER, "years": NUMBER, "from_age": (int,), "to_age": (int,), "attach_at": (int,)}
         factor, keywords = _judgement(setting("tail"), "factor", (*NUMBER, str), more)
         if isinstance(factor, str):
-            setting("tail").among(factor, ["model", "exponential", "inverse_power"], "tail")
+            setting("tail").among(factor, ["model", *CURVES], "tail")
         others = [method.model.name for method in methods if method.model.name != DEFAULT_MODEL]
         if factor == "model" and others:
             raise setting("tail").error(

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.selection import selections_in
-from pystanres.classical.tail_curves import fitted_growth
+from pystanres.classical.ladder import Ladder
+from pystanres.classical.selection import Selection, selections_in
+from pystanres.classical.tail_curves import Tail
 from pystanres.data import Triangle
 from pystanres.data.judgements import is_number
 from pystanres.errors import DataError
 from pystanres.results.audit import of_segment, recorded
-from pystanres.results.cells import stack_cells
+from pystanres.results.cells import cells_where, stack_cells
 from pystanres.results.predictive import Predictive
 from pystanres.risk.discounting import require_nominal
 from pystanres.risk.groups import origin_codes, sum_by
@@ -30,11 +31,8 @@ _STREAM = 7411
 def add_tail(
     predictive: Predictive,
     triangles: Mapping[str, Triangle],
-    tail: Any,
+    tail: Tail,
     *,
-    sd: Any,
-    years: float,
-    from_age: int | None,
     seed: int,
     reason: str | None = None,
 ) -> Predictive:
@@ -42,27 +40,27 @@ def add_tail(
     require_nominal(predictive, "A tail")
     if predictive.tail:
         raise ValueError(f"These draws already include a tail: {predictive.tail}.")
-    if from_age is not None and not isinstance(tail, str):
-        raise ValueError("from_age goes with a fitted decay, not with a given factor or a model's own tail.")
-    if sd is not None and (tail is None or isinstance(tail, str)):
-        raise ValueError("sd goes with a given factor; a fitted tail estimates its own uncertainty.")
-    if not is_number(years) or not 0 < years <= 100:
-        raise ValueError(f"years must lie above 0 and at most 100, not {years!r}.")
+    if tail.sd is not None and tail.factor is None:
+        raise ValueError("sd goes with a given factor; a model's own tail has its own uncertainty.")
+    if tail.attach_at and any(one.by_origin for one in predictive.judgements):
+        raise ValueError("attach_at replaces the late payments: add this tail before any other overlay.")
     if predictive.cells["calendar"].astype(str).str.startswith("+").any():
         raise ValueError("These parts have different calendars: give each its tail before combining them.")
 
-    if tail is None:
+    if tail.factor is None:
         result, words = _own_tail(predictive)
     elif set(triangles) != set(predictive.latest["segment"]):
         raise ValueError("A tail needs the triangle behind the draws: use Forecast(result, triangle).")
     else:
         rng = np.random.default_rng([seed, _STREAM])
-        if isinstance(tail, str):
-            sizes, growth, words = _decays(predictive, triangles, tail, from_age, years, rng)
+        result = predictive
+        if isinstance(tail.factor, str):
+            sizes = np.ones((1, len(predictive.latest)))
+            result, growth, words = _decays(predictive, triangles, tail, rng)
         else:
-            sizes, words = _given_excess(predictive, tail, sd, rng)
-            growth = {name: _run_down(triangle, years)[None] for name, triangle in triangles.items()}
-        result, words = _extend(predictive, triangles, sizes, growth), f"{words}, paid over {years:g} years"
+            sizes, words = _given_excess(predictive, tail.factor, tail.sd, rng)
+            growth = {name: tail.run_down(one.periods_per_year)[None] for name, one in triangles.items()}
+        result, words = _extend(result, triangles, sizes, growth), f"{words}, paid over {tail.years:g} years"
     result = dataclasses.replace(result, tail=words, own_tail=None)
     return recorded(predictive, result, "tail", f"Added a tail: {words}", reason)
 
@@ -79,30 +77,43 @@ def _own_tail(predictive: Predictive) -> tuple[Predictive, str]:
 
 
 def _decays(
-    predictive: Predictive,
-    triangles: Mapping[str, Triangle],
-    curve: str,
-    from_age: int | None,
-    years: float,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, dict[str, np.ndarray], str]:
-    count, growth = len(predictive.draws), {}
+    predictive: Predictive, triangles: Mapping[str, Triangle], tail: Tail, rng: np.random.Generator
+) -> tuple[Predictive, dict[str, np.ndarray], str]:
+    """The draws with each curve attached, its later payments per unit at the last age, and the tail in words."""
+    growth = {}
     for name, triangle in triangles.items():
-        segment = name if len(triangles) > 1 else ""
-        selections = selections_in(of_segment(predictive, name))
-        growth[name] = fitted_growth(
-            triangle, selections, curve, from_age=from_age, years=years, count=count, rng=rng, segment=segment
+        selected = Ladder.of(triangle, Selection(**selections_in(of_segment(predictive, name)))).selected()
+        where = f" of {name}" if len(triangles) > 1 else ""
+        _, draws, cautions = tail.decay(
+            selected, triangle.periods_per_year, len(predictive.draws), rng, where
         )
+        for caution in cautions:
+            warnings.warn(caution, stacklevel=4)
+        if inside := int(triangle.shape[1] - (tail.attach_at or triangle.shape[1])):
+            predictive = _attached(predictive, name, triangle.shape[1] - inside, draws[:, :inside])
+        growth[name] = np.diff(np.cumprod(draws[:, inside:], axis=1), axis=1, prepend=1.0)
     factors = [1 + paid.sum(axis=1) for paid in growth.values()]
     means = [factor.mean() for factor in factors]
     size = f"mean factor {means[0]:.4f} (s.d. {factors[0].std():.4f})"
     if len(factors) > 1:
         size = f"mean factors from {min(means):.4f} to {max(means):.4f}"
-    return np.ones((1, len(predictive.latest))), growth, f"fitted {curve.replace('_', ' ')} decay, {size}"
+    return predictive, growth, f"{tail.curve_words()}, {size}"
 
 
-def _periods(triangle: Triangle, years: float) -> int:
-    return math.ceil(years * triangle.periods_per_year)
+def _attached(predictive: Predictive, segment: str, first: int, factors: np.ndarray) -> Predictive:
+    """The draws with these factors in place of the development from age `first`. Each cell keeps its noise."""
+    cells, codes = predictive.cells, origin_codes(predictive)
+    own, change = (cells["segment"] == segment).to_numpy(), np.zeros(predictive.draws.shape)
+    late = own & cells["age"].between(first + 1, first + factors.shape[1]).to_numpy()
+    amounts = predictive.latest["latest"].to_numpy() + sum_by(
+        predictive.draws, np.where(cells["age"] <= first, codes, -1), len(predictive.latest)
+    )
+    for age, factor in enumerate(factors.T, start=first + 1):
+        here = own & (cells["age"] == age).to_numpy()
+        paid = amounts[:, codes[here]] * (factor[:, None] - 1)
+        change[:, here] = paid - predictive.draws[:, here].mean(axis=0)
+        amounts[:, codes[here]] += paid
+    return appended(predictive, cells[late], change[:, late])
 
 
 def _given_excess(
@@ -143,11 +154,6 @@ def _span(values: np.ndarray) -> str:
     return " to ".join(dict.fromkeys(f"{value:g}" for value in (values.min(), values.max())))
 
 
-def _run_down(triangle: Triangle, years: float) -> np.ndarray:
-    """The share of the tail paid in each period, at a rate that falls in a straight line to zero."""
-    return -np.diff(np.linspace(1, 0, _periods(triangle, years) + 1) ** 2)
-
-
 def _extend(
     predictive: Predictive,
     triangles: Mapping[str, Triangle],
@@ -162,26 +168,17 @@ def _extend(
     ultimates = latest["latest"].to_numpy() + sum_by(predictive.draws, origin_codes(predictive), len(latest))
     tables, origins = [], []
     for segment, triangle in triangles.items():
-        later = np.arange(1, growth[segment].shape[1] + 1)
-        steps = triangle.steps[:, -1:] + later
+        steps = triangle.steps[:, -1:] + np.arange(1, growth[segment].shape[1] + 1)
         own = (latest["segment"] == segment).to_numpy()
-        rows, columns = np.nonzero((steps > 0) & np.c_[sizes[:, own].any(axis=0)])
+        owed = (steps > 0) & np.c_[sizes[:, own].any(axis=0)]
+        rows = np.nonzero(owed)[0]
         ultimate = ultimates[:, own] * sizes[:, own]
         if (unknown := np.isnan(ultimate[0, rows])).any():
             raise DataError(
                 f"The amount paid to date for origin {triangle.origins[rows[unknown.argmax()]]} is "
                 "unknown, so a tail factor has nothing to multiply. Give its cumulative amount, or drop it."
             )
-        calendar = {step: triangle.calendar_label(int(step)) for step in np.unique(steps[steps > 0])}
-        cells = {
-            "segment": pd.Series([segment] * len(rows), dtype=object),
-            "origin": pd.Series([triangle.origins[row] for row in rows], dtype=object),
-            "age": triangle.shape[1] + later[columns],
-            "calendar": pd.Series([calendar[step] for step in steps[rows, columns]], dtype=object),
-            "step": steps[rows, columns],
-            "row": rows + 1,
-        }
-        tables.append(pd.DataFrame(cells))
+        tables.append(cells_where(triangle, np.pad(owed, [(0, 0), (triangle.shape[1], 0)]), segment))
         origins += [(ultimate[:, [row]], growth[segment], steps[row] > 0) for row in np.unique(rows)]
 
     draws, start = np.empty((len(ultimates), sum(map(len, tables)))), 0

@@ -60,3 +60,15 @@ def test_a_fitted_tail_extends_the_selected_factors():
         for one in (forecast, forecast.with_tail("exponential", from_age=4))
     )
     assert after / before == pytest.approx(np.prod([curve[age] for age in range(10, 20)]))
+
+
+def test_a_curve_fitted_to_some_ages_replaces_the_factors_from_where_it_attaches():
+    weibull = {age: 1 / -np.expm1(-0.5 * age**0.9) for age in range(1, 20)}
+    fitted_to = {age: weibull[age] for age in range(2, 6)}
+    forecast = psr.Forecast(psr.classical.chain_ladder(RAA, factors=fitted_to | {8: 1.3}))
+    tailed = forecast.with_tail("weibull", from_age=2, to_age=5, attach_at=7)
+    smooth = psr.classical.chain_ladder(RAA, factors=fitted_to | {age: weibull[age] for age in (7, 8, 9)})
+    ultimates = smooth.by_origin["ultimate"] * np.prod([weibull[age] for age in range(10, 20)])
+    assert tailed.exhibit()["ultimate"].iloc[:-1].to_numpy() == pytest.approx(ultimates.to_numpy())
+    with pytest.raises(ValueError, match="before any other overlay"):
+        forecast.plus(100).with_tail("weibull", attach_at=7)
