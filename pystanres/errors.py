@@ -83,6 +83,16 @@ def marked(text: str) -> str:
     return Message(*parts, text[end:]) if parts else text
 
 
+def caution(code: str, finding: str, *remedy: str, **values: Any) -> Message:
+    """A reason to distrust a result: a sentence on what was found, and then what to make of it or do about it."""
+    return Message(finding, Message(" ", *map(marked, remedy), code="remedy"), code=code, **values)
+
+
+def gist(text: str) -> str:
+    """The text with each `caution` cut to its finding."""
+    return worded(text, lambda part: "" if part.code == "remedy" else None)
+
+
 class _Marking(Exception):
     def __init__(self, *args: Any) -> None:
         super().__init__(*(marked(arg) if isinstance(arg, str) else arg for arg in args))

@@ -13,14 +13,13 @@ import pandas as pd
 
 from pystanres.checks import convergence, information, l_measure, p_values
 from pystanres.checks.plausibility import beside_chain_ladder
-from pystanres.errors import FitWarning
+from pystanres.errors import FitWarning, find
 from pystanres.forecast import Forecast
 from pystanres.models.base import Model
 from pystanres.models.options import load_model
 from pystanres.results.arviz_bridge import to_inference_data
 from pystanres.results.completed import completed_triangle
 from pystanres.results.posterior import FitRecord
-from pystanres.results.predictive import LEFT_BEYOND
 
 
 class Fit(Forecast):
@@ -32,7 +31,7 @@ class Fit(Forecast):
 
     def _tailed(self) -> "Fit":
         """This fit without its caution about what is left beyond the last age, which a tail answers."""
-        cautions = tuple(one for one in self._record.cautions if not one.startswith(LEFT_BEYOND))
+        cautions = tuple(one for one in self._record.cautions if not find(one, "left beyond"))
         if cautions == self._record.cautions:
             return self
         fit = copy.copy(self)
@@ -169,7 +168,8 @@ class Fit(Forecast):
         edited = self._record.posterior and self._record.posterior.settings.get("stan_file")
         name = f"{self._record.model}, edited as {edited}" if edited else self._record.model
         title = f"{name}: {len(self.predictive.draws):,} draws, seed {self.seed}{engine}"
-        remarks = [self.predictive.basis, *str(self.diagnostics()).splitlines(), *self.notes]
+        checks = self.diagnostics()
+        remarks = [self.predictive.basis, checks._headline, *checks.messages, *self.notes]
         return title, beside_chain_ladder(self.data, self.predictive), remarks
 
     def __reduce__(self) -> tuple[Any, ...]:

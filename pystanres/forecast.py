@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from pystanres.data import PaidIncurred
 from pystanres.data.judgements import Judgement
+from pystanres.errors import joined
 from pystanres.formatting import money_table
 from pystanres.results import audit
 from pystanres.results.cells import WHOLE, books_of, paid_and_incurred, paid_triangles
@@ -483,9 +484,8 @@ class Forecast:
 
     def __repr__(self) -> str:
         title, tables, remarks = self._shown()
-        return "\n\n".join(
-            [title, *(one.reset_index().to_string(index=False) for one in tables), "\n".join(remarks)]
-        )
+        shown = [one.reset_index().to_string(index=False) for one in tables]
+        return joined("\n\n", [title, *shown, joined("\n", remarks)])
 
     def _repr_html_(self) -> str:
         title, tables, remarks = self._shown()

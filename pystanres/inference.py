@@ -13,7 +13,7 @@ from pystanres.checks.plausibility import implausible
 from pystanres.data.segment import claims_amounts
 from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import someone_is_watching
-from pystanres.errors import DataWarning, FitWarning
+from pystanres.errors import DataWarning, FitWarning, keyword
 from pystanres.fitted import Fit
 from pystanres.models.base import Model, Simulation, StanModel
 from pystanres.models.options import as_model, dump_options
@@ -159,8 +159,8 @@ def refit(fit: Fit, *, data: Any = None, model: str | Model | None = None, **cha
         if edited := posterior.settings.get("stan_file"):
             if "stan_file" not in changes and not isinstance(posterior.program, FilesThatRan):
                 raise ValueError(
-                    f"This fit ran the edited program {edited}, and a program is never run from a saved "
-                    "file, which anyone may have written. Pass your own copy as stan_file."
+                    f"This fit ran the edited program {edited}, and a program is never run from a saved file, "
+                    "which anyone may have written. Pass your own copy as " + keyword("stan_file") + "."
                 )
             kept |= {
                 "stan_file": Program(posterior.program),

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from pystanres.engines import Program
+from pystanres.errors import keyword
 from pystanres.models.base import Model, StanModel
 from pystanres.models.options import as_model
 
@@ -18,7 +19,11 @@ def copy_stan(model: str | Model, directory: str | os.PathLike[str], *, overwrit
     if not isinstance(model, StanModel):
         raise ValueError(f"{model.name} is not a Stan program.")
     if not model._has_program:
-        raise ValueError(f"{model.name} has no program to copy: write your own, and pass it as stan_file.")
+        raise ValueError(
+            f"{model.name} has no program to copy: write your own, and pass it as "
+            + keyword("stan_file")
+            + "."
+        )
     program, folder = Program.bundled(model._program_name()), Path(directory).expanduser()
     for name, text in program.files.items():
         target = folder / name

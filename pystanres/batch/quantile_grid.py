@@ -129,7 +129,7 @@ def fit_grid(
         remarks = (*record_of(fit).cautions, fit.predictive.mean_caveat)
         for message in fit.diagnostics().messages:
             if message not in remarks:
-                warnings.warn(f"At {label}: {message}", FitWarning, stacklevel=2)
+                warnings.warn(f"At {label}: " + message, FitWarning, stacklevel=2)
     if not grid.crossings().empty:
         warnings.warn(grid._crossed(), FitWarning, stacklevel=2)
     return grid

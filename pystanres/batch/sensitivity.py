@@ -46,7 +46,7 @@ def prior_sensitivity(
         for note in () if rows else fit.notes:
             warnings.warn(note, DataWarning, stacklevel=2)
         for message in checks.messages:
-            warnings.warn(f"{label}: {message}", FitWarning, stacklevel=2)
+            warnings.warn(f"{label}: " + message, FitWarning, stacklevel=2)
         rows[label] = {
             **fit.predictive.headline().drop("latest"),
             "mcse_mean": fit.summary().loc["reserve", "mcse_mean"] if checks.mean_ok else float("nan"),

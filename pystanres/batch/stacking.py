@@ -68,9 +68,9 @@ def stack(
         fit = fit_quietly(source.drop_diagonals(back), model, seed=seed, **options)
         where = f"{name}, {back} diagonals back" if back else name
         for message in fit.diagnostics().messages if back == 0 or not fit.diagnostics().ok else ():
-            warnings.warn(f"{where}: {message}", FitWarning, stacklevel=4)
+            warnings.warn(f"{where}: " + message, FitWarning, stacklevel=4)
         for note in () if back else fit.notes:
-            warnings.warn(f"{name}: {note}", DataWarning, stacklevel=4)
+            warnings.warn(f"{name}: " + note, DataWarning, stacklevel=4)
         return fit
 
     quantiles, outcomes = [], []

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks.chain_statistics import autocovariance, chain_statistics, correlation_time
+from pystanres.errors import caution, joined, keyword
 from pystanres.results.posterior import FitRecord, Posterior
 
 MAX_RHAT = 1.01
@@ -42,16 +43,18 @@ class Diagnostics:
     mean_ok: bool
     messages: tuple[str, ...]
 
-    def __str__(self) -> str:
+    @property
+    def _headline(self) -> str:
         if np.isnan(self.max_rhat) and self.ok:
-            headline = "The draws are independent, so there is no convergence to check."
-        else:
-            headline = (
-                f"The chains {'converged' if self.ok else 'did NOT pass the convergence checks'}: "
-                f"R-hat at most {self.max_rhat:.3f}, at least {self.min_ess_bulk:,.0f} effective draws, "
-                f"{self.divergences:,} divergences."
-            )
-        return "\n".join([headline, *self.messages])
+            return "The draws are independent, so there is no convergence to check."
+        return (
+            f"The chains {'converged' if self.ok else 'did NOT pass the convergence checks'}: "
+            f"R-hat at most {self.max_rhat:.3f}, at least {self.min_ess_bulk:,.0f} effective draws, "
+            f"{self.divergences:,} divergences."
+        )
+
+    def __str__(self) -> str:
+        return joined("\n", [self._headline, *self.messages])
 
 
 def _labels(posterior: Posterior, name: str) -> list[str]:
@@ -151,29 +154,34 @@ def diagnose(record: FitRecord, summary: pd.DataFrame | None) -> Diagnostics:
 
 def _problems(summary: pd.DataFrame, divergences: int, draws: int, chains: int) -> list[str]:
     rhat, ess, drift = summary["r_hat"], summary["ess_bulk"], summary["geweke"]
-    problems = []
+    raise_draws = "Raise " + keyword("draws")
+    simplify = "choose a simpler model or tighter priors."
+    problems: list[str] = []
     if rhat.isna().all():
-        problems.append("The chains are too short, or never moved, so nothing can be checked. Raise draws.")
+        found = "The chains are too short, or never moved, so nothing can be checked."
+        problems.append(caution("too short", found, raise_draws + "."))
     if rhat.max() > MAX_RHAT:
-        problems.append(
+        found = (
             f"The chains disagree about {rhat.idxmax()} (R-hat {rhat.max():.3f}, should be at most {MAX_RHAT}), "
-            "so the figures may change from run to run. Raise draws and warmup; if that does not help, choose "
-            "a simpler model or tighter priors."
+            "so the figures may change from run to run."
         )
+        remedy = raise_draws + " and " + keyword("warmup") + f"; if that does not help, {simplify}"
+        problems.append(caution("r_hat", found, remedy, r_hat=rhat.max()))
     if ess.min() < MIN_ESS:
-        problems.append(
+        found = (
             f"The {draws:,} draws of {ess.idxmin()} are worth only {ess.min():,.0f} independent ones "
-            f"({MIN_ESS} are needed), so its figures are rough. Raise draws."
+            f"({MIN_ESS} are needed), so its figures are rough."
         )
+        problems.append(caution("ess", found, raise_draws + ".", ess=ess.min()))
     if divergences:
-        problems.append(
+        found = (
             f"{divergences:,} of {draws:,} draws diverged: the sampler could not reach part of the posterior, "
-            "so the extreme percentiles may be off. Try a target_accept nearer 1, such as 0.995; if they remain, "
-            "choose a simpler model or tighter priors."
+            "so the extreme percentiles may be off."
         )
+        remedy = "Try a " + keyword("target_accept") + f" nearer 1, such as 0.995; if they remain, {simplify}"
+        problems.append(caution("divergences", found, remedy, divergences=divergences))
     tests = max(1, drift.count()) * chains
     if drift.max() > NormalDist().inv_cdf(1 - _GEWEKE_FALSE_ALARM / (2 * tests)):
-        problems.append(
-            f"{drift.idxmax()} was still drifting after warm-up (Geweke z {drift.max():.1f}). Raise warmup."
-        )
+        found = f"{drift.idxmax()} was still drifting after warm-up (Geweke z {drift.max():.1f})."
+        problems.append(caution("drift", found, "Raise " + keyword("warmup") + "."))
     return problems

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from pystanres.errors import Message
 from pystanres.results.arviz_bridge import smoothed_log_weights
 from pystanres.results.posterior import Posterior
 
@@ -51,7 +52,8 @@ def dic(posterior: Posterior) -> DIC:
     """DIC from the program's own `log_lik`."""
     if posterior.plug_in_log_lik is None:
         raise ValueError(
-            "This fit has no DIC: its program could not be evaluated at the posterior mean. Use loo()."
+            "This fit has no DIC: its program could not be evaluated at the posterior mean."
+            + Message(" Use loo().", code="python only")
         )
     dbar = float(-2 * posterior.flat("log_lik").sum(axis=1).mean())
     dhat = float(-2 * posterior.plug_in_log_lik.sum())

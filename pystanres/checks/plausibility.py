@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import DataError
+from pystanres.errors import DataError, caution
 from pystanres.results.cells import paid_triangles
 from pystanres.results.predictive import Predictive
 
@@ -47,17 +47,15 @@ def implausible(data: Any, predictive: Predictive) -> list[str]:
     median, extreme = np.quantile(total, [0.5, 0.995])
     paid = float(predictive.latest["latest"].abs().sum())
     benchmark = sum(part.sum(skipna=False) for part in _chain_ladder_reserves(data).values()) or np.nan
-    remedy = "Look at the reserves by origin and at the cells that drive them, and try another model."
     if abs(median - benchmark) > _SMALL_SHARE_OF_PAID * paid and not (
         benchmark / _TOO_FAR <= median <= benchmark * _TOO_FAR
     ):
-        return [
-            f"The median reserve, {median:,.0f}, is far from the chain ladder's {benchmark:,.0f}. {remedy}"
-        ]
-    if extreme > 20 * max(paid, np.nan_to_num(benchmark)) > 0:
-        return [f"The 99.5% reserve, {extreme:,.0f}, is over 20 times the {paid:,.0f} paid so far. {remedy}"]
-    if extreme > max(paid, 30 * benchmark) and benchmark > 0:
-        return [
-            f"The 99.5% reserve, {extreme:,.0f}, is over 30 times the chain ladder's {benchmark:,.0f}. {remedy}"
-        ]
-    return []
+        finding = f"The median reserve, {median:,.0f}, is far from the chain ladder's {benchmark:,.0f}."
+    elif extreme > 20 * max(paid, np.nan_to_num(benchmark)) > 0:
+        finding = f"The 99.5% reserve, {extreme:,.0f}, is over 20 times the {paid:,.0f} paid so far."
+    elif extreme > max(paid, 30 * benchmark) and benchmark > 0:
+        finding = f"The 99.5% reserve, {extreme:,.0f}, is over 30 times the chain ladder's {benchmark:,.0f}."
+    else:
+        return []
+    remedy = "Look at the reserves by origin and at the cells that drive them, and try another model."
+    return [caution("implausible", finding, remedy)]

@@ -12,7 +12,7 @@ from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draw
 from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
-from pystanres.errors import DataError, FitWarning
+from pystanres.errors import DataError, FitWarning, Message, caution
 from pystanres.results.predictive import Predictive
 
 _CELLS_AT_ONCE = 2_000_000
@@ -55,8 +55,8 @@ def odp_bootstrap(
     bootstrap = Bootstrap(triangle, Selection(**selection))
     warn(bootstrap.notes)
     increments, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
-    for caution in cautions:
-        warnings.warn(caution, FitWarning, stacklevel=2)
+    for doubt in cautions:
+        warnings.warn(doubt, FitWarning, stacklevel=2)
     predictive = audited(bootstrap.ladder, increments)
     outstanding = predictive.by("origin").to_numpy()
     by_origin = bootstrap.ladder.by_origin(bootstrap.square, se=outstanding.std(axis=0, ddof=1))
@@ -117,12 +117,13 @@ class Bootstrap:
                     "Most resampled triangles have next to nothing to estimate a factor from: the residuals "
                     "are too large for the amounts. Use mack, or a Bayesian model."
                 )
-        caution = (
-            f"{tried - done:,} of {tried:,} resampled triangles had next to nothing to estimate a factor "
-            "from and were drawn again. The residuals are large for the amounts, so the bootstrap's "
-            "extreme quantiles are unreliable."
+        doubt = caution(
+            "redrawn",
+            f"{tried - done:,} of {tried:,} resampled triangles had next to nothing to estimate a factor from "
+            "and were drawn again.",
+            "The residuals are large for the amounts, so the bootstrap's extreme quantiles are unreliable.",
         )
-        return result, [caution] if tried > done else []
+        return result, [doubt] if tried > done else []
 
     def _resampled_means(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """The chain ladder's future increments for up to `size` resampled triangles."""
@@ -151,7 +152,9 @@ def _residuals(actual: np.ndarray, means: np.ndarray, observed: np.ndarray) -> t
     if freedom < 1 or not observed.any():
         raise DataError(
             "The triangle has no more nonzero cells than the chain ladder has parameters, so there are no "
-            "residuals to resample. Give more origins, or use chain_ladder for the reserve alone."
+            "residuals to resample. Give more origins, or "
+            + Message("use chain_ladder for the reserve alone", code="chain ladder")
+            + "."
         )
     pearson = divide(actual - means, np.sqrt(np.abs(means)))
     dispersion = float((pearson[observed] ** 2).sum() / freedom)

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pystanres.data.judgements import is_number
-from pystanres.errors import DataError, DataWarning, FitWarning
+from pystanres.errors import DataError, DataWarning, FitWarning, Message, caution
 
+_FROM_AGE = Message("from_age", code="from_age")
+_EARLIER = "Choose an earlier " + _FROM_AGE + ", or give a tail factor."
 _FEWEST_FACTORS = 3
 # The share of the fitted decay below which a factor's excess over 1 starts to lose its weight.
 _FULL_WEIGHT_FROM = 0.5
@@ -92,8 +94,8 @@ class Tail:
                 break
         else:
             raise DataError(
-                f"The development factors{where} from age {ages[0]} on show no clear decay to extend. Choose an "
-                "earlier from_age, or give a tail factor."
+                f"The development factors{where} from age {ages[0]} on show no clear decay to extend. "
+                + _EARLIER
             )
         slight = "lie far below the decay of the others and count for little in it"
         cautions += _passed_over(ages[weights < 0.25], where, slight)
@@ -115,8 +117,7 @@ class Tail:
         if usable.sum() < _FEWEST_FACTORS:
             raise DataError(
                 f"A decay needs {_FEWEST_FACTORS} development factors above 1, and the triangle{where} has "
-                f"{usable.sum()} from age {first} {f'to {last}' if self.to_age else 'on'}. Choose an earlier "
-                "from_age, or give a tail factor."
+                f"{usable.sum()} from age {first} {f'to {last}' if self.to_age else 'on'}. " + _EARLIER
             )
         cautions = _passed_over(ages[flat], where, "are not above 1 and were left out of the decay")
         return ages[usable], excess[usable], cautions
@@ -136,9 +137,12 @@ def _passed_over(ages: np.ndarray, where: str, why: str) -> list[Warning]:
 def _spread(factors: np.ndarray, fitted_to: str) -> list[Warning]:
     """Erratic factors allow a decay so slow that it compounds without bound."""
     median, sd = np.median(factors), factors.std()
-    message = (
+    found = (
         f"The decay of {fitted_to} is poorly determined: its tail factor has a median of {median:,.3f} and a "
-        f"standard deviation of {sd:,.3f}. Choose another from_age or fewer years, or give a tail factor."
+        f"standard deviation of {sd:,.3f}."
+    )
+    message = caution(
+        "wild tail", found, "Choose another ", _FROM_AGE, " or fewer years, or give a tail factor."
     )
     if not sd <= _WILD * median:
         raise DataError(message)

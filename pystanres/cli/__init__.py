@@ -1,6 +1,7 @@
 """The command line. Each command is a module with `configure(parser)` and `run(args)`."""
 
 import argparse
+import functools
 import importlib
 import io
 import os
@@ -47,9 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                 module.configure(command)
                 command.set_defaults(run=module.run)
         args = parser.parse_args(words)
-        from pystanres.cli.wording import rewording
+        from pystanres.cli.wording import for_command
 
-        reword = args.reword = rewording(args)
+        reword = args.reword = functools.partial(for_command, args)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(
                 f"warning: {reword(str(message))}", file=sys.stderr

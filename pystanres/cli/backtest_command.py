@@ -52,10 +52,11 @@ def run(args: argparse.Namespace) -> int:
         )
         print(shown[table["status"] == "ok"].reset_index().to_string(index=False), end="\n\n")
         for key, row in table[~table["converged"] | (table["status"] != "ok")].iterrows():
-            print(f"{key} ({'not converged' if row['status'] == 'ok' else row['status']}): {row['message']}")
+            status = "not converged" if row["status"] == "ok" else row["status"]
+            print(f"{key} ({status}): {args.reword(row['message'])}")
         print(result)
     if result.percentiles.empty:
-        raise ValueError(f"No triangle could be scored. {table['message'].iloc[0]}")
+        raise ValueError("No triangle could be scored. " + table["message"].iloc[0])
     if args.plot:
         result.plot().figure.savefig(args.plot)
     return 0

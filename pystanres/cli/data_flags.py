@@ -1,8 +1,6 @@
 """The flags that say how to read the data, shared by every command that takes data."""
 
 import argparse
-import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -41,15 +39,6 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "separator": ("the character between cells, or tab", {"metavar": "CHARACTER"}),
     "decimal": ("the decimal mark: . or ,", {"metavar": "MARK"}),
 }
-PHRASES = {
-    "cumulative=True": "--cumulative",
-    "cumulative=False": "--incremental",
-    "transactions=True": "--transactions",
-    "read_triangles and by=": "--by",
-    "read_paid_incurred and case=": "--case",
-    "read_paid_incurred": "--paid paid --incurred incurred",
-    'to_grain("year")': "--grain year",
-}
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,17 +48,17 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("reading the data (needed only where the file does not tell)")
     form = group.add_mutually_exclusive_group()
-    for flag, cumulative in (("cumulative", True), ("incremental", False)):
+    for word, cumulative in (("cumulative", True), ("incremental", False)):
         form.add_argument(
-            f"--{flag}",
+            f"--{word}",
             dest="cumulative",
             action="store_const",
             const=cumulative,
-            help=f"the amounts are {flag}",
+            help=f"the amounts are {word}",
         )
     for name, (purpose, settings) in _FLAGS.items():
         choices: dict[str, Any] = {"choices": CHOICES[name]} if name in CHOICES else {}
-        group.add_argument(_flag(name), help=purpose, **settings, **choices)
+        group.add_argument(flag(name), help=purpose, **settings, **choices)
     group.add_argument(
         "--each-table", action="store_true", help="one triangle from each sheet or titled table"
     )
@@ -87,20 +76,8 @@ def load_data(args: argparse.Namespace) -> Data:
     return _to_grain(data, args.grain, args.year_start) if args.grain else data
 
 
-def with_flags(message: str, more: Iterable[str] = ()) -> str:
-    """A message with the reader's keywords, and those in ``more``, written as flags."""
-    for phrase, flag in PHRASES.items():
-        message = message.replace(phrase, flag)
-
-    def as_flag(found: re.Match[str]) -> str:
-        value = found[2] or found[3] or ""
-        return f"{_flag(found[1])} {repr(value) if value in ('.', ',') else value}".strip()
-
-    names = "|".join(map(re.escape, [*_FLAGS, *more]))
-    return re.sub(rf'(?<![\w-])({names})=(?:"([^"]+)"|(\d+))?', as_flag, message)
-
-
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
+    """The flag for a keyword."""
     return "--" + name.replace("_", "-")
 
 
@@ -123,8 +100,8 @@ def _read(source: str, options: dict[str, Any], each_table: bool) -> Data:
 
 def _bundled(name: str, options: dict[str, Any]) -> Triangle:
     if unused := [key for key in options if key not in ("valuation", "year_start")]:
-        flag = "--cumulative or --incremental" if unused[0] == "cumulative" else _flag(unused[0])
-        raise ValueError(f"{name} is a bundled triangle, so {flag} does not apply to it.")
+        given = "--cumulative or --incremental" if unused[0] == "cumulative" else flag(unused[0])
+        raise ValueError(f"{name} is a bundled triangle, so {given} does not apply to it.")
     triangle = datasets.load(name)
     return triangle.at_valuation(options["valuation"]) if "valuation" in options else triangle
 

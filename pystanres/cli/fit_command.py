@@ -26,7 +26,7 @@ from pystanres.cli.report_command import (
     overlays,
 )
 from pystanres.engines.progress import someone_is_watching
-from pystanres.errors import DataError
+from pystanres.errors import DataError, joined
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast, total_of
 from pystanres.inference import fit_quietly
@@ -97,8 +97,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _with_checks(forecast: Forecast, fit: Fit) -> str:
     """An adjusted forecast's tables, under its fit's title and above its checks and notes."""
-    tables = repr(forecast).partition("\n")[2]
-    return "\n".join([fit._shown()[0], tables, str(fit.diagnostics()).splitlines()[0], *fit.notes])
+    _, tables, remarks = forecast._shown()
+    shown = [one.reset_index().to_string(index=False) for one in tables]
+    remarks += [fit.diagnostics()._headline, *fit.notes]
+    return joined("\n\n", [fit._shown()[0], *shown, joined("\n", remarks)])
 
 
 def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> int:
@@ -118,7 +120,7 @@ def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> i
                 name, data, [Method(model, amounts_for(model, data, args.fit_to), sampler)], overlays(args)
             )
         except DataError as error:
-            raise DataError(f"{name}: {error}") from None
+            raise DataError(f"{name}: " + str(error)) from None
     matrix, words = correlations(segments, "suggested" if args.correlation is None else args.correlation)
     check_tail_df(args.tail_df)
     plan = Plan(
@@ -134,7 +136,7 @@ def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> i
     show_review(review, args)
     if not sys.stdout.isatty():
         for name, reasons in review.looks.items():
-            print(f"warning: {name}: {args.reword(' '.join(reasons))}", file=sys.stderr)
+            print(f"warning: {name}: {' '.join(reasons)}", file=sys.stderr)
     if args.save:
         total_of(dict(review.segments), None, args.seed, paired=review._paired).save(args.save)
     export_review(review, args)

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from pystanres.cli.data_flags import Data, add_reading_arguments, load_data, with_flags
-from pystanres.data import PaidIncurred, Triangle, display
+from pystanres.cli.data_flags import Data, add_reading_arguments, load_data
+from pystanres.data import Triangle, display
 from pystanres.data.building.form import word
+from pystanres.data.segment import measures
+from pystanres.errors import joined
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    print("\n\n".join(_sections(load_data(args), args.form)))
+    print(args.reword(joined("\n\n", _sections(load_data(args), args.form))))
     return 0
 
 
@@ -30,11 +32,11 @@ def _sections(data: Data, form: str | None) -> Iterator[str]:
     if isinstance(data, dict):
         for one in data.values():
             yield from _sections(one, form)
-    elif isinstance(data, PaidIncurred):
-        yield f"Paid\n{_described(data.paid, form)}"
-        yield f"Incurred\n{_described(data.incurred, form)}"
-    else:
+    elif isinstance(data, Triangle):
         yield _described(data, form)
+    else:
+        for measure, triangle in measures(data).items():
+            yield f"{measure.capitalize()}\n" + _described(triangle, form)
 
 
 def _described(triangle: Triangle, form: str | None) -> str:
@@ -57,8 +59,8 @@ def _described(triangle: Triangle, form: str | None) -> str:
             f"Future periods: {triangle.calendar_label(1)} to {triangle.calendar_label(future.max())}"
         )
     if triangle.notes:
-        lines += ["", "Notes:", *(f"- {with_flags(note)}" for note in triangle.notes)]
-    return "\n".join(lines)
+        lines += ["", "Notes:", *("- " + note for note in triangle.notes)]
+    return joined("\n", lines)
 
 
 def _links(triangle: Triangle) -> str:

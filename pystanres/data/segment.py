@@ -11,7 +11,7 @@ import numpy as np
 from pystanres.data import display
 from pystanres.data.periods import Label
 from pystanres.data.triangle import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 _CLAIMS_AMOUNTS = ("paid", "incurred")
 _COUNTS = ("reported", "closed")
@@ -165,8 +165,8 @@ def _require_alike(first: str, lead: Triangle, name: str, other: Triangle) -> No
     if lead._periods != other._periods:
         raise DataError(
             f"{first.capitalize()} and {name} must have the same origins, ages and valuation date. "
-            f"{first.capitalize()} has {_extent(lead)}; {name} has {_extent(other)}. Give both the same "
-            "rows and columns, or cut one back with at_valuation."
+            f"{first.capitalize()} has {_extent(lead)}; {name} has {_extent(other)}. Give both the same rows "
+            "and columns, or cut one back with " + Message("at_valuation", code="at_valuation") + "."
         )
     if name == "incurred" and bool(lead._restatement) != bool(other._restatement):
         raise DataError("Only one of paid and incurred is restated: pair the actual amounts, then restate.")

@@ -17,7 +17,7 @@ from pystanres.data.building.parts import by_label, long_cells, parts, wide_cell
 from pystanres.data.grain import coarsen
 from pystanres.data.judgements import Exclusion, Judgement, Restatement
 from pystanres.data.periods import Label, Periods, grain_months
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 
 def _frozen(values: Any) -> np.ndarray:
@@ -308,8 +308,9 @@ class Triangle:
         factors, words = judgements.index_factors(self._periods, index)
         if (gaps := np.argwhere(np.isnan(self._incremental) & ~np.isnan(self._cumulative))).size:
             raise DataError(
-                f"The increment at origin {self.origins[gaps[0, 0]]}, age {gaps[0, 1] + 1} is unknown, so "
-                "the cumulative amounts from there on cannot be restated. Give it with replace."
+                f"The increment at origin {self.origins[gaps[0, 0]]}, age {gaps[0, 1] + 1} is unknown, so the "
+                "cumulative amounts from there on cannot be restated."
+                + Message(" Give it with replace.", code="python only")
             )
         paid = None if self._paid is None else self._paid.restated(index, reason=reason)
         if self._paid is None or paid is None:

@@ -30,7 +30,7 @@ def choose_engine(name: str | None = None) -> Engine:
             return cmdstan.CmdStanEngine(toolchain.find(retry=name == "cmdstan"))
         except StanError as fault:
             if name == "cmdstan":
-                raise StanError(f'{fault}\nengine="embedded" needs no CmdStan.') from None
+                raise StanError(f'{fault}\n`engine="embedded"` needs no CmdStan.') from None
             if not isinstance(fault, toolchain.NotInstalled) and str(fault) not in _faults_told:
                 _faults_told.add(str(fault))
                 remedy = 'Once that is mended, `engine="cmdstan"` tries it again.'

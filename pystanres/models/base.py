@@ -11,7 +11,7 @@ from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.judgements import Judgement, check_reason
 from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.engines.tuning import tune
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message, joined
 from pystanres.models.option_values import dump_value
 from pystanres.models.prior_sets import PriorSet
 from pystanres.models.second_run import SecondRun
@@ -103,14 +103,15 @@ class Model:
             if isinstance(data, Mapping) and not data:
                 raise DataError(f"{self.name} needs at least one triangle.")
             return self._check_exclusions(data)
-        words = {Mapping: "a dict of Triangles", pd.DataFrame: "a DataFrame of claims"}
-        wanted = " or ".join(words.get(kind, f"a {kind.__name__}") for kind in self._takes)
-        remedy = "Build the data with read_triangle, Triangle.from_wide or PaidIncurred."
+        wanted = joined(" or ", map(_kind_of_data, self._takes))
+        remedy = Message(
+            "Build the data with read_triangle, Triangle.from_wide or PaidIncurred.", code="build data"
+        )
         if isinstance(data, PaidIncurred) and Triangle in self._takes:
-            remedy = "Pass its .paid."
+            remedy = Message("Pass its .paid.", code="one triangle")
         elif isinstance(data, Mapping) and Mapping not in self._takes:
-            remedy = "Use fit_many to fit each one separately."
-        raise DataError(f"{self.name} takes {wanted}, not a {type(data).__name__}. {remedy}")
+            remedy = Message("Use fit_many to fit each one separately.", code="fit_many")
+        raise DataError(f"{self.name} takes " + wanted + ", not " + _kind_of_data(type(data)) + ". " + remedy)
 
     def _check_exclusions(self, data: Any) -> None:
         parts = [data.paid, data.incurred] if isinstance(data, PaidIncurred) else [data]
@@ -206,3 +207,8 @@ class Simulation(Model):
     def _notes(self, data: Any) -> Sequence[str]:
         """What was assumed about the data; each is raised as a DataWarning."""
         return ()
+
+
+def _kind_of_data(kind: type) -> Message:
+    words = {Mapping: "a dict of Triangles", pd.DataFrame: "a DataFrame of claims"}
+    return Message(words.get(kind, f"a {kind.__name__}"), code=kind.__name__)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pystanres.engines import Point, Program, embedded
 from pystanres.engines.tracing import TERMS, trace
-from pystanres.errors import StanError, marked
+from pystanres.errors import Message, StanError, caution
 from pystanres.models.base import Variables
 from pystanres.models.programs import Choice
 
@@ -47,26 +47,41 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
     if not _is_a_sum_of(log_lik, terms):
         if changed.get("log_lik") and not changed["density"]:
             cautions.append(
-                f"log_lik in {name} has changed and the density that is sampled has not, so the parameters were "
-                "fitted to the old model and the reserve belongs to neither. Make the same change in the model "
-                "block, or start from a fresh copy_stan, where each equation is written once."
+                caution(
+                    "edited log_lik",
+                    f"log_lik in {name} has changed and the density that is sampled has not, so the parameters "
+                    "were fitted to the old model and the reserve belongs to neither.",
+                    "Make the same change in the model block, or start from a fresh ",
+                    Message("copy_stan", code="copy_stan"),
+                    ", where each equation is written once.",
+                )
             )
         elif whole and (choice.from_scratch or _states_its_likelihood(choice, seed)):
             cautions.append(
-                f"log_lik in {name} is not the likelihood that its model block samples, so the fit, DIC and LOO "
-                "describe different models, and the reserve may too. Make each change in both places, and keep "
-                "priors in statements of their own."
+                caution(
+                    "edited log_lik",
+                    f"log_lik in {name} is not the likelihood that its model block samples, so the fit, DIC and "
+                    "LOO describe different models, and the reserve may too.",
+                    "Make each change in both places, and keep priors in statements of their own.",
+                )
             )
         elif choice.original is None or not whole:
             cautions.append(
-                f"log_lik in {name} could not be matched with its model block, as in a program that integrates "
-                "effects out or truncates its likelihood. Make sure that the two describe the same model."
+                caution(
+                    "unchecked edit",
+                    f"log_lik in {name} could not be matched with its model block, as in a program that "
+                    "integrates effects out or truncates its likelihood.",
+                    "Make sure that the two describe the same model.",
+                )
             )
     stale = [output for output in ("y_future", "y_rep") if changed.get(output) is False]
     if changed.get("log_lik") and stale:
         cautions.append(
-            f"The likelihood in {name} has changed, but the old model still gives {' and '.join(stale)}. "
-            "Unless that is meant, change the random draws to match: the reserve is the sum of y_future."
+            caution(
+                "stale draws",
+                f"The likelihood in {name} has changed, but the old model still gives {' and '.join(stale)}.",
+                "Unless that is meant, change the random draws to match: the reserve is the sum of y_future.",
+            )
         )
     return cautions
 
@@ -74,10 +89,12 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
 def _unchecked(name: str, engine: str) -> str:
     advice = "Make sure that its model block, log_lik, y_rep and y_future describe the same model."
     if engine == "embedded":
-        advice += marked(
+        advice += (
             ' The embedded engine miscompiles some programs, so confirm the result with `engine="cmdstan"`.'
         )
-    return f"{name} uses something that the checks on an edited program cannot follow. " + advice
+    return caution(
+        "unchecked edit", f"{name} uses something that the checks on an edited program cannot follow.", advice
+    )
 
 
 def _some_draws(model: Any, variables: Variables) -> tuple[np.ndarray, np.ndarray]:

@@ -58,7 +58,11 @@ def check_policy(nonpositive: str, floor: float | None) -> None:
 
 
 def positive_cells(
-    triangle: Triangle, amounts: np.ndarray, nonpositive: Nonpositive, floor: float | None = None
+    triangle: Triangle,
+    amounts: np.ndarray,
+    nonpositive: Nonpositive,
+    floor: float | None = None,
+    can_censor: bool = True,
 ) -> PositiveCells:
     """Apply the policy to the triangle's `amounts` (origins by ages, NaN where unknown).
 
@@ -78,11 +82,11 @@ def positive_cells(
 
     cells = describe_cells(triangle, affected, amounts)
     subject = "1 cell is" if count == 1 else f"{count} cells are"
-    remedies = '`nonpositive="censor"` or "replace" with `floor=`'
+    remedies = '`nonpositive="censor"` or "replace"' if can_censor else '`nonpositive="replace"`'
     if nonpositive == "refuse":
         raise DataError(
             f"{subject} zero or negative, and this model is for positive amounts: {cells}. "
-            f'{_MODEL_THEM} Or choose `nonpositive="unknown"`, or {remedies}. {OTHER_MODELS}'
+            f'{_MODEL_THEM} Or choose `nonpositive="unknown"`, or {remedies} with `floor=`. {OTHER_MODELS}'
         )
     if count == known or (nonpositive == "unknown" and 2 * count > known):
         state = f"below {floor:g}" if nonpositive == "censor" else "zero or negative"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
-from pystanres.errors import StanError
+from pystanres.errors import Message, StanError, keyword
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.doorway import earlier_releases
 from pystanres.results.cells import paid_triangles
@@ -50,7 +50,9 @@ def choose_program(
         plain, twin = Program.bundled(model._program_name()), Program.twin(model._program_name())
     program = Program.read(stan_file) if isinstance(stan_file, str | os.PathLike) else stan_file or plain
     if program is None:
-        raise ValueError(f"{model.name} has no program of its own: pass yours as stan_file.")
+        raise ValueError(
+            f"{model.name} has no program of its own: pass yours as " + keyword("stan_file") + "."
+        )
     if unread := set(extra or ()) - (program.data_names if extra else set()):
         raise ValueError(
             f"stan_data has {_listed(unread)}, which {program.file_name} does not declare as data."
@@ -112,13 +114,14 @@ def _problem_read_by(
                     raise ValueError(f"{model.name} supplies {_listed(taken)} itself: choose another name.")
                 return problem.extended(extra), original
     message = (
-        f"{program.file_name} declares data that {model.name} does not supply: {_listed(min(missing, key=len))}. "
-        "Pass data of your own as stan_data."
+        f"{program.file_name} declares data that {model.name} does not supply: "
+        f"{_listed(min(missing, key=len))}. Pass data of your own as " + keyword("stan_data") + "."
     )
     if plain:
         message += (
-            f" With these options {model.name} runs stan/{model._program_name()}.stan, which copy_stan copies when "
-            "it is given the model with the same options."
+            f" With these options {model.name} runs stan/{model._program_name()}.stan, which "
+            + Message("copy_stan", code="copy_stan")
+            + " copies when it is given the model with the same options."
         )
     raise StanError(message)
 

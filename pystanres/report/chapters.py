@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ import pandas as pd
 
 from pystanres import plots
 from pystanres.classical import usual_methods
-from pystanres.errors import ReservingWarning
+from pystanres.errors import ReservingWarning, gist
 from pystanres.plots.fans import fans_size, open_rows
 from pystanres.report import workings
 from pystanres.report.blocks import Block, Picture, Section, Table, Text
@@ -87,7 +86,7 @@ def chapter(
     for book in forecast._books.values():
         blocks += workings.data(book, folded=True)
     blocks += map(Text, dict.fromkeys(note for fit in fits.values() for note in fit.notes))
-    looks = [*found, *(re.split(r"(?<=\.) (?=[A-Z])", text)[0] for text in doubts)]
+    looks = [*found, *map(gist, doubts)]
     steps = {} if change is None else change.steps().to_dict()
     return Chapter(Section(name, blocks, segment=True), figures, steps, list(dict.fromkeys(looks)), method)
 
@@ -108,7 +107,7 @@ def _method(fits: Mapping[str, Any]) -> dict[str, Any]:
 def doubts_about(forecast: Any, fits: Mapping[str, Any], *, named: bool) -> list[str]:
     """The cautions of these fits, and of the forecast's own mean."""
     doubts = [
-        f"{name}: {message}" if named and name else message
+        f"{name}: " + message if named and name else message
         for name, fit in fits.items()
         for message in fit.diagnostics().messages
     ]

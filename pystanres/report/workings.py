@@ -120,7 +120,7 @@ def checks(fit: Any) -> Iterator[Block]:
     """Convergence in plain words, and how well the model describes the known cells."""
     record = record_of(fit)
     diagnostics, posterior = fit.diagnostics(), record.posterior
-    yield Text(str(diagnostics).splitlines()[0], caution=not diagnostics.ok)
+    yield Text(diagnostics._headline, caution=not diagnostics.ok)
     if posterior is None:
         return
     yield Text(

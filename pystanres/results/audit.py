@@ -9,7 +9,7 @@ import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.judgements import Judgement, check_reason
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 from pystanres.results.cells import WHOLE, books_of
 from pystanres.results.predictive import Predictive
 
@@ -56,7 +56,9 @@ def _one_kind(kinds: Mapping[str, str]) -> str:
         incurred = ", ".join(name for name, kind in kinds.items() if kind == "incurred")
         raise DataError(
             f"The amounts of {incurred} are incurred and the others are paid, and IBNR cannot be added to "
-            "payments. Turn a forecast of IBNR into one of payments with as_payments first."
+            "payments. Turn a forecast of IBNR into one of payments "
+            + Message("with as_payments first", code="as_payments")
+            + "."
         )
     return next(iter(kinds.values()))
 

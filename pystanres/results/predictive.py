@@ -10,14 +10,12 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
+from pystanres.errors import caution
 from pystanres.results import estimators
 from pystanres.results.cells import cells_where, group_labels, latest_amounts, paid_triangles, sum_by
 from pystanres.results.tail_index import NO_MEAN, tail_index
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
-
-LEFT_BEYOND = "Beyond the last age"
-"""How a caution starts that says a material amount is left to pay after the last age. A tail answers it."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -118,7 +116,8 @@ class Predictive:
         if self.no_mean is None and not self.tail_index > NO_MEAN:
             return None
         reason = self.no_mean or f"The reserve's tail is too heavy (Pareto index {self.tail_index:.2f})."
-        return f"{reason} Do not use the mean or the standard deviation: use the median and other quantiles."
+        remedy = "Do not use the mean or the standard deviation: use the median and other quantiles."
+        return caution("no mean", reason, remedy)
 
     @property
     def basis(self) -> str:

@@ -14,7 +14,7 @@ import h5netcdf
 import numpy as np
 
 from pystanres.data.judgements import Judgement
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 from pystanres.results.atomic import replacing
 from pystanres.results.plain import decode, encode
 from pystanres.results.posterior import FitRecord, ForecastRecord, Posterior, SavedText
@@ -78,7 +78,7 @@ def read(path: str | os.PathLike[str]) -> FitRecord | ForecastRecord:
 
 def _check_format(file: Any, path: object) -> None:
     if str(file.attrs.get("format")) != FORMAT:
-        raise DataError(f"{path} is a netCDF file, but not a fit that Fit.save wrote.")
+        raise DataError(f"{path} is a netCDF file, but not a fit that pystanres saved.")
     version = int(file.attrs["format_version"])
     if version > FORMAT_VERSION:
         raise DataError(
@@ -168,6 +168,10 @@ def _read_record(place: Any, saved: dict[str, Any]) -> Any:
         posterior["draws"] = _read_group(place["posterior"], posterior["draws"])
         posterior["statistics"] = _read_group(place["sample_stats"], posterior["statistics"])
         saved["posterior"] = Posterior(**posterior)
+    if not all(isinstance(one, Message) for one in saved["cautions"]):
+        from pystanres.compat.cautions import with_code
+
+        saved["cautions"] = tuple(map(with_code, saved["cautions"]))
     saved["options"] = {
         name: SavedText(x) if isinstance(x, str) else x for name, x in saved["options"].items()
     }

@@ -374,7 +374,7 @@ def _refitted(old: Position, triangles: dict[str, Triangle], tailed: bool) -> Po
     data = book.incurred if isinstance(book, PaidIncurred) and fit.kind == "incurred" else book
     again = fit_quietly(data, _carried(fit.model, triangles[fit.kind]), seed=fit.seed, cores=1, **options)
     if not (checks := again.diagnostics()).ok:
-        warnings.warn(f"The opening model, fitted again: {checks.messages[0]}", FitWarning, stacklevel=5)
+        warnings.warn("The opening model, fitted again: " + checks.messages[0], FitWarning, stacklevel=5)
     forecast = again.with_tail() if tailed else again
     return Position(forecast if fit.kind == old.forecast.kind else forecast.as_payments(), None)
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.batch.sensitivity import measure_judgements
+from pystanres.errors import find
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
 from pystanres.report import blocks
@@ -63,7 +64,7 @@ def digest(
                 {segment.name: change_between(*positions(opening, forecast, terms))}, forecast.unit
             )
     # The total has as many draws, and says this once for all.
-    cautions = [one for one in met if not one.startswith("Too few draws for the")]
+    cautions = [one for one in met if not find(one, "too few draws")]
     made = chapter(segment.name, forecast, modelled, change, cautions)
     if segment.reason and all(one.reason != segment.reason for one in forecast.predictive.judgements):
         made.section.blocks.insert(1, blocks.Text(f"Why this method: {segment.reason}"))

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from pystanres import priors
+from pystanres.errors import Message, find
+from pystanres.reviews.wording import with_keys
 
 _PRIOR = re.compile(r"\s*(\w+)\(([^()]*)\)\s*")
 NUMBER = (int, float)
@@ -100,7 +102,7 @@ class Entry:
         try:
             yield
         except (ValueError, TypeError) as error:
-            if str(error).startswith(self.file.name):
+            if find(str(error), "entry"):
                 raise
             raise self.error(str(error)) from error
 
@@ -108,7 +110,7 @@ class Entry:
         """An error that says where in the file this entry is."""
         name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in self.keys)[1:]
         place = [self.file.name, f"line {line}" if (line := self._line()) else "", name]
-        return ValueError(f"{', '.join(filter(None, place))}: {message}")
+        return ValueError(Message(", ".join(filter(None, place)), ": ", with_keys(message), code="entry"))
 
     def _line(self) -> int | None:
         """The line whose addition first brings the key into the file. The parser itself keeps no positions."""

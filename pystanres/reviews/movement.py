@@ -189,7 +189,7 @@ def roll_forward(
         try:
             changes[name] = change_between(old.get(name), new.get(name))
         except DataError as error:
-            raise DataError(f"{name}: {error}" if len(new) > 1 else str(error)) from None
+            raise DataError(f"{name}: " + str(error) if len(new) > 1 else str(error)) from None
     return RollForward(changes, unit)
 
 

@@ -43,7 +43,7 @@ def amounts_for(model: Model, data: Any, fit_to: str | None) -> Any:
     if isinstance(data, Triangle):
         if fit_to not in (None, data.kind):
             raise DataError(
-                f"These data hold one triangle, read as {data.kind}. If it is not, say so with kind=."
+                f"These data hold one triangle, read as {data.kind}. If it is not, say so with `kind=`."
             )
         if Triangle not in model._takes and PaidIncurred in model._takes:
             raise DataError(f"{model.name} needs paid and incurred amounts, and these are {data.kind} only.")

@@ -232,10 +232,8 @@ def _dependence(entry: Entry, segments: dict[str, Segment], every: list[str]) ->
         chosen = np.isin(names, members)
         matrix[np.ix_(chosen, chosen)] = pair["correlation"].required(*NUMBER)
     np.fill_diagonal(matrix, 1)
-    try:
+    with entry.blamed():
         pairing.correlation_matrix(matrix, names)
-    except ValueError as error:
-        raise entry.error(str(error).replace("rank_correlation", "A correlation")) from None
     words += ", but for the pairs that are given their own" * bool(entry["pairs"].each())
     reason = entry["reason"].of(str)
     return pd.DataFrame(matrix, names, names), f"{words}{f' ({reason})' if reason else ''}."

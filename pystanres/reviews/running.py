@@ -19,7 +19,7 @@ from pystanres.batch.jobs import Job, run_jobs
 from pystanres.batch.runs import file_stem
 from pystanres.engines.interface import available_cores
 from pystanres.engines.progress import progress_bar, someone_is_watching
-from pystanres.errors import DataError, FitWarning
+from pystanres.errors import DataError, FitWarning, joined
 from pystanres.forecast import Forecast, total_of
 from pystanres.formatting import money_table
 from pystanres.report.blocks import Block, Code, Contents, Section, Table, Text
@@ -118,12 +118,12 @@ class Review:
                     digests[name] = Digest(name, files[name])
                 bar.update()
         if failures:
-            lines = "".join(f"\n  {name}: {failures[name]}" for name in store if name in failures)
+            lines = joined("", (f"\n  {name}: " + failures[name] for name in store if name in failures))
             remedy = " A review file can give each segment its own model, or skip it."
             if plan.source:
                 remedy = ' The others are kept. Correct these, or leave one out with skip = "the reason".'
             raise DataError(
-                f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}{lines}"
+                f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}" + lines
             )
         return {name: one for name, one in digests.items() if one}
 
@@ -279,9 +279,8 @@ class Review:
 
     def __repr__(self) -> str:
         title, tables, remarks = self._shown()
-        return "\n\n".join(
-            [title, *(one.reset_index().to_string(index=False) for one in tables), "\n".join(remarks)]
-        )
+        shown = [one.reset_index().to_string(index=False) for one in tables]
+        return joined("\n\n", [title, *shown, joined("\n", remarks)])
 
     def _repr_html_(self) -> str:
         title, tables, remarks = self._shown()

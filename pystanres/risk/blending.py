@@ -11,7 +11,7 @@ import pandas as pd
 
 from pystanres.classical import chain_ladder
 from pystanres.data.judgements import Judgement, check_reason
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 from pystanres.results.audit import one_unit, recorded
 from pystanres.results.cells import cells_where, latest_amounts, paid_and_incurred, stack_cells
 from pystanres.results.exhibit import Books, to_date
@@ -172,8 +172,10 @@ def as_payments(predictive: Predictive, books: Books, pattern: Predictive | None
     case = (known["incurred"] - known["paid"]).to_numpy()
     if np.isnan(case).any():
         raise DataError(
-            f"The case reserve of origin {predictive.latest['origin'][np.isnan(case).argmax()]} is unknown, so "
-            "its IBNR cannot be turned into payments. Fit the incurred triangle of a PaidIncurred: pair.incurred."
+            f"The case reserve of origin {predictive.latest['origin'][np.isnan(case).argmax()]} is unknown, "
+            "so its IBNR cannot be turned into payments. "
+            + Message("Fit the incurred triangle of a PaidIncurred: pair.incurred", code="give paid")
+            + "."
         )
     paid = {name: one for name, book in books.items() if (one := paid_and_incurred(book)[0]) is not None}
     latest = latest_amounts(paid)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.errors import Message
 from pystanres.results.audit import recorded
 from pystanres.results.predictive import Predictive, as_predictive
 from pystanres.risk.curves import Discount, YieldCurve
@@ -36,7 +37,9 @@ def require_payments(predictive: Predictive, purpose: str) -> None:
     if predictive.kind == "incurred":
         raise ValueError(
             f"{purpose} needs payments, and a forecast of incurred amounts is IBNR. Fit the paid amounts, or "
-            "add the case reserves and a payment pattern with as_payments."
+            "add the case reserves and a payment pattern "
+            + Message("with as_payments", code="as_payments")
+            + "."
         )
 
 

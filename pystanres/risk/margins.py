@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import FitWarning
+from pystanres.errors import FitWarning, Message, caution
 from pystanres.results.levels import as_levels
 from pystanres.results.posterior import record_of
 from pystanres.results.predictive import percent
@@ -109,8 +109,13 @@ def risk_adjustment(source: Any, level: float = 0.75, *, measure: str = "value_a
         value, error = shortfall - draws.mean(), mean_error(influence - draws)
     if value < 0 and np.ptp(draws) > 0:
         warnings.warn(
-            f"The {percent(level)} point lies below the mean, so the risk adjustment is negative. Use a "
-            "higher level, or measure='expected_shortfall'.",
+            caution(
+                "negative margin",
+                f"The {percent(level)} point lies below the mean, so the risk adjustment is negative.",
+                "Use a higher level",
+                Message(", or measure='expected_shortfall'", code="python only"),
+                ".",
+            ),
             FitWarning,
             stacklevel=2,
         )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import FitWarning
+from pystanres.errors import FitWarning, caution
 from pystanres.results.predictive import Predictive, as_predictive, percent
 from pystanres.results.tail_index import NO_MEAN, tail_index
 from pystanres.risk.monte_carlo import Estimate, mean_error, quantile_error, warn_if_too_few
@@ -63,8 +63,12 @@ class Outcomes:
         """Warn that `figure` averages over a tail too heavy to average."""
         if self.predictive.mean_caveat if self.predictive else tail_index(self.draws) > NO_MEAN:
             warnings.warn(
-                f"The tail is too heavy for a mean to settle, and {figure} rests on one: another seed can "
-                "change it by far more than its Monte Carlo error. Use quantiles, or a lighter-tailed model.",
+                caution(
+                    "no mean",
+                    f"The tail is too heavy for a mean to settle, and {figure} rests on one: another seed can "
+                    "change it by far more than its Monte Carlo error.",
+                    "Use quantiles, or a lighter-tailed model.",
+                ),
                 FitWarning,
                 stacklevel=3,
             )
@@ -121,8 +125,12 @@ def spectral_measure(source: Any, spectrum: Spectrum) -> Estimate:
     outcomes.warn_if_no_mean("a spectral measure")
     if (top := weights[-10:].sum()) > 0.25:
         warnings.warn(
-            f"Too few draws for this spectrum: the ten largest of {len(weights):,} carry {top:.0%} of the "
-            "weight, so the figure is likely to be too low. Fit again with more draws.",
+            caution(
+                "spectrum draws",
+                f"Too few draws for this spectrum: the ten largest of {len(weights):,} carry {top:.0%} of the "
+                "weight, so the figure is likely to be too low.",
+                "Fit again with more draws.",
+            ),
             FitWarning,
             stacklevel=2,
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pystanres.errors import FitWarning
+from pystanres.errors import FitWarning, caution
 from pystanres.results.predictive import percent
 
 # With fewer draws than this beyond a level, its standard error is itself unreliable.
@@ -95,9 +95,13 @@ def warn_if_too_few(count: int, level: float) -> None:
         return
     share = min(level, 1 - level)
     warnings.warn(
-        f"Too few draws for the {percent(level)} level: about {count * share:.2g} of {count:,} lie "
-        f"beyond it, so the figure and its Monte Carlo error are unreliable. Fit again with at "
-        f"least {round(MIN_TAIL_DRAWS / share):,} draws in all.",
+        caution(
+            "too few draws",
+            f"Too few draws for the {percent(level)} level: about {count * share:.2g} of {count:,} lie beyond it, "
+            "so the figure and its Monte Carlo error are unreliable.",
+            f"Fit again with at least {round(MIN_TAIL_DRAWS / share):,} draws in all.",
+            level=level,
+        ),
         FitWarning,
         stacklevel=3,
     )

@@ -16,7 +16,7 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.data.judgements import find, is_number
-from pystanres.errors import DataError, FitWarning
+from pystanres.errors import DataError, FitWarning, caution
 from pystanres.results import estimators
 from pystanres.results.audit import recorded
 from pystanres.results.cells import paid_triangles, stack_cells
@@ -276,7 +276,7 @@ def scale(
     else:
         raise ValueError(f"Give a booked total, or figures by origin or segment; not {target!r:.60}.")
     if caveat := predictive.mean_caveat:
-        warnings.warn(f"Scaling rests on the mean. {caveat}", FitWarning, stacklevel=3)
+        warnings.warn(caution("no mean", "Scaling rests on the mean.", caveat), FitWarning, stacklevel=3)
 
     already = booked_already(predictive, books, of)
     goals = []
@@ -319,8 +319,11 @@ def _moved(draws: np.ndarray, goal: float, keep: str, words: str) -> np.ndarray:
         )
     if not 1 / _WIDEST_SCALING <= goal / mean <= _WIDEST_SCALING and draws.std(axis=0).any():
         warnings.warn(
-            f"Keeping the coefficient of variation multiplies the range of {words} by {goal / mean:,.2g}. "
-            'keep="sd" leaves the range as wide as it was.',
+            caution(
+                "scaled range",
+                f"Keeping the coefficient of variation multiplies the range of {words} by {goal / mean:,.2g}.",
+                'keep="sd" leaves the range as wide as it was.',
+            ),
             FitWarning,
             stacklevel=4,
         )

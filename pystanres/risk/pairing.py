@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import FitWarning
+from pystanres.errors import FitWarning, Message
 
 _STREAM = 7412
 # Draws are matched on their total and then on each of the first years, within ever coarser bands of
@@ -38,7 +38,8 @@ def correlation_matrix(given: Any, names: Sequence[str]) -> np.ndarray:
     valid = matrix.shape == (size, size) and np.all(np.abs(matrix) <= 1)
     if not (valid and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
         raise ValueError(
-            f"rank_correlation must be one number from -1 to 1, or a symmetric {size} by {size} matrix "
+            Message("rank_correlation", code="correlation")
+            + f" must be one number from -1 to 1, or a symmetric {size} by {size} matrix "
             "of such numbers with ones on its diagonal."
         )
     if np.linalg.eigvalsh(_normal(matrix))[0] < -1e-9:

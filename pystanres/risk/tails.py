@@ -15,7 +15,7 @@ from pystanres.classical.selection import Selection, selections_in
 from pystanres.classical.tail_curves import Tail
 from pystanres.data import Triangle
 from pystanres.data.judgements import is_number
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 from pystanres.results.audit import of_segment, recorded
 from pystanres.results.cells import cells_where, stack_cells
 from pystanres.results.predictive import Predictive
@@ -70,8 +70,8 @@ def _own_tail(predictive: Predictive) -> tuple[Predictive, str]:
     if own is None:
         raise ValueError(
             "This forecast has no run-off of its own beyond the last age, as the default model's has. Give a "
-            'tail factor such as 1.05, factors by origin, or "exponential" for a fitted decay. A model\'s own '
-            "tail goes on before a blend or as_payments."
+            'tail factor such as 1.05, factors by origin, or "exponential" for a fitted decay.'
+            + Message(" A model's own tail goes on before a blend or as_payments.", code="python only")
         )
     return appended(predictive, own.cells, own.draws, own.incurred), OWN_TAIL
 

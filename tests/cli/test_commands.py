@@ -84,7 +84,10 @@ def test_backtest(tmp_path, capsys):
         (["fit", "raa", "--model", "lognormal", "--draws", "0"], "draws must be"),
         (["fit", "raa", "--model", "lognormal", "--stan-file", "gone.stan"], "gone.stan"),
         (["fit", "raa", "--draws", "many"], "--draws"),
-        (["fit", "raa", "--model", "credibility"], "needs several segments, which --by names"),
+        (
+            ["fit", "raa", "--model", "credibility"],
+            "takes several segments, which --by names, not one triangle",
+        ),
         (["fit", "raa", "--model", "pic"], "needs paid and incurred amounts"),
         (["fit", "raa", "--fit-to", "incurred"], "say so with --kind"),
         (["fit", "raa", "--level", "75"], "write 0.75"),

@@ -7,8 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pystanres as psr
+from pystanres.errors import caution
 from pystanres.results.cells import cells_where
-from pystanres.results.predictive import LEFT_BEYOND, Predictive
+from pystanres.results.predictive import Predictive
+
+LEFT_BEYOND = "Beyond the last age"
 
 
 def book(seed=1, origins=6, ages=6):
@@ -50,7 +53,11 @@ def running_off(pair):
     own = dataclasses.replace(record.predictive, draws=np.full((4000, 6), 10.0), cells=cells)
     predictive = dataclasses.replace(record.predictive, own_tail=own)
     return psr.Fit(
-        dataclasses.replace(record, predictive=predictive, cautions=(f"{LEFT_BEYOND} 60 is left.", "Other."))
+        dataclasses.replace(
+            record,
+            predictive=predictive,
+            cautions=(caution("left beyond", f"{LEFT_BEYOND} 60 is left.", "Add a tail."), "Other."),
+        )
     )
 
 

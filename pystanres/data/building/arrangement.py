@@ -13,7 +13,7 @@ from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.building.labelled_cells import Cells
 from pystanres.data.building.timing import Timing, read, spacing
 from pystanres.data.periods import Periods, period_label
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 
 class Arranged(NamedTuple):
@@ -152,10 +152,10 @@ def _fill(cells: Cells, timing: Timing, known: np.ndarray, periods: Periods) -> 
             a, b = given[places == repeats[0]][:2]
             error = RepeatedCell(
                 f"The cell at origin {periods.origins[rows[a]]}, age {columns[a] + 1} is given twice: "
-                f"{cells.amounts[a, k]:.15g} in row {cells.rows[a]} and "
-                f"{cells.amounts[b, k]:.15g} in row {cells.rows[b]}. Remove one. If the table "
-                "holds several triangles, split it with read_triangles and `by=`; if each row is a "
-                "payment or another movement, pass `transactions=True`."
+                f"{cells.amounts[a, k]:.15g} in row {cells.rows[a]} and {cells.amounts[b, k]:.15g} in row "
+                f"{cells.rows[b]}. Remove one. If the table holds several triangles, split it with "
+                + Message("read_triangles and ", code="python only")
+                + "`by=`; if each row is a payment or another movement, pass `transactions=True`."
             )
             error.rows = cells.rows[a], cells.rows[b]
             raise error

@@ -12,7 +12,7 @@ from pystanres.data.building.decisions import Log, quoted
 from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.building.labels import Stamp, Style, is_relative, period, periods, unit_named
 from pystanres.data.periods import GRAIN_WORDS, GRAINS, period_label
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 
 class Origins(NamedTuple):
@@ -39,8 +39,10 @@ def read_origins(labels: Sequence[Any], heading: str, options: PeriodOptions, lo
     months = stamps[0].months
     if stated not in (None, months):
         raise DataError(
-            f"Origins such as {quoted(labels[0])} are {GRAIN_WORDS[months]}. Leave out "
-            '`origin_grain=`; to change the grain after reading, use to_grain("year") or the like.'
+            f"Origins such as {quoted(labels[0])} are {GRAIN_WORDS[months]}. Leave out `origin_grain=`; to "
+            "change the grain after reading, use "
+            + Message('to_grain("year")', code="to_grain")
+            + " or the like."
         )
     return Origins(kind, starts, months)
 

@@ -10,7 +10,7 @@ from pystanres.data.building import form
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.reading.headings import kind, means
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 
 class Measure(NamedTuple):
@@ -43,9 +43,10 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
     given = None if role == "case" else options.get("cumulative")
     if holds == "case" and role != "case" and given is None:
         log.doubt(
-            f"{quoted(label)} was read as balances, which are not added up over the ages. To pair case reserves "
-            "with paid or incurred amounts, use read_paid_incurred and `case=`. If they are not balances, pass "
-            "`cumulative=True` or `cumulative=False`."
+            f"{quoted(label)} was read as balances, which are not added up over the ages. To pair case "
+            "reserves with paid or incurred amounts, use "
+            + Message("read_paid_incurred and ", code="python only")
+            + "`case=`. If they are not balances, pass `cumulative=True` or `cumulative=False`."
         )
     # A title that says "incremental" over paid amounts and case reserves speaks of the paid ones.
     near = (

@@ -79,7 +79,7 @@ def triangles(
             Triangle._new(one.periods, *both, exposures[key], key or file_name, notes, kind=kind)
             for both, kind in zip(finished[key], kinds, strict=True)
         ]
-    doubts = [f"{key}: {text}" if key else text for key in logs for text in logs[key].doubts]
+    doubts = [f"{key}: " + text if key else text for key in logs for text in logs[key].doubts]
     if by and len(doubts) > _MOST_DOUBTS:
         more = f"{len(doubts) - _MOST_DOUBTS:,} more warnings are in the triangles' notes."
         doubts = [*doubts[:_MOST_DOUBTS], more]
@@ -94,7 +94,7 @@ def _naming(key: str) -> Iterator[None]:
     except DataError as error:
         if not key:
             raise
-        raise DataError(f"{key}: {error}") from None
+        raise DataError(f"{key}: " + str(error)) from None
 
 
 def _groups(extract: Extract, log: Log) -> dict[str, np.ndarray]:
@@ -188,7 +188,7 @@ def _exposure(cells: Cells, arranged: Arranged, options: ReadOptions, log: Log) 
     except DataError as error:
         if options.get("exposure") is not None:
             raise
-        log.doubt(f"The exposure was left out. {error}")
+        log.doubt("The exposure was left out. " + str(error))
         return None
     return None if exposure is None or np.isnan(exposure).all() else exposure
 

@@ -18,7 +18,7 @@ from pystanres.data.reading.found_table import WAY_OUT, Table
 from pystanres.data.reading.headings import kind, listing, matching, means, says
 from pystanres.data.reading.numbers import looks_numeric
 from pystanres.data.reading.raw_cells import Sheet, blank
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 _MOST_FIELDS = 30
 _KIND_WORDS = (
@@ -195,7 +195,13 @@ def one(tables: list[Table], role: str, name: Any) -> Table:
         raise DataError(
             f"The file holds several tables: {_listing(tables)}. Choose one with `sheet=`, with "
             f"`{role}=` and a word of its title, with `table=` and its number, or with `cells=` and its range."
-            + (" For paid and incurred together, use read_paid_incurred." if pair else "")
+            + (
+                " For paid and incurred together, use "
+                + Message("read_paid_incurred", code="read pair")
+                + "."
+                if pair
+                else ""
+            )
         )
     return found[0]
 

@@ -253,7 +253,7 @@ class _File:
         try:
             found = assembly.triangles(table, wanted, self.keys, self.options, log, self.name, paid_forms)
         except DataError as error:
-            raise DataError(f"{where}: {error}") if where else error from None
+            raise DataError(f"{where}: " + str(error)) if where else error from None
         decisions.warn(f"{where}: {doubt}" if where else doubt for doubt in log.doubts)
         return found
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from pystanres.engines import Settings
-from pystanres.errors import marked
+from pystanres.errors import Message, caution, marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
@@ -148,10 +148,12 @@ class AsymmetricLaplace(ScaledModel):
         cautions = super()._cautions(record)
         if self._p_is_fixed:
             cautions.append(
-                marked(
-                    f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point. The rest of the "
-                    "distribution, and so the reserve, is unreliable: use psr.quantiles.fit_grid for other "
-                    'levels, or `p="estimated"` for a distribution.'
+                caution(
+                    "fixed p",
+                    f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point.",
+                    "The rest of the distribution, and so the reserve, is unreliable: use ",
+                    Message("psr.quantiles.fit_grid", code="quantile grid"),
+                    ' for other levels, or `p="estimated"` for a distribution.',
                 )
             )
         return cautions

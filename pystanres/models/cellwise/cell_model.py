@@ -9,7 +9,7 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.engines import Metric, Point, Program, Settings
-from pystanres.errors import marked
+from pystanres.errors import caution
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.hurdle import SizeLaw, hurdle_problem
 from pystanres.models.cellwise.mean_options import MeanOptions
@@ -211,9 +211,10 @@ class CellwiseModel(MeanOptions):
         if np.abs(by_chain - by_chain.mean(axis=0)).sum(axis=1).max() / 2 < _MOST_CHAIN_DISAGREEMENT:
             return []
         return [
-            marked(
-                "The chains found different thresholds, so their probabilities are not reliable. Fit each "
-                "likely one with `threshold=`, and compare the fits."
+            caution(
+                "thresholds",
+                "The chains found different thresholds, so their probabilities are not reliable.",
+                "Fit each likely one with `threshold=`, and compare the fits.",
             )
         ]
 

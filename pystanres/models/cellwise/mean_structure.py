@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pystanres.data import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 from pystanres.models.cellwise import mean_design
 from pystanres.models.cellwise.mean_options import MeanOptions
 from pystanres.models.cellwise.offsets import log_exposure, log_inflation
@@ -267,7 +267,8 @@ class MeanStructure:
             if triangle.exposure is None:
                 self.notes.append(
                     "The triangle has no exposure, so growth in business counts as calendar trend. "
-                    "Give it one with triangle.with_exposure(...)."
+                    + Message("Give it one with triangle.with_exposure(...)", code="give exposure")
+                    + "."
                 )
 
         thresholds = self._thresholds()

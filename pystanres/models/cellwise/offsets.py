@@ -6,7 +6,7 @@ import numpy as np
 
 from pystanres.data import Triangle
 from pystanres.data.inflation import price_index
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 
 def log_exposure(triangle: Triangle) -> np.ndarray:
@@ -18,7 +18,9 @@ def log_exposure(triangle: Triangle) -> np.ndarray:
     if len(bad):
         raise DataError(
             f"The exposure of origin {bad.index[0]} is {bad.iloc[0]:g}, and an offset must be positive. "
-            "Correct it, or fit without exposure: triangle.with_exposure(None)."
+            "Correct it, or fit without exposure: "
+            + Message("triangle.with_exposure(None)", code="no exposure")
+            + "."
         )
     return np.repeat(np.log(exposure.to_numpy())[:, None], triangle.shape[1], axis=1)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pystanres.data import Triangle
 from pystanres.engines import Settings
-from pystanres.errors import marked
+from pystanres.errors import caution, marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel, as_numbers
 from pystanres.models.cellwise.mean_structure import MeanStructure
@@ -122,9 +122,11 @@ class ScaledModel(CellwiseModel):
             return []
         worst = cells.iloc[int(spread.argmax())]
         return [
-            marked(
-                f"Log amounts scatter by {spread.max():.1f} at origin {worst['origin']}, age {worst['age']}, so the "
-                "upper quantiles of the reserve are of no use. A few tiny amounts usually cause this: try "
-                '`nonpositive="censor"` with a floor above them, `scale="constant"`, or the gamma model.'
+            caution(
+                "scatter",
+                f"Log amounts scatter by {spread.max():.1f} at origin {worst['origin']}, age {worst['age']}, so "
+                "the upper quantiles of the reserve are of no use.",
+                'A few tiny amounts usually cause this: try `nonpositive="censor"` with a floor above them, '
+                '`scale="constant"`, or the gamma model.',
             )
         ]

@@ -12,7 +12,7 @@ from pystanres.classical.sigma_bounds import DEFAULT_SIGMA_PRIOR, Setup, set_up
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
-from pystanres.errors import DataError, marked
+from pystanres.errors import DataError, Message, marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.chain.stan_links import link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -73,8 +73,9 @@ class BayesianChainLadder(StanModel):
         ladder, random = setup.ladder, setup.random
         if not random.any():
             raise DataError(
-                "The link ratios do not vary at any age, so there is no uncertainty to estimate. "
-                "Use classical.chain_ladder."
+                "The link ratios do not vary at any age, so there is no uncertainty to estimate. Instead, "
+                + Message("use classical.chain_ladder", code="chain ladder")
+                + "."
             )
         links, observed, future = link_data(
             {WHOLE: replace(ladder, linked=ladder.linked & random)}, len(random)

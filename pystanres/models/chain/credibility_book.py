@@ -11,7 +11,7 @@ import pandas as pd
 from pystanres.classical.ladder import Ladder, divide, name_ages
 from pystanres.classical.variance import extend_variances, scatter
 from pystanres.data import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 SETTLED_SD = 1e-4
 """How near to 1 a settled age's mean factor is; also the least spread allowed for a link ratio."""
@@ -64,7 +64,9 @@ class Book:
         if np.isnan(estimates).all():
             raise DataError(
                 "No triangle has two different link ratios at any age, so their variance cannot be "
-                "estimated. Give more origins, or use classical.chain_ladder."
+                "estimated. Give more origins, or "
+                + Message("use classical.chain_ladder", code="chain ladder")
+                + "."
             )
         return cls(ladders, power, volume, own, counts, estimates, needed)
 
@@ -157,7 +159,7 @@ def _positive_links(name: str, triangle: Triangle) -> Ladder:
     try:
         ladder = Ladder.of(triangle)
     except DataError as error:
-        raise DataError(f"{name}: {error}") from None
+        raise DataError(f"{name}: " + str(error)) from None
     return ladder.without(
         ladder.before <= 0,
         "a link ratio needs a positive amount to start from. The factor therefore differs from the chain "

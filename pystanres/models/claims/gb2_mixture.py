@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.engines import Metric, Point, Settings
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message, caution
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.claims.design_matrix import ClaimsDesign, claim_cells, read_claims
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -116,8 +116,12 @@ class GB2Mixture(StanModel):
         start = _lognormal_mixture(np.log(design.cost), covariates, self._count)
         unknown = claim_cells(design.open, step=1)
         notes = [
-            f"{len(unknown):,} claims with no cost are taken to be open. The reserve is their whole cost, before "
-            "any payments so far; psr.claims.predict allows for those."
+            (
+                f"{len(unknown):,} claims with no cost are taken to be open. The reserve is their whole cost, "
+                "before any payments so far"
+                + Message("; psr.claims.predict allows for those", code="python only")
+                + "."
+            )
         ]
         return Problem(
             stan_data=stan_data,
@@ -198,9 +202,12 @@ class GB2Mixture(StanModel):
             return []
         gaps = np.diff(posterior.flat("centre"), axis=1)
         return [
-            f"Components {k + 1} and {k + 2} have much the same centre, so their labels, weights and coefficients "
-            "may be mixed up, and DIC cannot be trusted. Predictions do not depend on the labels. Try fewer "
-            "components."
+            caution(
+                "same centre",
+                f"Components {k + 1} and {k + 2} have much the same centre, so their labels, weights and "
+                "coefficients may be mixed up, and DIC cannot be trusted.",
+                "Predictions do not depend on the labels. Try fewer components.",
+            )
             for k in np.flatnonzero(gaps.mean(axis=0) < 2 * gaps.std(axis=0))
         ]
 

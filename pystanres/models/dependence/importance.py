@@ -3,7 +3,7 @@
 import numpy as np
 
 from pystanres.engines import Draws
-from pystanres.errors import StanError, marked
+from pystanres.errors import StanError, caution, keyword
 from pystanres.results.tail_index import tail_index
 
 WEIGHT = "log_weight"
@@ -51,9 +51,13 @@ def cautions(log_weight: np.ndarray) -> list[str]:
     if efficiency >= LEAST_EFFICIENCY and not (pareto_k > LARGEST_TAIL_INDEX and efficiency < 0.7):
         return []
     return [
-        marked(
+        caution(
+            "few weights",
             f"The weights that correct the approximate likelihood rest on few draws (efficiency {efficiency:.0%}, "
-            f"Pareto k {pareto_k:.2f}), so the figures may be off the exact posterior. Raise draws and the model's "
-            "particles; if that does not help, fit fewer triangles at once, or square roots with `power=0.5`."
+            f"Pareto k {pareto_k:.2f}), so the figures may be off the exact posterior.",
+            "Raise ",
+            keyword("draws"),
+            " and the model's particles; if that does not help, fit fewer triangles at once, or square roots "
+            "with `power=0.5`.",
         )
     ]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks.chain_statistics import hpd
-from pystanres.errors import marked
+from pystanres.errors import caution
 from pystanres.results.posterior import Posterior
 from pystanres.results.predictive import Predictive
 
@@ -42,10 +42,12 @@ def unsettled_segments(predictive: Predictive) -> list[str]:
     # Resampling may have repeated that draw.
     largest = squares.where(squares == squares.max()).sum()
     return [
-        marked(
+        caution(
+            "one draw",
             f"One draw makes much of the variance of triangle {segment}'s reserve, so its mean and standard "
-            "deviation, and the total's, change from run to run. Use the quantiles. If it has ages with only zeros, "
-            '`nonpositive="replace"` with a small `floor=` removes the cause.'
+            "deviation, and the total's, change from run to run.",
+            'Use the quantiles. If it has ages with only zeros, `nonpositive="replace"` with a small `floor=` '
+            "removes the cause.",
         )
         for segment in reserves.columns[3 * largest > squares.sum()]
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 from pystanres.models.nonpositive import OTHER_MODELS, Nonpositive, borrowing_note, positive_cells
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
 
@@ -42,11 +42,11 @@ class PositiveBook:
                     "dependent_gamma has nothing else to tell its size by. Exclude less, or use industry or mack."
                 )
             try:
-                cells = positive_cells(triangle, increments[-1], nonpositive, floor)
+                cells = positive_cells(triangle, increments[-1], nonpositive, floor, can_censor=False)
             except DataError as error:
-                raise DataError(prefix + _without_censoring(str(error))) from None
+                raise DataError(prefix + str(error)) from None
             arrays.append(cells.amounts)
-            notes += [prefix + _without_censoring(note) for note in cells.notes]
+            notes += [prefix + note for note in cells.notes]
         amounts = np.array(arrays)
         return cls(triangles, np.array(increments), amounts, (*notes, *_borrowing(triangles, amounts)))
 
@@ -119,11 +119,6 @@ def _borrowing(triangles: Mapping[str, Triangle], amounts: np.ndarray) -> list[s
     return notes
 
 
-def _without_censoring(message: str) -> str:
-    """The shared policy's advice, less the choice that this model does not offer."""
-    return message.replace('"censor" or ', "")
-
-
 def _check_alike(triangles: Mapping[str, Triangle]) -> None:
     (first_name, first), *others = triangles.items()
     if min(first.shape) < 2:
@@ -144,7 +139,9 @@ def _check_alike(triangles: Mapping[str, Triangle]) -> None:
             continue
         raise DataError(
             f"Triangles {name} and {first_name} have different {what}. dependent_gamma pools origin by origin "
-            "and age by age: cut them to the same periods, or fit them separately with fit_many."
+            "and age by age: cut them to the same periods, or "
+            + Message("fit them separately with fit_many", code="fit separately")
+            + "."
         )
 
 

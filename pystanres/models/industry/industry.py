@@ -11,7 +11,7 @@ from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.inflation import among, rates_ahead, rates_in_words
 from pystanres.data.judgements import Judgement, check_reason
 from pystanres.engines import Metric, Settings
-from pystanres.errors import marked
+from pystanres.errors import caution, marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.industry import beliefs, stan_data
 from pystanres.models.industry import population as pop
@@ -25,7 +25,6 @@ from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal, Prior
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.posterior import FitRecord
-from pystanres.results.predictive import LEFT_BEYOND
 
 # The share of the reserve beyond which a tail, or one cell, matters.
 _MATERIAL_TAIL, _MATERIAL_CELL = 0.05, 0.1
@@ -203,10 +202,13 @@ class Industry(StanModel):
         row, column, is_case = freak
         amounts = cells.closing if is_case and cells.closing is not None else cells.paid
         return [
-            f"The {'case reserve' if is_case else 'payment'} of {amounts[row, column] * cells.unit:,.0f} at origin "
-            f"{cells.triangle.origins[row]}, age {column + 1} is far outside what the rest of the triangle "
-            "suggests, and the model expects more like it. Check it. If it is a true one-off, exclude it and "
-            "allow for large losses with a load."
+            caution(
+                "freak cell",
+                f"The {'case reserve' if is_case else 'payment'} of {amounts[row, column] * cells.unit:,.0f} at "
+                f"origin {cells.triangle.origins[row]}, age {column + 1} is far outside what the rest of the "
+                "triangle suggests, and the model expects more like it.",
+                "Check it. If it is a true one-off, exclude it and allow for large losses with a load.",
+            )
         ]
 
     def _contradiction(self, record: FitRecord) -> list[str]:
@@ -219,7 +221,11 @@ class Industry(StanModel):
             for origin, row in table[table["contradicted"]].iterrows()
         )
         return [
-            f"The data contradict a plan loss ratio: {cases}. The reserve still gives the plan its weight."
+            caution(
+                "plan contradicted",
+                f"The data contradict a plan loss ratio: {cases}.",
+                "The reserve still gives the plan its weight.",
+            )
         ]
 
 
@@ -229,8 +235,13 @@ def _left_beyond(record: FitRecord, reserve: float) -> list[str]:
     if left <= _MATERIAL_TAIL * abs(reserve):
         return []
     return [
-        f"{LEFT_BEYOND} the model expects a further {left:,.0f} to be paid, which is not in the reserve of "
-        f"{reserve:,.0f}. Add a tail to include it."
+        caution(
+            "left beyond",
+            f"Beyond the last age the model expects a further {left:,.0f} to be paid, which is not in the reserve "
+            f"of {reserve:,.0f}.",
+            "Add a tail to include it.",
+            amount=left,
+        )
     ]
 
 
@@ -242,8 +253,11 @@ def _below_case(record: FitRecord, reserve: float) -> list[str]:
     if not 0 < unpaid < _LEAST_OF_CASE * case:
         return []
     return [
-        f"The model expects {unpaid:,.0f} to be paid, tail included, against case reserves of {case:,.0f}. "
-        "Check that these are as redundant as that, or add a load."
+        caution(
+            "below case",
+            f"The model expects {unpaid:,.0f} to be paid, tail included, against case reserves of {case:,.0f}.",
+            "Check that these are as redundant as that, or add a load.",
+        )
     ]
 
 

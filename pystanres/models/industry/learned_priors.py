@@ -164,7 +164,7 @@ def _read(key: Any, data: Any) -> Cells:
     try:
         cells = read_cells(data)
     except DataError as error:
-        raise DataError(f"Triangle {key}: {error}") from None
+        raise DataError(f"Triangle {key}: " + str(error)) from None
     for note in cells.notes:
         warnings.warn(f"Triangle {key}: {note}", DataWarning, stacklevel=3)
     return cells

@@ -8,7 +8,7 @@ import numpy as np
 
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.engines import Metric, Point, Settings
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.meyers.cumulative_cells import CumulativeCells, cumulative_cells
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -194,8 +194,8 @@ def _log_premium(triangle: Triangle, amounts: np.ndarray, model: str, notes: lis
     if not (premium > 0).all():
         origin = triangle.origins[int(np.argmin(premium > 0))]
         raise DataError(
-            f"{model} needs a positive premium, and origin {origin} has none. Correct it, or fit without premium "
-            "by with_exposure(None)."
+            f"{model} needs a positive premium, and origin {origin} has none. Correct it, or fit without "
+            "premium by " + Message("with_exposure(None)", code="no exposure") + "."
         )
     return np.log(premium)
 

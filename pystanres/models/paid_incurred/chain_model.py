@@ -9,7 +9,7 @@ import pandas as pd
 
 from pystanres.data import PaidIncurred
 from pystanres.engines import Point, Settings
-from pystanres.errors import DataError, marked
+from pystanres.errors import DataError, Message, marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.paid_incurred.factor_tables import factor_table
 from pystanres.models.paid_incurred.log_links import (
@@ -114,8 +114,8 @@ class PaidIncurredChain(StanModel):
             )
         if not data.paid.future.any():
             raise DataError(
-                "Every origin has reached the last age, so there is nothing to reserve for. Cut the triangles "
-                "back with at_valuation."
+                "Every origin has reached the last age, so there is nothing to reserve for. Cut the "
+                "triangles back with " + Message("at_valuation", code="at_valuation") + "."
             )
         links = read_links(data, self.unsettled, whole_history=self._needs_whole_history)
         fixed_sd = self._fixed_sd(links)

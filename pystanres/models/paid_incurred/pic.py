@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.engines import Settings
+from pystanres.errors import caution
 from pystanres.models.base import Problem
 from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_choice, extend
 from pystanres.models.paid_incurred.closed_form import solve
@@ -77,7 +78,10 @@ class PIC(PaidIncurredChain):
             return []
         origin = record.data.paid.origins[evidence.gap_origins[scores.argmax()]]
         return [
-            f"The case reserve of origin {origin} is {scores.max():.0f} standard deviations from what the link "
-            "ratios allow, so the range of the reserve is too narrow. Check that origin, or let the variances "
-            "be learned, as they are by default."
+            caution(
+                "freak case reserve",
+                f"The case reserve of origin {origin} is {scores.max():.0f} standard deviations from what the "
+                "link ratios allow, so the range of the reserve is too narrow.",
+                "Check that origin, or let the variances be learned, as they are by default.",
+            )
         ]
