@@ -43,7 +43,7 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
             'block without one, or use `engine="cmdstan"`.'
         )
     changed = _changes(choice.original, model, data, places[:_POINTS_BESIDE_ORIGINAL], seed)
-    cautions = []
+    cautions: list[str] = []
     if not _is_a_sum_of(log_lik, terms):
         if changed.get("log_lik") and not changed["density"]:
             cautions.append(

@@ -13,7 +13,7 @@ def unclear(raa, tmp_path):
     """A long table with two columns of amounts, whose names look like our own advice."""
     rows = [f"{o},{a},{paid},{paid}" for (o, a), paid in raa.cumulative().stack().dropna().items()]
     path = tmp_path / "sheet=1 with_tail.csv"
-    path.write_text("\n".join(["origin,age,sheet=,`value=` a Triangle", *rows]))
+    path.write_text("\n".join(["origin,age,sheet=,`cells=` a Triangle", *rows]))
     return path
 
 
@@ -27,7 +27,7 @@ def test_each_front_end_has_its_own_words_and_the_users_stay(unclear, capsys):
     for text, advice in zip(
         said, ["Pass value= with", "Pass --value with", "Pass `value` with"], strict=True
     ):
-        assert advice in text and "'sheet='" in text and "'`value=` a Triangle'" in text
+        assert advice in text and "'sheet='" in text and "'`cells=` a Triangle'" in text
 
 
 def test_a_path_is_not_reworded(capsys):
