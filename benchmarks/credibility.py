@@ -6,7 +6,7 @@ import numpy as np
 from harness import report, run_jags, smallest_ess, timed
 
 import pystanres as psr
-from pystanres.models.chain.credibility_book import Book
+from pystanres.models.chain.credibility_book import Peers
 
 # The model as the paper writes it, with the future simulated, so that both sides give the reserves.
 JAGS_MODEL = """
@@ -61,7 +61,7 @@ def against_jags(book, label, model, parts):
     # JAGS's time leaves out reading and checking its draws, so the like figure is the sampler's own.
     ours, whole = effective / posterior.seconds, effective / seconds
 
-    summary = Book.of(book, model.variance)
+    summary = Peers.of(book, model.variance)
     data = {
         "N": len(book),
         "J": len(summary.ages),

@@ -15,14 +15,14 @@ from pystanres.fitted import Fit
 from pystanres.formatting import money_table
 from pystanres.inference import fit_quietly
 from pystanres.models.cellwise.asymmetric_laplace import AsymmetricLaplace
-from pystanres.models.cellwise.plug_in import Cells, cell_table, location_draws
+from pystanres.models.cellwise.plug_in import CellKind, cell_table, location_draws
 from pystanres.results.levels import Levels, as_levels, cell_index, level_labels
 from pystanres.results.posterior import record_of
 
 
 @dataclass(frozen=True, eq=False)
 class QuantileGrid:
-    """Quantile regressions of one triangle at several levels. Made by `fit_grid`.
+    """Quantile regressions of one triangle at several levels. Made by `fit_levels`.
 
     Attributes:
         fits: the fit at each level, in rising order.
@@ -30,7 +30,7 @@ class QuantileGrid:
 
     fits: dict[float, Fit]
 
-    def cell_quantiles(self, *, cells: Cells = "future", rearranged: bool = True) -> pd.DataFrame:
+    def cell_quantiles(self, *, cells: CellKind = "future", rearranged: bool = True) -> pd.DataFrame:
         """Each cell's fitted quantiles: one row an origin and age, one column a level.
 
         Args:
@@ -49,7 +49,7 @@ class QuantileGrid:
 
     def crossings(self) -> pd.DataFrame:
         """One row for each cell and pair of neighbouring levels whose estimates came out in the wrong order."""
-        kinds: tuple[Cells, ...] = ("known", "future")
+        kinds: tuple[CellKind, ...] = ("known", "future")
         rows = []
         for kind in kinds:
             raw = self.cell_quantiles(cells=kind, rearranged=False)
@@ -86,7 +86,7 @@ class QuantileGrid:
         )
 
 
-def fit_grid(
+def fit_levels(
     triangle: Triangle,
     levels: Levels = (0.3, 0.5, 0.75, 0.95),
     *,

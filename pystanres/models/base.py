@@ -7,18 +7,26 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement, check_reason
+from pystanres.data.segment import Book, leading, measures
 from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.engines.tuning import tune
 from pystanres.errors import DataError, Message, joined
 from pystanres.models.option_values import dump_value
 from pystanres.models.prior_sets import PriorSet
 from pystanres.models.second_run import SecondRun
+from pystanres.results.cells import books_of
 from pystanres.results.posterior import FitRecord
 from pystanres.results.predictive import Predictive
 
 Variables = dict[str, np.ndarray]
+
+
+def incurred_beside(book: Book) -> Triangle | None:
+    """The incurred amounts that go with the triangle being forecast; None if there are none, or it is they."""
+    incurred = measures(book).get("incurred")
+    return None if incurred is leading(book) else incurred
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,18 +115,17 @@ class Model:
         remedy = Message(
             "Build the data with read_triangle, Triangle.from_wide or PaidIncurred.", code="build data"
         )
-        if isinstance(data, PaidIncurred) and Triangle in self._takes:
+        if isinstance(data, Book) and incurred_beside(data) and Triangle in self._takes:
             remedy = Message("Pass its .paid.", code="one triangle")
         elif isinstance(data, Mapping) and Mapping not in self._takes:
             remedy = Message("Use fit_many to fit each one separately.", code="fit_many")
         raise DataError(f"{self.name} takes " + wanted + ", not " + _kind_of_data(type(data)) + ". " + remedy)
 
     def _check_exclusions(self, data: Any) -> None:
-        parts = [data.paid, data.incurred] if isinstance(data, PaidIncurred) else [data]
-        triangles = data.values() if isinstance(data, Mapping) else parts
-        if not self._honours_exclusions and any(
-            isinstance(t, Triangle) and t.excluded.any() for t in triangles
-        ):
+        triangles = [
+            one for book in books_of(data).values() for one in (leading(book), incurred_beside(book))
+        ]
+        if not self._honours_exclusions and any(one and one.excluded.any() for one in triangles):
             raise DataError(
                 f"{self.name} cannot leave out the links, diagonals or origins that the data exclude. Fit it to "
                 "the data without exclusions, or choose a model that honours them, such as industry or mack."

@@ -68,7 +68,6 @@ def positive_cells(
 
     Under "model" the caller models the signs, and gets the size of each payment and recovery.
     """
-    check_policy(nonpositive, floor)
     if nonpositive == "model":
         return PositiveCells(
             np.where(amounts == 0, np.nan, np.abs(amounts)), np.zeros(amounts.shape, dtype=bool)

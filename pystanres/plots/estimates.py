@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pystanres.plots import style
-from pystanres.plots.inputs import titled
+from pystanres.plots.inputs import with_segment
 from pystanres.results.posterior import Posterior, record_of
 
 # What the models call their main effects, in order of preference.
@@ -72,7 +72,7 @@ def effects(
         ax.axhline(0, color=style.MUTED, lw=0.8, zorder=0.9)
     style.amount_axis(ax.yaxis)
     style.period_axis(ax.xaxis, posterior.coords.get(dims[-1], range(1, draws.shape[1] + 1)))
-    title = titled(variable.replace("_", " ").capitalize(), segment)
+    title = with_segment(variable.replace("_", " ").capitalize(), segment)
     style.label(ax, title, f"Posterior of {variable}.", dims[-1].replace("_", " ").capitalize())
     style.legend(ax)
     return ax

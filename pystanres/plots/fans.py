@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from pystanres.data import Triangle
 from pystanres.plots import style
-from pystanres.plots.inputs import incurred_of, one_triangle, titled
+from pystanres.plots.inputs import incurred_of, one_triangle, with_segment
 from pystanres.results.predictive import Predictive, as_predictive
 
 _MOST_PANELS = 12
@@ -37,7 +37,7 @@ def fan(
     row = _rows(triangle, [triangle.origins[-1] if origin is None else origin])[0]
     ax = style.axes(ax)
     _draw(ax, predictive, name, triangle, row, actual, incurred_of(source, name))
-    title = titled(f"Development of origin {triangle.origins[row]}", segment)
+    title = with_segment(f"Development of origin {triangle.origins[row]}", segment)
     style.label(ax, title, predictive.basis, "Age in months", predictive.unit or "Cumulative amount")
     style.legend(ax)
     return ax
@@ -72,7 +72,7 @@ def fans(
         _draw(style.axes(panel), predictive, name, triangle, row, actual, incurred_of(source, name))
         panel.set_title(style.plain(triangle.origins[row]), loc="left", color=style.INK, fontsize=10)
     if figure is not None:
-        title = f"{titled('Cumulative development', segment)}, by age in months"
+        title = f"{with_segment('Cumulative development', segment)}, by age in months"
         title += f" ({predictive.unit})" if predictive.unit else ""
         figure.suptitle(style.plain(title), x=0.01, ha="left", color=style.INK, size=11.5, weight="bold")
         entries = {k: v for p in panels for v, k in zip(*p.get_legend_handles_labels(), strict=True)}

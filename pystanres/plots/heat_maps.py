@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 
 from pystanres.data import Triangle
 from pystanres.plots import style
-from pystanres.plots.inputs import one_triangle, titled
+from pystanres.plots.inputs import one_triangle, with_segment
 from pystanres.plots.replications import Replicated
 from pystanres.results.posterior import record_of
 from pystanres.results.predictive import as_predictive
@@ -34,7 +34,7 @@ def triangle(data: Any, *, cumulative: bool = True, segment: object = None, ax: 
     ax, bar = _heat_map(ax, table, _BLUES, colors.Normalize(), lambda value: style.money(value, typical))
     if bar is not None:
         style.amount_axis(bar.ax.yaxis, largest)
-    title = titled(f"{'Cumulative' if cumulative else 'Incremental'} amounts", segment or chosen.name)
+    title = with_segment(f"{'Cumulative' if cumulative else 'Incremental'} amounts", segment or chosen.name)
     style.label(ax, title, x="Age in months", y="Origin")
     return ax
 
@@ -52,7 +52,7 @@ def actual_over_expected(
     norm = colors.Normalize(1 - reach, 1 + reach)
     ax, _ = _heat_map(ax, table, _EITHER_WAY, norm, "{:,.2f}".format, extend="both")
     note = f"{kind.capitalize()} amounts over the model's median. Orange is more than expected."
-    style.label(ax, titled("Actual over expected", segment), note, "Age in months", "Origin")
+    style.label(ax, with_segment("Actual over expected", segment), note, "Age in months", "Origin")
     return ax
 
 
@@ -90,7 +90,7 @@ def link_ratios(data: Any, *, segment: object = None, kind: str = "paid", ax: Ax
         bar.set_ticks([-1, 0, 1], labels=["lowest", "median", "highest"])
     note = "Orange is high for its age and blue low. Stripes along a diagonal are calendar effects."
     note += " Grey ratios are excluded." * bool(excluded.any())
-    title = titled(f"{chosen.kind.capitalize()} link ratios", segment or chosen.name)
+    title = with_segment(f"{chosen.kind.capitalize()} link ratios", segment or chosen.name)
     style.label(ax, title, note, "Ages in months", "Origin")
     return ax
 

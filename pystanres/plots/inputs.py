@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
-from pystanres.data import PaidIncurred, Triangle
-from pystanres.results.cells import paid_triangles
+from pystanres.data import Triangle
+from pystanres.data.segment import measures
+from pystanres.results.cells import WHOLE, books_of, paid_triangles
 
 
 def triangles_of(source: Any) -> dict[str, Triangle]:
     """The paid triangles of data, a fit or a forecast, by segment."""
-    return paid_triangles(
-        source if isinstance(source, Triangle | PaidIncurred) else getattr(source, "data", source)
-    )
+    return paid_triangles(getattr(source, "data", source))
 
 
 def one_triangle(source: Any, segment: object, kind: str = "paid") -> tuple[str, Triangle]:
@@ -35,13 +33,11 @@ def one_triangle(source: Any, segment: object, kind: str = "paid") -> tuple[str,
 
 def incurred_of(source: Any, segment: str) -> Triangle | None:
     """A segment's incurred triangle, if the data or the forecast has one."""
-    data = getattr(source, "_books", None) or getattr(source, "data", source)
-    if isinstance(data, Mapping):
-        data = {str(name): one for name, one in data.items()}.get(segment)
-    triangle = data.incurred if isinstance(data, PaidIncurred) else data
-    return triangle if isinstance(triangle, Triangle) and triangle.kind == "incurred" else None
+    books = books_of(getattr(source, "_books", None) or getattr(source, "data", source))
+    book = books.get(segment, books.get(WHOLE))
+    return measures(book).get("incurred") if book else None
 
 
-def titled(title: str, segment: object) -> str:
+def with_segment(title: str, segment: object) -> str:
     """A title that names the segment, if one was chosen."""
     return title if segment is None else f"{title}: {segment}"

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtri
 
 from pystanres.plots import style
-from pystanres.plots.inputs import titled
+from pystanres.plots.inputs import with_segment
 from pystanres.results.cells import group_labels, sum_by
 from pystanres.results.posterior import record_of
 
@@ -87,7 +87,7 @@ def residuals(
             label="Average",
         )
     _scatter(ax, at, scores, "Cell")
-    title = titled(f"Residuals by {x.lower().removesuffix(' (median)')}", segment)
+    title = with_segment(f"Residuals by {_AXES.get(by, 'fitted amount').lower()}", segment)
     style.label(ax, title, f"{replicated.kind.capitalize()} amounts.", x, "Quantile residual")
     if by != "fitted":
         (style.name_axis if by == "segment" else style.period_axis)(ax.xaxis, labels)
@@ -109,7 +109,7 @@ def qq(fit: Any, *, segment: object = None, kind: str | None = None, ax: Axes | 
     ax.plot(normal, normal, color=style.MUTED, lw=0.8)
     _scatter(ax, normal, scores, "Cell")
     note = "Leave-one-out residuals follow the line if the model's distribution is right."
-    style.label(ax, titled("Normal QQ plot", segment), note, "Normal quantile", "Quantile residual")
+    style.label(ax, with_segment("Normal QQ plot", segment), note, "Normal quantile", "Quantile residual")
     style.legend(ax)
     return ax
 
@@ -128,7 +128,7 @@ def predictive_check(
     actual = sum_by(cells["amount"].to_numpy(), cells, by, labels)
     style.points(ax, actual, "Actual", style.ORANGE, "D", horizontal=sideways)
     inside = np.sum((bands[0] <= actual) & (actual <= bands[4]))
-    title = titled(f"Predictive check by {_AXES[by].lower()}", segment)
+    title = with_segment(f"Predictive check by {_AXES[by].lower()}", segment)
     note = (
         f"Sums of the known {replicated.kind} amounts: {inside} of {len(labels)} lie within the 90% interval."
     )

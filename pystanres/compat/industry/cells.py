@@ -11,7 +11,7 @@ STANDARD_AGES = 10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Cells(observations.Cells):
+class FirstCells(observations.ScaledCells):
     """Adds the layout of that program's one vector of effects, and its shapes over age."""
 
     @cached_property
@@ -60,7 +60,7 @@ class Cells(observations.Cells):
         return np.where(np.arange(self.paid.shape[1]) == 0, -0.3, 0.7)
 
 
-def first_cells(cells: observations.Cells) -> Cells:
+def first_cells(cells: observations.ScaledCells) -> FirstCells:
     """In that program's unit of money, and without the payments whose opening case reserve is unknown."""
     scale = cells.triangle.periods_per_year * cells.triangle.origin_periods_per_year
     lost = cells.paid_fitted & np.isnan(cells.opening)
@@ -79,4 +79,4 @@ def first_cells(cells: observations.Cells) -> Cells:
         "paid_fitted": cells.paid_fitted & ~lost,
         "notes": notes,
     }
-    return Cells(**{field.name: getattr(cells, field.name) for field in fields(cells)} | changed)
+    return FirstCells(**{field.name: getattr(cells, field.name) for field in fields(cells)} | changed)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.compat.industry.cells import Cells
+from pystanres.compat.industry.cells import FirstCells
 from pystanres.compat.industry.pilot import Pilot, equations_at
 
 # An age's new business is moved on a linear scale above this many standard errors, and on a log scale below.
 _BEND = 3.0
 
 
-def coordinates(cells: Cells, pilot: Pilot) -> dict[str, Any]:
+def coordinates(cells: FirstCells, pilot: Pilot) -> dict[str, Any]:
     """Stan data for the pilot's centre and spread; with case reserves, in terms of each age's weighted total."""
     data: dict[str, Any] = {}
     for name in ("paid", "case"):

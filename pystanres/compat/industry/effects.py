@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pystanres.compat.industry.cells import Cells
+from pystanres.compat.industry.cells import FirstCells
 from pystanres.models.industry import population
 from pystanres.models.industry.population import MOVEMENTS
 
@@ -50,24 +50,24 @@ class Beliefs:
         return {name: size * factor for name, size in self.movements.items()} | {"shock": shock, **self.fixed}
 
 
-def movement_names(has_case: bool) -> list[str]:
+def first_names(has_case: bool) -> list[str]:
     """The movements of the model with, or without, case reserves."""
     return [name for name in population.movement_names(has_case) if name not in _LATER]
 
 
-def profile_positions(cells: Cells) -> np.ndarray:
+def profile_positions(cells: FirstCells) -> np.ndarray:
     """Where the profile lies among the effects."""
     return np.arange(
         cells.blocks["pattern"].start, cells.blocks["growth" if cells.has_case else "pattern"].stop
     )
 
 
-def noise_positions(cells: Cells) -> np.ndarray:
+def noise_positions(cells: FirstCells) -> np.ndarray:
     """Where the noise parameters lie among the effects."""
     return np.r_[tuple(block for name, block in cells.blocks.items() if name.endswith("_noise"))]
 
 
-def weak_beliefs(cells: Cells) -> Beliefs:
+def weak_beliefs(cells: FirstCells) -> Beliefs:
     """Beliefs that suit any grain and length: little more than that patterns are smooth and die away."""
     age, per_year = cells.standard_age, cells.triangle.periods_per_year
     log_age = np.log(np.arange(1, len(age) + 1))
@@ -91,14 +91,14 @@ def weak_beliefs(cells: Cells) -> Beliefs:
         covariance=covariance,
         noise_mean=np.tile([-3.5, 0, 0], equations),
         noise_covariance=np.diag(np.tile([1.5, 1, 0.5], equations) ** 2),
-        movements={name: _WEAK_MOVEMENTS[MOVEMENTS[name][1]] for name in movement_names(cells.has_case)},
+        movements={name: _WEAK_MOVEMENTS[MOVEMENTS[name][1]] for name in first_names(cells.has_case)},
     )
 
 
-def movement_shapes(cells: Cells) -> dict[str, np.ndarray]:
+def first_shapes(cells: FirstCells) -> dict[str, np.ndarray]:
     """The covariance that each movement of size one gives its effect. None of them moves the average."""
     shapes = {}
-    for name in movement_names(cells.has_case):
+    for name in first_names(cells.has_case):
         effect, form = MOVEMENTS[name]
         years = cells.period_years if effect in _BY_PERIOD else cells.origin_years
         if form == "step":
@@ -112,7 +112,7 @@ def movement_shapes(cells: Cells) -> dict[str, np.ndarray]:
 
 
 def effects_prior(
-    cells: Cells, beliefs: Beliefs, shapes: Mapping[str, np.ndarray], volatility: float
+    cells: FirstCells, beliefs: Beliefs, shapes: Mapping[str, np.ndarray], volatility: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and covariance of all effects. Every movement has mean zero: no trend is assumed."""
     mean, covariance = np.zeros(cells.n_effects), np.zeros((cells.n_effects, cells.n_effects))

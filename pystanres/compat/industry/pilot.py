@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pystanres.compat.industry.cells import Cells
-from pystanres.compat.industry.effects import Beliefs, effects_prior, movement_shapes, noise_positions
+from pystanres.compat.industry.cells import FirstCells
+from pystanres.compat.industry.effects import Beliefs, effects_prior, first_shapes, noise_positions
 
 SMALLEST = 0.002
 LEAST_NOISE = 0.02
@@ -55,9 +55,9 @@ class Equation:
     noise: slice
 
 
-def run_pilot(cells: Cells, beliefs: Beliefs) -> Pilot:
+def run_pilot(cells: FirstCells, beliefs: Beliefs) -> Pilot:
     """Score from the prior until the effects settle."""
-    shapes = movement_shapes(cells)
+    shapes = first_shapes(cells)
     effects = effects_prior(cells, beliefs, shapes, 0)[0]
     # Wide noise at first, or cells far from the prior would be taken for outliers.
     effects[noise_positions(cells)[::3]] += 1.5
@@ -99,7 +99,7 @@ def run_pilot(cells: Cells, beliefs: Beliefs) -> Pilot:
     )
 
 
-def hold_rates(cells: Cells, pilot: Pilot) -> Pilot:
+def hold_rates(cells: FirstCells, pilot: Pilot) -> Pilot:
     """Narrow the prior of the rates on case reserves around the pilot's estimate, the more so the steadier the book.
 
     Where case reserves hardly vary, the data cannot tell payments out of them from payments in proportion to the
@@ -122,14 +122,14 @@ def hold_rates(cells: Cells, pilot: Pilot) -> Pilot:
     )
 
 
-def _volatility(cells: Cells, effects: np.ndarray) -> float:
+def _volatility(cells: FirstCells, effects: np.ndarray) -> float:
     """The log of a year's noise over the usual insurer's."""
     cells_a_year = cells.triangle.periods_per_year * cells.triangle.origin_periods_per_year
     noise = effects[cells.blocks["paid_noise"].start] - math.log(cells_a_year) / 2
     return float(np.clip(noise - _USUAL_NOISE, *_VOLATILITY_RANGE))
 
 
-def equations_at(cells: Cells, effects: np.ndarray) -> list[Equation]:
+def equations_at(cells: FirstCells, effects: np.ndarray) -> list[Equation]:
     """The means of stan/released/industry/known_cells.stan, with their derivatives."""
     origin, age = np.nonzero(cells.paid_fitted)
     period = cells.period[origin, age]

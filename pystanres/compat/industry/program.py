@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.compat.industry.cells import Cells, first_cells
+from pystanres.compat.industry.cells import FirstCells, first_cells
 from pystanres.compat.industry.coordinates import coordinates
-from pystanres.compat.industry.effects import Beliefs, movement_names, weak_beliefs
+from pystanres.compat.industry.effects import Beliefs, first_names, weak_beliefs
 from pystanres.compat.industry.pilot import LEAST_NOISE, SMALLEST, Pilot, hold_rates, run_pilot
 from pystanres.compat.industry.priors import ARRAYS, first_priors
 from pystanres.engines import Settings
@@ -55,7 +55,7 @@ def first_problem(model: Industry, data: Any) -> Problem:
 
 
 def _choose_beliefs(
-    cells: Cells, learned: IndustryPriors | None, fixed: Mapping[str, float]
+    cells: FirstCells, learned: IndustryPriors | None, fixed: Mapping[str, float]
 ) -> tuple[Beliefs, Pilot, str, list[str]]:
     """The beliefs, the pilot fit under them, their source, and a note if they are not the ones asked for."""
     weak = replace(weak_beliefs(cells), fixed=fixed)
@@ -72,7 +72,7 @@ def _choose_beliefs(
     return weak, weak_pilot, "weak", [f"Weak priors were used in place of the learned ones: {reason}."]
 
 
-def _misfit(learned: IndustryPriors, cells: Cells) -> str | None:
+def _misfit(learned: IndustryPriors, cells: FirstCells) -> str | None:
     """Why these priors do not serve the triangle, if they do not."""
     triangle = cells.triangle
     if not learned._earlier:
@@ -87,7 +87,7 @@ def _misfit(learned: IndustryPriors, cells: Cells) -> str | None:
     return None
 
 
-def _learned_beliefs(learned: IndustryPriors, cells: Cells) -> Beliefs:
+def _learned_beliefs(learned: IndustryPriors, cells: FirstCells) -> Beliefs:
     part = learned.paid_incurred if cells.has_case else learned.paid
     assert part is not None
     arrays = {key: np.array(part[key]) for key in ARRAYS}
@@ -99,11 +99,11 @@ def _learned_beliefs(learned: IndustryPriors, cells: Cells) -> Beliefs:
         covariance=arrays["covariance"][np.ix_(kept, kept)],
         noise_mean=arrays["noise_mean"],
         noise_covariance=arrays["noise_covariance"],
-        movements={name: part["movements"][name] for name in movement_names(cells.has_case)},
+        movements={name: part["movements"][name] for name in first_names(cells.has_case)},
     )
 
 
-def _cell_data(cells: Cells, pilot: Pilot) -> dict[str, Any]:
+def _cell_data(cells: FirstCells, pilot: Pilot) -> dict[str, Any]:
     fitted, with_case = cells.paid_fitted, cells.case_fitted
     origin, age = np.nonzero(fitted)
     n_origins, n_ages = fitted.shape
@@ -153,7 +153,7 @@ def _cell_data(cells: Cells, pilot: Pilot) -> dict[str, Any]:
     }
 
 
-def _prior_data(cells: Cells, pilot: Pilot, sizes: Mapping[str, float]) -> dict[str, Any]:
+def _prior_data(cells: FirstCells, pilot: Pilot, sizes: Mapping[str, float]) -> dict[str, Any]:
     root_of_year = np.sqrt(cells.triangle.periods_per_year)
     return {
         "nu": pilot.nu,

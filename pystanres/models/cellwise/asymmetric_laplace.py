@@ -152,7 +152,7 @@ class AsymmetricLaplace(ScaledModel):
                     "fixed p",
                     f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point.",
                     "The rest of the distribution, and so the reserve, is unreliable: use ",
-                    Message("psr.quantiles.fit_grid", code="quantile grid"),
+                    Message("psr.quantiles.fit_levels", code="quantile grid"),
                     ' for other levels, or `p="estimated"` for a distribution.',
                 )
             )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.errors import FitWarning
-from pystanres.models.cellwise.plug_in import Cells, cell_table, plug_in_law
+from pystanres.models.cellwise.plug_in import CellKind, cell_table, plug_in_law
 from pystanres.results.levels import LEVELS, Levels, as_levels, cell_index, level_labels
 from pystanres.results.posterior import FitRecord, record_of
 from pystanres.risk.monte_carlo import predictive_quantiles
@@ -32,7 +32,7 @@ def cell_quantiles(
     levels: Levels = LEVELS,
     *,
     method: Literal["predictive", "plug_in"] = "predictive",
-    cells: Cells = "future",
+    cells: CellKind = "future",
 ) -> pd.DataFrame:
     """Quantiles of each cell's amount: one row an origin and age, one column a level.
 
@@ -96,7 +96,7 @@ def total_quantiles(
     return result
 
 
-def _plug_in_quantiles(record: FitRecord, cells: Cells, levels: np.ndarray) -> np.ndarray:
+def _plug_in_quantiles(record: FitRecord, cells: CellKind, levels: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         return np.exp(plug_in_law(record, cells).quantile(levels[:, None]))
 

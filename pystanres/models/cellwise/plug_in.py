@@ -12,7 +12,7 @@ import pandas as pd
 
 from pystanres.results.posterior import FitRecord, Posterior
 
-Cells = Literal["future", "known"]
+CellKind = Literal["future", "known"]
 Moments = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _FROM_DRAWS = 'Quantiles with method="predictive" come from the draws, and serve every model.'
@@ -36,7 +36,7 @@ class PlugIn:
     """One value of each parameter for each cell. `pick` reduces draws to that value."""
 
     record: FitRecord
-    cells: Cells
+    cells: CellKind
     pick: Callable[[np.ndarray], np.ndarray]
 
     @property
@@ -80,14 +80,14 @@ def cell_positions(posterior: Posterior, cells: pd.DataFrame) -> tuple[np.ndarra
     return cells["row"].to_numpy() - 1, pd.Index(posterior.coords["age"]).get_indexer(cells["age"])
 
 
-def cell_table(record: FitRecord, cells: Cells) -> pd.DataFrame:
+def cell_table(record: FitRecord, cells: CellKind) -> pd.DataFrame:
     """The future cells, or the known ones that the model used."""
     if cells not in ("future", "known"):
         raise ValueError(f'cells must be "future" or "known", not {cells!r}.')
     return record.predictive.cells if cells == "future" else record.require_posterior("A known cell").observed
 
 
-def location_draws(posterior: Posterior, cells: Cells) -> np.ndarray:
+def location_draws(posterior: Posterior, cells: CellKind) -> np.ndarray:
     """The linear predictor as (draw, cell)."""
     if cells == "known":
         return posterior.flat("mu_known")
@@ -95,7 +95,7 @@ def location_draws(posterior: Posterior, cells: Cells) -> np.ndarray:
     return posterior.flat("mu_future")[:, future] if future.any() else posterior.flat("mu_known")[:, :0]
 
 
-def plug_in_law(record: FitRecord, cells: Cells) -> Law:
+def plug_in_law(record: FitRecord, cells: CellKind) -> Law:
     """The distribution of each cell's log amount, at the posterior means."""
     from pystanres import models
 

@@ -21,7 +21,7 @@ POWERS = {"volume": 1, "squared": 2}
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Peers:
     """Arrays have one row an insurer and one column a development factor.
 
     Attributes:
@@ -41,8 +41,8 @@ class Book:
     needed: np.ndarray
 
     @classmethod
-    def of(cls, triangles: Mapping[str, Triangle], variance: str) -> Book:
-        """Check that the triangles can be pooled, and summarise each."""
+    def of(cls, triangles: Mapping[str, Triangle], variance: str) -> Peers:
+        """Check that the triangles can be pooled, and credibility_tables each."""
         _check_alike(triangles)
         ladders = {str(name): _positive_links(name, triangle) for name, triangle in triangles.items()}
         power, n_ages = POWERS[variance], max(triangle.shape[1] for triangle in triangles.values()) - 1

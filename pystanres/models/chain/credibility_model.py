@@ -15,8 +15,8 @@ from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel, Variables
-from pystanres.models.chain.credibility_book import POWERS, Book
-from pystanres.models.chain.credibility_tables import summarise
+from pystanres.models.chain.credibility_book import POWERS, Peers
+from pystanres.models.chain.credibility_tables import credibility_tables
 from pystanres.models.chain.stan_links import future_by_age, link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import LogNormal, Normal, Prior, StudentT
@@ -76,7 +76,7 @@ class Credibility(StanModel):
         words = f"Assumed that insurers' factors differ with a standard deviation of {self.theta:.4g}"
         return [*super()._beliefs(), self._belief(words, "theta")]
 
-    def _priors(self, book: Book | None = None) -> PriorSet:
+    def _priors(self, book: Peers | None = None) -> PriorSet:
         largest_growth = float(np.median(book.own, axis=0).max()) - 1 if book else 0.0
         # Against a flat prior every age would count as settled, so the other two need a finite width.
         default: dict[str, Prior] = {
@@ -88,7 +88,7 @@ class Credibility(StanModel):
             default["sigma_ratio"] = _SIGMA_PRIOR
         return resolve_priors(self.priors, default)
 
-    def _theta(self, book: Book) -> tuple[int, np.ndarray]:
+    def _theta(self, book: Peers) -> tuple[int, np.ndarray]:
         """How many values of theta are learned, and its scale at each age."""
         n_ages = len(book.ages)
         if self.theta == "by_age":
@@ -108,13 +108,13 @@ class Credibility(StanModel):
         return self.name if self.mean == "conjugate" else "credibility_integrated"
 
     def _prepare(self, data: Mapping[str, Triangle]) -> Problem:
-        book = Book.of(data, self.variance)
+        book = Peers.of(data, self.variance)
         return self._plain(book) if self.mean == "conjugate" else self._integrated(book)
 
     def _prepare_twin(self, data: Mapping[str, Triangle]) -> Problem:
-        return self._integrated(Book.of(data, self.variance))
+        return self._integrated(Peers.of(data, self.variance))
 
-    def _plain(self, book: Book) -> Problem:
+    def _plain(self, book: Peers) -> Problem:
         shared = self._shared(book)
         theta, sigma = shared.stan_data["theta_scale"], shared.stan_data["sigma_scale"]
         weight = book.volume / (book.volume * theta**2 + sigma**2)
@@ -133,7 +133,7 @@ class Credibility(StanModel):
             hidden=[*shared.hidden, *["sigma"] * (self.sigma == "plug_in")],
         )
 
-    def _integrated(self, book: Book) -> Problem:
+    def _integrated(self, book: Peers) -> Problem:
         shared = self._shared(book)
         links = shared.stan_data
 
@@ -149,7 +149,7 @@ class Credibility(StanModel):
         }
         return replace(shared, stan_data=links | future_by_age(links) | own, plug_in=plug_in)
 
-    def _shared(self, book: Book) -> Problem:
+    def _shared(self, book: Peers) -> Problem:
         n_insurers, n_ages = book.own.shape
         n_theta, theta_scale = self._theta(book)
         learn_sigma = self.sigma == "bayesian"
@@ -192,7 +192,7 @@ class Credibility(StanModel):
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
-        return summarise(record)
+        return credibility_tables(record)
 
 
 def _start(prior: Prior, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.segment import Book, claims_amounts, leading
 from pystanres.errors import DataError
 from pystanres.results.predictive import as_predictive
 
 
-def p_values(fit: Any, realised: Mapping[Any, Triangle | PaidIncurred | float]) -> pd.DataFrame:
+def p_values(fit: Any, realised: Mapping[Any, Book | float]) -> pd.DataFrame:
     """The two-sided out-of-sample p-value of each insurer's reserve, as Shi and Hartman define it.
 
     It is the smaller of the chances of paying less and of paying more than was paid, so it is at most 0.5.
@@ -45,17 +45,15 @@ def p_values(fit: Any, realised: Mapping[Any, Triangle | PaidIncurred | float]) 
     )
 
 
-def _paid(segment: str, outcome: Triangle | PaidIncurred | float, cells: pd.DataFrame) -> float:
-    if isinstance(outcome, PaidIncurred):
-        outcome = outcome.paid
-    if not isinstance(outcome, Triangle):
+def _paid(segment: str, outcome: Book | float, cells: pd.DataFrame) -> float:
+    if not isinstance(outcome, Book):
         if not isinstance(outcome, Real) or not np.isfinite(outcome):
             raise DataError(
                 f"The realised payments of {segment} must be a Triangle or a number, not {outcome!r}."
             )
         return float(outcome)
     wanted = pd.MultiIndex.from_frame(cells[["origin", "age"]])
-    amounts = outcome.incremental().unstack().swaplevel().reindex(wanted)
+    amounts = leading(claims_amounts(outcome)).incremental().unstack().swaplevel().reindex(wanted)
     if amounts.isna().any():
         origin, age = amounts.index[amounts.isna()][0]
         raise DataError(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pystanres.models.chain.credibility_book import Book
+from pystanres.models.chain.credibility_book import Peers
 from pystanres.results.posterior import FitRecord, Posterior
 
 
@@ -15,7 +15,7 @@ from pystanres.results.posterior import FitRecord, Posterior
 class Fitted:
     """A book with its posterior. Arrays of draws lead with the draw."""
 
-    book: Book
+    book: Peers
     posterior: Posterior
 
     @classmethod
@@ -23,7 +23,7 @@ class Fitted:
         """From a saved or a fresh credibility fit."""
         if record.model != "credibility":
             raise ValueError(f"This needs a fit of the credibility model, not of {record.model}.")
-        return cls(Book.of(record.data, record.options["variance"]), record.require_posterior("Credibility"))
+        return cls(Peers.of(record.data, record.options["variance"]), record.require_posterior("Credibility"))
 
     @property
     def sigma(self) -> np.ndarray:
@@ -45,7 +45,7 @@ class Fitted:
         return self.book.credibility(self.posterior.flat("theta"), self.sigma)
 
 
-def summarise(record: FitRecord) -> dict[str, pd.DataFrame]:
+def credibility_tables(record: FitRecord) -> dict[str, pd.DataFrame]:
     """The tables "factors", "ages", "variance", "residuals" and, under that prior, "change_point"."""
     fitted = Fitted.of(record)
     ages = _ages(fitted)

@@ -70,14 +70,14 @@ def cell_layout(
 
 
 @dataclass(frozen=True)
-class RoughFit:
+class LadderMeans:
     """Chain-ladder means, `peak[k, i] * pattern[k, j]`, where each triangle's largest `pattern` is 1."""
 
     peak: np.ndarray
     pattern: np.ndarray
 
     @classmethod
-    def of(cls, amounts: np.ndarray) -> "RoughFit":
+    def of(cls, amounts: np.ndarray) -> "LadderMeans":
         """Match the margins of positive (triangle, origin, age) amounts, NaN where unknown."""
         known = ~np.isnan(amounts)
         by_origin, by_age = np.nansum(amounts, axis=2), np.nansum(amounts, axis=1)

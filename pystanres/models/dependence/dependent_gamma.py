@@ -14,7 +14,7 @@ from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel, Variables
 from pystanres.models.dependence import importance
-from pystanres.models.dependence.cell_order import RoughFit, cell_layout, check_lags
+from pystanres.models.dependence.cell_order import LadderMeans, cell_layout, check_lags
 from pystanres.models.dependence.intervals import QUANTITIES, interval_table, unsettled_segments
 from pystanres.models.dependence.positive_amounts import PositiveBook
 from pystanres.models.dependence.signs import Signs
@@ -40,7 +40,7 @@ class _Problem(Problem):
     """`rough` is the rough fit to `y`, the amounts as Stan sees them; `signs` serves nonpositive="model"."""
 
     y: np.ndarray
-    rough: RoughFit
+    rough: LadderMeans
     signs: Signs | None
 
 
@@ -124,9 +124,9 @@ class DependentGamma(StanModel):
         rescaled = (amounts / (self.unit or 1)) ** self.power
         sizes = np.ones(len(rescaled))
         if self.unit is None:
-            sizes = np.exp(np.log(RoughFit.of(rescaled).peak).mean(axis=1)) / _PEAK
+            sizes = np.exp(np.log(LadderMeans.of(rescaled).peak).mean(axis=1)) / _PEAK
         y = rescaled / sizes[:, None, None]
-        rough = RoughFit.of(y)
+        rough = LadderMeans.of(y)
         lags = self.season * np.arange(1, self.order + 1)
         pairs = [(age, age + lag) for lag in lags.tolist() for age in range(1, len(ages) + 1 - lag)]
         log_jacobian = np.log(self.power * y / amounts)[~np.isnan(y)]
@@ -236,7 +236,7 @@ def _paper_priors(alpha: float, beta: float) -> dict[str, Prior]:
     return {f"{name}_{part}": Gamma(n, n) for name, n in strengths.items() for part in ("shape", "rate")}
 
 
-def _prior_scales(shapes: np.ndarray, rough: RoughFit) -> tuple[float, float]:
+def _prior_scales(shapes: np.ndarray, rough: LadderMeans) -> tuple[float, float]:
     """Where the default priors centre alpha and beta.
 
     No cell's shape is below alpha, so the noisiest age shows it; beta is about a cell's shape over its mean.
@@ -247,14 +247,14 @@ def _prior_scales(shapes: np.ndarray, rough: RoughFit) -> tuple[float, float]:
     return float(f"{max(alpha, 0.5):.3g}"), float(f"{beta:.3g}")
 
 
-def _rough_parameters(y: np.ndarray, rough: RoughFit) -> tuple[np.ndarray, np.ndarray]:
+def _rough_parameters(y: np.ndarray, rough: LadderMeans) -> tuple[np.ndarray, np.ndarray]:
     """By triangle, alpha over the largest mean; and by triangle and age, gamma."""
     shapes, peak = rough.shapes(y), np.exp(np.log(rough.peak).mean(axis=1))
     alpha = np.maximum(shapes.min(axis=1) / 2, 1.5 * peak)
     return alpha / peak, (shapes / alpha[:, None]).clip(1, 30) / 2
 
 
-def _plain_start(y: np.ndarray, rough: RoughFit, lags: np.ndarray, rng: np.random.Generator) -> Point:
+def _plain_start(y: np.ndarray, rough: LadderMeans, lags: np.ndarray, rng: np.random.Generator) -> Point:
     scale, gamma = _rough_parameters(y, rough)
     gamma = gamma * rng.lognormal(0, 0.3, gamma.shape)
     beta = (1 + gamma @ lags.T) * scale[:, None] / rough.pattern - gamma @ lags.T
@@ -263,7 +263,7 @@ def _plain_start(y: np.ndarray, rough: RoughFit, lags: np.ndarray, rng: np.rando
     return point | {f"{name}_rate": 1 / mean for name, mean in means.items()}
 
 
-def _twin_start(y: np.ndarray, rough: RoughFit, rng: np.random.Generator) -> Point:
+def _twin_start(y: np.ndarray, rough: LadderMeans, rng: np.random.Generator) -> Point:
     n_triangles, n_origins, n_ages = y.shape
     scale, gamma = _rough_parameters(y, rough)
     return {

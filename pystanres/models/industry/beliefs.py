@@ -45,15 +45,15 @@ def checked_inflation(given: Any) -> Rates | Prior | None:
     return given
 
 
-def described(belief: Mapping[Any, Belief] | Belief) -> str:
+def in_words(belief: Mapping[Any, Belief] | Belief) -> str:
     """In words, for the list of judgements."""
     if isinstance(belief, Mapping):
-        return ", ".join(f"{described(one)} for {key}" for key, one in belief.items())
+        return ", ".join(f"{in_words(one)} for {key}" for key, one in belief.items())
     return str(belief) if isinstance(belief, Prior) else f"{100 * belief:.4g}%"
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PlanRatios:
     """Plan loss ratios for the origins in `rows`, with each origin's exposure."""
 
     rows: list[int]
@@ -65,7 +65,7 @@ class Plan:
     @classmethod
     def of(
         cls, triangle: Triangle, loss_ratios: Mapping[Any, Belief] | Belief, to_ultimate: bool = False
-    ) -> "Plan":
+    ) -> "PlanRatios":
         if triangle.exposure is None:
             raise DataError("A plan loss ratio needs the premium. Give it as the triangle's exposure.")
         exposure = triangle.exposure.to_numpy()

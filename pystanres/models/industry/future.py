@@ -9,8 +9,8 @@ from pystanres.data.inflation import Rates, future_periods, price_index, rates_b
 from pystanres.errors import DataError, StanError
 from pystanres.models.base import Variables
 from pystanres.models.industry import beliefs
-from pystanres.models.industry.beliefs import Plan
-from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.beliefs import PlanRatios
+from pystanres.models.industry.observations import ScaledCells
 from pystanres.priors import Prior
 from pystanres.results.cells import WHOLE
 
@@ -18,7 +18,7 @@ from pystanres.results.cells import WHOLE
 class Future:
     """The unknown cells and the tail of one triangle."""
 
-    def __init__(self, cells: Cells, plan: Plan | None, inflation: Rates | Prior | None) -> None:
+    def __init__(self, cells: ScaledCells, plan: PlanRatios | None, inflation: Rates | Prior | None) -> None:
         triangle, unknown = cells.triangle, np.isnan(cells.paid)
         self._cells, self._plan, self._inflation = cells, plan, inflation
         rows, years = np.nonzero(cells.tail_steps > 0)

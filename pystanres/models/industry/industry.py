@@ -10,20 +10,20 @@ import pandas as pd
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.inflation import among, rates_ahead, rates_in_words
 from pystanres.data.judgements import Judgement, check_reason
+from pystanres.data.segment import Book, leading
 from pystanres.engines import Metric, Settings
 from pystanres.errors import caution, marked
-from pystanres.models.base import Problem, StanModel
+from pystanres.models.base import Problem, StanModel, incurred_beside
 from pystanres.models.industry import beliefs, stan_data
 from pystanres.models.industry import population as pop
-from pystanres.models.industry.beliefs import Belief, Plan
+from pystanres.models.industry.beliefs import Belief, PlanRatios
 from pystanres.models.industry.future import Future
 from pystanres.models.industry.learned_priors import IndustryPriors
-from pystanres.models.industry.observations import Cells, read_cells
+from pystanres.models.industry.observations import ScaledCells, read_cells
 from pystanres.models.industry.rough_means import freak_cell, starting_point
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal, Prior
-from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.posterior import FitRecord
 
 # The share of the reserve beyond which a tail, or one cell, matters.
@@ -115,7 +115,7 @@ class Industry(StanModel):
             )
         if self.loss_ratios is not None:
             what = "an ultimate" if self.to_ultimate else "a"
-            words = f"Assumed {what} plan loss ratio of {beliefs.described(self.loss_ratios)}"
+            words = f"Assumed {what} plan loss ratio of {beliefs.in_words(self.loss_ratios)}"
             held.append(self._belief(words, "loss_ratios", "to_ultimate"))
         if (rates := self.excess_inflation) is not None:
             words = f"{rates} a year" if isinstance(rates, Prior) else rates_in_words(rates)
@@ -130,7 +130,7 @@ class Industry(StanModel):
             excess_inflation=rates_ahead(rates, triangle) if isinstance(rates, Mapping) else rates,
         )
 
-    def _prepare(self, data: Triangle | PaidIncurred) -> Problem:
+    def _prepare(self, data: Book) -> Problem:
         cells = read_cells(data)
         population, source, notes = self._population(cells)
         fixed = self._fixed_sizes(cells.has_case)
@@ -156,7 +156,7 @@ class Industry(StanModel):
             **cells.labels(),
         )
 
-    def _population(self, cells: Cells) -> tuple[pop.Population, str, list[str]]:
+    def _population(self, cells: ScaledCells) -> tuple[pop.Population, str, list[str]]:
         """The priors for this triangle, their source, and a note if they are not quite those asked for."""
         weak = pop.weak_population(cells.has_case)
         if self.priors == "weak":
@@ -173,16 +173,18 @@ class Industry(StanModel):
             return weak, "weak", ["Weak priors were used, since yours were learned without incurred amounts."]
         return population, "learned", [learned._earlier.NOTE] if learned._earlier else []
 
-    def _plan(self, cells: Cells) -> Plan | None:
+    def _plan(self, cells: ScaledCells) -> PlanRatios | None:
         return (
-            None if self.loss_ratios is None else Plan.of(cells.triangle, self.loss_ratios, self.to_ultimate)
+            None
+            if self.loss_ratios is None
+            else PlanRatios.of(cells.triangle, self.loss_ratios, self.to_ultimate)
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         if self.loss_ratios is None:
             return {}
-        triangle, posterior = paid_triangles(record.data)[WHOLE], record.require_posterior("Plan loss ratios")
-        plan = Plan.of(triangle, self.loss_ratios)
+        triangle, posterior = leading(record.data), record.require_posterior("Plan loss ratios")
+        plan = PlanRatios.of(triangle, self.loss_ratios)
         before = posterior.flat("expected_ultimate") / plan.exposure
         return {"loss_ratios": plan.table(triangle, before, posterior.flat("loss_ratio"))}
 
@@ -246,10 +248,10 @@ def _left_beyond(record: FitRecord, reserve: float) -> list[str]:
 
 
 def _below_case(record: FitRecord, reserve: float) -> list[str]:
-    data, tail = record.data, record.predictive.own_tail
-    if not isinstance(data, PaidIncurred) or tail is None:
+    incurred, tail = incurred_beside(record.data), record.predictive.own_tail
+    if incurred is None or tail is None:
         return []
-    case, unpaid = (data.incurred.latest() - data.paid.latest()).sum(), reserve + tail.total().mean()
+    case, unpaid = (incurred.latest() - leading(record.data).latest()).sum(), reserve + tail.total().mean()
     if not 0 < unpaid < _LEAST_OF_CASE * case:
         return []
     return [
@@ -261,7 +263,7 @@ def _below_case(record: FitRecord, reserve: float) -> list[str]:
     ]
 
 
-def _settings(cells: Cells) -> Settings:
+def _settings(cells: ScaledCells) -> Settings:
     """Few payments leave the noise uncertain, which takes smaller steps. Many cells fill the memory."""
     payments = np.count_nonzero(cells.paid[cells.paid_fitted])
     accept = 0.62 if payments >= 100 else 0.8 if payments >= 36 else 0.9 if payments >= 20 else 0.95

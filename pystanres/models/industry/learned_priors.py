@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.segment import Book, claims_amounts, leading
 from pystanres.errors import DataError, DataWarning
+from pystanres.models.base import incurred_beside
 from pystanres.models.doorway import earlier_releases
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.delays import Delays, delays_of
 from pystanres.models.industry.learning import learn_population
-from pystanres.models.industry.observations import Cells, read_cells
+from pystanres.models.industry.observations import ScaledCells, read_cells
 
 BUNDLED = Path(__file__).with_name("priors.json")
 ALL_LINES = "all"
@@ -60,7 +61,7 @@ class IndustryPriors:
     @classmethod
     def learn(
         cls,
-        book: Mapping[Any, Triangle | PaidIncurred] | Iterable[Triangle | PaidIncurred],
+        book: Mapping[Any, Book] | Iterable[Book],
         *,
         start: IndustryPriors | None = None,
         weight: float = 10,
@@ -78,14 +79,18 @@ class IndustryPriors:
         if not 0 < weight < np.inf:
             raise ValueError(f"weight must be a positive number, not {weight!r}.")
         members = dict(book) if isinstance(book, Mapping) else dict(enumerate(book, start=1))
-        paid = [
-            _read(key, data.paid if isinstance(data, PaidIncurred) else data) for key, data in members.items()
-        ]
-        both = [_read(key, data) for key, data in members.items() if isinstance(data, PaidIncurred)]
+        for key, data in members.items():
+            if not isinstance(data, Book):
+                raise DataError(
+                    f"Member {key} of the book is a {type(data).__name__}, not a Triangle or a Segment."
+                )
+        members = claims_amounts(members)
+        paid = [_read(key, leading(data)) for key, data in members.items()]
+        both = [_read(key, data) for key, data in members.items() if incurred_beside(data)]
         if len(paid) < 2:
             raise DataError("Learning needs at least two triangles.")
 
-        def learned(group: list[Cells], has_case: bool) -> pop.Population:
+        def learned(group: list[ScaledCells], has_case: bool) -> pop.Population:
             first = start._population(has_case) if start else None
             return learn_population(group, first or pop.weak_population(has_case), weight)
 
@@ -93,7 +98,9 @@ class IndustryPriors:
         return cls._of(paid, learned(paid, False), learned(both, True) if both else None)
 
     @classmethod
-    def _of(cls, book: Sequence[Cells], paid: pop.Population, both: pop.Population | None) -> IndustryPriors:
+    def _of(
+        cls, book: Sequence[ScaledCells], paid: pop.Population, both: pop.Population | None
+    ) -> IndustryPriors:
         forms = Counter(
             (one.shape[1], one.periods_per_year, one.origin_periods_per_year)
             for one in (cells.triangle for cells in book)
@@ -156,11 +163,7 @@ def _bundled() -> dict[str, IndustryPriors]:
     return {line: IndustryPriors(**saved) for line, saved in json.loads(BUNDLED.read_text("utf-8")).items()}
 
 
-def _read(key: Any, data: Any) -> Cells:
-    if not isinstance(data, Triangle | PaidIncurred):
-        raise DataError(
-            f"Member {key} of the book is a {type(data).__name__}, not a Triangle or a PaidIncurred."
-        )
+def _read(key: Any, data: Book) -> ScaledCells:
     try:
         cells = read_cells(data)
     except DataError as error:

@@ -9,7 +9,7 @@ from pystanres.engines import Metric, Point, Program, Settings, choose_engine
 from pystanres.engines.tuning import tune
 from pystanres.models.industry import population as pop
 from pystanres.models.industry import stan_data
-from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.observations import ScaledCells
 from pystanres.models.industry.rough_means import starting_point
 
 ROUNDS = 4
@@ -18,7 +18,7 @@ _CURVE_STEPS = 25
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Lesson:
     """What one triangle's posterior says of its population.
 
     A Student's t is a normal whose precision is scaled at random. Each moment is weighted by that scale, so that
@@ -38,11 +38,11 @@ class Evidence:
 class Member:
     """A triangle of the book, whose chain goes on from one round to the next."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: ScaledCells) -> None:
         self.cells = cells
         self._chain: tuple[Settings, Sequence[Point] | None] | None = None
 
-    def evidence(self, population: pop.Population) -> Evidence:
+    def evidence(self, population: pop.Population) -> Lesson:
         cells, program = self.cells, Program.bundled("industry")
         data = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, population.movements)
         if self._chain is None:
@@ -73,7 +73,7 @@ class Member:
             share, centre = size**2 * whitener @ shapes[name] @ whitener.T, whitened.mean(axis=0)
             expected = np.trace(share) - np.sum(share * np.cov(whitened.T, bias=True))
             movements[name] = size**2 * centre @ share @ centre, expected
-        return Evidence(
+        return Lesson(
             pop.profile_of(cells.delays, cells.has_case),
             moments("profile", ["pattern", "reporting"][: 1 + cells.has_case]),
             moments("traits", pop.trait_names(cells.has_case)),
@@ -81,7 +81,7 @@ class Member:
         )
 
 
-def learn_population(book: Sequence[Cells], start: pop.Population, weight: float) -> pop.Population:
+def learn_population(book: Sequence[ScaledCells], start: pop.Population, weight: float) -> pop.Population:
     """The population that best explains the book, with `start` counting as `weight` more triangles."""
     members, population = [Member(cells) for cells in book], start
     for _ in range(ROUNDS):
@@ -89,7 +89,7 @@ def learn_population(book: Sequence[Cells], start: pop.Population, weight: float
     return population
 
 
-def pooled(book: Sequence[Evidence], start: pop.Population, weight: float) -> pop.Population:
+def pooled(book: Sequence[Lesson], start: pop.Population, weight: float) -> pop.Population:
     """The population that best explains these posteriors."""
     curves = start.curves
     for _ in range(_CURVE_STEPS):

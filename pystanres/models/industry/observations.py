@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import Triangle
+from pystanres.data.segment import Book, leading
 from pystanres.errors import DataError
+from pystanres.models.base import incurred_beside
 from pystanres.models.industry.delays import Delays, delays_of
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
 
@@ -27,7 +29,7 @@ _DIMENSIONS = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Cells:
+class ScaledCells:
     """Arrays are origins by ages, in multiples of `unit`, and NaN where unknown.
 
     `paid_fitted` and `case_fitted` mark the cells of the likelihood. `closing` is None for paid alone, and so
@@ -111,14 +113,13 @@ class Cells:
         return variables
 
 
-def read_cells(data: Triangle | PaidIncurred) -> Cells:
+def read_cells(data: Book) -> ScaledCells:
     """Scale the data, and say which cells the model cannot use."""
-    triangle = data.paid if isinstance(data, PaidIncurred) else data
+    triangle, incurred = leading(data), incurred_beside(data)
     paid = triangle.incremental().to_numpy()
     known = ~np.isnan(paid)
     notes: list[str] = []
-    closing = _case_reserves(data, known, notes) if isinstance(data, PaidIncurred) else None
-    incurred = data.incurred.cumulative().to_numpy() if isinstance(data, PaidIncurred) else None
+    closing = _case_reserves(triangle, incurred, known, notes) if incurred else None
     opening = np.zeros_like(paid) if closing is None else _brought_forward(closing)
     amounts = np.abs(np.nan_to_num(paid)) + (0 if closing is None else np.abs(np.nan_to_num(closing)))
     if not amounts.any():
@@ -127,7 +128,7 @@ def read_cells(data: Triangle | PaidIncurred) -> Cells:
         )
 
     active = _active_origins(triangle, amounts.any(axis=1), notes)
-    excluded = triangle.excluded | (isinstance(data, PaidIncurred) and data.incurred.excluded)
+    excluded = triangle.excluded | (incurred.excluded if incurred else False)
     paid_fitted = known & ~excluded & active[:, np.newaxis]
     if paid_fitted.sum() < _FEWEST_CELLS:
         raise DataError(
@@ -146,7 +147,7 @@ def read_cells(data: Triangle | PaidIncurred) -> Cells:
         raise DataError("Every payment that the model can use is zero. Fill in the unknown cells.")
     # About the ultimate of a year's origins, at every grain.
     unit = float(ultimate) * triangle.origin_periods_per_year
-    return Cells(
+    return ScaledCells(
         triangle=triangle,
         unit=unit,
         volume=volume,
@@ -154,7 +155,7 @@ def read_cells(data: Triangle | PaidIncurred) -> Cells:
         paid=paid / unit,
         opening=opening / unit,
         closing=None if closing is None else closing / unit,
-        incurred=None if closing is None else incurred,
+        incurred=incurred.cumulative().to_numpy() if incurred and closing is not None else None,
         paid_fitted=paid_fitted,
         case_fitted=np.zeros_like(known) if closing is None else paid_fitted & ~np.isnan(closing + opening),
         notes=tuple(notes),
@@ -165,15 +166,17 @@ def _brought_forward(closing: np.ndarray) -> np.ndarray:
     return np.column_stack([np.zeros(len(closing)), closing[:, :-1]])
 
 
-def _case_reserves(data: PaidIncurred, known: np.ndarray, notes: list[str]) -> np.ndarray | None:
-    closing = (data.incurred.cumulative() - data.paid.cumulative()).to_numpy()
+def _case_reserves(
+    paid: Triangle, incurred: Triangle, known: np.ndarray, notes: list[str]
+) -> np.ndarray | None:
+    closing = (incurred.cumulative() - paid.cumulative()).to_numpy()
     lost = known & np.isnan(_brought_forward(closing))
     if lost.sum() > _MOST_UNKNOWN * known.sum() or not (known & ~lost & ~np.isnan(closing)).any():
         notes.append(
             "Too few case reserves (incurred less paid) are known, so only the paid triangle was used."
         )
         return None
-    if np.nansum(closing) < -_MOST_RECOVERABLE * np.nansum(data.paid.cumulative().abs().to_numpy()):
+    if np.nansum(closing) < -_MOST_RECOVERABLE * np.nansum(paid.cumulative().abs().to_numpy()):
         raise DataError(
             "Incurred is well below paid. Check that the two are not swapped, and that incurred is "
             "paid plus case reserves rather than case reserves alone."

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pystanres.models.industry.delays import KNOTS, Delays, interpolation, levelled, log_delay
-from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.observations import ScaledCells
 
 # Each movement's effect and form. Sizes are standard deviations: a year's step, a yearly trend, one year alone.
 MOVEMENTS = {
@@ -101,7 +101,7 @@ def movement_names(has_case: bool) -> list[str]:
     return [name for name, (effect, _) in MOVEMENTS.items() if has_case or effect not in case_only]
 
 
-def for_forecasting(movements: Mapping[str, float], cells: Cells) -> dict[str, float]:
+def for_forecasting(movements: Mapping[str, float], cells: ScaledCells) -> dict[str, float]:
     """Learned sizes describe past squares. These factors, chosen by backtest, suit them to a triangle's future."""
     # Inflation and premium rates were calm in the years learned from.
     factors = {"inflation": 1.3, "level_step": 1.0 if cells.log_exposure is None else 1.3}
@@ -160,7 +160,7 @@ def yearly(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return knots, interpolation(years, knots)
 
 
-def movement_shapes(cells: Cells, ahead: int = 0) -> dict[str, np.ndarray]:
+def movement_shapes(cells: ScaledCells, ahead: int = 0) -> dict[str, np.ndarray]:
     """The covariance that each movement of size one gives its effect, and the effect's next `ahead` years."""
     shapes = {}
     for name, (effect, form) in MOVEMENTS.items():
@@ -184,7 +184,9 @@ def movement_shapes(cells: Cells, ahead: int = 0) -> dict[str, np.ndarray]:
     return shapes
 
 
-def effect_covariances(cells: Cells, sizes: Mapping[str, float], ahead: int = 0) -> dict[str, np.ndarray]:
+def effect_covariances(
+    cells: ScaledCells, sizes: Mapping[str, float], ahead: int = 0
+) -> dict[str, np.ndarray]:
     """The scale matrix of each effect in a book of usual volatility. Its mean is zero: no trend is assumed."""
     shapes = movement_shapes(cells, ahead)
     covariances: dict[str, np.ndarray] = {}

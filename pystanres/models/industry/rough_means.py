@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pystanres.models.industry import population as pop
-from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.observations import ScaledCells
 
 _ROUNDS = 25
 # The share of the ultimate that is paid in the third year, where the noise is stated.
@@ -26,7 +26,7 @@ class _Means(NamedTuple):
     means: np.ndarray
 
 
-def starting_point(cells: Cells, data: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def starting_point(cells: ScaledCells, data: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """A value for each parameter of stan/industry.stan."""
     fitted, n_ages = _fit(cells, data, robust=False), cells.paid.shape[1]
     point = pop.by_trait(data["traits_mean"].copy(), cells.has_case)
@@ -42,7 +42,7 @@ def starting_point(cells: Cells, data: Mapping[str, Any]) -> dict[str, np.ndarra
     return point
 
 
-def freak_cell(cells: Cells, data: Mapping[str, Any], material: float) -> tuple[int, int, bool] | None:
+def freak_cell(cells: ScaledCells, data: Mapping[str, Any], material: float) -> tuple[int, int, bool] | None:
     """The row and column of the most outlandish amount above `material`, and whether it is a case reserve."""
     fitted = _fit(cells, data, robust=True)
     distance = _residuals(fitted.amounts, fitted.means) / np.sqrt(fitted.dispersion)
@@ -54,7 +54,7 @@ def freak_cell(cells: Cells, data: Mapping[str, Any], material: float) -> tuple[
     return int(row), column, bool(is_case)
 
 
-def _fit(cells: Cells, data: Mapping[str, Any], *, robust: bool) -> _Means:
+def _fit(cells: ScaledCells, data: Mapping[str, Any], *, robust: bool) -> _Means:
     parts = [(cells.paid_fitted, cells.paid)]
     if cells.closing is not None:
         parts.append((cells.case_fitted, cells.closing))

@@ -7,14 +7,14 @@ import numpy as np
 
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.delays import interpolation
-from pystanres.models.industry.observations import Cells
+from pystanres.models.industry.observations import ScaledCells
 
 # Yearly shocks to future payments: one that hits every insurer, and a usual book's own, of which case
 # reserves give some warning.
 _COMMON_SHOCK, _OWN_SHOCK, _OWN_SHOCK_WITH_CASE = 0.04, 0.14, 0.10
 
 
-def cell_data(cells: Cells) -> dict[str, Any]:
+def cell_data(cells: ScaledCells) -> dict[str, Any]:
     """The triangle. Its cells are numbered from 1, one age after another."""
     triangle = cells.triangle
     n_origins, n_ages = triangle.shape
@@ -55,7 +55,7 @@ def cell_data(cells: Cells) -> dict[str, Any]:
     }
 
 
-def prior_data(cells: Cells, population: pop.Population, sizes: Mapping[str, float]) -> dict[str, Any]:
+def prior_data(cells: ScaledCells, population: pop.Population, sizes: Mapping[str, float]) -> dict[str, Any]:
     """The priors of this triangle's parameters and future. `sizes` has the movements', and may have the shock's."""
     triangle = cells.triangle
     whole = pop.profile_of(cells.delays, cells.has_case, tail=True).spread(population.curves)
@@ -82,7 +82,7 @@ def prior_data(cells: Cells, population: pop.Population, sizes: Mapping[str, flo
     }
 
 
-def _to_future(cells: Cells, sizes: Mapping[str, float]) -> np.ndarray:
+def _to_future(cells: ScaledCells, sizes: Mapping[str, float]) -> np.ndarray:
     """The weights that give each future period's expected calendar effect from those of the past years."""
     years = np.arange(1, cells.tail_steps.max() + 1) / cells.triangle.periods_per_year
     ahead = int(np.ceil(years[-1]))
@@ -91,7 +91,7 @@ def _to_future(cells: Cells, sizes: Mapping[str, float]) -> np.ndarray:
     return interpolation(years, np.arange(ahead + 1)) @ weights
 
 
-def _tail_data(cells: Cells, whole: pop.Spread, n: int) -> dict[str, np.ndarray]:
+def _tail_data(cells: ScaledCells, whole: pop.Spread, n: int) -> dict[str, np.ndarray]:
     """Each year of the tail against the one before, and the first against the last age, given the profile."""
     delays = cells.delays
     changes = np.diff(np.eye(len(whole.mean))[np.r_[len(delays.paid.years) - 1, n : len(whole.mean)]], axis=0)

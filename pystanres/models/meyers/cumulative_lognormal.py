@@ -6,10 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import Triangle
+from pystanres.data.segment import Book, leading
 from pystanres.engines import Metric, Point, Settings
 from pystanres.errors import DataError, Message
-from pystanres.models.base import Problem, StanModel
+from pystanres.models.base import Problem, StanModel, incurred_beside
 from pystanres.models.meyers.cumulative_cells import CumulativeCells, cumulative_cells
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.priors import Beta, Normal, Prior, Uniform
@@ -59,7 +60,7 @@ class MeyersModel(StanModel):
             )
         return priors
 
-    def _prepare(self, data: Triangle | PaidIncurred) -> Problem:
+    def _prepare(self, data: Book) -> Problem:
         problem, by_prefix = self._shared(data)
         stan_data: dict[str, Any] = problem.stan_data | {
             "prior_shift": Normal(0, _WIDE)._to_stan(),
@@ -95,7 +96,7 @@ class MeyersModel(StanModel):
         settings = Settings(draws=1500, warmup=600, target_accept=0.99, max_depth=11)
         return replace(problem, stan_data=stan_data, settings=settings, inits=inits, metric=Metric())
 
-    def _prepare_twin(self, data: Triangle | PaidIncurred) -> Problem | None:
+    def _prepare_twin(self, data: Book) -> Problem | None:
         problem, by_prefix = self._shared(data)
         logelr, alpha, beta = (problem.priors[name] for name in ("logelr", "alpha", "beta"))
         if not (isinstance(logelr, Normal) and isinstance(alpha, Normal) and isinstance(beta, Normal)):
@@ -132,16 +133,15 @@ class MeyersModel(StanModel):
             plug_in=lambda variables: ({}, {"draw_effects": 0}),
         )
 
-    def _shared(self, data: Triangle | PaidIncurred) -> tuple[Problem, dict[str, CumulativeCells]]:
+    def _shared(self, data: Book) -> tuple[Problem, dict[str, CumulativeCells]]:
         """What the plain program and its twin have in common, and each triangle's cells by its prefix in Stan."""
-        paid = data.paid if isinstance(data, PaidIncurred) else data
-        notes = list[str]()
+        paid, notes = leading(data), list[str]()
         cells = cumulative_cells(paid, self.name, "", self.floor, notes)
         log_premium = _log_premium(paid, cells.amounts, self.name, notes)
         by_prefix, observed = {"": cells}, [observed_cells(paid, cells.amounts, "cumulative")]
-        if isinstance(data, PaidIncurred):
+        if incurred := incurred_beside(data):
             cells = by_prefix["incurred_"] = cumulative_cells(
-                data.incurred, self.name, "incurred ", self.floor, notes
+                incurred, self.name, "incurred ", self.floor, notes
             )
             observed.append(observed_cells(paid, cells.amounts, "incurred"))
         origin, age = np.nonzero(cells.gaps & self._correlated_origins)

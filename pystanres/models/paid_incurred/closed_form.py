@@ -9,7 +9,7 @@ import pandas as pd
 from pystanres.models.paid_incurred.log_links import Links, Source, link_labels
 
 
-def solve(links: Links, source: Source, origins: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def exact_solution(links: Links, source: Source, origins: Sequence[Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Reserves with their root MSEP by origin and in total, and the posterior of the log factors."""
     evidence, variance = links.evidence(source), links.sample_sd() ** 2
     with_gap = evidence.gap_origins

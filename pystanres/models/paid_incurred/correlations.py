@@ -62,7 +62,8 @@ def _correlation_draws(
         raise ValueError(f"triangle must be 'paid' or 'incurred', not {triangle!r}.")
     posterior = record.require_posterior("A correlation matrix")
     labels = np.array(posterior.coords["link"])
-    links = np.flatnonzero(np.char.startswith(labels, triangle or ""))
+    sides = np.where(np.arange(len(labels)) < record.data.paid.shape[1], "paid", "incurred")
+    links = np.flatnonzero(sides == (triangle or sides))
     if "correlation" in posterior.draws:
         if origin is not None:
             raise ValueError("Every origin has the same matrix in this fit: leave origin out.")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pystanres.data import PaidIncurred
+from pystanres.data.segment import Segment, claims_amounts
 from pystanres.errors import DataWarning
-from pystanres.models.paid_incurred.closed_form import solve
+from pystanres.models.paid_incurred.closed_form import exact_solution
 from pystanres.models.paid_incurred.log_links import Source, Unsettled, read_links
 from pystanres.models.paid_incurred.pic import PIC
 
@@ -32,12 +32,13 @@ class ClosedForm:
     notes: tuple[str, ...] = field(default=(), repr=False)
 
 
-def closed_form(data: PaidIncurred, *, source: Source = "both", unsettled: Unsettled = "paid") -> ClosedForm:
+def closed_form(data: Segment, *, source: Source = "both", unsettled: Unsettled = "paid") -> ClosedForm:
     """The reserves and their prediction error without sampling. The options are those of `models.PIC`."""
-    PIC(source=source, unsettled=unsettled)._check_data(data)
-    links = read_links(data, unsettled)
+    pair = claims_amounts(data)
+    PIC(source=source, unsettled=unsettled)._check_data(pair)
+    links = read_links(pair, unsettled)
     for note in links.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
-    by_origin, factors = solve(links, source, data.paid.origins)
+    by_origin, factors = exact_solution(links, source, pair.paid.origins)
     total = by_origin.iloc[-1]
     return ClosedForm(float(total["reserve"]), float(total["se"]), by_origin, factors, links.notes)

@@ -17,7 +17,7 @@ def spread_out(draws: np.ndarray) -> np.ndarray:
     return draws[:: max(1, len(draws) // _MOST_DRAWS)]
 
 
-def describe(draws: np.ndarray, labels: Sequence[Any], name: str) -> pd.DataFrame:
+def posterior_table(draws: np.ndarray, labels: Sequence[Any], name: str) -> pd.DataFrame:
     """The mean, s.d. and 90% interval of each column."""
     lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
     columns = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "5%": lower, "95%": upper}
@@ -27,7 +27,7 @@ def describe(draws: np.ndarray, labels: Sequence[Any], name: str) -> pd.DataFram
 def factor_table(posterior: Posterior) -> pd.DataFrame:
     """The log factors, the median link ratios that they stand for, and the links' own s.d."""
     log_factor = posterior.flat("log_factor")
-    return describe(log_factor, posterior.coords["link"], "link").assign(
+    return posterior_table(log_factor, posterior.coords["link"], "link").assign(
         factor=np.exp(log_factor.mean(axis=0)), link_sd=posterior.flat("link_sd").mean(axis=0)
     )
 
@@ -54,7 +54,7 @@ def leading_components(draws: np.ndarray, labels: Sequence[str], n: int) -> tupl
     of_mean, vectors = np.linalg.eigh(draws.mean(axis=0))
     vectors = vectors[:, ::-1][:, : len(names)]
     vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(len(names))])
-    values = describe(of_draws[:, : len(names)], names, "component").assign(
+    values = posterior_table(of_draws[:, : len(names)], names, "component").assign(
         share=(of_draws / of_draws.sum(axis=1, keepdims=True))[:, : len(names)].mean(axis=0),
         of_mean_matrix=of_mean[::-1][: len(names)],
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pystanres.models.paid_incurred.factor_tables import describe, spread_out
+from pystanres.models.paid_incurred.factor_tables import posterior_table, spread_out
 from pystanres.results.posterior import FitRecord
 
 
@@ -46,4 +46,4 @@ def block_table(record: FitRecord) -> pd.DataFrame:
             links = np.intersect1d(known_links(record, row), np.flatnonzero(blocks == block))
             if len(links):
                 largest[f"{name} {origin}"] = np.linalg.eigvalsh(block_covariances(record, row, links))[:, -1]
-    return describe(np.column_stack(list(largest.values())), list(largest), "block")
+    return posterior_table(np.column_stack(list(largest.values())), list(largest), "block")

@@ -9,7 +9,7 @@ from pystanres.engines import Settings
 from pystanres.errors import caution
 from pystanres.models.base import Problem
 from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_choice, extend
-from pystanres.models.paid_incurred.closed_form import solve
+from pystanres.models.paid_incurred.closed_form import exact_solution
 from pystanres.models.paid_incurred.log_links import Links, Source, read_links
 from pystanres.results.posterior import FitRecord
 
@@ -63,7 +63,9 @@ class PIC(PaidIncurredChain):
         return replace(extend(shared, own), settings=Settings(warmup=400, thin=3, target_accept=0.9))
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
-        exact, _ = solve(read_links(record.data, self.unsettled), self.source, record.data.paid.origins)
+        exact, _ = exact_solution(
+            read_links(record.data, self.unsettled), self.source, record.data.paid.origins
+        )
         draws = np.column_stack([record.predictive.by("origin"), record.predictive.total()])
         beside = exact[["reserve", "se"]].assign(fit_mean=draws.mean(axis=0), fit_sd=draws.std(axis=0))
         return {**super()._tables(record), "closed_form": beside}

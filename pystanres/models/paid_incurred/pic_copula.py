@@ -19,7 +19,7 @@ from pystanres.models.paid_incurred.chain_model import (
     extend,
     inside,
 )
-from pystanres.models.paid_incurred.factor_tables import describe, spread_out
+from pystanres.models.paid_incurred.factor_tables import posterior_table, spread_out
 from pystanres.models.paid_incurred.log_links import Links
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Exponential, Prior, Uniform
@@ -127,5 +127,5 @@ class PICCopula(PaidIncurredChain):
             lower, upper = archimedean.tail_dependence(weights, thetas)
             columns[f"{side} tau"] = archimedean.mixture_tau(weights, thetas)
             columns |= {f"{side} lower tail": lower, f"{side} upper tail": upper}
-        copula = describe(np.column_stack(list(columns.values())), list(columns), "quantity")
+        copula = posterior_table(np.column_stack(list(columns.values())), list(columns), "quantity")
         return {**super()._tables(record), "copula": copula}

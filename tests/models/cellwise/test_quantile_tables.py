@@ -21,7 +21,7 @@ def gamma():
 @pytest.fixture(scope="module")
 def grid(raa):
     with pytest.warns(psr.errors.ReservingWarning) as caught:
-        grid = quantiles.fit_grid(raa, [0.52, 0.25, 0.5, 0.9], **SHORT)
+        grid = quantiles.fit_levels(raa, [0.52, 0.25, 0.5, 0.9], **SHORT)
     return grid, [str(warning.message) for warning in caught]
 
 
@@ -143,8 +143,8 @@ def test_bad_arguments_are_refused(gamma, raa):
         (lambda: quantiles.cell_quantiles(gamma, [75, 95]), "between 0 and 1"),
         (lambda: quantiles.cell_quantiles(gamma, method="mode"), "method must be"),
         (lambda: quantiles.total_quantiles(gamma, method="sum"), "method must be"),
-        (lambda: quantiles.fit_grid(raa, [0.5]), "two or more"),
-        (lambda: quantiles.fit_grid(raa, model=AsymmetricLaplace(p=0.5)), "p left alone"),
+        (lambda: quantiles.fit_levels(raa, [0.5]), "two or more"),
+        (lambda: quantiles.fit_levels(raa, model=AsymmetricLaplace(p=0.5)), "p left alone"),
     ]:
         with pytest.raises(ValueError, match=message):
             call()
