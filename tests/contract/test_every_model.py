@@ -37,8 +37,47 @@ def test_the_future_cells_are_the_triangles(fit):
         assert list(fit.reserves("calendar").index) == [2024, 2025, 2026, 2027, "total"]
         triangles = len(fit.data) if isinstance(fit.data, Mapping) else 1
         assert len(fit.predictive.cells) == 10 * triangles
-        # About 1,300 a triangle was left to pay.
-        assert 500 < np.median(fit.reserve_draws()) / triangles < 3000
+
+
+def steady_book(seed, origins, ages):
+    """A growing book that every model describes, with cells 3% about their means; and its expected reserve."""
+    rng, known = np.random.default_rng(seed), np.add.outer(range(origins), range(ages)) < origins
+    means = np.outer(1.1 ** np.arange(origins), 400 * 0.7 ** np.arange(ages))
+    ultimate = means.sum(axis=1)
+    paid = (means * rng.lognormal(0, 0.03, means.shape)).cumsum(axis=1)
+    case = 0.8 * (ultimate[:, None] - means.cumsum(axis=1)) * rng.lognormal(0, 0.03, means.shape)
+    paid, incurred = (
+        psr.Triangle.from_wide(np.where(known, x, np.nan), cumulative=True, exposure=ultimate / 0.7)
+        for x in (paid, paid + case)
+    )
+    return psr.Segment(paid=paid, incurred=incurred), means[~known].sum()
+
+
+def with_known_reserve(name, seed):
+    """A model, data and the truth."""
+    model = psr.models.get(name)()
+    if name == "gb2_mixture":
+        costs = np.append(np.random.default_rng(seed).gamma(25, 40, 150), [np.nan] * 50)
+        return type(model)(open_claims=True), pd.DataFrame({"cost": costs}), 50 * 1000
+    if name == "exponential":
+        # It takes every cell to scatter by 100%, so it needs many cells and few effects.
+        book, truth = steady_book(seed, 40, 20)
+        return type(model)(mean="linear"), book.paid, truth
+    book, truth = steady_book(seed, 8, 6)
+    if Mapping in model._takes:
+        return model, {"north": book.paid, "south": steady_book(seed + 10, 8, 6)[0].paid}, 2 * truth
+    return model, book if psr.PaidIncurred in model._takes else book.paid, truth
+
+
+@pytest.mark.parametrize("name", psr.models.names())
+def test_the_reserve_is_the_known_truth(name):
+    ratios = []
+    for seed in (1, 2, 3):
+        model, data, truth = with_known_reserve(name, seed)
+        fit = fit_quietly(data, model, seed=seed, chains=1, warmup=150, draws=200, max_depth=7, cores=1)
+        ratios.append(np.median(fit.reserve_draws()) / truth)
+    # From book to book the ratio scatters by 1% under most models, and by 3.5% under the loosest, CSR.
+    assert np.mean(ratios) == pytest.approx(1, abs=3 * 0.035 / np.sqrt(3))
 
 
 def test_saving_and_loading_changes_nothing(fit, tmp_path):

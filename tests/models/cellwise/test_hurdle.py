@@ -133,15 +133,22 @@ def test_log_lik_and_replicates_follow_the_law(raa, name):
     assert stats.kstest(cdf(replicated)[replicated != 0], "uniform").pvalue > 0.001
 
 
-def test_ages_and_origins_with_no_payment_are_fitted(raa):
-    amounts = raa.incremental() * (np.arange(10) < 3)
-    amounts.iloc[-1, 0] = 0
-    triangle = psr.Triangle.from_wide(amounts, cumulative=False)
+def test_ages_and_origins_with_no_payment_are_fitted():
+    means = np.array([1000, 800, 400, *[0] * 7])
+    amounts = means * np.random.default_rng(1).lognormal(0, 0.02, (10, 10))
+    amounts[-1, 0] = 0
+    triangle = psr.Triangle.from_wide(
+        np.where((ORIGIN + AGE)[:10, :10] < 10, amounts, np.nan), cumulative=False
+    )
     fit = fit_quietly(triangle, Lognormal(nonpositive="model"), **SHORT)
     late = fit.predictive.draws[:, fit.predictive.cells["age"] > 4]
     assert (late == 0).mean() > 0.9
-    assert 0.3 < np.median(fit.predictive.by("origin")[1990]) / amounts.iloc[:8, 1:].sum(axis=1).mean() < 3
-    assert fit.notes[0].startswith("Origin 1990 has no payment")
+    cells = fit.predictive.cells
+    for age in (2, 3):
+        payments = fit.predictive.draws[:, (cells["origin"] == 10) & (cells["age"] == age)]
+        # The origin's level is its neighbours', which from book to book is out by 2.7%.
+        assert np.median(payments[payments > 0]) == pytest.approx(means[age - 1], rel=3 * 0.027)
+    assert fit.notes[0].startswith("Origin 10 has no payment")
 
 
 def test_the_currency_unit_moves_only_the_intercept(raa):

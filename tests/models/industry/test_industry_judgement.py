@@ -7,7 +7,7 @@ from claims_simulator import Book, Strand
 import pystanres as psr
 from pystanres.inference import fit_quietly
 from pystanres.models import Industry
-from pystanres.models.industry.beliefs import Plan
+from pystanres.models.industry.beliefs import PlanRatios
 from pystanres.priors import Normal
 
 QUICK = {"seed": 1, "chains": 2, "draws": 500, "cores": 1}
@@ -52,6 +52,37 @@ def test_a_tight_loss_ratio_gives_bornhuetter_ferguson(paid):
     assert fit.reserves().loc[2008, "mean"] == pytest.approx(expected.loc[2008, "mean"], rel=0.04)
 
 
+@pytest.mark.parametrize("with_incurred", [False, True])
+def test_a_plan_at_ultimate_includes_the_tail(with_incurred):
+    """A fifth of this book is paid after its last age."""
+    book = Book((Strand(5000, delay=4),), years=6)
+    pair = book.known(book.draw(1))
+    data, premium = pair if with_incurred else pair.paid, pair.paid.exposure[2006]
+    to_date = (pair.incurred if with_incurred else pair.paid).latest()[2006]
+
+    def ultimate(fit):
+        return fit.reserves().loc[2006, "mean"] + pair.paid.latest()[2006]
+
+    at_last_age, at_ultimate = (
+        believing(data, loss_ratios={2006: 1.4}, to_ultimate=it) for it in (False, True)
+    )
+    emerged = to_date / ultimate(believing(data).with_tail())
+    # Bornhuetter-Ferguson, to within the Monte Carlo error of a mean of 1,000 draws.
+    assert ultimate(at_ultimate.with_tail()) == pytest.approx(
+        to_date + 1.4 * premium * (1 - emerged), rel=0.02
+    )
+    assert ultimate(at_last_age.with_tail()) > 1.15 * ultimate(at_ultimate.with_tail())
+    assert at_ultimate.table("loss_ratios").loc[2006, "weighed"] == pytest.approx(1.4)
+    if not with_incurred:
+        # Only 3% has been paid, so the plan all but settles the ultimate.
+        assert ultimate(at_ultimate.with_tail()) == pytest.approx(1.4 * premium, rel=0.03)
+        assert ultimate(at_last_age) == pytest.approx(1.4 * premium, rel=0.03)
+    assert [fit.model._beliefs()[0].terms["to_ultimate"] for fit in (at_last_age, at_ultimate)] == [
+        False,
+        True,
+    ]
+
+
 def test_a_vague_loss_ratio_changes_nothing(paid, plain):
     fit = believing(paid, loss_ratios={2008: Normal(1.2, 50)})
     np.testing.assert_allclose(fit.reserve_draws(), plain.reserve_draws(), rtol=1e-3)
@@ -71,7 +102,9 @@ def test_a_plan_that_the_data_contradict_is_warned_of(paid):
 def test_a_low_plan_is_contradicted_by_a_skewed_loss_ratio(paid):
     # The plan lies 2.3 standard deviations below the mean, and below all but one draw in a thousand.
     ratios = np.random.default_rng(1).lognormal(0.5, 0.25, (4000, paid.shape[0]))
-    table = Plan.of(paid, {2008: Normal(0.7, 0.05), 2007: Normal(1.0, 0.05)}).table(paid, ratios, ratios)
+    table = PlanRatios.of(paid, {2008: Normal(0.7, 0.05), 2007: Normal(1.0, 0.05)}).table(
+        paid, ratios, ratios
+    )
     assert table["contradicted"].tolist() == [True, False]
 
 

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from claims_simulator import Book, Strand
 
 import pystanres as psr
 from pystanres.inference import fit_quietly
@@ -153,15 +154,35 @@ def test_the_quarterly_queensland_triangle_converges_near_the_chain_ladder():
     assert low < psr.classical.chain_ladder(triangle).reserve < high < 2 * low
 
 
+@pytest.mark.parametrize(("speed", "incurred"), [(1, False), (0.7, True)], ids=["steady", "slowing"])
+def test_the_reserve_of_a_large_simulated_book_is_the_truth(speed, incurred):
+    """Where settlement slows by 30%, the chain ladder gives little over half of it."""
+    book = Book((Strand(20_000),), later_speed=speed)
+    truth = (book.expected().latest() - book.known(book.expected()).latest()).sum()
+    pairs = [book.known(book.draw(seed)) for seed in range(1, 5)]
+    fits = [fit_quietly(pair if incurred else pair.paid, "industry", **QUICK) for pair in pairs]
+    # From book to book the mean scatters by 2%, Monte Carlo error included. The priors may add 2%.
+    assert np.mean([fit.reserve_draws().mean() for fit in fits]) == pytest.approx(
+        truth, rel=0.02 + 3 * 0.02 / 2
+    )
+
+
+def test_a_segment_is_fitted_by_its_paid_and_incurred_amounts(small_pair, pair_fit):
+    segment = psr.Segment(paid=small_pair.paid, incurred=small_pair.incurred, reported=small_pair.paid)
+    np.testing.assert_array_equal(
+        fit_quietly(segment, "industry", **QUICK).reserve_draws(), pair_fit.reserve_draws()
+    )
+    assert set(Industry()._prepare(small_pair.incurred).observed["kind"]) == {"incremental"}
+
+
 @pytest.mark.slow
-def test_israels_slowing_settlement_is_seen_and_raises_the_reserve():
+def test_israels_slowing_settlement_is_seen():
     """Its early origins pay most by age 4, and its later ones at ages 5 to 7."""
     triangle = psr.datasets.load("israel")
     fit = fit_quietly(triangle, "industry", seed=1, cores=1)
     assert fit.diagnostics().ok
     slowing = fit.draws("slowing")
     assert (slowing[:, 11] > slowing[:, 0]).mean() > 0.99
-    assert 1 < np.median(fit.reserve_draws()) / psr.classical.chain_ladder(triangle).reserve < 2
 
 
 @pytest.mark.slow
