@@ -43,7 +43,9 @@ def implausible(data: Any, predictive: Predictive) -> list[str]:
     """A caution if the reserve is out of all proportion to the chain ladder or to what has been paid."""
     if not paid_triangles(data) or predictive.cells.empty:
         return []
-    total = predictive.total()
+    # The chain ladder stops at the last age.
+    last = predictive.cells["segment"].map({name: one.shape[1] for name, one in paid_triangles(data).items()})
+    total = predictive.draws.sum(axis=1, where=(predictive.cells["age"] <= last).to_numpy())
     median, extreme = np.quantile(total, [0.5, 0.995])
     paid = float(predictive.latest["latest"].abs().sum())
     benchmark = sum(part.sum(skipna=False) for part in _chain_ladder_reserves(data).values()) or np.nan

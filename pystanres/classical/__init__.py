@@ -6,6 +6,7 @@ from pystanres.classical.expected_losses import (
     benktander,
     bornhuetter_ferguson,
     cape_cod,
+    expected_loss,
 )
 from pystanres.classical.links import link_averages, mack_tests
 from pystanres.classical.mack_errors import MackResult, mack
@@ -23,6 +24,7 @@ __all__ = [
     "bornhuetter_ferguson",
     "cape_cod",
     "chain_ladder",
+    "expected_loss",
     "gamma_gamma",
     "link_averages",
     "mack",

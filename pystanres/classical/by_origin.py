@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -17,6 +17,7 @@ from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.errors import DataWarning
 from pystanres.results.audit import measured
+from pystanres.results.cells import cells_where, stack_cells
 from pystanres.results.predictive import Predictive
 
 DRAWS = 10_000
@@ -50,13 +51,32 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Projection(Result):
-    """A result that has draws, so that `psr.Forecast`, `psr.compare` and `psr.blend` take it."""
+    """A result that has draws, so that `psr.Forecast`, `psr.compare` and `psr.blend` take it.
 
+    Attributes:
+        future: the expected increments, origins by ages and on through any tail; NaN up to the valuation date.
+    """
+
+    future: pd.DataFrame = field(default_factory=pd.DataFrame)
     # A result that a user builds from its figures alone has none of these.
     _ladder: Ladder | None = None
     _simulate: Callable[[], Predictive] | None = None
     # The function in `psr.classical` and the keywords, as plain data, that repeat the method on other data.
     _recipe: tuple[str, dict[str, Any]] | None = None
+
+    @classmethod
+    def _of(
+        cls, ladder: Ladder, future: np.ndarray, columns: Mapping[str, np.ndarray] | None = None, **own: Any
+    ) -> Self:
+        """The result with these future increments, and further `columns` by origin."""
+        by_origin, ages = ladder.by_origin(future, **columns or {}), _ages(future.shape[1])
+        return cls(
+            reserve=float(by_origin["reserve"].sum()),
+            by_origin=by_origin,
+            future=pd.DataFrame(future, ladder.origin_index, ages),
+            _ladder=ladder,
+            **own,
+        )
 
     def _made_by(self, function: str, **keywords: Any) -> Self:
         """This result with its recipe: these keywords and the selections."""
@@ -67,6 +87,14 @@ class Projection(Result):
     def data(self) -> Triangle | None:
         """The triangle that was projected."""
         return None if self._ladder is None else self._ladder.triangle
+
+    @property
+    def pattern(self) -> pd.Series:
+        """The share of the ultimate reached by each age and on through any tail, as `pattern=` takes it."""
+        if self._ladder is None:
+            raise AttributeError("This result was not made by a method, so it has no pattern.")
+        shares = self._ladder.shares()
+        return pd.Series(shares, _ages(len(shares)), name="share")
 
     @cached_property
     def predictive(self) -> Predictive:
@@ -80,30 +108,69 @@ class Projection(Result):
             return list(self.notes)
         triangle = self._ladder.triangle
         kind = ["The amounts are incurred, so the reserve is IBNR."] if triangle.kind == "incurred" else []
-        listed = [*triangle._judgements(), *self._ladder.selection._judgements()]
+        listed = [*triangle._judgements(), *self._ladder.judgements()]
         return [*kind, *map(str, listed), *self.notes]
+
+
+def _ages(count: int) -> pd.Index:
+    return pd.Index(np.arange(1, count + 1), name="age")
+
+
+def with_tail(
+    ladder: Ladder, draws: np.ndarray, rng: np.random.Generator, bases: np.ndarray | None = None
+) -> np.ndarray:
+    """Draws of the triangle's future cells, followed by the tail's.
+
+    The tail grows from `bases`, draws by origins: by default each origin's simulated amount at the last age.
+    """
+    if not ladder.owed.any():
+        return draws
+    if bases is None:
+        rows = np.nonzero(ladder.triangle.future)[0]
+        bases = ladder.latest + draws @ (rows[:, None] == np.arange(len(ladder.latest)))
+    rows, periods = np.nonzero(ladder.owed)
+    tail = (bases * lognormal(ladder.beyond.cv, (len(draws), 1), rng))[:, rows]
+    tail *= ladder.beyond.growth[periods]
+    return np.hstack([draws, tail])
+
+
+def _cell_masks(ladder: Ladder, future: np.ndarray) -> list[np.ndarray]:
+    """The future cells in the order of their draws: the triangle's, and then those after its last age."""
+    inside = np.arange(future.shape[1]) < ladder.triangle.shape[1]
+    return [~np.isnan(future) & part for part in (inside, ~inside) if part.any()]
+
+
+def centred(ladder: Ladder, draws: np.ndarray, future: np.ndarray) -> np.ndarray:
+    """The draws, moved by their Monte Carlo error so that each cell has exactly its mean in `future`."""
+    return draws + (
+        np.concatenate([future[mask] for mask in _cell_masks(ladder, future)]) - draws.mean(axis=0)
+    )
 
 
 def audited(
     ladder: Ladder,
+    future: np.ndarray,
     draws: np.ndarray,
     reserve: Callable[[Ladder], float] = Ladder.reserve,
     beliefs: Iterable[Judgement] = (),
 ) -> Predictive:
-    """The draws of a method, with what each kind of judgement did to its `reserve`."""
-    predictive = Predictive.for_triangle(ladder.triangle, draws)
+    """A method's draws of the cells of `future`, with what each kind of judgement did to its `reserve`."""
+    triangle, chosen = ladder.triangle, ladder.selection
 
     def reserve_without(kinds: set[str]) -> float:
-        selection = Selection() if "selection" in kinds else ladder.selection
-        return reserve(Ladder.of(ladder.triangle._without(kinds), selection))
+        unselected = Selection(tail=None if chosen.pattern else chosen.tail)
+        return reserve(Ladder.of(triangle._without(kinds), unselected if "selection" in kinds else chosen))
 
-    listed = measured((*predictive.judgements, *ladder.selection._judgements()), reserve_without)
-    return replace(predictive, judgements=(*beliefs, *listed))
+    inside = Predictive.for_triangle(triangle, draws[:, : triangle.future.sum()])
+    listed = measured((*inside.judgements, *ladder.judgements()), reserve_without)
+    cells = stack_cells(cells_where(triangle, mask) for mask in _cell_masks(ladder, future))
+    return replace(inside, draws=draws, cells=cells, tail=ladder.beyond.words, judgements=(*beliefs, *listed))
 
 
-def centred(draws: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """The draws, moved by their Monte Carlo error so that each cell has exactly its mean."""
-    return draws + (means - draws.mean(axis=0))
+def lognormal(cv: Any, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    """Draws with a mean of 1."""
+    variance = np.log1p(cv**2)
+    return np.exp(np.sqrt(variance) * rng.standard_normal(size) - variance / 2)
 
 
 def warn(notes: Iterable[str], stacklevel: int = 3) -> None:

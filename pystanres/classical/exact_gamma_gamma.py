@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,7 +11,9 @@ import pandas as pd
 
 from pystanres.classical.by_origin import Result, warn
 from pystanres.classical.ladder import Ladder, divide, product_from
+from pystanres.classical.selection import Selection
 from pystanres.classical.sigma_bounds import DEFAULT_SIGMA_PRIOR, Setup, set_up
+from pystanres.classical.tail_curves import Tail
 from pystanres.classical.variance import Linearised
 from pystanres.data import Triangle
 from pystanres.priors import LogNormal, Prior, Uniform
@@ -49,7 +51,12 @@ class GammaGammaResult(Result):
 
 
 def gamma_gamma(
-    triangle: Triangle, *, sigma: SigmaChoice = DEFAULT_SIGMA_PRIOR, factors: Any = None, weight: Any = None
+    triangle: Triangle,
+    *,
+    sigma: SigmaChoice = DEFAULT_SIGMA_PRIOR,
+    factors: Any = None,
+    weight: Any = None,
+    tail: Any = None,
 ) -> GammaGammaResult:
     """The exact result of the model `bayesian_chain_ladder`, by closed form and quadrature.
 
@@ -59,11 +66,12 @@ def gamma_gamma(
             Without them the prior is non-informative, and the reserve is the chain ladder's.
         weight: the share that the selected factors get against the data at the plug-in sigma, from 0 to
             below 1: one number, or one an age.
+        tail: as for `chain_ladder`. A curve extends the posterior mean factors from the last age.
 
     Raises:
         DataError: if the triangle does not suit the model.
     """
-    result = solve(set_up(triangle, factors, weight, _as_prior(sigma)))
+    result = solve(set_up(triangle, factors, weight, _as_prior(sigma)), tail)
     warn(result.notes)
     return result
 
@@ -101,7 +109,7 @@ def sigma_sensitivity(
     return table.assign(se_ratio=relative["se"], one_year_ratio=relative["one_year_se"])
 
 
-def solve(setup: Setup) -> GammaGammaResult:
+def solve(setup: Setup, tail: Any = None) -> GammaGammaResult:
     """Combine the ages, whose posteriors are independent."""
     from pystanres.classical.quadrature import AgePosterior
 
@@ -116,9 +124,15 @@ def solve(setup: Setup) -> GammaGammaResult:
     volume = ladder.volume + setup.strength * setup.sigma**2
     moments = Linearised(ladder, factors, process_variance, factor_variance, volume)
     exact = _one_link_a_year(ladder)
-    se = np.sqrt(_long_term(moments))
-    one_year_se = np.sqrt(_one_year(moments, ages) if exact else moments.one_year())
-    by_origin = ladder.by_origin(ladder.project(factors), se=se[:-1], one_year_se=one_year_se[:-1])
+    if tail is not None:
+        if Tail.of(tail).attach_at:
+            raise ValueError("gamma_gamma's factors are its own, so a curve attaches only at the last age.")
+        chosen = ladder.chosen._replace(factors=factors)
+        ladder = replace(ladder, selection=Selection(tail=tail), chosen=chosen).to_ultimate()
+    scale, of_tail = ladder.tail_variance(square := ladder.project(factors))
+    se = np.sqrt(scale * _long_term(moments) + of_tail)
+    one_year_se = np.sqrt(scale * (_one_year(moments, ages) if exact else moments.one_year()) + of_tail)
+    by_origin = ladder.by_origin(ladder.future(square), se=se[:-1], one_year_se=one_year_se[:-1])
     by_age = {
         "factor": factors,
         "sd": np.sqrt([ages[j].factor_variance if j in ages else 0.0 for j in range(len(factors))]),

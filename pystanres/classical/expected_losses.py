@@ -1,17 +1,27 @@
-"""Bornhuetter-Ferguson, Cape Cod and Benktander: an expected ultimate, paid out along the chain ladder's pattern."""
+"""The methods that pay out an expected ultimate along a pattern: Bornhuetter-Ferguson and its relatives."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.by_origin import DRAWS, Projection, audited, centred, check_draws, warn, whole_seed
-from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
+from pystanres.classical.by_origin import (
+    DRAWS,
+    Projection,
+    audited,
+    centred,
+    check_draws,
+    lognormal,
+    warn,
+    whole_seed,
+    with_tail,
+)
+from pystanres.classical.ladder import Ladder, divide, name_ages
 from pystanres.classical.selection import Selection, SelectionOptions, check_count
 from pystanres.classical.variance import extend_variances
 from pystanres.data import Triangle
@@ -25,18 +35,16 @@ CV = 0.1
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class BornhuetterFergusonResult(Projection):
-    """The projection of Bornhuetter-Ferguson, Cape Cod or Benktander. As a forecast it has exactly these means.
+    """The projection of a method that rests on expected ultimates. As a forecast it has exactly these means.
 
     Attributes:
         reserve: the total outstanding.
         by_origin: `latest`, `ultimate`, `reserve` and the `expected` ultimate that went in.
         developed: the share of each origin's ultimate that the chain ladder takes as already paid.
-        future: the projected increments, origins by ages, NaN up to the valuation date.
         notes: what was assumed about the data.
     """
 
     developed: pd.Series
-    future: pd.DataFrame
 
     @property
     def loss_ratio(self) -> pd.Series:
@@ -59,7 +67,8 @@ def bornhuetter_ferguson(
     """Reserve the share of an expected ultimate that the chain ladder takes as still to come.
 
     Give `loss_ratio` or `expected`, as a number, a sequence in the order of the origins, or a mapping by
-    origin. The factors are chosen as for `chain_ladder`.
+    origin. The factors are chosen as for `chain_ladder`. With `tail` or `pattern` the expectation is at
+    ultimate; without, it is at the last age.
 
     The range follows the model of Mack (2008). An increment's variance is the expected ultimate times a figure
     estimated for its age, which also gives the error of the pattern. The expected ultimates have an error in
@@ -120,8 +129,28 @@ def benktander(
     Args:
         iterations: 1 is Bornhuetter-Ferguson, 2 is Benktander's method, and many approach the chain ladder.
     """
+    check_count("iterations", iterations, 1)
     options = {"loss_ratio": loss_ratio, "expected": expected, "iterations": iterations, "cv": cv}
     return _run("benktander", triangle, options, draws, seed, selection)
+
+
+def expected_loss(
+    triangle: Triangle,
+    *,
+    loss_ratio: Any = None,
+    expected: Any = None,
+    cv: float = CV,
+    draws: int = DRAWS,
+    seed: int | None = 0,
+    **selection: Unpack[SelectionOptions],
+) -> BornhuetterFergusonResult:
+    """Take the expected ultimate as it stands: the reserve is that less the latest amount, even if negative.
+
+    The pattern gives only the timing; an origin that it leaves nothing to pay settles in the next period. The
+    options and the width of the range are those of `bornhuetter_ferguson`.
+    """
+    options = {"loss_ratio": loss_ratio, "expected": expected, "cv": cv}
+    return _run("expected_loss", triangle, options, draws, seed, selection, iterations=0)
 
 
 def _run(
@@ -141,7 +170,7 @@ def _run(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Expectation:
-    """Where the expected ultimates come from, and how often they are updated: the three methods as one."""
+    """Where the expected ultimates come from, and how often they are updated: the four methods as one."""
 
     loss_ratio: Any = None
     expected: Any = None
@@ -157,7 +186,7 @@ class Expectation:
             )
         if isinstance(self.loss_ratio, str) and self.loss_ratio != "cape_cod":
             raise ValueError(f"loss_ratio is a number such as 0.7, or 'cape_cod'; not {self.loss_ratio!r}.")
-        check_count("iterations", self.iterations, 1)
+        check_count("iterations", self.iterations, 0)
         for option, low, high in (("trend", -0.5, 1), ("decay", 0, 1), ("cv", 0, 2)):
             if not (is_number(value := getattr(self, option)) and low <= value <= high):
                 raise ValueError(f"{option} is a fraction from {low} to {high}, not {value!r}.")
@@ -165,22 +194,22 @@ class Expectation:
     def project(self, ladder: Ladder, draws: int = DRAWS, seed: Any = 0) -> BornhuetterFergusonResult:
         """The result, with its notes left to the caller."""
         check_draws(draws)
-        triangle = ladder.triangle
+        ladder = ladder if self.iterations else _timed(ladder)
         pattern, developed = _pattern(ladder)
         expected, updated = self._ultimates(ladder, developed)
         projected = ladder.latest[:, None] + updated[:, None] * (pattern - developed[:, None])
-        square = np.where(triangle.future, projected, ladder.cumulative)
-        by_origin = ladder.by_origin(square, expected=expected)
-        return BornhuetterFergusonResult(
-            reserve=float(by_origin["reserve"].sum()),
-            by_origin=by_origin,
+        future = ladder.future(
+            np.where(ladder.triangle.future, projected, ladder.cumulative), updated * pattern[-1]
+        )
+        if not self.iterations:
+            ladder, future = _as_expected(ladder, expected)
+        return BornhuetterFergusonResult._of(
+            ladder,
+            future,
+            {"expected": expected},
             developed=pd.Series(developed, ladder.origin_index, name="developed"),
-            future=pd.DataFrame(
-                ladder.future_increments(square), ladder.origin_index, pd.Index(triangle.ages, name="age")
-            ),
             notes=ladder.notes,
-            _ladder=ladder,
-            _simulate=partial(self._predictive, ladder, draws, np.random.default_rng(seed)),
+            _simulate=partial(self._predictive, ladder, future, draws, np.random.default_rng(seed)),
         )
 
     def _ultimates(self, ladder: Ladder, developed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -211,7 +240,9 @@ class Expectation:
             )
         return exposure * divide(losses, used_up)
 
-    def _predictive(self, ladder: Ladder, draws: int, rng: np.random.Generator) -> Predictive:
+    def _predictive(
+        self, ladder: Ladder, future: np.ndarray, draws: int, rng: np.random.Generator
+    ) -> Predictive:
         pattern, developed = _pattern(ladder)
         expected, updated = self._ultimates(ladder, developed)
         rows, columns = np.nonzero(ladder.triangle.future)
@@ -219,18 +250,21 @@ class Expectation:
         means = updated[rows] * shares[columns]
         bias, scatter = _experience(ladder, expected * developed)
         # Each further iteration takes up the developed share of that bias.
-        common = np.hypot(self.cv, bias * np.minimum(np.abs(1 - developed), 1) ** (self.iterations - 1))
-        levels = (
-            updated * _lognormal(common, (draws, 1), rng) * _lognormal(scatter, (draws, len(updated)), rng)
-        )
-        variances, volume = _increment_variances(ladder, expected)
+        common = np.hypot(self.cv, bias * np.minimum(np.abs(1 - developed), 1) ** max(self.iterations - 1, 0))
+        levels = updated * lognormal(common, (draws, 1), rng) * lognormal(scatter, (draws, len(updated)), rng)
+        variances, volume = _increment_variances(ladder, expected, pattern)
         shares = shares + np.sqrt(divide(variances, volume)) * rng.standard_normal((draws, len(shares)))
         process = np.abs(updated[rows]) * variances[columns]
         # Gamma noise, but no more skewed than an exponential where the mean is small or negative.
         shape = np.maximum(divide(np.maximum(means, 0) ** 2, process), 1.0)
         noise = (rng.gamma(shape, size=(draws, len(means))) - shape) * np.sqrt(process / shape)
-        cells = centred(levels[:, rows] * shares[:, columns] + noise, means)
-        return audited(ladder, cells, lambda other: self.project(other).reserve, self._judgements(ladder))
+        cells = with_tail(ladder, levels[:, rows] * shares[:, columns] + noise, rng, levels * pattern[-1])
+        # The expected-loss method has cells of its own, with no range, where the pattern has ended.
+        cells = cells if self.iterations else _widened(ladder, future, cells)
+        cells = centred(ladder, cells, future)
+        return audited(
+            ladder, future, cells, lambda other: self.project(other).reserve, self._judgements(ladder)
+        )
 
     def _plan(self, triangle: Triangle) -> dict[str, Any]:
         """The loss ratios or ultimates that were given: one number, or a dict by origin. Cape Cod has none."""
@@ -243,7 +277,7 @@ class Expectation:
 
     def _judgements(self, ladder: Ladder) -> list[Judgement]:
         if terms := self._plan(ladder.triangle):
-            values = _by_origin(ladder.triangle, *terms.values(), "expected")
+            values = _by_origin(ladder.triangle, next(iter(terms.values())), "expected")
             form, what = ("{:,.6g}", "ultimates") if self.loss_ratio is None else ("{:.1%}", "loss ratios")
             span = " to ".join(dict.fromkeys(map(form.format, (values.min(), values.max()))))
             words = f"Expected {what} of {span}"
@@ -253,11 +287,12 @@ class Expectation:
             words += f", and each origin's weight to decay by {self.decay:g}" if self.decay != 1 else ""
         else:
             return []
+        terms["to_ultimate"] = ladder.beyond.words is not None
         return [Judgement("expectation", words, ladder.selection.reason, terms=terms)]
 
 
 def _pattern(ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:
-    """The share of the ultimate reached by each age, and by each origin."""
+    """The share of the ultimate reached by each age of the triangle, and by each origin."""
     factors = ladder.factors()
     unusable = ~(factors > 0) & ladder.pending.any(axis=0)
     if unusable.any():
@@ -265,8 +300,50 @@ def _pattern(ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:
             f"No positive development factor can be estimated from {name_ages(unusable)}, so there is no "
             "payment pattern. Check the amounts at that age, or select the factor with `factors=`."
         )
-    pattern = 1 / product_from(np.where(factors > 0, factors, 1.0))
-    return pattern, pattern[(~ladder.triangle.future).sum(axis=1) - 1]
+    pattern = ladder.shares()[: len(factors) + 1]
+    return pattern, pattern[ladder.reached]
+
+
+def _timed(ladder: Ladder) -> Ladder:
+    """The ladder with even payments where it has no pattern, which the expected-loss method's reserve does not need."""
+    if (ladder.selected() > 0)[ladder.pending.any(axis=0)].all():
+        return ladder
+    even = 1 + 1 / np.arange(1, ladder.triangle.shape[1])
+    return replace(ladder, chosen=ladder.chosen._replace(factors=even)).noting(
+        "The triangle gives no pattern, so payments were spread evenly over its ages. That leaves the reserve "
+        "as it is, but cash flows, discounting and the range need a pattern."
+    )
+
+
+def _as_expected(ladder: Ladder, expected: np.ndarray) -> tuple[Ladder, np.ndarray]:
+    """The expected-loss method's notes and future increments."""
+    if np.isnan(reserves := expected - ladder.latest).any():
+        raise DataError(f"Origin {ladder.origin_index[np.isnan(reserves)][0]} has no known amount to date.")
+    upcoming = 1 - ladder.triangle.steps[:, 0]
+    shares = np.diff(ladder.shares(), prepend=0.0).clip(min=0)
+    columns = np.arange(max(len(shares), upcoming.max() + 1))
+    weights = np.where(
+        columns >= upcoming[:, None], np.append(shares, [np.nan] * (len(columns) - len(shares))), np.nan
+    )
+    ended = np.nansum(weights, axis=1) <= 1e-12
+    weights[ended, upcoming[ended]] = 1.0
+    if ladder.triangle.kind == "paid" and (reserves < 0).any():
+        origins = ", ".join(map(str, ladder.origin_index[reserves < 0]))
+        ladder = ladder.noting(
+            f"Origin {origins} has paid more than its expected ultimate, so its reserve is negative."
+        )
+    return ladder, weights * (reserves / np.nansum(weights, axis=1))[:, None]
+
+
+def _widened(ladder: Ladder, future: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """The draws with zeros for the cells of `future` that come after the pattern's."""
+    inside, later = (
+        ladder.triangle.future.sum(),
+        np.nonzero(~np.isnan(future[:, ladder.triangle.shape[1] :]))[1],
+    )
+    wider = np.zeros((len(draws), inside + len(later)))
+    wider[:, np.append(np.ones(inside, dtype=bool), later < len(ladder.beyond.growth))] = draws
+    return wider
 
 
 def _counted_origins(ladder: Ladder) -> np.ndarray:
@@ -286,7 +363,9 @@ def _experience(ladder: Ladder, to_date: np.ndarray) -> tuple[float, float]:
     return abs(overall - 1), np.sqrt(weights @ (ratios - overall) ** 2 / (1 - weights @ weights))
 
 
-def _increment_variances(ladder: Ladder, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _increment_variances(
+    ladder: Ladder, expected: np.ndarray, pattern: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """By age: an increment's variance per unit of expected ultimate, and the expected ultimates behind it."""
     triangle = ladder.triangle
     increments = triangle.incremental().to_numpy()
@@ -296,13 +375,14 @@ def _increment_variances(ladder: Ladder, expected: np.ndarray) -> tuple[np.ndarr
     squares = divide((amounts - weights * divide(amounts.sum(axis=0), volume)) ** 2, weights).sum(axis=0)
     variances = extend_variances(divide(squares, np.maximum(used.sum(axis=0) - 1, 0), np.nan))
     if np.isnan(variances).any() and expected.any():
-        raise DataError("No age has two known increments, so there is nothing to estimate a range from.")
+        # On a single diagonal, the scatter of the amounts to date gives one dispersion for every age.
+        to_date = expected * pattern[ladder.reached]
+        if (counted := _counted_origins(ladder) & (to_date > 0)).sum() < 2:
+            raise DataError("No age has two known increments, so there is nothing to estimate a range from.")
+        actual, fitted = ladder.latest[counted], to_date[counted]
+        squares = (actual - fitted * actual.sum() / fitted.sum()) ** 2 / fitted
+        variances = squares.sum() / (len(actual) - 1) * np.abs(np.diff(pattern, prepend=0.0))
     return np.nan_to_num(variances), np.where(volume > 0, volume, expected.mean())
-
-
-def _lognormal(cv: Any, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-    variance = np.log1p(cv**2)
-    return np.exp(np.sqrt(variance) * rng.standard_normal(size) - variance / 2)
 
 
 def _exposure(triangle: Triangle) -> np.ndarray:

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pystanres.classical.selection import Selection
+from pystanres.classical.patterns import shares_at
+from pystanres.classical.selection import ByAge, Selection
+from pystanres.classical.tail_curves import Beyond, Tail
 from pystanres.data import Triangle
+from pystanres.data.judgements import Judgement
 from pystanres.errors import DataError
 
 _CELLS_LISTED = 6
@@ -22,15 +25,19 @@ class Ladder:
     Attributes:
         cumulative: origins by ages; gaps in the past are filled and the future is NaN.
         linked: the links that the factors are estimated from.
+        selection: the averages, factors and tail that the actuary chose.
+        chosen: that selection by age. Its factors include those of a pattern or of an attached curve.
+        beyond: the tail.
         notes: what was assumed about the data.
-        selection: the averages and factors that the actuary chose.
     """
 
     triangle: Triangle
     cumulative: np.ndarray
     linked: np.ndarray
+    selection: Selection
+    chosen: ByAge
+    beyond: Beyond = Beyond()
     notes: tuple[str, ...] = ()
-    selection: Selection = Selection()
 
     @classmethod
     def of(cls, triangle: Triangle, selection: Selection | None = None) -> Ladder:
@@ -43,8 +50,9 @@ class Ladder:
         cumulative, increments = triangle.cumulative().to_numpy(copy=True), triangle.incremental().to_numpy()
         filled = _fill_gaps(cumulative, increments, ~triangle.future, triangle.excluded)
         linked = ~np.isnan(cumulative[:, :-1] + increments[:, 1:]) & ~triangle.excluded[:, 1:]
-        ladder = cls(triangle, cumulative, linked)._selected(selection or Selection())
-        lost = np.isnan(ladder.latest) & triangle.future.any(axis=1)
+        plain = Selection()._by_age(triangle._periods, np.ones(linked.shape[1]))
+        ladder = cls(triangle, cumulative, linked, Selection(), plain)._selected(selection or Selection())
+        lost = np.isnan(ladder.latest) & (triangle.future.any(axis=1) | ladder.owed.any(axis=1))
         if lost.any():
             raise DataError(
                 f"Origin {triangle.origins[int(lost.argmax())]} has no known cumulative amount for the chain "
@@ -58,14 +66,50 @@ class Ladder:
         )
 
     def _selected(self, selection: Selection) -> Ladder:
-        ladder = replace(self, linked=self.linked & selection._window(~self.pending), selection=selection)
-        if selection.average == "simple":
-            ladder = ladder.without(ladder.before == 0, "an amount of zero has no link ratio to average.")
-        return replace(ladder, linked=ladder.linked & ~selection._extremes(ladder.ratios, ladder.before))
+        chosen = selection._by_age(self.triangle._periods, self.averages())
+        ladder = replace(
+            self, linked=self.linked & chosen.window(~self.pending), selection=selection, chosen=chosen
+        )
+        ladder = ladder.without(
+            (ladder.before == 0) & chosen.simple, "an amount of zero has no link ratio to average."
+        )
+        ladder = replace(ladder, linked=ladder.linked & ~chosen.extremes(ladder.ratios, ladder.before))
+        return ladder.noting(*chosen.notes).to_ultimate()
 
-    def noting(self, note: str) -> Ladder:
-        """A copy with one more note."""
-        return replace(self, notes=(*self.notes, note))
+    def to_ultimate(self) -> Ladder:
+        """A copy with the selection's outside pattern or tail, if it has one."""
+        selection, last = self.selection, self.triangle.shape[1]
+        tail = Tail.of(selection.tail)
+        if selection.pattern is not None:
+            shares, notes = shares_at(selection.pattern, self.triangle._periods, tail)
+            late = shares[1:last] / shares[: last - 1]
+            beyond = tail.given(np.diff(shares[last - 1 :]) / shares[last - 1], "from the outside pattern")
+        elif selection.tail is not None:
+            late, beyond, notes = tail.after(self.selected(), self.triangle.periods_per_year)
+        else:
+            return self
+        factors = np.append(self.chosen.factors[: last - 1 - len(late)], late)
+        ladder = replace(self, chosen=self.chosen._replace(factors=factors), beyond=beyond).noting(*notes)
+        if ladder.owed.all():
+            return ladder
+        return ladder.noting(
+            f"Origins up to {self.origin_index[~ladder.owed.all(axis=1)][-1]} are past the last age. The part of "
+            "their tail that fell due before the valuation date is in neither the reserve nor the ultimate."
+        )
+
+    def noting(self, *notes: str) -> Ladder:
+        """A copy with more notes."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def judgements(self) -> list[Judgement]:
+        """The selections and the tail, for the audit trail."""
+        terms = {
+            name: value for name, value in self.selection._keywords().items() if name in ("tail", "pattern")
+        }
+        tail = Judgement(
+            "tail", f"Ran the pattern to ultimate: {self.beyond.words}", self.selection.reason, terms=terms
+        )
+        return [*self.chosen.judgements, *[tail] * bool(terms)]
 
     def without(self, links: np.ndarray, reason: str) -> Ladder:
         """A copy that leaves these links out, with a note on any of them that moved."""
@@ -101,6 +145,16 @@ class Ladder:
         return self.triangle.future[:, 1:]
 
     @property
+    def owed(self) -> np.ndarray:
+        """The tail's cells that are still to come, origins by the periods after the last age."""
+        return self.triangle.steps[:, -1:] + np.arange(len(self.beyond.growth)) >= 0
+
+    @property
+    def reached(self) -> np.ndarray:
+        """The column of each origin's latest amount."""
+        return (~self.triangle.future).sum(axis=1) - 1
+
+    @property
     def next_year(self) -> np.ndarray:
         """The links that the next twelve months will reveal."""
         return self.pending & (self.triangle.steps[:, 1:] <= self.triangle.periods_per_year)
@@ -108,8 +162,7 @@ class Ladder:
     @property
     def latest(self) -> np.ndarray:
         """Each origin's cumulative amount at the valuation date."""
-        last = (~self.triangle.future).sum(axis=1) - 1
-        return self.cumulative[np.arange(len(last)), last]
+        return self.cumulative[np.arange(len(self.cumulative)), self.reached]
 
     @property
     def needed(self) -> np.ndarray:
@@ -128,16 +181,13 @@ class Ladder:
 
     def averages(self) -> np.ndarray:
         """The average of each age's link ratios; NaN where there is none, or it makes no sense."""
-        if self.selection.average == "simple":
-            total, weight = np.nansum(self.ratios, axis=0), self.linked.sum(axis=0)
-        else:
-            total, weight = self.after.sum(axis=0), self.volume
+        total = np.where(self.chosen.simple, np.nansum(self.ratios, axis=0), self.after.sum(axis=0))
+        weight = np.where(self.chosen.simple, self.linked.sum(axis=0), self.volume)
         return divide(total, np.where((weight <= 0) | (total < 0), 0.0, weight), np.nan)
 
     def selected(self) -> np.ndarray:
         """The selected factors, or else the averages; NaN where there is neither."""
-        given = self.selection._given(self.linked.shape[1])
-        return np.where(np.isnan(given), self.averages(), given)
+        return np.where(np.isnan(self.chosen.factors), self.averages(), self.chosen.factors)
 
     def factors(self) -> np.ndarray:
         """`selected`, or a DataError if a factor that an origin needs is lacking."""
@@ -146,7 +196,9 @@ class Ladder:
             return factors
         j = int(lacking.argmax())
         cause = "no origin has usable amounts at both ages"
-        remedy = "Leave out the empty origins and ages, or borrow from other triangles with 'credibility'."
+        remedy = (
+            "Leave out the empty origins and ages, give a pattern, or borrow from others with 'credibility'."
+        )
         if self.linked[:, j].any():
             before, after = self.volume[j], self.after[:, j].sum()
             cause = f"the amounts that inform it add up to {before:,.6g} before and {after:,.6g} after"
@@ -157,9 +209,14 @@ class Ladder:
             f"The development factor from age {j + 1} to age {j + 2} cannot be estimated: {cause}. {remedy}"
         )
 
+    def shares(self) -> np.ndarray:
+        """The share of the ultimate reached by each age, the tail's included. A factor that is not positive is 1."""
+        factors, later = self.selected(), 1 + np.append(0, self.beyond.growth.cumsum())
+        return np.append(1 / product_from(np.where(factors > 0, factors, 1.0))[:-1], later) / later[-1]
+
     def reserve(self) -> float:
         """The chain ladder's total."""
-        return float(np.nansum(self.future_increments(self.project(self.factors()))))
+        return float(np.nansum(self.future(self.project(self.factors()))))
 
     def project(self, factors: np.ndarray) -> np.ndarray:
         """The cumulative amounts with the future filled in."""
@@ -168,17 +225,26 @@ class Ladder:
             square[pending[:, j], j + 1] = square[pending[:, j], j] * factor
         return square
 
-    def future_increments(self, square: np.ndarray) -> np.ndarray:
-        """The increments of a completed square, NaN up to the valuation date."""
-        return np.where(self.triangle.future, np.diff(square, axis=1, prepend=0.0), np.nan)
+    def future(self, square: np.ndarray, base: np.ndarray | None = None) -> np.ndarray:
+        """The increments of a completed square and then the tail's, NaN up to the valuation date.
 
-    def by_origin(self, square: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+        The tail grows from each origin's `base`, by default its amount at the last age.
+        """
+        inside = np.where(self.triangle.future, np.diff(square, axis=1, prepend=0.0), np.nan)
+        tail = np.outer(square[:, -1] if base is None else base, self.beyond.growth)
+        return np.hstack([inside, np.where(self.owed, tail, np.nan)])
+
+    def by_origin(self, future: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
         """Each origin's latest amount, ultimate and reserve, with any further columns."""
-        reserve = np.nansum(self.future_increments(square), axis=1)
-        return pd.DataFrame(
-            {"latest": self.latest, "ultimate": square[:, -1], "reserve": reserve, **columns},
-            self.origin_index,
-        )
+        reserve = np.nansum(future, axis=1)
+        amounts = {"latest": self.latest, "ultimate": self.latest + reserve, "reserve": reserve}
+        return pd.DataFrame(amounts | columns, self.origin_index)
+
+    def tail_variance(self, square: np.ndarray) -> tuple[float, np.ndarray]:
+        """What the tail multiplies a variance at the last age by; and its own, by origin and then in total."""
+        amounts = np.nansum(self.future(square)[:, square.shape[1] :], axis=1)
+        scale = (1 + self.beyond.growth.sum()) ** 2 + self.beyond.sd**2
+        return scale, (self.beyond.cv * np.append(amounts, amounts.sum())) ** 2
 
     def unpaid_note(self) -> tuple[str, ...]:
         """A note on open origins that stand at zero, which no factor can move."""

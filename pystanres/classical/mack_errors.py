@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn, whole_seed
+from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn, whole_seed, with_tail
 from pystanres.classical.ladder import Ladder, divide, name_cells
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.classical.variance import Linearised, mack_variances
@@ -50,6 +50,7 @@ def mack(
     An age with one link ratio takes its sigma from Mack's rule. The factors are chosen as for `chain_ladder`.
     Sigma comes from the link ratios that count, measured around the factor in use, so a selected factor far
     from them widens the error. Under a simple average, variances go with the square of the amount (Mack, 1999).
+    A tail scales the errors. Its own uncertainty counts as parameter error, and all of it in the first year.
 
     `draws` and `seed` affect only `predictive`. There the total ultimate is lognormal with Mack's mean and
     standard error. Cells and origins add up to it, and keep the means and covariances of Mack's formula.
@@ -66,17 +67,16 @@ def mack(
 
 def linearise(ladder: Ladder) -> Linearised:
     """The projection with Mack's variances."""
-    factors, power = ladder.factors(), 2 if ladder.selection.average == "simple" else 1
+    factors, power = ladder.factors(), 1 + ladder.chosen.simple
     variances = mack_variances(ladder, factors, power)
     # A selected factor with no link ratio left is as uncertain as one estimated from a typical origin.
     amounts = np.abs(np.nan_to_num(ladder.project(factors)[:, :-1]))
-    if power == 1:
-        weight = ladder.volume
-        typical = divide(np.ones(len(weight)), amounts.mean(axis=0))
-        spread = np.where(weight == 0, typical, divide(np.abs(ladder.before).sum(axis=0), weight**2))
-    else:
-        weight = ladder.linked.sum(axis=0)
-        spread = 1 / np.maximum(weight, 1)
+    typical, count = divide(np.ones(len(factors)), amounts.mean(axis=0)), ladder.linked.sum(axis=0)
+    by_volume = np.where(
+        ladder.volume == 0, typical, divide(np.abs(ladder.before).sum(axis=0), ladder.volume**2)
+    )
+    weight = np.where(power == 1, ladder.volume, count)
+    spread = np.where(power == 1, by_volume, 1 / np.maximum(count, 1))
     return Linearised(ladder, np.nan_to_num(factors, nan=1.0), variances, variances * spread, weight, power)
 
 
@@ -89,23 +89,24 @@ def estimate(
     """`mack`, with its notes left to the caller."""
     ladder = Ladder.of(triangle, selection)
     factors, model = ladder.factors(), linearise(ladder)
-    process, parameter = model.process(), model.parameter()
+    square = ladder.project(factors)
+    future, (scale, of_tail) = ladder.future(square), ladder.tail_variance(square)
+    process, parameter = scale * model.process(), scale * model.parameter() + of_tail
     errors = {
         "se": np.sqrt(process + parameter),
         "process_se": np.sqrt(process),
         "parameter_se": np.sqrt(parameter),
-        "one_year_se": np.sqrt(model.one_year()),
+        "one_year_se": np.sqrt(scale * model.one_year() + of_tail),
     }
-    by_origin = ladder.by_origin(ladder.project(factors), **{name: se[:-1] for name, se in errors.items()})
-    return MackResult(
-        reserve=float(by_origin["reserve"].sum()),
+    return MackResult._of(
+        ladder,
+        future,
+        {name: se[:-1] for name, se in errors.items()},
         **{name: float(se[-1]) for name, se in errors.items()},
-        by_origin=by_origin,
         factors=pd.Series(factors, ladder.link_index, name="factor"),
         sigma=pd.Series(np.sqrt(model.process_variance), ladder.link_index, name="sigma"),
         notes=ladder.notes + ladder.unpaid_note() + _notes(ladder),
-        _ladder=ladder,
-        _simulate=partial(_predictive, model, draws, np.random.default_rng(rng)),
+        _simulate=partial(_predictive, model, future, draws, np.random.default_rng(rng)),
     )
 
 
@@ -121,15 +122,15 @@ def _notes(ladder: Ladder) -> tuple[str, ...]:
             f"The cumulative amount at {name_cells(ladder.triangle, negative)} is negative. The variance "
             "that follows it is taken as proportional to its absolute value."
         )
-    if ladder.selection.drop_high or ladder.selection.drop_low:
+    if ladder.chosen.drop_high.any() or ladder.chosen.drop_low.any():
         notes.append(
             "The dropped high and low link ratios are left out of sigma too, so the error is understated."
         )
     return tuple(notes)
 
 
-def _predictive(model: Linearised, draws: int, rng: np.random.Generator) -> Predictive:
-    return audited(model.ladder, simulate(model, draws, rng))
+def _predictive(model: Linearised, future: np.ndarray, draws: int, rng: np.random.Generator) -> Predictive:
+    return audited(model.ladder, future, with_tail(model.ladder, simulate(model, draws, rng), rng))
 
 
 def simulate(model: Linearised, draws: int, rng: np.random.Generator) -> np.ndarray:
@@ -152,7 +153,7 @@ def simulate(model: Linearised, draws: int, rng: np.random.Generator) -> np.ndar
         log_sd = np.sqrt(np.log1p(variance / ultimate**2))
         lognormal = ultimate * np.expm1(log_sd * normal / np.sqrt(variance) - log_sd**2 / 2)
         errors += np.outer(lognormal - normal, covariance / variance)
-    errors += ladder.future_increments(square)[ladder.triangle.future]
+    errors += np.diff(square, axis=1)[ladder.pending]
     return errors
 
 
@@ -165,10 +166,8 @@ def _normal_errors(model: Linearised, draws: int, rng: np.random.Generator) -> t
     for j, factor in enumerate(model.factors):
         rows = np.flatnonzero(pending[:, j])
         start = model.start[rows, j]
-        process, parameter = (
-            model.process_variance[j] * np.abs(start) ** model.power,
-            model.factor_variance[j],
-        )
+        process = model.process_variance[j] * np.abs(start) ** model.power[j]
+        parameter = model.factor_variance[j]
         step = (factor - 1) * carried[:, rows]
         step += np.sqrt(process) * rng.standard_normal((draws, len(rows)))
         step += np.sqrt(parameter) * start * rng.standard_normal((draws, 1))

@@ -8,7 +8,7 @@ from typing import Unpack
 
 import numpy as np
 
-from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn, whole_seed
+from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draws, warn, whole_seed, with_tail
 from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
@@ -54,20 +54,17 @@ def odp_bootstrap(
     seed = whole_seed(seed)
     bootstrap = Bootstrap(triangle, Selection(**selection))
     warn(bootstrap.notes)
-    increments, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
+    predictive, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
     for doubt in cautions:
         warnings.warn(doubt, FitWarning, stacklevel=2)
-    predictive = audited(bootstrap.ladder, increments)
-    outstanding = predictive.by("origin").to_numpy()
-    by_origin = bootstrap.ladder.by_origin(bootstrap.square, se=outstanding.std(axis=0, ddof=1))
-    by_origin["reserve"] = outstanding.mean(axis=0)
-    by_origin["ultimate"] = by_origin["latest"] + by_origin["reserve"]
-    return BootstrapResult(
-        reserve=float(by_origin["reserve"].sum()),
+    future, cells = bootstrap.ladder.future(bootstrap.square), predictive.cells
+    future[cells["row"] - 1, cells["age"] - 1] = predictive.draws.mean(axis=0)
+    return BootstrapResult._of(
+        bootstrap.ladder,
+        future,
+        {"se": predictive.by("origin").to_numpy().std(axis=0, ddof=1)},
         se=float(predictive.total().std(ddof=1)),
-        by_origin=by_origin,
         dispersion=bootstrap.dispersion,
-        _ladder=bootstrap.ladder,
         predictive=predictive,
         notes=(*bootstrap.notes, *cautions),
     )._made_by("odp_bootstrap", draws=draws, seed=seed)
@@ -93,7 +90,7 @@ class Bootstrap:
         actual = np.diff(np.nan_to_num(ladder.cumulative), axis=1, prepend=0.0)
         first = known & (known.cumsum(axis=1) == 1)
         observed = (first | triangle.incremental().notna().to_numpy()) & (self.means != 0)
-        window = ladder.selection._window(~ladder.pending) | ladder.pending
+        window = ladder.chosen.window(~ladder.pending) | ladder.pending
         used = observed & ~triangle.excluded & np.hstack([window[:, :1], window])
         # An origin's level must not come from the cells that are left out, or the others' residuals would.
         level = divide((actual * used).sum(axis=1), (self.means * used).sum(axis=1), 1.0)
@@ -103,9 +100,9 @@ class Bootstrap:
         self.linked = np.where(ladder.volume > 0, ladder.linked, known[:, :-1] & known[:, 1:])
         self.notes = ladder.notes + ladder.unpaid_note()
 
-    def simulate(self, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, list[str]]:
-        """Draws of the future increments, in the order of `array[triangle.future]`, and any caution on them."""
-        result = np.empty((draws, self.ladder.pending.sum()))
+    def simulate(self, draws: int, rng: np.random.Generator) -> tuple[Predictive, list[str]]:
+        """Draws of the future increments, and any caution on them."""
+        ladder, result = self.ladder, np.empty((draws, self.ladder.pending.sum()))
         done = tried = 0
         while done < draws:
             size = min(draws - done, max(1, _CELLS_AT_ONCE // self.means.size))
@@ -123,7 +120,8 @@ class Bootstrap:
             "and were drawn again.",
             "The residuals are large for the amounts, so the bootstrap's extreme quantiles are unreliable.",
         )
-        return result, [doubt] if tried > done else []
+        predictive = audited(ladder, ladder.future(self.square), with_tail(ladder, result, rng))
+        return predictive, [doubt] if tried > done else []
 
     def _resampled_means(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """The chain ladder's future increments for up to `size` resampled triangles."""

@@ -1,96 +1,141 @@
-"""The actuary's choice of development factors: which link ratios count, how they are averaged, and overrides."""
+"""The actuary's choice of development: which link ratios count, how they are averaged, overrides and the tail."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, TypedDict
+from itertools import groupby
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from pystanres.classical.age_keys import links_of, plain_keys
+from pystanres.classical.patterns import plain_pattern
+from pystanres.classical.tail_curves import Tail
 from pystanres.data.judgements import Judgement, check_reason, is_number
-from pystanres.errors import DataError
+from pystanres.data.periods import Periods
+
+_AVERAGING = {"last": None, "average": "volume", "drop_high": 0, "drop_low": 0}
 
 
 class SelectionOptions(TypedDict, total=False):
     """The keywords that choose development factors. `chain_ladder` describes them."""
 
-    last: int | None
-    average: str
-    drop_high: int
-    drop_low: int
-    factors: Mapping[int, float] | pd.Series | None
+    last: int | Sequence[int | None] | Mapping[Any, int | None] | None
+    average: str | Sequence[str] | Mapping[Any, str]
+    drop_high: int | Sequence[int] | Mapping[Any, int]
+    drop_low: int | Sequence[int] | Mapping[Any, int]
+    factors: Mapping[Any, float] | pd.Series | None
+    tail: float | str | Mapping[str, Any] | None
+    pattern: Sequence[float] | Mapping[Any, float] | pd.Series | None
     reason: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """`SelectionOptions`, checked. The default is the volume-weighted average of all link ratios."""
+    """`SelectionOptions`, checked and as plain data. The default is the volume-weighted average of all link ratios."""
 
-    last: int | None = None
-    average: str = "volume"
-    drop_high: int = 0
-    drop_low: int = 0
+    last: Any = None
+    average: Any = "volume"
+    drop_high: Any = 0
+    drop_low: Any = 0
     factors: Any = None
+    tail: Any = None
+    pattern: Any = None
     reason: str | None = None
 
     def __post_init__(self) -> None:
-        if self.average not in ("volume", "simple"):
-            raise ValueError(f'average is "volume" or "simple", not {self.average!r}.')
-        if self.last is not None:
-            check_count("last", self.last, 1)
-        check_count("drop_high", self.drop_high, 0)
-        check_count("drop_low", self.drop_low, 0)
         check_reason(self.reason)
-        if self.factors is not None:
-            object.__setattr__(self, "factors", _by_age(self.factors))
+        for option, value in self._keywords().items():
+            if option != "reason":
+                object.__setattr__(self, option, _plain(option, value))
+        if self.pattern is not None and (
+            others := [one for one in self._keywords() if one in (*_AVERAGING, "factors")]
+        ):
+            raise ValueError(f"A pattern gives every factor, so it does not go with {others[0]}.")
+        if self.tail is not None and (Tail.of(self.tail).factor is None) == (self.pattern is None):
+            raise ValueError(
+                "Give a tail its factor or curve, or give a pattern, whose last share sets the tail; not both."
+            )
 
-    def _window(self, past: np.ndarray) -> np.ndarray:
+    def _keywords(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        given = ((field.name, getattr(self, field.name), field.default) for field in fields(Selection))
+        return {
+            name: value for name, value, usual in given if type(value) is not type(usual) or value != usual
+        }
+
+    def _by_age(self, periods: Periods, averages: np.ndarray) -> ByAge:
+        """The choices at each age of a triangle whose plain factors are `averages`."""
+        count, columns = len(averages), {}
+        for option, usual in _AVERAGING.items():
+            given, columns[option] = getattr(self, option), np.full(count, usual, dtype=object)
+            if isinstance(given, dict):
+                for key, span in links_of(option, given, periods)[0].items():
+                    columns[option][span] = given[key]
+            elif isinstance(given, tuple):
+                columns[option][: len(given)] = given[:count]
+            else:
+                columns[option][:] = given
+        lines, keywords = [], self._keywords()
+        if terms := {name: keywords[name] for name in _AVERAGING if name in keywords}:
+            lines.append((_averaging_words(list(zip(*columns.values(), strict=True))), terms))
+        factors = np.full(count, np.nan)
+        links, notes = links_of("factors", self.factors or {}, periods, averages)
+        for key, span in links.items():
+            factors[span] = factor = self.factors[key]
+            # A line's terms must be clear without the other keys.
+            plain = (
+                key == span.stop
+                and key % 12
+                and (key not in periods.age_months or periods.development_months == 1)
+            )
+            term = {key if plain or isinstance(key, str) else f"age {span.stop}": factor}
+            lines.append(
+                (
+                    f"Selected a factor of {factor:g} from age {span.stop} to {span.stop + 1}",
+                    {"factors": term},
+                )
+            )
+        if self.pattern is not None:
+            shares = sorted(self.pattern.values()) if isinstance(self.pattern, dict) else self.pattern
+            words = (
+                f"Took an outside pattern of {len(shares)} shares, from {shares[0]:.1%} to {shares[-1]:.1%}"
+            )
+            lines.append((words, {"pattern": self.pattern}))
+        return ByAge(
+            np.array([last or np.inf for last in columns["last"]]),
+            columns["average"] == "simple",
+            columns["drop_high"].astype(int),
+            columns["drop_low"].astype(int),
+            factors,
+            tuple(Judgement("selection", words, self.reason, terms=terms) for words, terms in lines),
+            notes,
+        )
+
+
+class ByAge(NamedTuple):
+    """A selection on one triangle, with one entry a link. `factors` is NaN where the average stands."""
+
+    last: np.ndarray
+    simple: np.ndarray
+    drop_high: np.ndarray
+    drop_low: np.ndarray
+    factors: np.ndarray
+    judgements: tuple[Judgement, ...]
+    notes: tuple[str, ...]
+
+    def window(self, past: np.ndarray) -> np.ndarray:
         """Of the links in the past, the latest `last` at each age."""
-        return past if self.last is None else past & (past[::-1].cumsum(axis=0)[::-1] <= self.last)
+        return past & (past[::-1].cumsum(axis=0)[::-1] <= self.last)
 
-    def _extremes(self, ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def extremes(self, ratios: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The highest and lowest ratios to drop, at the ages that would have one left. NaN is no ratio."""
         rank = np.lexsort((weights, ratios), axis=0).argsort(axis=0)
         count = (~np.isnan(ratios)).sum(axis=0)
         outer = (rank < self.drop_low) | (rank >= count - self.drop_high)
         return outer & (rank < count) & (count > self.drop_high + self.drop_low)
-
-    def _given(self, links: int) -> np.ndarray:
-        """The selected factors by age, NaN where the average stands."""
-        factors = np.full(links, np.nan)
-        for age, factor in (self.factors or {}).items():
-            if not 1 <= age <= links:
-                raise DataError(
-                    f"There is no development factor from age {age}: they lead from ages 1 to {links}. "
-                    "For development after the last age, add a tail."
-                )
-            factors[age - 1] = factor
-        return factors
-
-    def _judgements(self) -> list[Judgement]:
-        """Its lines in the audit trail; none for the default."""
-        lines = []
-        dropped = [f"{n:d} {end}" for n, end in ((self.drop_high, "highest"), (self.drop_low, "lowest")) if n]
-        if self.last or dropped or self.average != "volume":
-            kind = "simple" if self.average == "simple" else "volume-weighted"
-            among = f"the last {self.last}" if self.last else "all"
-            without = f", without the {' and the '.join(dropped)}" if dropped else ""
-            terms = {
-                name: value for name, value in self._keywords().items() if name not in ("factors", "reason")
-            }
-            lines.append((f"Took the {kind} average of {among} link ratios at each age{without}", terms))
-        for age, factor in (self.factors or {}).items():
-            lines.append(
-                (f"Selected a factor of {factor:g} from age {age} to {age + 1}", {"factors": {age: factor}})
-            )
-        return [Judgement("selection", words, self.reason, terms=terms) for words, terms in lines]
-
-    def _keywords(self) -> dict[str, Any]:
-        """The options that differ from their defaults."""
-        given = ((field, getattr(self, field.name)) for field in fields(Selection))
-        return {field.name: value for field, value in given if value != field.default}
 
 
 def selections_in(judgements: Iterable[Judgement]) -> dict[str, Any]:
@@ -106,11 +151,44 @@ def check_count(option: str, value: Any, least: int) -> None:
         raise ValueError(f"{option} must be a whole number of at least {least}, not {value!r}.")
 
 
-def _by_age(factors: Any) -> dict[int, float]:
-    if not isinstance(factors, Mapping | pd.Series):
-        raise ValueError(f"Give factors by the age that they lead from, such as {{1: 2.1}}; not {factors!r}.")
-    for age, factor in factors.items():
-        # Ages are text where they come from TOML or JSON.
-        if not str(age).isdecimal() or not is_number(factor) or factor <= 0:
-            raise ValueError(f"A factor is a whole age and a positive number, not {age!r}: {factor!r}.")
-    return dict(sorted((int(str(age)), float(factor)) for age, factor in factors.items()))
+def _plain(option: str, given: Any) -> Any:
+    if option == "pattern":
+        return plain_pattern(given)
+    if option == "tail":
+        return dict(given) if isinstance(given, Mapping) else given
+    if isinstance(given, Mapping | pd.Series):
+        return {key: _checked(option, value) for key, value in plain_keys(option, given).items()}
+    if option == "factors":
+        raise ValueError(f"Give factors by the age that they lead from, such as {{1: 2.1}}; not {given!r}.")
+    return tuple(_checked(option, one) for one in given) if np.ndim(given) == 1 else _checked(option, given)
+
+
+def _checked(option: str, value: Any) -> Any:
+    if option == "factors":
+        if not is_number(value) or value <= 0:
+            raise ValueError(f"A factor is a positive number, not {value!r}.")
+        return float(value)
+    if option == "average":
+        if value not in ("volume", "simple"):
+            raise ValueError(f'average is "volume" or "simple", not {value!r}.')
+        return str(value)
+    if option == "last" and value is None:
+        return None
+    value = bool(value) if isinstance(value, np.bool_) else value
+    check_count(option, value, int(option == "last"))
+    return int(value)
+
+
+def _averaging_words(choices: list[tuple[Any, ...]]) -> str:
+    runs, first = [], 1
+    for (last, average, high, low), run in groupby(choices):
+        count = len(list(run))
+        ages = f"age {first}" if count == 1 else f"ages {first} to {first + count - 1}"
+        dropped = " and the ".join(f"{n} {end}" for n, end in ((high, "highest"), (low, "lowest")) if n)
+        runs.append(
+            f"the {'simple' if average == 'simple' else 'volume-weighted'} average of "
+            f"{f'the last {last}' if last else 'all'} link ratios at {'each age' if count == len(choices) else ages}"
+            + (f", without the {dropped}" if dropped else "")
+        )
+        first += count
+    return f"Took {'; '.join(runs) or 'no average'}"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.classical.age_keys import links_of, plain_keys
 from pystanres.classical.ladder import Ladder, divide, name_ages, name_cells
 from pystanres.classical.variance import mack_variances
 from pystanres.data import Triangle
@@ -55,7 +56,7 @@ def set_up(triangle: Triangle, factors: Any, weight: Any, sigma_prior: Prior | N
     sigma = np.sqrt(mack_variances(ladder, estimates)) / estimates
     sigma[~(sigma > 0)] = 0.0
     estimates = np.nan_to_num(estimates, nan=1.0)
-    centre, share = _selection(ladder, factors, weight, estimates)
+    ladder, centre, share = _selection(ladder, factors, weight, estimates)
     information = divide(ladder.volume, sigma**2)
     strength = information * share / (1 - share)
     for note in ladder.unpaid_note():
@@ -109,26 +110,33 @@ def _positive_links(triangle: Triangle) -> Ladder:
 
 def _selection(
     ladder: Ladder, factors: Any, weight: Any, estimates: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Ladder, np.ndarray, np.ndarray]:
     """The selected factor and its weight at every age; the estimate and 0 where none is selected."""
     if (factors is None) != (weight is None):
         raise ValueError(
             "Give factors and weight together: the selected factors, and their share from 0 to 1."
         )
     if factors is None:
-        return estimates, np.zeros(len(estimates))
-    selected, share = _by_age(ladder, factors, "factors"), _by_age(ladder, weight, "weight")
+        return ladder, estimates, np.zeros(len(estimates))
+    ages: dict[Any, int] = {}
+    if isinstance(factors, Mapping | pd.Series):
+        factors = {key: one for key, one in plain_keys("factors", factors).items() if pd.notna(one)}
+        links, notes = links_of("factors", factors, ladder.triangle._periods, estimates)
+        ladder, ages = ladder.noting(*notes), {key: span.stop for key, span in links.items()}
+    selected, share = _by_age(ladder, factors, "factors", ages), _by_age(ladder, weight, "weight", ages)
     chosen = ~np.isnan(selected)
     if not (np.isfinite(selected) & (selected > 0))[chosen].all():
         raise ValueError("Selected factors must be positive, such as 1.05 for growth of 5%.")
     if not ((share >= 0) & (share < 1))[chosen].all():
         raise ValueError("Each selected factor needs a weight of at least 0 and below 1.")
-    return np.where(chosen, selected, estimates), np.where(chosen, share, 0.0)
+    return ladder, np.where(chosen, selected, estimates), np.where(chosen, share, 0.0)
 
 
-def _by_age(ladder: Ladder, given: Any, option: str) -> np.ndarray:
+def _by_age(ladder: Ladder, given: Any, option: str, named: Mapping[Any, int]) -> np.ndarray:
+    """One value an age. `named` has the ages that the factors' keys mean."""
     ages = list(ladder.link_index)
     if isinstance(given, Mapping | pd.Series):
+        given = {named.get(key, key): value for key, value in plain_keys(option, given).items()}
         if unknown := [age for age, _ in given.items() if age not in ages]:
             raise ValueError(f"{option}: factors lead from ages 1 to {len(ages)}, not from {unknown[0]!r}.")
         given = [given.get(age) for age in ages]

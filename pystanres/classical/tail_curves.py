@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from pystanres.errors import DataError, DataWarning, FitWarning, Message, cautio
 _FROM_AGE = Message("from_age", code="from_age")
 _EARLIER = "Choose an earlier " + _FROM_AGE + ", or give a tail factor."
 _FEWEST_FACTORS = 3
+_SPREAD_DRAWS = 20_000
 # The share of the fitted decay below which a factor's excess over 1 starts to lose its weight.
 _FULL_WEIGHT_FROM = 0.5
 # A fitted tail factor's s.d. over its median: the first gets a warning and the second is refused.
@@ -41,6 +42,25 @@ CURVES = {
 }
 
 
+class Beyond(NamedTuple):
+    """What a classical pattern holds after the last age.
+
+    Attributes:
+        growth: each later period's payments per unit paid by the last age.
+        sd: the standard deviation of the tail factor, whose excess over 1 is lognormal.
+        words: for `Predictive.tail`; None where the pattern stops at the last age.
+    """
+
+    growth: np.ndarray = np.zeros(0)
+    sd: float = 0.0
+    words: str | None = None
+
+    @property
+    def cv(self) -> float:
+        """The coefficient of variation of every payment in the tail."""
+        return self.sd and self.sd / abs(self.growth.sum())
+
+
 @dataclass(frozen=True)
 class Tail:
     """The arguments of `Forecast.with_tail`, which describes them. `factor` may be the name of a curve."""
@@ -65,6 +85,50 @@ class Tail:
             raise ValueError("sd goes with a given factor; a fitted tail estimates its own uncertainty.")
         if not is_number(self.years) or not 0 < self.years <= 100:
             raise ValueError(f"years must lie above 0 and at most 100, not {self.years!r}.")
+
+    @classmethod
+    def of(cls, given: Any) -> Tail:
+        """From a classical method's `tail=`: a factor, a curve's name, or a mapping of these terms."""
+        terms, known = (
+            dict(given) if isinstance(given, Mapping) else {"factor": given},
+            [one.name for one in fields(cls)],
+        )
+        if "curve" in terms and "factor" not in terms:
+            terms["factor"] = terms.pop("curve")
+        if unknown := [name for name in terms if name not in known]:
+            raise ValueError(
+                f"A tail's terms are {', '.join(known)}, with curve in place of factor; not {unknown[0]!r}. "
+                "Factors by origin go to Forecast.with_tail."
+            )
+        tail = cls(**terms)
+        if not (isinstance(tail.factor, str | None) or (is_number(tail.factor) and tail.factor >= 0.5)):
+            raise ValueError(
+                f"A tail factor multiplies the ultimate: write 1.05 for 5% more. Got {tail.factor!r}."
+            )
+        if not (tail.sd is None or (is_number(tail.sd) and tail.sd >= 0)):
+            raise ValueError(f"sd must be zero or more, not {tail.sd!r}.")
+        return tail
+
+    def given(self, growth: np.ndarray, source: str) -> Beyond:
+        """A tail with these payments, which come from a factor or a pattern."""
+        if self.sd and not growth.sum():
+            raise ValueError("sd needs a tail factor other than 1.")
+        spread = f"s.d. {self.sd:g}" if self.sd else "taken as certain"
+        return Beyond(
+            np.trim_zeros(growth, "b"), self.sd or 0.0, f"factor {1 + growth.sum():g} ({spread}), {source}"
+        )
+
+    def after(self, selected: np.ndarray, per_year: float) -> tuple[np.ndarray, Beyond, tuple[str, ...]]:
+        """The curve's factors that replace the last of those selected, what lies beyond them, and notes."""
+        paid_over = f"paid over {self.years:g} years"
+        if not isinstance(self.factor, str):
+            return selected[:0], self.given((self.factor - 1) * self.run_down(per_year), paid_over), ()
+        line, draws, cautions = self.decay(selected, per_year, _SPREAD_DRAWS, np.random.default_rng(0))
+        inside = len(line) - math.ceil(self.years * per_year)
+        reached, sd = np.cumprod(line[inside:]), float(draws[:, inside:].prod(axis=1).std())
+        words = f"{self.curve_words()}, factor {reached[-1]:.4f} (s.d. {sd:.4f}), {paid_over}"
+        beyond = Beyond(np.diff(reached, prepend=1.0), sd * (reached[-1] > 1), words)
+        return line[:inside], beyond, tuple(map(str, cautions))
 
     def run_down(self, per_year: float) -> np.ndarray:
         """The share of a given tail paid in each period, at a rate that falls in a straight line to zero."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from pystanres.errors import DataError
 _SAME_RATIO = 1e-12
 
 
-def scatter(ladder: Ladder, factors: np.ndarray, power: int = 1) -> tuple[np.ndarray, np.ndarray]:
+def scatter(ladder: Ladder, factors: np.ndarray, power: Any = 1) -> tuple[np.ndarray, np.ndarray]:
     """By age: the squared residuals over |amount| ** power, summed, and the number of link ratios."""
     before = ladder.before
     residuals = ladder.after - before * np.nan_to_num(factors)
@@ -35,7 +36,7 @@ def extend_variances(variances: np.ndarray) -> np.ndarray:
     return extended
 
 
-def mack_variances(ladder: Ladder, factors: np.ndarray, power: int = 1) -> np.ndarray:
+def mack_variances(ladder: Ladder, factors: np.ndarray, power: Any = 1) -> np.ndarray:
     """Mack's sigma squared for each age, where a link's variance goes with its amount to this power."""
     squares, counts = scatter(ladder, factors, power)
     variances = extend_variances(divide(squares, np.maximum(counts - 1, 0), np.nan))
@@ -43,6 +44,8 @@ def mack_variances(ladder: Ladder, factors: np.ndarray, power: int = 1) -> np.nd
         raise DataError(
             "No age has two link ratios, so their variance cannot be estimated. Give more origins, or use "
             "chain_ladder for the reserve alone."
+            + " With a pattern, bornhuetter_ferguson has a range."
+            * bool(ladder.selection.pattern)
         )
     return np.nan_to_num(variances)
 
@@ -57,8 +60,8 @@ class Linearised:
         process_variance: by age, the variance of the next cumulative amount per unit of the present one.
         factor_variance: by age, the variance of the estimated factor.
         volume: by age, the weight that the estimated factor already has.
-        power: 1 for volume-weighted factors. For simple averages it is 2: variances then go with the square
-            of the amount, and each link ratio has a weight of 1.
+        power: by age, 1 for a volume-weighted factor. For a simple average it is 2: variances then go with the
+            square of the amount, and each link ratio has a weight of 1.
     """
 
     ladder: Ladder
@@ -66,7 +69,7 @@ class Linearised:
     process_variance: np.ndarray
     factor_variance: np.ndarray
     volume: np.ndarray
-    power: int = 1
+    power: Any = 1
 
     @cached_property
     def start(self) -> np.ndarray:
@@ -90,17 +93,17 @@ class Linearised:
 
     def one_year(self) -> np.ndarray:
         """Of the change in the estimated ultimate once the next twelve months are known."""
-        revealed = self.ladder.next_year
+        revealed, power = self.ladder.next_year, np.full(len(self.factors), self.power)
         variance = np.zeros(len(self.start) + 1)
         for j in np.flatnonzero(revealed.any(axis=0)):
             rows = np.flatnonzero(revealed[:, j])
             amounts = self.start[rows, j]
             # A surprise moves its own origin in full, and the younger ones through the updated factor.
-            weights = np.ones(len(rows)) if self.power == 1 else divide(np.ones(len(rows)), amounts)
+            weights = np.ones(len(rows)) if power[j] == 1 else divide(np.ones(len(rows)), amounts)
             younger = np.where(revealed[:, j], 0.0, self.start[:, j])
             effect = np.outer(divide(younger, self.volume[j] + weights @ amounts), weights)
             effect[rows, np.arange(len(rows))] = 1.0
             effect = np.vstack([effect, effect.sum(axis=0)]) * self.onward[j]
-            variance += self.process_variance[j] * (effect**2 @ np.abs(amounts) ** self.power)
+            variance += self.process_variance[j] * (effect**2 @ np.abs(amounts) ** power[j])
             variance += self.factor_variance[j] * (effect @ amounts) ** 2
         return variance

@@ -34,6 +34,7 @@ _CLASSES = {
     "bornhuetter_ferguson": "chain.simulations.BornhuetterFerguson",
     "cape_cod": "chain.simulations.CapeCod",
     "benktander": "chain.simulations.Benktander",
+    "expected_loss": "chain.simulations.ExpectedLoss",
 }
 _HOMES = {
     path.rpartition(".")[2]: path.rpartition(".")[0]

@@ -33,6 +33,7 @@ def completed_triangle(
         draws = np.tile(increments[row], (len(record.predictive.draws), 1))
         for cells, values in sources:
             mine = ((cells["segment"] == segment) & (cells["row"] == row + 1)).to_numpy()
+            mine = mine & (cells["age"] <= triangle.shape[1]).to_numpy()
             columns = cells["age"].to_numpy()[mine] - 1
             gaps = np.isnan(increments[row, columns])
             draws[:, columns[gaps]] = values[:, mine][:, gaps]

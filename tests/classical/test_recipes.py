@@ -18,7 +18,8 @@ METHODS = {
     "mack": {"draws": 50},
     "odp_bootstrap": {"draws": 50, "seed": 2},
     "bornhuetter_ferguson": {"loss_ratio": PLAN, "cv": 0.2, "draws": 50},
-    "cape_cod": {"trend": 0.02, "decay": 0.8, "draws": 50},
+    "expected_loss": {"loss_ratio": 1.0, "tail": {"curve": "weibull", "years": 5}, "draws": 50},
+    "cape_cod": {"tail": 1.1, "drop_low": [0, 1], "trend": 0.02, "decay": 0.8, "draws": 50},
     "benktander": {"expected": pd.Series(30_000 * PLAN, RAA.origins), "iterations": 3, "draws": 50},
 }
 
@@ -46,7 +47,9 @@ def test_a_fit_lists_the_terms_of_its_plan_and_selections(tmp_path):
         tmp_path / "a.nc"
     )
     lines = psr.load(tmp_path / "a.nc").predictive.judgements
-    assert [one.terms for one in lines if one.kind == "expectation"] == [{"loss_ratio": 0.7}]
+    assert [one.terms for one in lines if one.kind == "expectation"] == [
+        {"loss_ratio": 0.7, "to_ultimate": False}
+    ]
     assert selections_in(lines) == {"last": 5, "average": "simple", "factors": {1: 3.0, 8: 1.02}}
 
 

@@ -36,7 +36,8 @@ def test_the_future_cells_are_the_triangles(fit):
     if not isinstance(fit.data, pd.DataFrame):
         assert list(fit.reserves("calendar").index) == [2024, 2025, 2026, 2027, "total"]
         triangles = len(fit.data) if isinstance(fit.data, Mapping) else 1
-        assert len(fit.predictive.cells) == 10 * triangles
+        # The expected-loss method reserves for the two closed origins too.
+        assert len(fit.predictive.cells) == 10 * triangles + 2 * (fit.model.name == "expected_loss")
 
 
 def steady_book(seed, origins, ages):

@@ -6,12 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from pystanres.classical.by_origin import audited
 from pystanres.classical.expected_losses import CV, Expectation
 from pystanres.classical.ladder import Ladder
 from pystanres.classical.mack_errors import estimate
 from pystanres.classical.resampling import Bootstrap
-from pystanres.classical.selection import Selection
+from pystanres.classical.selection import Selection, check_count
 from pystanres.data import Triangle
 from pystanres.models.base import Simulation
 from pystanres.results.posterior import FitRecord
@@ -56,9 +55,7 @@ class ODPBootstrap(_Selecting):
     name: ClassVar[str] = "odp_bootstrap"
 
     def _simulate(self, data: Triangle, draws: int, rng: np.random.Generator) -> tuple[Predictive, list[str]]:
-        bootstrap = Bootstrap(data, self)
-        increments, cautions = bootstrap.simulate(draws, rng)
-        return audited(bootstrap.ladder, increments), cautions
+        return Bootstrap(data, self).simulate(draws, rng)
 
     def _notes(self, data: Triangle) -> list[str]:
         return list(Bootstrap(data, self).notes)
@@ -88,7 +85,7 @@ class _Expecting(_Selecting):
         return self._method().project(Ladder.of(data, self), draws, rng).predictive, []
 
     def _notes(self, data: Triangle) -> list[str]:
-        return list(Ladder.of(data, self).notes)
+        return list(self._method().project(Ladder.of(data, self)).notes)
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         result = self._method().project(Ladder.of(record.data, self))
@@ -133,3 +130,18 @@ class Benktander(BornhuetterFerguson):
     name: ClassVar[str] = "benktander"
 
     iterations: int = 2
+
+    def __post_init__(self) -> None:
+        check_count("iterations", self.iterations, 1)
+        super().__post_init__()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpectedLoss(BornhuetterFerguson):
+    """The expected-loss method with a range; it needs exposure, or expected ultimates.
+
+    The options are those of `classical.expected_loss`. With no loss ratio given, Cape Cod's is taken.
+    """
+
+    name: ClassVar[str] = "expected_loss"
+    iterations: ClassVar[int] = 0
