@@ -55,11 +55,9 @@ def shares_at(pattern: Any, periods: Periods, tail: Tail) -> tuple[np.ndarray, t
         paid = tail.run_down(12 / step).cumsum()
         months = np.append(months, last + step * np.arange(1, len(paid) + 1))
         shares = np.append(shares, 1 - left * (1 - paid).round(12))
-        if last + step <= periods.age_months[-1]:
-            notes.append(
-                f"The pattern ends at {last} months, before the triangle does. Its last {left:.1%} was spread "
-                f"over the next {tail.years:g} years."
-            )
+    if last + step <= periods.age_months[-1]:
+        rest = f" Its last {left:.1%} was spread over the next {tail.years:g} years." * bool(abs(left) > 1e-9)
+        notes.append(f"The pattern ends at {last} months, before the triangle does.{rest}")
     ages = np.arange(periods.first_age, max(months[-1], periods.age_months[-1]) + step, step)
     return _between(ages, months, shares), tuple(notes)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Unpack
 
@@ -19,7 +19,8 @@ from pystanres.results.predictive import Predictive
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ChainLadderResult(Projection):
-    """The chain-ladder projection. As a forecast it has exactly these means, with Mack's range.
+    """The chain-ladder projection. As a forecast it has exactly these means, with Mack's range;
+    on a single diagonal, with none.
 
     Attributes:
         reserve: the total outstanding.
@@ -70,6 +71,10 @@ def chain_ladder(triangle: Triangle, **selection: Unpack[SelectionOptions]) -> C
 
 
 def _predictive(ladder: Ladder, future: np.ndarray) -> Predictive:
+    if ladder.selection.pattern and not (ladder.linked.sum(axis=0) > 1).any():
+        # A single diagonal says nothing of the range, so this is a bare estimate.
+        means = centred(ladder, np.zeros((1, np.count_nonzero(~np.isnan(future)))), future)
+        return replace(audited(ladder, future, means), periods_per_year=np.nan)
     rng = np.random.default_rng(0)
     draws = with_tail(ladder, simulate(linearise(ladder), DRAWS, rng), rng)
     return audited(ladder, future, centred(ladder, draws, future))

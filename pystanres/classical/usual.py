@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,19 @@ import pandas as pd
 from pystanres.classical.expected_losses import Expectation
 from pystanres.classical.ladder import Ladder
 from pystanres.classical.projection import chain_ladder
+from pystanres.classical.selection import Selection
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError
 from pystanres.results.cells import paid_and_incurred
 
 
-def usual_methods(data: Triangle | PaidIncurred, *, loss_ratio: Any = None) -> pd.DataFrame:
-    """Ultimates to the last age: one row an origin, the total last, and one column a method.
+def usual_methods(data: Triangle | PaidIncurred, *, loss_ratio: Any = None, tail: Any = None) -> pd.DataFrame:
+    """Ultimates: one row an origin, the total last, and one column a method.
 
     The columns are "paid chain ladder" and "incurred chain ladder"; with exposure, the same for "Cape Cod"; and
     with a `loss_ratio`, for "Bornhuetter-Ferguson" and "Benktander". A method that the data cannot give is left
-    out, and `.attrs["left_out"]` says why. Exclusions are honoured.
+    out, and `.attrs["left_out"]` says why. Exclusions are honoured. They stop at the last age unless there is a
+    `tail`: one as for `chain_ladder`, or one for each kind of amounts, as in `{"paid": 1.1, "incurred": 1.02}`.
     """
     if not isinstance(data, Triangle | PaidIncurred):
         raise DataError(f"Expected a Triangle or a PaidIncurred, not a {type(data).__name__}.")
@@ -33,12 +36,14 @@ def usual_methods(data: Triangle | PaidIncurred, *, loss_ratio: Any = None) -> p
     if loss_ratio is not None:
         methods["Bornhuetter-Ferguson"] = Expectation(loss_ratio=loss_ratio)
         methods["Benktander"] = Expectation(loss_ratio=loss_ratio, iterations=2)
+    by_kind = isinstance(tail, Mapping) and set(tail) <= {"paid", "incurred"}
+    tails = tail if by_kind else dict.fromkeys(triangles, tail)
     columns, left_out = {}, {}
     for name, method in methods.items():
         for kind, triangle in triangles.items():
             try:
-                exposed = triangle._with(exposure=exposure)
-                result = method.project(Ladder.of(exposed)) if method else chain_ladder(triangle)
+                ladder = Ladder.of(triangle._with(exposure=exposure), Selection(tail=tails.get(kind)))
+                result = method.project(ladder) if method else chain_ladder(triangle, tail=tails.get(kind))
             except DataError as error:
                 left_out[f"{kind} {name}"] = str(error)
                 continue

@@ -9,6 +9,7 @@ import pytest
 
 import pystanres as psr
 from pystanres import classical
+from pystanres.cli import main
 
 RAA = psr.datasets.load("raa").with_exposure([30_000] * 10)
 OUTSIDE = [0.1, 0.3, 0.5, 0.65, 0.75, 0.82, 0.87, 0.91, 0.94, 0.96, 0.98, 0.99]
@@ -101,10 +102,31 @@ def test_a_pattern_may_be_shorter_or_longer_than_the_triangle(triangle, length):
     assert any("before the triangle does" in note for note in result.notes) == (length < 10)
 
 
+def test_a_pattern_that_is_complete_early_is_noted():
+    result = classical.chain_ladder(RAA, pattern=[0.5, 1])
+    assert result.reserve == pytest.approx(2063) and "ends at 24 months" in result.notes[0]
+
+
 def test_a_results_pattern_repeats_it():
     result = classical.cape_cod(RAA, last=4, tail="exponential")
     again = classical.cape_cod(diagonal(RAA), pattern=result.pattern)
     pd.testing.assert_frame_equal(again.future, result.future)
+
+
+def test_the_chain_ladder_of_a_single_diagonal_is_an_estimate_with_no_range():
+    result = classical.chain_ladder(diagonal(RAA), pattern=OUTSIDE)
+    forecast = psr.Forecast(result)
+    assert forecast.reserves("calendar").loc["total", "mean"] == pytest.approx(result.reserve)
+    assert forecast.reserves()["99.5%"].isna().all()
+    np.testing.assert_allclose(forecast.exhibit()["ultimate"], result.table()["ultimate"])
+
+
+def test_the_usual_methods_take_a_tail_for_each_kind_of_amounts():
+    totals = classical.usual_methods(RAA, loss_ratio=0.7, tail={"paid": 1.2, "incurred": 1.02}).loc["total"]
+    assert totals["paid chain ladder"] == pytest.approx(1.2 * 213_122, abs=1)
+    assert totals["paid Bornhuetter-Ferguson"] == pytest.approx(
+        160_987 + classical.bornhuetter_ferguson(RAA, loss_ratio=0.7, tail=1.2).reserve
+    )
 
 
 def test_a_single_diagonal_has_a_range_that_covers_books_that_follow_the_pattern():
@@ -240,3 +262,19 @@ def test_against_chainladder_python(name):
 def test_a_tail_or_pattern_that_cannot_be_used_is_refused(selection, message):
     with pytest.raises(ValueError, match=message):
         classical.chain_ladder(RAA, **selection)
+
+
+def test_a_review_file_and_the_command_line_pass_these_options_on(tmp_path, capsys):
+    cells = RAA.cumulative().stack().dropna().rename("paid").reset_index().assign(premium=30_000)
+    cells.to_csv(tmp_path / "raa.csv", index=False)
+    (tmp_path / "review.toml").write_text(
+        'draws = 400\n[data]\nfile = "raa.csv"\n[defaults]\nmodel = "cape_cod"\n'
+        'options = { tail = { curve = "weibull", from_age = 3 }, last = { 12-36 = 3 }, factors = { 12 = 3, 24 = 2 } }'
+    )
+    direct = classical.cape_cod(RAA, tail={"curve": "weibull", "from_age": 3}, factors={1: 3, 2: 2})
+    assert main(["review", str(tmp_path / "review.toml")]) == 0
+    assert f"{direct.reserve:,.0f}" in capsys.readouterr().out
+    assert (
+        main(["fit", str(tmp_path / "raa.csv"), "--model", "cape_cod", "--option", f"pattern={OUTSIDE}"]) == 0
+    )
+    assert f"{classical.cape_cod(RAA, pattern=OUTSIDE).reserve:,.0f}" in capsys.readouterr().out
