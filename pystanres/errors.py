@@ -1,7 +1,9 @@
 """The errors and warnings that pystanres raises, and the messages that they carry."""
 
+import inspect
 import re
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, Self
 
 _QUOTED_OR_MARK = re.compile(r"""(?<!\w)(['"]).*?\1|`(?P<name>[a-z_]+)(?P<given>=[^`]*)`""")
@@ -116,3 +118,17 @@ class DataWarning(ReservingWarning):
 
 class FitWarning(ReservingWarning):
     """A result should not be trusted as it stands."""
+
+
+def warn(text: str, category: type[Warning] = FitWarning) -> None:
+    """Give a warning that points at the user's own line, however deep in the package it arose."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pystanres."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, category, stacklevel=level)
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse an argument that is none of its choices."""
+    if value not in list(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}.")

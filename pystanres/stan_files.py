@@ -7,6 +7,7 @@ from pystanres.engines import Program
 from pystanres.errors import keyword
 from pystanres.models.base import Model, StanModel
 from pystanres.models.options import as_model
+from pystanres.results.atomic import replacing
 
 
 def copy_stan(model: str | Model, directory: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
@@ -31,4 +32,8 @@ def copy_stan(model: str | Model, directory: str | os.PathLike[str], *, overwrit
             raise FileExistsError(
                 f"{target} exists and differs. Choose another folder, or ask to overwrite it."
             )
-    return program.write(folder)
+    for name, text in program.files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(folder / name) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    return folder / program.file_name

@@ -1,10 +1,8 @@
 """`backtest`: fit triangles as they once stood, and score the forecasts against what was then paid."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,8 @@ import pandas as pd
 from pystanres.batch import runs
 from pystanres.checks import scoring
 from pystanres.data import PaidIncurred, Triangle
-from pystanres.errors import DataError, FitWarning
+from pystanres.data.segment import Book, claims_amounts
+from pystanres.errors import DataError
 from pystanres.inference import DEFAULT_MODEL, SIMULATIONS
 from pystanres.models.chain.simulations import Mack
 from pystanres.models.options import as_model
@@ -109,12 +108,10 @@ def backtest(
     if diagonals is not None and diagonals < 1:
         raise ValueError(f"diagonals must be at least 1, not {diagonals!r}.")
     book = data if isinstance(data, Mapping) else {WHOLE: data}
-    book = {key: getattr(member, "realised", member) for key, member in book.items()}
+    book = {key: claims_amounts(getattr(member, "realised", member)) for key, member in book.items()}
     for key, member in book.items():
-        if not isinstance(member, Triangle | PaidIncurred):
-            raise DataError(
-                f"backtest takes Triangles and PaidIncurreds; {key!r} is a {type(member).__name__}."
-            )
+        if not isinstance(member, Book):
+            raise DataError(f"backtest takes Triangles and Segments; {key!r} is a {type(member).__name__}.")
     if together is None:
         together = not isinstance(model, Mapping) and as_model(model)._takes == (Mapping,)
     options = runs.worker_options({"cores": workers, **options} if together else options)
@@ -137,22 +134,11 @@ def backtest(
         work = [replace(joint, context={str(key): task.context[WHOLE] for key, task in tasks.items()})]
     else:
         work = list(tasks.values())
-    results = runs.run_tasks(
-        _score_one,
-        work,
-        count=len(work),
-        directory=None if directory is None else Path(directory).expanduser(),
-        executor=executor,
-        workers=workers,
-        progress=progress,
-    )
+    results = runs.run_tasks(_score_one, work, len(work), directory, executor, workers, progress)
     for key in tasks:
         row = results["together" if together else key]
         rows[key] = row | row.get("scores", {}).get(str(key) if together else WHOLE, {})
-    result = Backtest(runs.rows_table({key: rows[key] for key in book}, _COLUMNS))
-    if message := runs.trouble(result.table):
-        warnings.warn(message, FitWarning, stacklevel=2)
-    return result
+    return Backtest(runs.rows_table({key: rows[key] for key in book}, _COLUMNS))
 
 
 def _cut_back(data: Any, paid: Triangle, valuation: Any, diagonals: int | None) -> Any:

@@ -3,10 +3,8 @@
 import hashlib
 import itertools
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,12 @@ import pandas as pd
 
 from pystanres.batch import runs
 from pystanres.checks import information, l_measure
-from pystanres.errors import FitWarning
+from pystanres.errors import check_choice, joined, warn
 from pystanres.models.base import Model
 from pystanres.models.options import as_model, describe
 from pystanres.results.cells import cells_where, paid_triangles, stack_cells
 from pystanres.results.posterior import record_of
 
-_CRITERIA = ("dic", "l_in", "l_out")
 _COLUMNS = ["dic", "pd", "l_in", "l_out", "mean", "sd", "5%", "50%", "95%", "99.5%", "seed"]
 
 
@@ -54,15 +51,9 @@ def fit_grid(
         rank_by: "dic", "l_in" or "l_out". The first two rank only fits to the same observations.
         nu: the L-measure's weight on the squared error.
         power: the L-measure is of the amounts raised to this power.
-        seed: each fit's seed comes from this and its label, so the order of work changes nothing.
-        executor: a `concurrent.futures` executor or a Dask client. By default a pool of processes is started.
-        workers: the size of that pool; by default one a core. 1 runs in this process.
-        directory: where rows are saved. Run again, the same call skips what is already there.
-        progress: whether to show a progress bar; by default in terminals and notebooks only.
-        options: `engine`, `draws` and the other options of `fit`.
+        seed, executor, workers, directory, progress, options: as for `fit_many`, with labels as its keys.
     """
-    if rank_by not in _CRITERIA:
-        raise ValueError(f"rank_by must be one of {', '.join(_CRITERIA)}, not {rank_by!r}.")
+    check_choice("rank_by", rank_by, ("dic", "l_in", "l_out"))
     if rank_by == "l_out" and realised is None:
         raise ValueError('rank_by="l_out" needs realised=, the same data at a later valuation date.')
     l_measure.check_options(nu, power)
@@ -73,30 +64,18 @@ def fit_grid(
         replace(runs.make_task(key, data, model, seed, options), context=(realised, nu, power))
         for key, model in grid.items()
     ]
-    rows = runs.run_tasks(
-        _score,
-        tasks,
-        count=len(tasks),
-        directory=None if directory is None else Path(directory).expanduser().resolve(),
-        executor=executor,
-        workers=workers,
-        progress=progress,
-    )
+    rows = runs.run_tasks(_score, tasks, len(tasks), directory, executor, workers, progress)
     table = runs.rows_table(rows, _COLUMNS).astype({"seed": "Int64"}).rename_axis("model")
     table.insert(0, "rank", table[rank_by].rank(method="min").astype("Int64"))
     observations = {row["observations"]: key for key, row in rows.items() if "observations" in row}
     if len(observations) > 1:
         first, second, *_ = observations.values()
-        warnings.warn(
+        warn(
             f"{first!r} and {second!r} were fitted to different observations, so dic and l_in cannot be compared "
-            'or ranked. Treat zero and negative cells alike in all, or pass realised= and rank_by="l_out".',
-            FitWarning,
-            stacklevel=2,
+            'or ranked. Treat zero and negative cells alike in all, or pass realised= and rank_by="l_out".'
         )
         if rank_by != "l_out":
             table["rank"] = pd.array([pd.NA] * len(table), dtype="Int64")
-    if message := runs.trouble(table):
-        warnings.warn(message, FitWarning, stacklevel=2)
     return table.drop(columns=["l_out"] if realised is None else []).sort_values("rank", kind="stable")
 
 
@@ -143,7 +122,9 @@ def _score(task: runs.Task) -> tuple[runs.Row, None]:
             dic = information.dic(posterior)
             row |= {"dic": dic.dic if dic.pd >= 0 else np.nan, "pd": dic.pd}
             if dic.pd < 0:
-                row["message"] = f"pD is negative, so DIC is left out. {row['message']}".strip()
+                row["message"] = joined(
+                    " ", filter(None, ["pD is negative, so DIC is left out.", row["message"]])
+                )
     for column, later in samples.items():
         measure = l_measure.l_measure(record, later, nu=nu, power=power)
         row[column] = np.nan if measure.caveat else measure.value

@@ -11,13 +11,14 @@ import pandas as pd
 
 from pystanres import inference
 from pystanres.data import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, check_choice
 from pystanres.fitted import Fit
 from pystanres.models.base import Model
 from pystanres.results.cells import observed_cells
 from pystanres.results.posterior import record_of
 
 _LABELS = ["origin", "age", "calendar"]
+_STATISTICS = ("mean", "median")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,7 @@ def holdout(
     Zero and negative payments are. `statistic` is as in `accuracy`; other arguments go to `fit`.
     """
     _require_triangle(triangle, "holdout")
-    _check_statistic(statistic)
+    check_choice("statistic", statistic or "mean", _STATISTICS)
     fit = inference.fit(triangle.drop_diagonals(1), model, **fit_options)
     statistic = _choose(statistic, fit)
     next_period = (fit.predictive.cells["step"] == 1).to_numpy()
@@ -135,13 +136,8 @@ def _require_triangle(data: Any, function: str) -> None:
         raise DataError(f"{function} works on one Triangle, not a {type(data).__name__}; see backtest.")
 
 
-def _check_statistic(statistic: str | None) -> None:
-    if statistic not in (None, "mean", "median"):
-        raise ValueError(f'statistic must be "mean" or "median", not {statistic!r}.')
-
-
 def _choose(statistic: str | None, fit: Fit) -> str:
-    _check_statistic(statistic)
+    check_choice("statistic", statistic or "mean", _STATISTICS)
     return statistic or ("median" if fit.predictive.mean_caveat else "mean")
 
 

@@ -3,7 +3,6 @@
 import os
 import shutil
 import tempfile
-import warnings
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -16,7 +15,7 @@ import pandas as pd
 
 from pystanres.batch import runs
 from pystanres.batch.cache import Kept
-from pystanres.errors import DataError, FitWarning
+from pystanres.errors import DataError
 from pystanres.fitted import Fit, load
 from pystanres.inference import DEFAULT_MODEL
 from pystanres.results.predictive import QUANTILES, percent
@@ -116,26 +115,17 @@ def fit_many(
                 made[key] = task, runs.kept_fit(folder, task)
             yield task
 
+    count = len(book) if isinstance(book, Mapping) else None
     try:
-        rows = runs.run_tasks(
-            _fit_one,
-            tasks(),
-            count=len(book) if isinstance(book, Mapping) else None,
-            directory=folder,
-            executor=executor,
-            workers=workers,
-            progress=progress,
-        )
+        rows = runs.run_tasks(_fit_one, tasks(), count, folder, executor, workers, progress)
+        fits = Fits(runs.rows_table(rows, _COLUMNS), folder if keep_fits else None)
     except BaseException:
         if temporary:
             shutil.rmtree(temporary, ignore_errors=True)
         raise
-    fits = Fits(runs.rows_table(rows, _COLUMNS), folder if keep_fits else None)
     fits._made = {key: (*made[key], rows[key]) for key in made if rows[key]["status"] == "ok"}
     if temporary:
         weakref.finalize(fits, shutil.rmtree, temporary, ignore_errors=True)
-    if message := runs.trouble(fits.table):
-        warnings.warn(message, FitWarning, stacklevel=2)
     return fits
 
 

@@ -1,7 +1,9 @@
 """A run of many fits: seeds by key, failures kept as rows, and results saved so that it can resume."""
 
 import hashlib
+import inspect
 import json
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -11,15 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres import inference
 from pystanres._version import __version__
 from pystanres.batch.cache import Kept, tidy
 from pystanres.batch.cache import file_stem as file_stem
 from pystanres.batch.jobs import Job, run_jobs
 from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import progress_bar, someone_is_watching
-from pystanres.errors import DataError, Message, joined
+from pystanres.errors import DataError, caution, joined, warn
 from pystanres.fitted import Fit
-from pystanres.inference import fit_quietly
 from pystanres.models.base import Model, StanModel
 from pystanres.models.options import as_model, dump_options
 
@@ -27,18 +29,11 @@ Row = dict[str, Any]
 ModelChoice = str | Model | Mapping[Any, str | Model]
 """One model for all, or a model for each key."""
 
-_FIT_OPTIONS = (
-    "engine",
-    "stan_file",
-    "stan_data",
-    "chains",
-    "draws",
-    "warmup",
-    "thin",
-    "target_accept",
-    "max_depth",
-    "cores",
-)
+_FIT_OPTIONS = [
+    name
+    for name in inspect.signature(inference.fit).parameters
+    if name not in ("data", "model", "seed", "progress")
+]
 
 
 @dataclass(frozen=True)
@@ -55,7 +50,7 @@ class Task:
     def fit(self) -> tuple[Fit, Row]:
         """The fit, and the part of its row that every run has."""
         started = time.perf_counter()
-        fit = fit_quietly(self.data, self.model, seed=self.seed, **self.options)
+        fit = inference.fit_quietly(self.data, self.model, seed=self.seed, **self.options)
         checks = fit.diagnostics()
         return fit, {
             "status": "ok",
@@ -108,9 +103,8 @@ def worker_options(options: Mapping[str, Any]) -> dict[str, Any]:
 def run_tasks(
     work: Callable[[Task], tuple[Row, bytes | None]],
     tasks: Iterable[Task],
-    *,
     count: int | None,
-    directory: Path | None,
+    directory: str | os.PathLike[str] | None,
     executor: Any,
     workers: int | None,
     progress: bool | None,
@@ -118,14 +112,15 @@ def run_tasks(
     """One row a task, in the tasks' order. `work` gives the row, and a saved fit to keep with it or None."""
     rows: dict[Any, Row] = {}
     written: list[Kept] = []
-    if directory is not None:
-        directory.mkdir(parents=True, exist_ok=True)
+    folder = None if directory is None else Path(directory).expanduser().resolve()
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
 
     def unfinished(bar: Any) -> Iterator[Job]:
         for task in tasks:
             if task.key in rows:
                 raise ValueError(f"The key {task.key!r} is given twice.")
-            kept = Kept(directory, task.key, task.fingerprint()) if directory else None
+            kept = Kept(folder, task.key, task.fingerprint()) if folder else None
             rows[task.key] = kept.row() if kept else {}
             if rows[task.key]:
                 bar.update()
@@ -141,8 +136,8 @@ def run_tasks(
                 kept.write(rows[key], fit)
                 written.append(kept)
             bar.update()
-    if directory and written:
-        tidy(directory, written)
+    if folder and written:
+        tidy(folder, written)
     return rows
 
 
@@ -163,23 +158,22 @@ def is_kept(directory: Path, task: Task) -> bool:
 
 
 def rows_table(rows: Mapping[Any, Row], columns: list[str]) -> pd.DataFrame:
-    """The rows as a table with the given results between the columns that every run has."""
+    """The rows as a table with the given results between the columns that every run has. Warns of trouble."""
     order = ["status", *columns, "converged", "max_rhat", "divergences", "seconds", "message"]
     index = pd.Index(list(rows), name="key", dtype=object, tupleize_cols=False)
     table = pd.DataFrame(list(rows.values()), index=index, columns=order)
     # pandas' own type for text would keep only the words of a Message.
     table["message"] = pd.Series([row.get("message", np.nan) for row in rows.values()], index, dtype=object)
-    return table.astype(dict.fromkeys(columns, float)).assign(converged=table["converged"].eq(True))
-
-
-def trouble(table: pd.DataFrame) -> str | None:
-    """A sentence on the fits that were refused, failed or did not converge, if there are any."""
-    done = table["status"] == "ok"
+    table = table.astype(dict.fromkeys(columns, float)).assign(converged=table["converged"].eq(True))
     counts = {
         "were refused": (table["status"] == "refused").sum(),
         "failed": (table["status"] == "failed").sum(),
-        "did not pass the convergence checks": (done & ~table["converged"]).sum(),
+        "did not pass the convergence checks": ((table["status"] == "ok") & ~table["converged"]).sum(),
     }
-    parts = [f"{count} {what}" for what, count in counts.items() if count]
-    text = f"Of {len(table)} fits, {' and '.join(parts)}. The table's message column says why."
-    return Message(text, code="troubled fits") if parts else None
+    if trouble := " and ".join(f"{count} {what}" for what, count in counts.items() if count):
+        warn(
+            caution(
+                "troubled fits", f"Of {len(table)} fits, {trouble}.", "The table's message column says why."
+            )
+        )
+    return table

@@ -1,6 +1,5 @@
 """`stack`: a mixture of models, weighted by how well each forecast the latest diagonals."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks.scoring import realised
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import PaidIncurred
+from pystanres.data.segment import Book, claims_amounts
 from pystanres.engines import choose_seed
-from pystanres.errors import DataError, DataWarning, FitWarning
+from pystanres.errors import DataError, DataWarning, warn
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
 from pystanres.inference import fit_quietly
@@ -42,7 +42,7 @@ class Stack(Forecast):
 
 
 def stack(
-    data: Triangle | PaidIncurred,
+    data: Book,
     models: Sequence[str | Model] | Mapping[str, str | Model],
     *,
     diagonals: int = 2,
@@ -58,8 +58,8 @@ def stack(
     named = models if isinstance(models, Mapping) else {describe(as_model(model)): model for model in models}
     if len(named) < 2 or diagonals < 1:
         raise ValueError("stack needs at least two different models and one diagonal.")
-    if not isinstance(data, Triangle | PaidIncurred):
-        raise DataError(f"stack takes a Triangle or a PaidIncurred, not a {type(data).__name__}.")
+    if not isinstance(data := claims_amounts(data), Book):
+        raise DataError(f"stack takes a Triangle or a Segment, not a {type(data).__name__}.")
     seed, paid = choose_seed(seed), paid_triangles(data)[WHOLE]
 
     def fit_back(name: str, back: int) -> Fit:
@@ -68,9 +68,9 @@ def stack(
         fit = fit_quietly(source.drop_diagonals(back), model, seed=seed, **options)
         where = f"{name}, {back} diagonals back" if back else name
         for message in fit.diagnostics().messages if back == 0 or not fit.diagnostics().ok else ():
-            warnings.warn(f"{where}: " + message, FitWarning, stacklevel=4)
+            warn(f"{where}: " + message)
         for note in () if back else fit.notes:
-            warnings.warn(f"{name}: " + note, DataWarning, stacklevel=4)
+            warn(f"{name}: " + note, DataWarning)
         return fit
 
     quantiles, outcomes = [], []

@@ -1,6 +1,5 @@
 """Fits side by side."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks import information
-from pystanres.errors import DataError, DataWarning, FitWarning
+from pystanres.errors import DataError, DataWarning, warn
 from pystanres.results.posterior import Posterior
 from pystanres.results.predictive import as_predictive
 
@@ -31,11 +30,10 @@ def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
         raise ValueError('compare takes fits by name, such as {"lognormal": fit, "gamma": other}.')
     parts = {name: as_predictive(fit) for name, fit in fits.items()}
     if 0 < len(ibnr := [name for name, part in parts.items() if part.kind == "incurred"]) < len(parts):
-        warnings.warn(
+        warn(
             f"The figures of {', '.join(map(repr, ibnr))} are IBNR, which leaves out the case reserves, and the "
             "others are whole reserves. as_payments puts a forecast of IBNR on the same footing.",
             DataWarning,
-            stacklevel=2,
         )
     totals = {name: part.headline()[_RESERVE] for name, part in parts.items()}
     table = pd.DataFrame(totals).T.rename_axis("fit")
@@ -71,10 +69,7 @@ def _criteria(posteriors: dict[str, Posterior]) -> pd.DataFrame:
             "bic": dic.dhat + dic.pd * np.log(len(gap)) if dic else np.nan,
         }
         if dic and dic.pd < 0:
-            message = (
-                f"{name!r} has a negative pD ({dic.pd:.1f}), so its DIC is not to be trusted. Go by LOO."
-            )
-            warnings.warn(message, FitWarning, stacklevel=3)
+            warn(f"{name!r} has a negative pD ({dic.pd:.1f}), so its DIC is not to be trusted. Go by LOO.")
     table = pd.DataFrame.from_dict(rows, orient="index")
     table.insert(1, "dic_diff", table["dic"] - table["dic"].min())
     table["bayes_factor"] = np.exp((table["bic"].min() - table["bic"]) / 2)

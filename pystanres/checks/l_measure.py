@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.checks.scoring import paid_in
 from pystanres.errors import DataError
 from pystanres.results.cells import paid_triangles
 from pystanres.results.posterior import FitRecord
@@ -33,16 +34,13 @@ class LMeasure:
 
 
 def l_measure(record: FitRecord, realised: Any = None, *, nu: float = 0.5, power: float = 1.0) -> LMeasure:
-    """The L-measure on the known cells or, given what was `realised`, on the future cells that it holds.
-
-    Args:
-        record: the fit.
-        realised: the fitted data at a later valuation date.
-        nu: the weight on the squared error, from 0 to 1.
-        power: amounts are raised to this power first, keeping their sign; 0.5 scores square roots.
-    """
+    """The L-measure on the known cells, or on the future ones that were `realised`. See `Fit.l_measure`."""
     check_options(nu, power)
-    draws, amounts = _in_sample(record) if realised is None else _out_of_sample(record, realised)
+    if realised is None:
+        draws, amounts = _in_sample(record)
+    else:
+        amounts = realised_amounts(record.data, realised, record.predictive.cells)
+        draws, amounts = record.predictive.draws[:, ~np.isnan(amounts)], amounts[~np.isnan(amounts)]
     if power != 1:
         draws, amounts = (np.sign(values) * np.abs(values) ** power for values in (draws, amounts))
     variance = float(draws.var(axis=0).mean())
@@ -78,12 +76,6 @@ def _in_sample(record: FitRecord) -> tuple[np.ndarray, np.ndarray]:
     return replicas[:, scored], cells["amount"].to_numpy(dtype=float)[scored]
 
 
-def _out_of_sample(record: FitRecord, realised: Any) -> tuple[np.ndarray, np.ndarray]:
-    amounts = realised_amounts(record.data, realised, record.predictive.cells)
-    scored = ~np.isnan(amounts)
-    return record.predictive.draws[:, scored], amounts[scored]
-
-
 def realised_amounts(data: Any, realised: Any, cells: pd.DataFrame) -> np.ndarray:
     """The increment that `realised` holds for each of the future `cells` of `data`, NaN where it has none."""
     before, after = paid_triangles(data), paid_triangles(realised)
@@ -92,16 +84,12 @@ def realised_amounts(data: Any, realised: Any, cells: pd.DataFrame) -> np.ndarra
     if lacking := [segment for segment in before if segment not in after]:
         form = "the same kind of triangle" if len(before) == 1 else f"a dict with the key {lacking[0]!r}"
         raise DataError(f"realised must be the fitted data at a later valuation date: {form}.")
-    paid: dict[tuple[str, str, int], float] = {}
     for segment, triangle in before.items():
         later = after[segment]
         shared = min(triangle.shape[1], later.shape[1])
         if later.age_months[:shared] != triangle.age_months[:shared]:
             raise DataError("realised has other development periods than the fitted data. Give it the same.")
-        for origin, row in later.incremental().iterrows():
-            paid |= {(segment, str(origin), age): amount for age, amount in row.items()}
-    keys = zip(cells["segment"], cells["origin"].astype(str), cells["age"], strict=True)
-    amounts = np.array([paid.get(key, np.nan) for key in keys], dtype=np.float64)
+    amounts = paid_in(cells, after)
     if np.isnan(amounts).all():
         raise DataError(
             "realised holds none of the fit's future cells. Pass the same origins at a later valuation date."

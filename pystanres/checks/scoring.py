@@ -1,6 +1,9 @@
 """Scoring predictive draws against what was then paid."""
 
+from collections.abc import Mapping
+
 import numpy as np
+import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.results.cells import WHOLE
@@ -9,12 +12,19 @@ from pystanres.results.predictive import Predictive
 
 def realised(predictive: Predictive, later: Triangle, segment: str = WHOLE) -> np.ndarray:
     """What a later triangle shows as paid in each predicted cell; NaN where unknown or in another segment."""
-    increments = later.incremental().to_numpy()
-    rows = {origin: n for n, origin in enumerate(later.origins)}
-    cells = predictive.cells[["segment", "origin", "age"]].itertuples(index=False)
-    return np.array(
-        [increments[rows[origin], age - 1] if owner == segment else np.nan for owner, origin, age in cells]
-    )
+    return paid_in(predictive.cells, {segment: later})
+
+
+def paid_in(cells: pd.DataFrame, later: Mapping[str, Triangle]) -> np.ndarray:
+    """The increment in each of the cells, from each segment's triangle; NaN where there is none."""
+    paid = {
+        (segment, str(origin), age): amount
+        for segment, triangle in later.items()
+        for origin, row in triangle.incremental().iterrows()
+        for age, amount in row.items()
+    }
+    keys = zip(cells["segment"], cells["origin"].astype(str), cells["age"], strict=True)
+    return np.array([paid.get(key, np.nan) for key in keys], dtype=np.float64)
 
 
 def crps(draws: np.ndarray, actual: float) -> float:

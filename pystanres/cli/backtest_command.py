@@ -1,6 +1,7 @@
 """`pystanres backtest`."""
 
 import argparse
+from pathlib import Path
 
 from pystanres.batch.backtest import backtest
 from pystanres.cli.data_flags import add_reading_arguments, load_data
@@ -12,6 +13,7 @@ from pystanres.cli.model_flags import (
     sampler_options,
 )
 from pystanres.formatting import money_table
+from pystanres.results.atomic import replacing
 
 _SCHEDULE_P = "schedule-p"
 
@@ -58,5 +60,6 @@ def run(args: argparse.Namespace) -> int:
     if result.percentiles.empty:
         raise ValueError("No triangle could be scored. " + table["message"].iloc[0])
     if args.plot:
-        result.plot().figure.savefig(args.plot)
+        with replacing(args.plot) as scratch:
+            result.plot().figure.savefig(scratch, format=Path(args.plot).suffix[1:] or "png")
     return 0

@@ -7,6 +7,7 @@ from typing import Any
 from pystanres.cli.data_flags import add_reading_arguments, reading_options
 from pystanres.cli.model_flags import print_json, records
 from pystanres.cli.report_command import add_export_arguments, check_outputs, export_review
+from pystanres.results.atomic import replacing
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -106,6 +107,7 @@ def _init(args: argparse.Namespace) -> int:
     if args.grain:
         book = {name: one.to_grain(args.grain, year_start=args.year_start) for name, one in book.items()}
         options["grain"] = args.grain
-    target.write_text(starting_file(book, data, options, target), encoding="utf-8")
+    with replacing(target) as scratch:
+        scratch.write_text(starting_file(book, data, options, target), encoding="utf-8")
     print(f"Wrote {target} for {', '.join(book)}. Edit it, then run: pystanres review {target}")
     return 0

@@ -2,14 +2,13 @@
 
 import os
 import secrets
-import warnings
 
 import numpy as np
 
 from pystanres.engines.interface import Draws, Engine, Point, Settings
 from pystanres.engines.program import Program
 from pystanres.engines.tuning import Metric
-from pystanres.errors import ReservingWarning, StanError
+from pystanres.errors import ReservingWarning, StanError, warn
 
 __all__ = ["Draws", "Engine", "Metric", "Point", "Program", "Settings", "choose_engine", "choose_seed"]
 
@@ -35,7 +34,7 @@ def choose_engine(name: str | None = None) -> Engine:
                 _faults_told.add(str(fault))
                 remedy = 'Once that is mended, `engine="cmdstan"` tries it again.'
                 message = f"The embedded engine is used in place of CmdStan. {fault}\n{remedy}"
-                warnings.warn(message, ReservingWarning, stacklevel=4)
+                warn(message, ReservingWarning)
     from pystanres.engines.embedded import EmbeddedEngine
 
     return EmbeddedEngine()

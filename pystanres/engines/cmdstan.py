@@ -6,13 +6,13 @@ leaves them running when a notebook is interrupted.
 
 import binascii
 import json
-import subprocess
 import tempfile
 import threading
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, STDOUT, Popen
 
 import numpy as np
 
@@ -70,8 +70,7 @@ class CmdStanEngine:
                 # A chain whose parent was killed ends at its next line of progress, which no one reads.
                 command.append(f"refresh={min(max(1, settings.iterations // 50), 100)}")
                 commands.append(command + _method(settings, fixed=fixed))
-            failure = _Chains(folder, self._tools.environment).run(commands, settings)
-            if failure:
+            if failure := _run_chains(commands, settings, folder, self._tools):
                 raise StanError(f"{program.file_name} could not be sampled: {failure}")
             return _read_chains(
                 [folder / f"chain{n + 1}.csv" for n in range(settings.chains)], settings.draws
@@ -93,62 +92,52 @@ def _method(settings: Settings, *, fixed: bool) -> list[str]:
     return words if settings.inv_metric is None else [*words, "metric_file=metric.json"]
 
 
-class _Chains:
-    """Runs processes a few at a time, and ends them all if one fails or the caller is interrupted."""
+def _run_chains(commands: list[list[str]], settings: Settings, folder: Path, tools: Toolchain) -> str:
+    """Run the commands a few at a time, and end them all if one fails or the caller is interrupted.
 
-    def __init__(self, folder: Path, environment: dict[str, str]) -> None:
-        self._folder = folder
-        self._environment = environment
-        self._lock = threading.Lock()
-        self._processes: list[subprocess.Popen[str]] = []
-        self._stopped = False
-        self._failure = ""
+    Gives the last words of the first to fail, or nothing.
+    """
+    lock = threading.Lock()
+    processes: list[Popen[str]] = []
+    endings: list[str] = []
 
-    def run(self, commands: list[list[str]], settings: Settings) -> str:
-        """Run every command; return the last words of the first to fail, or nothing."""
-        with (
-            ChainProgress(settings.chains * settings.iterations, show=settings.progress) as bar,
-            ThreadPoolExecutor(settings.parallel_chains) as pool,
-        ):
-            try:
-                for job in [
-                    pool.submit(self._run_one, command, n, bar) for n, command in enumerate(commands)
-                ]:
-                    job.result()
-            finally:
-                self._stop()
-        return self._failure
+    def stop(failure: str = "") -> None:
+        with lock:
+            endings.append(failure)
+            for process in processes:
+                process.kill()
 
-    def _run_one(self, command: list[str], chain: int, bar: ChainProgress) -> None:
-        with self._lock:
-            if self._stopped:
+    def run_one(chain: int, command: list[str]) -> None:
+        with lock:
+            if endings:
                 return
-            process = subprocess.Popen(
+            process = Popen(
                 command,
-                cwd=self._folder,
-                env=self._environment,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                text=True,
+                cwd=folder,
+                env=tools.environment,
+                stdin=DEVNULL,
+                stdout=PIPE,
+                stderr=STDOUT,
                 errors="replace",
             )
-            self._processes.append(process)
+            processes.append(process)
         last_lines: deque[str] = deque(maxlen=4)
         with process:
-            for line in process.stdout or ():
+            for line in filter(None, map(str.strip, process.stdout or ())):
                 bar.write(line, chain)
-                if line.strip():
-                    last_lines.append(line.strip())
+                last_lines.append(line)
         if process.returncode:
-            self._stop(f"chain {chain + 1} ended with code {process.returncode}: {' '.join(last_lines)}")
+            stop(f"chain {chain + 1} ended with code {process.returncode}: {' '.join(last_lines)}")
 
-    def _stop(self, failure: str = "") -> None:
-        with self._lock:
-            if not self._stopped:
-                self._stopped, self._failure = True, failure
-            for process in self._processes:
-                process.kill()
+    with (
+        ChainProgress(settings.chains * settings.iterations, show=settings.progress) as bar,
+        ThreadPoolExecutor(settings.parallel_chains) as pool,
+    ):
+        try:
+            list(pool.map(run_one, range(len(commands)), commands))
+        finally:
+            stop()
+    return endings[0]
 
 
 def _read_chains(paths: list[Path], draws: int) -> dict[str, np.ndarray]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pystanres.engines.program import Program
 from pystanres.engines.toolchain import Toolchain, cache_directory, run
-from pystanres.errors import StanError, marked
+from pystanres.errors import StanError
 
 PRELUDE = Path(__file__).with_name("model_prelude.hpp").read_text(encoding="utf-8")
 # These send stanc's entry points through the prelude. Should a later stanc word them otherwise, builds are only slower.
@@ -39,13 +39,10 @@ def executable(program: Program, tools: Toolchain) -> Path:
             shutil.rmtree(folder, ignore_errors=True)
             try:
                 code = translate(program, tools, folder)
-                print(
-                    marked(
-                        f"Building {program.file_name} with CmdStan {tools.version}. This takes about a minute, once; "
-                        '`engine="embedded"` needs no build.'
-                    ),
-                    file=sys.stderr,
+                building = (
+                    f"Building {program.file_name} with CmdStan {tools.version}. This takes about a minute"
                 )
+                print(f"{building}, once; the embedded engine needs no build.", file=sys.stderr)
                 (folder / "model.cpp").write_text(PRELUDE + code, encoding="utf-8")
                 tools.build(folder / "model.cpp", folder / "built.exe")
                 # Moved into place last, so that an interrupted build is never taken for a finished one.

@@ -47,22 +47,7 @@ class EmbeddedEngine:
                 stack.enter_context(contextlib.redirect_stdout(bar))
             try:
                 starts = [_unconstrain(model, at, settings.seed + n) for n, at in enumerate(inits or ())]
-                run = model.sample(
-                    chains=settings.chains,
-                    seed=settings.seed,
-                    warmup=settings.warmup,
-                    samples=settings.draws * settings.thin,
-                    thin=settings.thin,
-                    delta=settings.target_accept,
-                    max_depth=settings.max_depth,
-                    metric=settings.metric,
-                    inv_metric=settings.inv_metric,
-                    step_size=settings.step_size,
-                    adapt_engaged=settings.adapt and settings.warmup > 0,
-                    inits=np.array(starts) if starts else None,
-                    parallel_chains=settings.parallel_chains,
-                    refresh=max(1, settings.iterations // 50) if settings.progress else 0,
-                )
+                run = run_chains(model, settings, np.array(starts) if starts else None)
             except (RuntimeError, ValueError) as error:
                 raise StanError(f"{program.file_name} could not be sampled: {error}") from None
         statistics = {
@@ -78,6 +63,26 @@ class EmbeddedEngine:
             return _stand_at(model, _unconstrain(model, point, seed), seed)
         except (RuntimeError, ValueError) as error:
             raise StanError(f"{program.file_name} could not be evaluated: {error}") from None
+
+
+def run_chains(model: Any, settings: Settings, starts: np.ndarray | None) -> Any:
+    """stanli's own result of NUTS from these unconstrained starts."""
+    return model.sample(
+        chains=settings.chains,
+        seed=settings.seed,
+        warmup=settings.warmup,
+        samples=settings.draws * settings.thin,
+        thin=settings.thin,
+        delta=settings.target_accept,
+        max_depth=settings.max_depth,
+        metric=settings.metric,
+        inv_metric=settings.inv_metric,
+        step_size=settings.step_size,
+        adapt_engaged=settings.adapt and settings.warmup > 0,
+        inits=starts,
+        parallel_chains=settings.parallel_chains,
+        refresh=max(1, settings.iterations // 50) if settings.progress else 0,
+    )
 
 
 _last_built = threading.local()

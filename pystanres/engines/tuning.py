@@ -61,18 +61,12 @@ def tune(
         covariance = _first_covariance(model, starts, metric, dense=dense)
         settings = replace(settings, metric="dense_e" if dense else "diag_e", adapt=True)
         for round_, draws in enumerate(_pilot_lengths(settings.warmup), start=1):
-            run = model.sample(
-                chains=settings.chains,
-                seed=(settings.seed + round_) % 2**31,
-                warmup=_PILOT_WARMUP,
-                samples=draws,
-                delta=settings.target_accept,
-                max_depth=min(settings.max_depth, 5 + round_),
-                metric=settings.metric,
-                inv_metric=covariance,
-                inits=starts,
-                parallel_chains=settings.parallel_chains,
-                refresh=0,
+            pilot = replace(
+                settings, warmup=_PILOT_WARMUP, draws=draws, thin=1, step_size=1.0, progress=False
+            )
+            seed, depth = (settings.seed + round_) % 2**31, min(settings.max_depth, 5 + round_)
+            run = embedded.run_chains(
+                model, replace(pilot, seed=seed, max_depth=depth, inv_metric=covariance), starts
             )
             values = group_columns(model.constrained_names, run.draws()[:, :, : len(model.constrained_names)])
             points = [
@@ -104,11 +98,12 @@ def _first_covariance(model: Any, starts: np.ndarray, metric: Metric, *, dense: 
     from pystanres.engines.embedded import parameter_names
 
     given = metric.covariance
-    if given is not None and (list(metric.parameters), len(given)) == (
-        parameter_names(model),
-        starts.shape[1],
+    if (
+        given is not None
+        and list(metric.parameters) == parameter_names(model)
+        and len(given) == starts.shape[1]
     ):
-        return (given + given.T) / 2 if dense else np.diag(given).copy()
+        return _symmetric(given) if dense else np.diag(given).copy()
     centre, step = starts.mean(axis=0), 1e-6
     slope = model.log_prob_grad(centre)[1]
     rows = (
@@ -117,8 +112,7 @@ def _first_covariance(model: Any, starts: np.ndarray, metric: Metric, *, dense: 
     )
     if not dense:
         return 1 / np.maximum([abs(row[n]) for n, row in enumerate(rows)], 1)
-    curvature = np.array(list(rows))
-    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+    values, vectors = np.linalg.eigh(_symmetric(np.array(list(rows))))
     # Away from the mode the density may be flat or curve upwards; Stan's unit scale is the widest guess.
     return _symmetric(vectors / np.maximum(np.abs(values), 1) @ vectors.T)
 

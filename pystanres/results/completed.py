@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pystanres.errors import check_choice
 from pystanres.results.cells import paid_triangles
 from pystanres.results.posterior import FitRecord
 
@@ -11,8 +12,7 @@ def completed_triangle(
     record: FitRecord, *, cumulative: bool, statistic: str, segment: str | None
 ) -> pd.DataFrame:
     """Known cells as given; the others at the mean or the median of their draws."""
-    if statistic not in ("mean", "median"):
-        raise ValueError(f'statistic must be "mean" or "median", not {statistic!r}.')
+    check_choice("statistic", statistic, ("mean", "median"))
     triangles = paid_triangles(record.data)
     if not triangles:
         raise ValueError(f"{record.model} was not fitted to a triangle.")

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.results.predictive import Predictive, as_predictive, percent
+from pystanres.errors import check_choice
+from pystanres.results.predictive import as_predictive, percent
 from pystanres.risk.groups import segment_names
-from pystanres.risk.margins import Margin
-from pystanres.risk.measures import Outcomes, quantile, shortfall
-from pystanres.risk.monte_carlo import amount_format, mean_error, warn_if_too_few
+from pystanres.risk.margins import Margin, margin_amount
+from pystanres.risk.measures import MEASURES, Outcomes
+from pystanres.risk.monte_carlo import amount_format, mean_error
 from pystanres.risk.spectra import shortfall_weights
-
-_MEASURES = {"value_at_risk": quantile, "expected_shortfall": shortfall}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,11 +46,12 @@ class Diversification:
         )
 
 
-def _groups(predictive: Predictive, by: str | None) -> pd.DataFrame:
+def _parts(source: Any, by: str | None, averaged: str, *levels: float) -> tuple[Outcomes, pd.DataFrame]:
+    """The draws of the total, and those of each part."""
+    predictive = as_predictive(source)
     by = by or ("segment" if len(segment_names(predictive)) > 1 else "origin")
-    if by not in ("origin", "segment", "calendar"):
-        raise ValueError(f"by must be origin, segment or calendar, not {by!r}.")
-    return predictive.by(by)
+    check_choice("by", by, ("origin", "segment", "calendar"))
+    return Outcomes.at(predictive, *levels, averaged=averaged), predictive.by(by)
 
 
 def diversification(
@@ -61,14 +61,10 @@ def diversification(
 
     `measure` is "value_at_risk" or "expected_shortfall"; `by` is "segment", "origin" or "calendar".
     """
-    if measure not in _MEASURES:
-        raise ValueError(f"measure must be value_at_risk or expected_shortfall, not {measure!r}.")
-    predictive = as_predictive(source)
-    outcomes, groups = Outcomes.of(predictive), _groups(predictive, by)
-    warn_if_too_few(len(groups), level)
-    outcomes.warn_if_no_mean("the diversification share")
-    standalone = groups.apply(lambda draws: _MEASURES[measure](draws.to_numpy(), level)[0]).astype(float)
-    combined = _MEASURES[measure](outcomes.draws, level)[0]
+    check_choice("measure", measure, MEASURES)
+    outcomes, groups = _parts(source, by, "the diversification share", level)
+    standalone = groups.apply(lambda draws: MEASURES[measure](draws.to_numpy(), level)[0]).astype(float)
+    combined = MEASURES[measure](outcomes.draws, level)[0]
     benefit = standalone.sum() - combined
     capital = standalone.sum() - outcomes.draws.mean()
     return Diversification(
@@ -92,11 +88,8 @@ def allocate(source: Any, level: float = 0.99, *, by: str | None = None) -> pd.D
         total's. Every column but `mcse` adds up: the total's `standalone` is the sum of the parts', and
         its `allocated` is the total's own expected shortfall. The gap between them is the diversification.
     """
-    predictive = as_predictive(source)
-    outcomes, groups = Outcomes.of(predictive), _groups(predictive, by)
+    outcomes, groups = _parts(source, by, "the expected shortfall", level)
     count = len(groups)
-    warn_if_too_few(count, level)
-    outcomes.warn_if_no_mean("the expected shortfall")
     groups["total"] = outcomes.draws
     values = groups.to_numpy()
     ranked_weights, order = shortfall_weights(count, level), np.argsort(outcomes.draws, kind="stable")
@@ -134,16 +127,13 @@ def allocate_margin(source: Any, margin: float | Margin, *, by: str | None = Non
         One row a part and the total last: its `mean`, its `margin`, their sum as `provision`, its `share` of
         the margin, and the `confidence_level` that its provision reaches on its own. All but the last add up.
     """
-    if not np.isfinite(float(margin)):
-        raise ValueError(f"The margin must be a finite amount, not {margin!r}.")
-    predictive = as_predictive(source)
-    outcomes, groups = Outcomes.of(predictive), _groups(predictive, by)
-    outcomes.warn_if_no_mean("the allocation of a margin")
+    amount = margin_amount(margin)
+    outcomes, groups = _parts(source, by, "the allocation of a margin")
     groups["total"] = outcomes.draws
     mean = groups.mean()
     weight = (groups - mean).T @ (outcomes.draws - mean["total"]) if np.ptp(outcomes.draws) else mean
     share = weight / (weight["total"] or np.nan)
-    table = pd.DataFrame({"mean": mean, "margin": float(margin) * share.fillna(0)})
+    table = pd.DataFrame({"mean": mean, "margin": amount * share.fillna(0)})
     table["provision"], table["share"] = table["mean"] + table["margin"], share
     table["confidence_level"] = (groups <= table["provision"] + 1e-12 * mean.abs()).mean()
     table.attrs = {"basis": outcomes.basis}

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import FitWarning, Message, caution
+from pystanres.errors import Message, caution, check_choice, warn
 from pystanres.results.levels import as_levels
 from pystanres.results.posterior import record_of
 from pystanres.results.predictive import percent
 from pystanres.risk.curves import Discount, YieldCurve
 from pystanres.risk.discounting import present_values
-from pystanres.risk.measures import Outcomes, quantile, weighted_quantiles
+from pystanres.risk.measures import MEASURES, Outcomes, quantile, weighted_quantiles
 from pystanres.risk.monte_carlo import (
     Figure,
     amount_format,
     mean_error,
     predictive_quantiles,
-    warn_if_too_few,
 )
 from pystanres.risk.next_year import OneYear, one_year
 from pystanres.risk.spectra import shortfall_weights
@@ -64,11 +62,15 @@ class Margin(Figure):
 
 def confidence_level(source: Any, margin: float | Margin) -> float:
     """The probability that the mean plus `margin` covers the total: the figure that IFRS 17 discloses."""
+    amount = margin_amount(margin)
+    return _sufficiency(Outcomes.at(source, averaged="the confidence level of a margin").draws, amount)
+
+
+def margin_amount(margin: float | Margin) -> float:
+    """The margin as a number, checked."""
     if not np.isfinite(float(margin)):
         raise ValueError(f"The margin must be a finite amount, not {margin!r}.")
-    outcomes = Outcomes.of(source)
-    outcomes.warn_if_no_mean("the confidence level of a margin")
-    return _sufficiency(outcomes.draws, float(margin))
+    return float(margin)
 
 
 def percentile_margin(source: Any, level: float = 0.75, *, minimum_sds: float = 0.5) -> Margin:
@@ -78,7 +80,7 @@ def percentile_margin(source: Any, level: float = 0.75, *, minimum_sds: float = 
     """
     if not 0 <= minimum_sds < np.inf:
         raise ValueError(f"minimum_sds must be zero or more, not {minimum_sds!r}.")
-    outcomes = _outcomes_for_margin(source, level)
+    outcomes = Outcomes.at(source, level, averaged="a margin over the best estimate")
     draws = outcomes.draws
     name = f"Risk margin at {percent(level)}"
     value, error = _quantile_excess(draws, level)
@@ -87,9 +89,7 @@ def percentile_margin(source: Any, level: float = 0.75, *, minimum_sds: float = 
         name += f", raised to its minimum of {minimum_sds:g} s.d."
         value, error = minimum_sds * sd, minimum_sds * mean_error((draws - draws.mean()) ** 2) / (2 * sd)
         if caveat := outcomes.variance_caveat:
-            warnings.warn(
-                f"The margin is set by its minimum of {minimum_sds:g} s.d. {caveat}", FitWarning, stacklevel=2
-            )
+            warn(f"The margin is set by its minimum of {minimum_sds:g} s.d. {caveat}")
     return _margin(name, value, error, outcomes)
 
 
@@ -98,9 +98,8 @@ def risk_adjustment(source: Any, level: float = 0.75, *, measure: str = "value_a
 
     `measure` is "value_at_risk" or "expected_shortfall". Pass `fit.discounted(...)` for present values.
     """
-    if measure not in ("value_at_risk", "expected_shortfall"):
-        raise ValueError(f"measure must be value_at_risk or expected_shortfall, not {measure!r}.")
-    outcomes = _outcomes_for_margin(source, level)
+    check_choice("measure", measure, MEASURES)
+    outcomes = Outcomes.at(source, level, averaged="a margin over the best estimate")
     draws = outcomes.draws
     if measure == "value_at_risk":
         value, error = _quantile_excess(draws, level)
@@ -108,20 +107,11 @@ def risk_adjustment(source: Any, level: float = 0.75, *, measure: str = "value_a
         shortfall, influence = weighted_quantiles(draws, shortfall_weights(len(draws), level))
         value, error = shortfall - draws.mean(), mean_error(influence - draws)
     if value < 0 and np.ptp(draws) > 0:
-        warnings.warn(
-            caution(
-                "negative margin",
-                f"The {percent(level)} point lies below the mean, so the risk adjustment is negative.",
-                "Use a higher level",
-                Message(", or measure='expected_shortfall'", code="python only"),
-                ".",
-            ),
-            FitWarning,
-            stacklevel=2,
-        )
-    return _margin(
-        f"Risk adjustment by {measure.replace('_', ' ')} at {percent(level)}", value, error, outcomes
-    )
+        found = f"The {percent(level)} point lies below the mean, so the risk adjustment is negative."
+        other = Message(", or measure='expected_shortfall'", code="python only")
+        warn(caution("negative margin", found, "Use a higher level", other, "."))
+    name = f"Risk adjustment by {measure.replace('_', ' ')} at {percent(level)}"
+    return _margin(name, value, error, outcomes)
 
 
 def cost_of_capital_margin(
@@ -146,8 +136,7 @@ def cost_of_capital_margin(
     """
     if not 0 <= rate < 1:
         raise ValueError(f"The cost of capital is a fraction: write 0.06 for 6%. Got {rate!r}.")
-    if capital not in ("run_off", "proportional"):
-        raise ValueError(f"capital must be run_off or proportional, not {capital!r}.")
+    check_choice("capital", capital, ("run_off", "proportional"))
     view = source if isinstance(source, OneYear) else one_year(source, level)
     discount = view._discount if discount is None else discount
     curve = YieldCurve(0.0 if discount is None else discount)
@@ -173,13 +162,6 @@ def cost_of_capital_margin(
     value, error = table["cost"].sum(), rate * errors @ table["discount_factor"]
     valued = view._predictive if discount is view._discount else present_values(view._nominal, curve)
     return _margin(f"Cost-of-capital margin at {percent(rate)}", value, error, Outcomes.of(valued), table)
-
-
-def _outcomes_for_margin(source: Any, level: float) -> Outcomes:
-    outcomes = Outcomes.of(source)
-    warn_if_too_few(len(outcomes.draws), level)
-    outcomes.warn_if_no_mean("a margin over the best estimate")
-    return outcomes
 
 
 def _quantile_excess(draws: np.ndarray, level: float) -> tuple[float, float]:

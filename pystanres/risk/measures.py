@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import FitWarning, caution
+from pystanres.errors import caution, warn
 from pystanres.results.predictive import Predictive, as_predictive, percent
 from pystanres.results.tail_index import NO_MEAN, tail_index
-from pystanres.risk.monte_carlo import Estimate, mean_error, quantile_error, warn_if_too_few
+from pystanres.risk.monte_carlo import Estimate, mean_error, quantile, warn_if_too_few
 from pystanres.risk.spectra import Spectrum, shortfall_weights
 
 LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
@@ -43,6 +42,16 @@ class Outcomes:
             raise ValueError(f"{np.sum(~np.isfinite(draws)):,} of the {len(draws):,} draws are not finite.")
         return cls(draws, predictive)
 
+    @classmethod
+    def at(cls, source: Any, *levels: float, averaged: str = "") -> Outcomes:
+        """The same, with warnings if its draws are too few for these levels, or too heavy for what is `averaged`."""
+        outcomes = cls.of(source)
+        for level in levels:
+            warn_if_too_few(len(outcomes.draws), level)
+        if averaged:
+            outcomes.warn_if_no_mean(averaged)
+        return outcomes
+
     @property
     def basis(self) -> str:
         """Whether a tail and discounting are included."""
@@ -62,21 +71,11 @@ class Outcomes:
     def warn_if_no_mean(self, figure: str) -> None:
         """Warn that `figure` averages over a tail too heavy to average."""
         if self.predictive.mean_caveat if self.predictive else tail_index(self.draws) > NO_MEAN:
-            warnings.warn(
-                caution(
-                    "no mean",
-                    f"The tail is too heavy for a mean to settle, and {figure} rests on one: another seed can "
-                    "change it by far more than its Monte Carlo error.",
-                    "Use quantiles, or a lighter-tailed model.",
-                ),
-                FitWarning,
-                stacklevel=3,
+            found = (
+                f"The tail is too heavy for a mean to settle, and {figure} rests on one: another seed can change "
+                "it by far more than its Monte Carlo error."
             )
-
-
-def quantile(draws: np.ndarray, level: float) -> tuple[float, float]:
-    """A quantile and its Monte Carlo error."""
-    return float(np.quantile(draws, level)), quantile_error(draws, level)
+            warn(caution("no mean", found, "Use quantiles, or a lighter-tailed model."))
 
 
 def weighted_quantiles(draws: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -94,22 +93,22 @@ def shortfall(draws: np.ndarray, level: float) -> tuple[float, float]:
     return value, mean_error(influence)
 
 
+MEASURES = {"value_at_risk": quantile, "expected_shortfall": shortfall}
+
+
 def value_at_risk(source: Any, level: float = 0.995) -> Estimate:
     """The amount that the total outstanding stays within with probability `level`.
 
     It is the whole quantile, not its excess over the mean. `source` is a fit, a forecast, a classical
     result or a vector of draws. Warns where fewer than ten draws lie beyond the level.
     """
-    outcomes = Outcomes.of(source)
-    warn_if_too_few(len(outcomes.draws), level)
+    outcomes = Outcomes.at(source, level)
     return Estimate(f"Value at risk {percent(level)}", *quantile(outcomes.draws, level), outcomes.basis)
 
 
 def expected_shortfall(source: Any, level: float = 0.99) -> Estimate:
     """The mean total outstanding over the worst `1 - level` of outcomes: the tail value at risk."""
-    outcomes = Outcomes.of(source)
-    warn_if_too_few(len(outcomes.draws), level)
-    outcomes.warn_if_no_mean("the expected shortfall")
+    outcomes = Outcomes.at(source, level, averaged="the expected shortfall")
     return Estimate(f"Expected shortfall {percent(level)}", *shortfall(outcomes.draws, level), outcomes.basis)
 
 
@@ -120,20 +119,14 @@ def spectral_measure(source: Any, spectrum: Spectrum) -> Estimate:
     """
     if not isinstance(spectrum, Spectrum):
         raise ValueError(f"Expected a Spectrum, such as Spectrum.exponential(10), not {spectrum!r}.")
-    outcomes = Outcomes.of(source)
+    outcomes = Outcomes.at(source, averaged="a spectral measure")
     weights = spectrum.weights(len(outcomes.draws))
-    outcomes.warn_if_no_mean("a spectral measure")
     if (top := weights[-10:].sum()) > 0.25:
-        warnings.warn(
-            caution(
-                "spectrum draws",
-                f"Too few draws for this spectrum: the ten largest of {len(weights):,} carry {top:.0%} of the "
-                "weight, so the figure is likely to be too low.",
-                "Fit again with more draws.",
-            ),
-            FitWarning,
-            stacklevel=2,
+        found = (
+            f"Too few draws for this spectrum: the ten largest of {len(weights):,} carry {top:.0%} of the "
+            "weight, so the figure is likely to be too low."
         )
+        warn(caution("spectrum draws", found, "Fit again with more draws."))
     value, influence = weighted_quantiles(outcomes.draws, weights)
     return Estimate(spectrum.name, value, mean_error(influence), outcomes.basis)
 
@@ -144,10 +137,7 @@ def risk_measures(source: Any, levels: Sequence[float] | None = None) -> pd.Data
     The default levels run from 50% to 99.5%.
     """
     levels = LEVELS if levels is None else levels
-    outcomes = Outcomes.of(source)
-    for level in levels:
-        warn_if_too_few(len(outcomes.draws), level)
-    outcomes.warn_if_no_mean("the expected shortfall")
+    outcomes = Outcomes.at(source, *levels, averaged="the expected shortfall")
     table = pd.DataFrame(
         [(*quantile(outcomes.draws, level), *shortfall(outcomes.draws, level)) for level in levels],
         index=pd.Index([percent(level) for level in levels], name="level"),

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pystanres.errors import FitWarning, caution
+from pystanres.errors import caution, warn
 from pystanres.results.predictive import percent
 
 # With fewer draws than this beyond a level, its standard error is itself unreliable.
@@ -67,13 +66,14 @@ def mean_error(values: np.ndarray) -> float:
     return math.sqrt(max(values.var(ddof=1), size * batches.var(ddof=1)) / count)
 
 
-def quantile_error(draws: np.ndarray, level: float) -> float:
-    """Standard error of a quantile: that of its level, carried through the quantile function."""
-    beyond = (draws > np.quantile(draws, level)).astype(float)
+def quantile(draws: np.ndarray, level: float) -> tuple[float, float]:
+    """A quantile and its standard error: that of its level, carried through the quantile function."""
+    point = float(np.quantile(draws, level))
+    beyond = (draws > point).astype(float)
     spread = max(mean_error(beyond), math.sqrt(level * (1 - level) / len(draws)))
     low, high = max(level - 1.5 * spread, 0.0), min(level + 1.5 * spread, 1.0)
     below, above = np.quantile(draws, [low, high])
-    return float((above - below) / (high - low) * spread)
+    return point, float((above - below) / (high - low) * spread)
 
 
 def check_level(level: float) -> None:
@@ -83,28 +83,17 @@ def check_level(level: float) -> None:
         raise ValueError(f"A level must lie strictly between 0 and 1, not {level!r}.{hint}")
 
 
-def has_enough_draws(count: int, level: float) -> bool:
-    """Whether enough of `count` draws lie beyond `level` to estimate it."""
-    return count * min(level, 1 - level) >= MIN_TAIL_DRAWS - 1e-9
-
-
 def warn_if_too_few(count: int, level: float) -> None:
     """Refuse an impossible level, and warn where few draws lie beyond it."""
     check_level(level)
-    if has_enough_draws(count, level):
-        return
     share = min(level, 1 - level)
-    warnings.warn(
-        caution(
-            "too few draws",
+    if count * share < MIN_TAIL_DRAWS - 1e-9:
+        found = (
             f"Too few draws for the {percent(level)} level: about {count * share:.2g} of {count:,} lie beyond it, "
-            "so the figure and its Monte Carlo error are unreliable.",
-            f"Fit again with at least {round(MIN_TAIL_DRAWS / share):,} draws in all.",
-            level=level,
-        ),
-        FitWarning,
-        stacklevel=3,
-    )
+            "so the figure and its Monte Carlo error are unreliable."
+        )
+        remedy = f"Fit again with at least {round(MIN_TAIL_DRAWS / share):,} draws in all."
+        warn(caution("too few draws", found, remedy, level=level))
 
 
 def predictive_quantiles(draws: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,10 +39,7 @@ class Information:
         """Take, for each series, its future increments and its latest amounts by origin."""
         self._layout = layout
         self._series = len(series)
-        self._scales = [
-            [_on_scale(transform, layout, *one) for one in series]
-            for transform in (_amounts, _log_amounts, _log_links)
-        ]
+        self._scales = [[_on_scale(scale, layout, *one) for one in series] for scale in SCALES]
         self.pooled = False
 
     def forms(self, year: int, paid: np.ndarray, scales: Collection[int]) -> list[Form]:
@@ -91,29 +88,21 @@ class Information:
         )
 
 
-def _on_scale(
-    transform: Callable[..., np.ndarray], layout: Layout, increments: np.ndarray, latest: np.ndarray
-) -> np.ndarray:
+def _on_scale(scale: int, layout: Layout, increments: np.ndarray, latest: np.ndarray) -> np.ndarray:
     """The transformed cells by draws, centred. Single precision, since a large triangle is held thrice."""
     result = np.zeros(increments.shape[::-1], dtype=np.float32)
     for origin in np.unique(layout.origin):
         cells = np.flatnonzero(layout.origin == origin)
-        values = transform(increments[:, cells], latest[origin])
+        values = _transformed(scale, increments[:, cells], latest[origin])
         mean = values.mean(axis=0)
         varies = np.ptp(values, axis=0) > 1e-10 * np.abs(mean)
         result[cells[varies]] = np.clip(values - mean, -1e30, 1e30).T[varies]
     return result
 
 
-def _amounts(increments: np.ndarray, latest: float) -> np.ndarray:
-    return increments
-
-
-def _log_amounts(increments: np.ndarray, latest: float) -> np.ndarray:
-    return _soft_log(increments)
-
-
-def _log_links(increments: np.ndarray, latest: float) -> np.ndarray:
+def _transformed(scale: int, increments: np.ndarray, latest: float) -> np.ndarray:
+    if scale < 2:
+        return _soft_log(increments) if scale else increments
     cumulative = latest + np.cumsum(increments, axis=1)
     return np.diff(_soft_log(cumulative, axis=None), axis=1, prepend=0)
 

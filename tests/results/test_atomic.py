@@ -87,25 +87,13 @@ def test_a_file_that_is_open_in_excel_is_named(tmp_path, monkeypatch):
     assert contents(tmp_path) == {"book.xlsx": "old"}
 
 
-@pytest.mark.parametrize("flag", ["--save", "--excel", "--report", "--csv"])
+@pytest.mark.parametrize("flag", ["--save", "--excel", "--report", "--csv", "--plot"])
 def test_a_full_disk_ends_a_command_with_one_line(tmp_path, flag):
     resource = pytest.importorskip("resource")
     (tmp_path / "out").write_text("old")
+    command = "backtest" if flag == "--plot" else "fit"
     done = subprocess.run(
-        [
-            sys.executable,
-            "-B",
-            "-m",
-            "pystanres",
-            "fit",
-            "raa",
-            "--model",
-            "mack",
-            "--seed",
-            "1",
-            flag,
-            "out",
-        ],
+        [sys.executable, "-B", "-m", "pystanres", command, "raa", "--model", "mack", flag, "out"],
         cwd=tmp_path,
         capture_output=True,
         text=True,

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from pystanres import errors
 from pystanres.errors import DataWarning, marked
 
 
@@ -36,11 +35,8 @@ class Log:
 
 def warn(doubts: Iterable[str]) -> None:
     """Give each doubt as a DataWarning that points at the caller's own line."""
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("pystanres."):
-        level, frame = level + 1, frame.f_back
     for text in doubts:
-        warnings.warn(text, DataWarning, stacklevel=level)
+        errors.warn(text, DataWarning)
 
 
 def some(items: Sequence[object], most: int = 6, joiner: str = ", ") -> str:
