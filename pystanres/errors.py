@@ -3,8 +3,8 @@
 import inspect
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable
-from typing import Any, Self
+from collections.abc import Callable, Iterable
+from typing import Any, Self, get_args
 
 _QUOTED_OR_MARK = re.compile(r"""(?<!\w)(['"]).*?\1|`(?P<name>[a-z_]+)(?P<given>=[^`]*)`""")
 
@@ -128,7 +128,7 @@ def warn(text: str, category: type[Warning] = FitWarning) -> None:
     warnings.warn(text, category, stacklevel=level)
 
 
-def check_choice(name: str, value: object, choices: Collection[object]) -> None:
-    """Refuse an argument that is none of its choices."""
-    if value not in list(choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}.")
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """Refuse an argument that is none of its choices, which are a collection or a Literal."""
+    if value not in (listed := get_args(choices) or tuple(choices)):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, listed))}, not {value!r}.")

@@ -1,7 +1,5 @@
 """The same book under several degrees of shrinkage."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

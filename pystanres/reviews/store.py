@@ -76,7 +76,7 @@ class Store(Mapping[str, Forecast]):
                 options = options | {"cores": self._work["workers"] or available_cores()}
             with warnings.catch_warnings():
                 # Each fit's troubles are told in its own segment's name.
-                warnings.filterwarnings("ignore", r"Of \d+ fits", FitWarning)
+                warnings.simplefilter("ignore", FitWarning)
                 book, chosen = (
                     {task.key: task.data for task in tasks},
                     {task.key: task.model for task in tasks},

@@ -1,7 +1,5 @@
 """How the risk of a total divides among its origins or segments."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Margins over the best estimate: by percentile, under IFRS 17, and by the cost of capital."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

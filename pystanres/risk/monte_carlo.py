@@ -1,7 +1,5 @@
 """Monte Carlo errors, and the warning for a level that the draws cannot resolve."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

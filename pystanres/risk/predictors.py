@@ -1,7 +1,5 @@
 """What will be known at a later valuation, summarised as predictors for a regression."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ the other, which picks the form; and the two fits differ only by fitting noise, 
 that noise so that it can be taken out of the spread.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

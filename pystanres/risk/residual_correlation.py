@@ -1,7 +1,5 @@
 """A correlation between segments, suggested by how their past payments strayed together."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

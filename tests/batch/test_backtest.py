@@ -108,3 +108,9 @@ def test_a_stack_draws_from_its_fits_by_weight():
     assert stack.weights.sum() == pytest.approx(1)
     share = np.isin(stack.predictive.draws[:, 0], stack.fits["lognormal"].predictive.draws[:, 0]).mean()
     assert share == pytest.approx(stack.weights["lognormal"], abs=0.002)
+
+
+def test_a_segment_is_backtested_on_its_paid_amounts(raa):
+    segment = psr.Segment(paid=raa, reported=raa)
+    scores = [psr.backtest(data, "mack", draws=400).table["crps"].item() for data in (segment, raa)]
+    assert scores[0] == scores[1] > 0

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred
 from pystanres.engines import Point, Settings
-from pystanres.errors import DataError, Message, marked
+from pystanres.errors import DataError, Message, check_choice, marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.paid_incurred.factor_tables import factor_table
 from pystanres.models.paid_incurred.log_links import (
@@ -35,12 +35,6 @@ UNUSED_PRIOR = Normal(0, 1)._to_stan()
 _WORKING = {"Phi", "Psi", "sigma", "tau", "sigma_ratio", "tau_ratio", "sd_ratio"}
 # These have a value for every origin, and would make up most of a saved fit.
 _NOT_KEPT = {"mu", "s", "gap_mean", "gap_variance", "links", "Sigma", "Omega_root"}
-
-
-def check_choice(name: str, value: object, choices: Any) -> None:
-    """Refuse a value that is not one of a Literal's."""
-    if value not in get_args(choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, get_args(choices)))}, not {value!r}.")
 
 
 def check_above(name: str, value: object, bound: float) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pystanres.engines import Settings
-from pystanres.errors import caution
+from pystanres.errors import caution, check_choice
 from pystanres.models.base import Problem
-from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_choice, extend
+from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, extend
 from pystanres.models.paid_incurred.closed_form import exact_solution
 from pystanres.models.paid_incurred.log_links import Links, Source, read_links
 from pystanres.results.posterior import FitRecord

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pystanres.engines import Point
-from pystanres.errors import DataError
+from pystanres.errors import DataError, check_choice
 from pystanres.models.base import Problem
 from pystanres.models.paid_incurred import archimedean
 from pystanres.models.paid_incurred.chain_model import (
     UNUSED_PRIOR,
     PaidIncurredChain,
     check_above,
-    check_choice,
     extend,
     inside,
 )

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from pystanres.errors import check_choice
 from pystanres.models.base import Problem
-from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR, check_choice
+from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR
 from pystanres.models.paid_incurred.gaussian import GaussianChain
 from pystanres.models.paid_incurred.log_links import Links
 from pystanres.priors import Normal, Prior
