@@ -1,9 +1,11 @@
 """The errors and warnings that pystanres raises, and the messages that they carry."""
 
 import inspect
+import math
 import re
 import warnings
 from collections.abc import Callable, Iterable
+from numbers import Integral, Real
 from typing import Any, Self, get_args
 
 _QUOTED_OR_MARK = re.compile(r"""(?<!\w)(['"]).*?\1|`(?P<name>[a-z_]+)(?P<given>=[^`]*)`""")
@@ -132,3 +134,16 @@ def check_choice(name: str, value: object, choices: Any) -> None:
     """Refuse an argument that is none of its choices, which are a collection or a Literal."""
     if value not in (listed := get_args(choices) or tuple(choices)):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, listed))}, not {value!r}.")
+
+
+def check_above(name: str, value: Any, bound: float = 0) -> None:
+    """Refuse anything but a finite number above the bound."""
+    if not isinstance(value, Real) or not bound < float(value) < math.inf:
+        wanted = f"a number above {bound:g}" if bound else "a positive number"
+        raise ValueError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def check_whole(name: str, value: Any, least: int = 1) -> None:
+    """Refuse anything but a whole number of at least this."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pystanres.data.judgements import Judgement, check_reason
 from pystanres.data.segment import Book, leading, measures
 from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.engines.tuning import tune
-from pystanres.errors import DataError, Message, joined
+from pystanres.errors import DataError, Message, check_choice, joined
 from pystanres.models.option_values import dump_value
 from pystanres.models.prior_sets import PriorSet
 from pystanres.models.second_run import SecondRun
@@ -179,6 +179,12 @@ class StanModel(Model):
 
     # False where the user brings the program.
     _has_program: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            # The annotation of a switch, or of a choice of words, is its check.
+            if option.type is bool or get_origin(option.type) is Literal:
+                check_choice(option.name, getattr(self, option.name), get_args(option.type) or (True, False))
 
     def _program_name(self) -> str:
         """The program in stan/, without its suffix."""

@@ -8,6 +8,7 @@ import numpy as np
 from pystanres.data import Triangle
 from pystanres.engines import Settings
 from pystanres.models.base import Problem, StanModel
+from pystanres.models.stan_cells import cell_data
 from pystanres.results.cells import cells_where, observed_cells
 
 
@@ -25,18 +26,14 @@ class Custom(StanModel):
     _has_program: ClassVar[bool] = False
 
     def _prepare(self, data: Triangle) -> Problem:
-        amounts = data.incremental().to_numpy()
-        observed = observed_cells(data, np.where(data.excluded, np.nan, amounts))
-        unknown = cells_where(data, np.isnan(amounts))
-        stan_data = {"n_origins": data.shape[0], "n_ages": data.shape[1], "y": observed["amount"].to_numpy()}
-        for name, cells in (("known", observed), ("future", unknown)):
-            stan_data[f"n_{name}"] = len(cells)
-            stan_data[f"origin_{name}"], stan_data[f"age_{name}"] = cells[["row", "age"]].to_numpy().T
+        given = data.incremental().to_numpy()
+        amounts, unknown = np.where(data.excluded, np.nan, given), np.isnan(given)
+        stan_data = cell_data(amounts, unknown)
         if data.exposure is not None:
             stan_data["exposure"] = data.exposure.to_numpy()
         return Problem(
             stan_data=stan_data,
-            observed=observed,
-            unknown=unknown,
+            observed=observed_cells(data, amounts),
+            unknown=cells_where(data, unknown),
             settings=Settings(warmup=1000, target_accept=0.9),
         )

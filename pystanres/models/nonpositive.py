@@ -1,13 +1,11 @@
 """What the models for positive amounts do with zero and negative cells."""
 
-import math
-import numbers
-from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pystanres.data import Triangle
+from pystanres.data.judgements import is_number
 from pystanres.errors import DataError, marked
 
 Nonpositive = Literal["unknown", "model", "censor", "replace", "refuse"]
@@ -17,8 +15,7 @@ _MODEL_THEM = 'Pass `nonpositive="model"` to make zeros and recoveries part of t
 _MOST_LISTED = 12
 
 
-@dataclass(frozen=True, eq=False)
-class PositiveCells:
+class PositiveCells(NamedTuple):
     """A triangle's amounts after the policy. Arrays are origins by ages.
 
     Attributes:
@@ -31,24 +28,15 @@ class PositiveCells:
     censored: np.ndarray
     notes: tuple[str, ...] = ()
 
-    @property
-    def usable(self) -> np.ndarray:
-        """True where `amounts` has a value."""
-        return ~np.isnan(self.amounts)
-
 
 def check_policy(nonpositive: str, floor: float | None) -> None:
     """Refuse options that do not make a policy."""
-    if nonpositive not in get_args(Nonpositive):
-        raise ValueError(
-            f"nonpositive must be one of {', '.join(get_args(Nonpositive))}, not {nonpositive!r}."
-        )
     if nonpositive not in ("censor", "replace"):
         if floor is not None:
             raise ValueError(
                 marked('floor is used only with `nonpositive="censor"` or `nonpositive="replace"`.')
             )
-    elif not isinstance(floor, numbers.Real) or not 0 < float(floor) < math.inf:
+    elif floor is None or not is_number(floor) or floor <= 0:
         raise ValueError(
             marked(
                 f'`nonpositive="{nonpositive}"` needs `floor=`, a positive amount in the unit of the triangle, '
@@ -68,13 +56,11 @@ def positive_cells(
 
     Under "model" the caller models the signs, and gets the size of each payment and recovery.
     """
+    nowhere = np.zeros(amounts.shape, dtype=bool)
     if nonpositive == "model":
-        return PositiveCells(
-            np.where(amounts == 0, np.nan, np.abs(amounts)), np.zeros(amounts.shape, dtype=bool)
-        )
+        return PositiveCells(np.where(amounts == 0, np.nan, np.abs(amounts)), nowhere)
     # Censoring takes every cell under the floor: keeping the small positive ones would bias the tail.
     affected = amounts < floor if nonpositive == "censor" else amounts <= 0
-    nowhere = np.zeros(amounts.shape, dtype=bool)
     count, known = int(affected.sum()), int((~np.isnan(amounts)).sum())
     if not count:
         return PositiveCells(amounts, nowhere)
@@ -111,11 +97,12 @@ def positive_cells(
     return PositiveCells(rest, nowhere, (note,))
 
 
-def describe_cells(triangle: Triangle, mask: np.ndarray, amounts: np.ndarray) -> str:
-    """The marked cells in words; a long list is cut short."""
+def describe_cells(triangle: Triangle, mask: np.ndarray, amounts: np.ndarray | None = None) -> str:
+    """The marked cells in words, with their amounts if given; a long list is cut short."""
     places = np.argwhere(mask)
     words = [
-        f"origin {triangle.origins[i]}, age {triangle.ages[j]} ({amounts[i, j]:,.10g})"
+        f"origin {triangle.origins[i]}, age {j + 1}"
+        + ("" if amounts is None else f" ({amounts[i, j]:,.10g})")
         for i, j in places[:_MOST_LISTED]
     ]
     more = len(places) - len(words)

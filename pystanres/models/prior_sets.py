@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from pystanres.priors import Prior
+from pystanres.priors import Normal, Prior
 
 PriorChoice = str | Mapping[str, Prior]
 """The name of a preset, or priors by name that replace some of the default ones."""
@@ -32,6 +32,11 @@ class PriorSet:
             "source": list(self.sources.values()),
         }
         return pd.DataFrame(rows, index=pd.Index(list(self.priors), name="parameter"))
+
+
+def unused_priors(*names: str) -> dict[str, list[float]]:
+    """Stan data for priors that a program asks for though the options may leave their parameters out."""
+    return PriorSet(dict.fromkeys(names, Normal(0, 1))).stan_data()
 
 
 def resolve_priors(

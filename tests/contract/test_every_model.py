@@ -1,6 +1,7 @@
 """What must hold for every model, on short runs that are not meant to converge."""
 
 import dataclasses
+import typing
 from collections.abc import Mapping
 
 import numpy as np
@@ -23,6 +24,13 @@ def test_the_model_is_a_frozen_dataclass_that_its_fit_can_rebuild(fit):
     assert fit.model.__doc__.splitlines()[0].endswith(".")
     with pytest.raises(dataclasses.FrozenInstanceError):
         fit.model.anything = 1
+
+
+def test_a_choice_that_is_not_offered_is_refused(fit):
+    for name, kind in typing.get_type_hints(type(fit.model)).items() if fit.engine else ():
+        if kind is bool or typing.get_origin(kind) is typing.Literal:
+            with pytest.raises(ValueError, match=f"{name} must be one of .*, not 'nonsense'"):
+                dataclasses.replace(fit.model, **{name: "nonsense"})
 
 
 def test_every_grouping_adds_up_to_the_same_reserve(fit):

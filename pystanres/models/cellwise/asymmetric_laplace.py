@@ -1,20 +1,20 @@
 """The asymmetric Laplace model, which is also the Bayesian form of quantile regression."""
 
 import numbers
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
+import scipy
 
 from pystanres.engines import Settings
 from pystanres.errors import Message, caution, marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
-from pystanres.models.cellwise.plug_in import Law, Moments, PlugIn, cell_positions
+from pystanres.models.cellwise.plug_in import Law, PlugIn, cell_positions
 from pystanres.models.cellwise.rough_fit import start_near
-from pystanres.models.cellwise.scaled import ScaledModel
+from pystanres.models.cellwise.scaled import PAPER_SCALES, ScaledModel
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Beta, LogNormal, Normal, Prior, Uniform
 from pystanres.results.posterior import FitRecord
@@ -43,6 +43,7 @@ class AsymmetricLaplace(ScaledModel):
     p: float | Literal["estimated", "origin"] = "estimated"
 
     _working = ("central_p", "origin_p_score")
+    _presets = {"paper": PAPER_SCALES | {"p": Uniform(0, 1), "origin_p_sd": LogNormal(np.log(10), 0.01)}}
     _plain_accept = 0.95
     _size_law = SizeLaw(7, {"p": Shape(Beta(8, 8), 0.5, upper=1)})
 
@@ -67,13 +68,7 @@ class AsymmetricLaplace(ScaledModel):
             priors["origin_p_sd"] = Normal(0, 0.5)
         return priors
 
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        shapes = {"p": Uniform(0, 1), "origin_p_sd": LogNormal(np.log(10), 0.01)}
-        return {"paper": {**super()._presets()["paper"], **shapes}}
-
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
+    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> Variables:
         point = super()._shape_inits(sd, priors, size, rng)
         if not self._p_is_fixed:
             low, high = np.clip(priors["p"].support, 0, 1)
@@ -104,21 +99,15 @@ class AsymmetricLaplace(ScaledModel):
             **PriorSet({"p": Uniform(0, 1), "origin_p_sd": Normal(0, 1)}).stan_data(),
         }
         hidden = [] if self.p == "origin" else ["typical_p", *(["p"] if self._p_is_fixed else [])]
-        return replace(
-            problem,
-            stan_data=problem.stan_data | stan_data,
-            dims={**problem.dims, "p": ["origin"], "sigma": ["origin"]},
-            hidden=(*problem.hidden, *hidden),
-        )
+        return problem.extended(stan_data, dims={"p": ["origin"], "sigma": ["origin"]}, hidden=hidden)
 
-    def _finish_shapes(self, variables: Variables) -> Variables:
+    def _tidied(self, variables: Variables) -> Variables:
+        variables = super()._tidied(variables)
         single = ["typical_p", "origin_p_sd"]
         if self.p != "origin":
             single += ["p"] if "origin" in self._scale_axes else ["p", "sigma"]
         return variables | {
-            name: variables[name][..., 0]
-            for name in single
-            if name in variables and variables[name].ndim == 3
+            name: variables[name][..., 0] for name in single if np.ndim(variables.get(name, 0)) == 3
         }
 
     def _no_mean(self, record: FitRecord) -> str | None:
@@ -161,31 +150,8 @@ class AsymmetricLaplace(ScaledModel):
     @staticmethod
     def _law(at: PlugIn) -> Law:
         p = at.by_origin("p")
-        return AsymmetricLaplaceLaw(at.mu, at.spread * _unit_sigma(p), p)
-
-
-@dataclass(frozen=True)
-class AsymmetricLaplaceLaw:
-    """Equations (5) and (11) to (13) of Dong (2014, chapter 3)."""
-
-    location: np.ndarray
-    sigma: np.ndarray
-    p: np.ndarray
-
-    def quantile(self, level: np.ndarray) -> np.ndarray:
-        below = np.log(np.minimum(level / self.p, 1)) / (1 - self.p)
-        above = np.log(np.minimum((1 - level) / (1 - self.p), 1)) / self.p
-        return self.location + self.sigma * (below - above)
-
-    def log_density(self, x: np.ndarray) -> np.ndarray:
-        z = (x - self.location) / self.sigma
-        return np.log(self.p * (1 - self.p) / self.sigma) - z * (self.p - (z < 0))
-
-    def moments(self) -> Moments:
-        # The difference of two exponential variables with these means.
-        right, left = self.sigma / self.p, self.sigma / (1 - self.p)
-        variance = right**2 + left**2
-        return self.location + right - left, variance, 2 * (right**3 - left**3) / variance**1.5
+        sigma = at.spread * _unit_sigma(p)
+        return scipy.stats.laplace_asymmetric(np.sqrt(p / (1 - p)), at.mu, sigma / np.sqrt(p * (1 - p)))
 
 
 def _unit_sigma(p: np.ndarray) -> np.ndarray:

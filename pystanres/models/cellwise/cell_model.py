@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.hurdle import SizeLaw, hurdle_problem
 from pystanres.models.cellwise.mean_options import MeanOptions
 from pystanres.models.cellwise.mean_structure import MeanStructure
+from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.prior_sets import PriorSet, resolve_priors
 from pystanres.priors import Normal, Prior
 from pystanres.results.cells import cells_where, observed_cells
@@ -23,22 +24,15 @@ VAGUE_EFFECTS: dict[str, Prior] = dict.fromkeys(("intercept", "origin", "age"), 
 """The priors of the effects in the dissertation's code and in Dong (2014)."""
 
 _WORKING_VARIABLES = (
-    "origin_coefficient",
-    "age_coefficient",
-    "mu",
-    "standardized_coefficient",
-    "coefficient_scale",
-    "coefficient",
-    "origin_step",
-    "age_step",
-    "age_shift",
-    "regime_jump",
-    "age_walk",
-    "censored_depth",
-    "residual_sd",
-    "mu_above_mode",
-    "shape_of",
-    "threshold_probability",
+    *(
+        "origin_coefficient",
+        "age_coefficient",
+        "standardized_coefficient",
+        "coefficient_scale",
+        "coefficient",
+    ),
+    *("origin_step", "age_step", "age_walk", "age_shift", "regime_jump", "shape_of", "threshold_probability"),
+    *("mu", "mu_above_mode", "censored_depth", "residual_sd"),
 )
 _FEW_CELLS = 100  # fitted cells
 _SMALL_TRIANGLE = 225  # cells; up to here draws cost little beside the start-up
@@ -64,6 +58,9 @@ class CellwiseModel(MeanOptions):
     _mu_is_log_mean: ClassVar[bool] = True
     # The target_accept that the plain program needs on a small triangle.
     _plain_accept: ClassVar[float] = 0.9
+    # The target_accept that the twin's shapes need on few cells and on many, where they need care.
+    _shape_accept: ClassVar[tuple[float, float] | None] = None
+    _presets: ClassVar[Mapping[str, Mapping[str, Prior]]] = {"paper": VAGUE_EFFECTS}
     # The same distribution under nonpositive="model".
     _size_law: ClassVar[SizeLaw]
 
@@ -71,15 +68,15 @@ class CellwiseModel(MeanOptions):
         """The default priors of the program's own parameters."""
         return {}
 
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        """Named sets of priors."""
-        return {"paper": VAGUE_EFFECTS}
-
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
-        """Starting values of the program's own parameters, when log amounts scatter by `sd`."""
+    def _rough_shapes(self, sd: float) -> dict[str, float]:
+        """Typical values of the program's own positive parameters, when log amounts scatter by `sd`."""
         return {}
+
+    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> Variables:
+        """Starting values of the program's own parameters."""
+        return {
+            name: start_near(value, priors[name], size, rng) for name, value in self._rough_shapes(sd).items()
+        }
 
     def _settings(self, structure: MeanStructure) -> Settings:
         """The sampler's defaults."""
@@ -89,6 +86,11 @@ class CellwiseModel(MeanOptions):
         draws = 2000 if size <= _SMALL_TRIANGLE or self._has_walks else 1000
         if size > _LARGE_TRIANGLE:
             draws = 800
+        if self._shape_accept:
+            few, many = self._shape_accept
+            return Settings(
+                warmup=500, draws=draws, target_accept=few if self._has_few_cells(structure) else many
+            )
         return Settings(warmup=300 if simple else 500, draws=draws, target_accept=0.8 if simple else 0.9)
 
     def _plain_settings(self, structure: MeanStructure) -> Settings:
@@ -111,13 +113,10 @@ class CellwiseModel(MeanOptions):
     def _has_plain_program(self) -> bool:
         return not self._program_name().startswith("fast/")
 
-    def _structure(self, data: Triangle) -> MeanStructure:
-        return MeanStructure(data, self)
-
     def _prepare(self, data: Triangle) -> Problem:
         if self.nonpositive == "model":
             return hurdle_problem(data, self, self._size_law)
-        problem = self._problem(self._structure(data), plain=self._has_plain_program)
+        problem = self._problem(MeanStructure(data, self), plain=self._has_plain_program)
         twin = Program.twin(self.name)
         if self._has_plain_program or (twin and twin.is_twin_of(Program.bundled(self.name))):
             return problem
@@ -128,13 +127,13 @@ class CellwiseModel(MeanOptions):
 
     def _prepare_twin(self, data: Triangle) -> Problem | None:
         has_twin = self._has_plain_program and self.nonpositive != "model"
-        return self._problem(self._structure(data), plain=False) if has_twin else None
+        return self._problem(MeanStructure(data, self), plain=False) if has_twin else None
 
     def _problem(self, structure: MeanStructure, *, plain: bool) -> Problem:
         """The problem for the plain program or its twin; a subclass with more data extends it."""
         triangle = structure.triangle
         default = structure.default_priors() | self._shape_priors(structure)
-        priors = resolve_priors(self.priors, default, **self._presets())
+        priors = resolve_priors(self.priors, default, **self._presets)
         for name in self._unbounded_priors:
             if np.isfinite(priors[name].support[1]):
                 raise ValueError(f"The prior for {name} cannot be bounded: use Normal or LogNormal.")
@@ -147,8 +146,7 @@ class CellwiseModel(MeanOptions):
             return start | (as_numbers(shapes, self._shape_names) if plain and self._is_plain else shapes)
 
         def finish(variables: Variables) -> Variables:
-            single = ("calendar_trend", "origin_walk_sd", "age_walk_sd", *self._shape_names)
-            variables = as_numbers(variables, single, leading=2)
+            variables = self._tidied(variables)
             if self.amounts == "cumulative" and "y_future" in variables:
                 variables["y_future"] = _increments(variables["y_future"], structure)
             return variables
@@ -186,6 +184,11 @@ class CellwiseModel(MeanOptions):
             plug_in=self._plug_in,
         )
 
+    def _tidied(self, variables: Variables) -> Variables:
+        """The program's variables as the user should see them."""
+        single = ("calendar_trend", "origin_walk_sd", "age_walk_sd", *self._shape_names)
+        return as_numbers(variables, single, leading=2)
+
     def _plug_in(self, variables: Variables) -> tuple[Point, Point]:
         point = {name: np.median(variables[name], axis=(0, 1)) for name in self._skewed if name in variables}
         if "threshold_probability" not in variables:
@@ -199,9 +202,8 @@ class CellwiseModel(MeanOptions):
         if "threshold_probability" not in posterior.draws:
             return {}
         index = pd.Index(posterior.coords["threshold"], name="threshold")
-        return {
-            "threshold": pd.DataFrame({"probability": posterior.flat("threshold_probability").mean(0)}, index)
-        }
+        probability = posterior.flat("threshold_probability").mean(axis=0)
+        return {"threshold": pd.DataFrame({"probability": probability}, index)}
 
     def _cautions(self, record: FitRecord) -> list[str]:
         draws = record.require_posterior("Checking the threshold").draws

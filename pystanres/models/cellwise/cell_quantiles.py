@@ -98,13 +98,13 @@ def total_quantiles(
 
 def _plug_in_quantiles(record: FitRecord, cells: CellKind, levels: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
-        return np.exp(plug_in_law(record, cells).quantile(levels[:, None]))
+        return np.exp(plug_in_law(record, cells).ppf(levels[:, None]))
 
 
 def _plug_in_totals(record: FitRecord) -> np.ndarray:
     """Draws of the total. Each cell's quantile function is tabulated once, on the logit of the level."""
     logits, rng = np.linspace(-16, 16, 321), np.random.default_rng(record.seed)
-    table = plug_in_law(record, "future").quantile(1 / (1 + np.exp(-logits[:, None])))
+    table = plug_in_law(record, "future").ppf(1 / (1 + np.exp(-logits[:, None])))
     totals = np.zeros(_CONVOLUTION_DRAWS)
     for cell in np.minimum(table.T, 150):
         totals += np.exp(np.interp(rng.logistic(size=len(totals)), logits, cell))

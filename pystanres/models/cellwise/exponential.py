@@ -1,6 +1,5 @@
 """The exponential model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,7 +11,6 @@ from pystanres.models.cellwise.hurdle import SizeLaw
 from pystanres.models.cellwise.lognormal import UNIFORM_EFFECTS
 from pystanres.models.cellwise.mean_options import Constraint
 from pystanres.models.cellwise.plug_in import Law, PlugIn
-from pystanres.priors import Prior
 from pystanres.results.posterior import FitRecord
 
 
@@ -28,14 +26,12 @@ class Exponential(CellwiseModel):
     constraint: Constraint = "sum"
 
     _size_law = SizeLaw(2, has_spread=False)
+    _presets = {"paper": VAGUE_EFFECTS, "uniform": UNIFORM_EFFECTS}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.shapes == "separate":
             raise ValueError('The exponential has no shape to separate: use Gamma(shapes="separate").')
-
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        return {"paper": VAGUE_EFFECTS, "uniform": UNIFORM_EFFECTS}
 
     def _no_mean(self, record: FitRecord) -> str | None:
         # An effect with a flat prior and one cell is inverse gamma with shape 1. The draws can miss that tail.

@@ -1,8 +1,7 @@
 """The gamma model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from pystanres.models.cellwise.generalized_gamma import GeneralizedGammaLaw
 from pystanres.models.cellwise.hurdle import SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
 from pystanres.models.cellwise.plug_in import Law, PlugIn
-from pystanres.models.cellwise.rough_fit import start_near
-from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Prior
 
 
@@ -29,17 +26,13 @@ class Gamma(CellwiseModel):
 
     _shape_names = ("shape",)
     _size_law = SizeLaw(3)
+    _presets = {"paper": VAGUE_EFFECTS | {"shape": distributions.Gamma(0.001, 0.001)}}
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"shape": structure.scatter_prior(-2)}
 
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        return {"paper": VAGUE_EFFECTS | {"shape": distributions.Gamma(0.001, 0.001)}}
-
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
-        return {"shape": start_near(sd**-2 + 0.5, priors["shape"], size, rng)}
+    def _rough_shapes(self, sd: float) -> dict[str, float]:
+        return {"shape": sd**-2 + 0.5}
 
     @staticmethod
     def _law(at: PlugIn) -> Law:

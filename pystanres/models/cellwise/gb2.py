@@ -1,13 +1,13 @@
 """The GB2 model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 import scipy
 
 from pystanres.engines import Settings
+from pystanres.models.base import Variables
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel
 from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
@@ -33,6 +33,8 @@ class GB2(CellwiseModel):
     _skewed = ("a", "spread", "p", "q")
     _working = ("spread",)
     _unbounded_priors = ("a",)
+    _presets = {"paper": VAGUE_EFFECTS | {"a": Normal(0, 10)} | dict.fromkeys("pq", Gamma(0.001, 0.001))}
+    _shape_accept = (0.99, 0.95)
     _plain_accept = 0.997
     _size_law = SizeLaw(5, dict.fromkeys("pq", Shape(LogNormal(1, 0.6), 2.5)), target_accept=0.95)
 
@@ -49,23 +51,15 @@ class GB2(CellwiseModel):
         a = LogNormal(inverse.log_mean + 0.5, max(inverse.log_sd, 0.8))
         return {"a": a, "p": LogNormal(0.7, 1), "q": LogNormal(0.7, 1)}
 
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        vague = Gamma(0.001, 0.001)
-        return {"paper": VAGUE_EFFECTS | {"a": Normal(0, 10), "p": vague, "q": vague}}
-
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
+    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> Variables:
         shapes = {name: start_near(2, priors[name], size, rng) for name in ("p", "q")}
         spread = sd * rng.uniform(0.8, 1.2, size)
         return shapes | {"spread": spread, "a": 1 / shapes["q"] + 1 / spread}
 
     def _settings(self, structure: MeanStructure) -> Settings:
-        target_accept = 0.99 if self._has_few_cells(structure) else 0.95
-        if self._has_walks:
-            # Walks already keep the steps short enough for the sharp peak of a small p or q.
-            target_accept = 0.9
-        return replace(super()._settings(structure), warmup=500, target_accept=target_accept)
+        settings = super()._settings(structure)
+        # Walks already keep the steps short enough for the sharp peak of a small p or q.
+        return replace(settings, target_accept=0.9) if self._has_walks else settings
 
     @staticmethod
     def _law(at: PlugIn) -> Law:
@@ -88,16 +82,16 @@ class GB2Law:
             log_mean + scipy.special.betaln(p, q) - scipy.special.betaln(p + 1 / a, q - 1 / a), a, p, q
         )
 
-    def quantile(self, level: np.ndarray) -> np.ndarray:
-        return self.exceeded_by(1 - level)
+    def ppf(self, level: np.ndarray) -> np.ndarray:
+        return self.isf(1 - level)
 
-    def exceeded_by(self, share: np.ndarray) -> np.ndarray:
+    def isf(self, share: np.ndarray) -> np.ndarray:
         """The value above which `share` lies."""
         # B and 1 - B are each found from their own end, since either can round to 1.
         log_beta = _log_beta_quantile(self.p, self.q, 1 - share)
         return self.log_b + (log_beta - _log_beta_quantile(self.q, self.p, share)) / self.a
 
-    def survival(self, x: np.ndarray) -> np.ndarray:
+    def sf(self, x: np.ndarray) -> np.ndarray:
         """The share that lies above `x`."""
         z = self.a * (x - self.log_b)
         near_end = scipy.special.expit(-np.abs(z))
@@ -106,12 +100,12 @@ class GB2Law:
         )
         return np.where(z > 0, tail, 1 - tail)
 
-    def log_density(self, x: np.ndarray) -> np.ndarray:
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
         z = self.a * (x - self.log_b)
         shape = self.p * scipy.special.log_expit(z) + self.q * scipy.special.log_expit(-z)
         return np.log(self.a) + shape - scipy.special.betaln(self.p, self.q)
 
-    def moments(self) -> Moments:
+    def stats(self, moments: Literal["mvs"]) -> Moments:
         first, second, third = (
             scipy.special.polygamma(order, self.p) - (-1) ** order * scipy.special.polygamma(order, self.q)
             for order in range(3)

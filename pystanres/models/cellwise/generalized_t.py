@@ -1,16 +1,11 @@
 """The generalized-t model of log amounts."""
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar
 
-import numpy as np
-
-from pystanres.engines import Settings
 from pystanres.models.cellwise.cell_model import CellwiseModel
 from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
-from pystanres.models.cellwise.rough_fit import start_near
-from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import LogNormal, Prior
 from pystanres.results.posterior import FitRecord
 
@@ -28,20 +23,15 @@ class GeneralizedT(CellwiseModel):
     _shape_names = ("sigma", "p", "q")
     _skewed = ("q",)
     _mu_is_log_mean = False
+    _shape_accept = (0.9, 0.9)
     _plain_accept = 0.95
     _size_law = SizeLaw(6, {"p": Shape(LogNormal(0.7, 0.2), 2, lower=1), "q": Shape(LogNormal(1.2, 0.75), 3)})
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"sigma": structure.scatter_prior(1), "p": LogNormal(0.7, 0.3), "q": LogNormal(1.2, 0.75)}
 
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
-        starts = {"sigma": sd, "p": 2, "q": 3}
-        return {name: start_near(value, priors[name], size, rng) for name, value in starts.items()}
-
-    def _settings(self, structure: MeanStructure) -> Settings:
-        return replace(super()._settings(structure), warmup=500, target_accept=0.9)
+    def _rough_shapes(self, sd: float) -> dict[str, float]:
+        return {"sigma": sd, "p": 2, "q": 3}
 
     def _no_mean(self, record: FitRecord) -> str | None:
         return "The exponential of a generalized t has no finite mean."

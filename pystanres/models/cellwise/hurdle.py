@@ -13,12 +13,13 @@ from pystanres.errors import DataError, marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise import mean_design
 from pystanres.models.cellwise.mean_options import MeanOptions
-from pystanres.models.cellwise.mean_structure import amounts_to_fit, cell_indices
+from pystanres.models.cellwise.mean_structure import amounts_to_fit
 from pystanres.models.cellwise.offsets import log_exposure
 from pystanres.models.cellwise.rough_fit import start_near
 from pystanres.models.nonpositive import OTHER_MODELS
-from pystanres.models.prior_sets import PriorSet, resolve_priors
+from pystanres.models.prior_sets import PriorSet, resolve_priors, unused_priors
 from pystanres.models.second_run import SecondRun
+from pystanres.models.stan_cells import cell_data
 from pystanres.priors import LogNormal, Normal, Prior, StudentT, Uniform
 from pystanres.results.cells import cells_where, observed_cells
 
@@ -28,6 +29,7 @@ _SHAPES = ("first_shape", "second_shape")
 _BY_AGE = ("age_effect", "spread", "zero_chance", "recovery_chance")
 _SPREAD = ("cv", "cv_slope", "spread")
 _WORKING = ("mu", "mu_sized", "zero_odds", "recovery_odds", "first", "second", "log_jacobian", *_SHAPES)
+_COEFFICIENTS = ("origin_coefficient", "age_coefficient")
 
 
 @dataclass(frozen=True)
@@ -80,11 +82,7 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
                 )
             )
     stan_data = {
-        "n_origins": triangle.shape[0],
-        "n_ages": triangle.shape[1],
-        **cell_indices("known", known),
-        "y": y,
-        **cell_indices("future", np.isnan(given)),
+        **cell_data(amounts, np.isnan(given)),
         "log_offset": offset,
         "n_origin_terms": origin_design.shape[1],
         "n_age_terms": age_design.shape[1],
@@ -98,7 +96,7 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         "sized": sized + 1,
         **_shape_priors(law, priors),
     }
-    start = _rough_start(origin_design, age_design, origin[sized], age[sized], log_size)
+    start = _rough_start(origin_design, age_design, np.abs(amounts) > 0, log_size)
 
     def inits(rng: np.random.Generator) -> Point:
         point = {name: value + rng.normal(0, 0.02, np.shape(value)) for name, value in start.items()}
@@ -130,13 +128,12 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
             "mu_future": ["unknown"],
         },
         coords={"origin": triangle.origins, "age": triangle.ages, "along": ["age", "log age"]},
-        hidden=(
+        hidden=[
             *_WORKING,
-            "origin_coefficient",
-            "age_coefficient",
-            *(() if law.has_spread else _SPREAD),
-            *(() if speed_may_change else ["speedup"]),
-        ),
+            *_COEFFICIENTS,
+            *_SPREAD * (not law.has_spread),
+            *["speedup"] * (not speed_may_change),
+        ],
         notes=_notes(triangle, amounts),
         finish=finish,
     )
@@ -165,7 +162,7 @@ def _default_priors(triangle: Triangle, options: MeanOptions, mean_log_size: flo
 
 def _shape_priors(law: SizeLaw, priors: PriorSet) -> dict[str, Any]:
     """The priors of the two shapes, each with its range cut to what the law allows."""
-    data = PriorSet(dict.fromkeys(_SHAPES, Normal(0, 1))).stan_data()
+    data = unused_priors(*_SHAPES)
     for stan_name, (name, shape) in zip(_SHAPES, law.shapes.items(), strict=False):
         *arguments, lower, upper = priors[name]._to_stan()
         data[f"prior_{stan_name}"] = [*arguments, max(lower, shape.lower), min(upper, shape.upper)]
@@ -173,18 +170,15 @@ def _shape_priors(law: SizeLaw, priors: PriorSet) -> dict[str, Any]:
 
 
 def _rough_start(
-    origin_design: np.ndarray,
-    age_design: np.ndarray,
-    origin: np.ndarray,
-    age: np.ndarray,
-    log_size: np.ndarray,
-) -> dict[str, Any]:
+    origin_design: np.ndarray, age_design: np.ndarray, sized: np.ndarray, logs: np.ndarray
+) -> Point:
     """Least squares on the log sizes, with each effect drawn lightly toward its neighbours."""
     from scipy.linalg import block_diag
 
+    origin, age = np.nonzero(sized)
     cells = np.column_stack([np.ones(len(origin)), origin_design[origin], age_design[age]])
     steps = block_diag([[0]], 2 * np.diff(origin_design, axis=0), 0.3 * np.diff(age_design, axis=0))
-    fit = np.linalg.lstsq(np.vstack([cells, steps]), np.append(log_size, np.zeros(len(steps))), rcond=None)[0]
+    fit = np.linalg.lstsq(np.vstack([cells, steps]), np.append(logs, np.zeros(len(steps))), rcond=None)[0]
     intercept, origins, ages = np.split(fit, [1, 1 + origin_design.shape[1]])
     return {
         "intercept": intercept[0],

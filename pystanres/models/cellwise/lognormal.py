@@ -1,19 +1,15 @@
 """The lognormal model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
 import scipy
 
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel
 from pystanres.models.cellwise.hurdle import SizeLaw
 from pystanres.models.cellwise.mean_options import Constraint
 from pystanres.models.cellwise.mean_structure import MeanStructure
-from pystanres.models.cellwise.plug_in import Law, Moments, PlugIn
-from pystanres.models.cellwise.rough_fit import start_near
-from pystanres.models.prior_sets import PriorSet
+from pystanres.models.cellwise.plug_in import Law, PlugIn
 from pystanres.priors import Gamma, Prior, Uniform
 
 UNIFORM_EFFECTS: dict[str, Prior] = dict.fromkeys(VAGUE_EFFECTS, Uniform(-5000, 5000))
@@ -36,38 +32,17 @@ class Lognormal(CellwiseModel):
     _working = ("precision",)
     _mu_is_log_mean = False
     _size_law = SizeLaw(1)
+    _presets = {
+        "paper": VAGUE_EFFECTS | {"precision": Gamma(0.001, 0.001)},
+        "uniform": UNIFORM_EFFECTS | {"precision": Uniform(0, 10_000)},
+    }
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"precision": structure.scatter_prior(-2)}
 
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        return {
-            "paper": VAGUE_EFFECTS | {"precision": Gamma(0.001, 0.001)},
-            "uniform": UNIFORM_EFFECTS | {"precision": Uniform(0, 10_000)},
-        }
-
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
-        return {"precision": start_near(sd**-2, priors["precision"], size, rng)}
+    def _rough_shapes(self, sd: float) -> dict[str, float]:
+        return {"precision": sd**-2}
 
     @staticmethod
     def _law(at: PlugIn) -> Law:
-        return NormalLaw(at.mu, at.shape("sigma"))
-
-
-@dataclass(frozen=True)
-class NormalLaw:
-    """The log of a lognormal amount."""
-
-    mean: np.ndarray
-    sd: np.ndarray
-
-    def quantile(self, level: np.ndarray) -> np.ndarray:
-        return self.mean + self.sd * scipy.special.ndtri(level)
-
-    def log_density(self, x: np.ndarray) -> np.ndarray:
-        return -0.5 * ((x - self.mean) / self.sd) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
-
-    def moments(self) -> Moments:
-        return self.mean, self.sd**2, np.zeros_like(self.sd)
+        return scipy.stats.norm(at.mu, at.shape("sigma"))

@@ -59,9 +59,12 @@ def bases(options: MeanOptions, origins: np.ndarray, ages: np.ndarray) -> tuple[
     """The origin basis and the age basis. The masks say which origins and ages can have an effect of their own."""
     none = np.zeros((0, len(origins)))
     if options.mean == "linear":
-        return _linear_basis(len(origins)), _linear_basis(len(ages))
+        return np.arange(1.0, len(origins) + 1)[None], np.arange(1.0, len(ages) + 1)[None]
     if options.mean == "nelson_siegel":
-        return none, _nelson_siegel_basis(len(ages), options.decay)
+        # The slope and the curvature factor of Nelson and Siegel (1987).
+        x = options.decay * np.arange(1, len(ages) + 1)
+        slope = -np.expm1(-x) / x
+        return none, np.array([slope, slope - np.exp(-x)])
     origin_basis = none if options._has_walks else _anova_basis(origins, options.constraint)
     return origin_basis, _anova_basis(ages, options.constraint)
 
@@ -73,18 +76,6 @@ def _anova_basis(has_data: np.ndarray, constraint: Constraint) -> np.ndarray:
     if constraint == "sum":
         basis = basis - np.outer(weights[:, 0], basis.sum(axis=0) / weights[:, 0].sum())
     return basis.T
-
-
-def _linear_basis(n_levels: int) -> np.ndarray:
-    """A straight line through levels 1, 2, ..."""
-    return np.arange(1.0, n_levels + 1)[None, :]
-
-
-def _nelson_siegel_basis(n_ages: int, decay: float) -> np.ndarray:
-    """The slope and the curvature factor of Nelson and Siegel (1987)."""
-    x = decay * np.arange(1, n_ages + 1)
-    slope = -np.expm1(-x) / x
-    return np.array([slope, slope - np.exp(-x)])
 
 
 def without_trend(origin_basis: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,10 +1,8 @@
 """The options that every cell-wise model has."""
 
-import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self, get_args
+from typing import Literal, Self
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from pystanres.data import Triangle
 from pystanres.data.inflation import rates_in_words
 from pystanres.data.judgements import Judgement
 from pystanres.data.periods import Label
-from pystanres.errors import marked
+from pystanres.errors import check_above, marked
 from pystanres.models.base import StanModel
 from pystanres.models.nonpositive import Nonpositive, check_policy
 from pystanres.models.prior_sets import PriorChoice
@@ -60,16 +58,7 @@ class MeanOptions(StanModel):
     priors: PriorChoice = "default"
 
     def __post_init__(self) -> None:
-        for name, kind in (
-            ("mean", Mean),
-            ("constraint", Constraint),
-            ("shapes", Shapes),
-            ("amounts", Amounts),
-        ):
-            if getattr(self, name) not in get_args(kind):
-                raise ValueError(
-                    f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}."
-                )
+        super().__post_init__()
         check_policy(self.nonpositive, self.floor)
         if self.nonpositive == "model" and (not self._is_plain or self.amounts == "cumulative"):
             raise ValueError(
@@ -84,10 +73,7 @@ class MeanOptions(StanModel):
                     'threshold and `shapes="separate"` need `mean="threshold"` or `mean="threshold_state_space"`.'
                 )
             )
-        if not isinstance(self.decay, numbers.Real) or not 0 < self.decay < math.inf:
-            raise ValueError(f"decay must be a positive number, not {self.decay!r}.")
-        if self.calendar_trend not in (True, False):
-            raise ValueError(f"calendar_trend must be True or False, not {self.calendar_trend!r}.")
+        check_above("decay", self.decay)
         if self.calendar_trend and self.amounts == "cumulative":
             raise ValueError(marked('A calendar trend acts on payments: it needs `amounts="incremental"`.'))
         if self.future_inflation is not None:
@@ -126,6 +112,11 @@ class MeanOptions(StanModel):
         return not (
             self._has_regimes or self._has_walks or self.calendar_trend or self.nonpositive == "censor"
         )
+
+    @property
+    def _scale_axes(self) -> tuple[str, ...]:
+        """Which of "origin" and "age" the scatter varies by."""
+        return ()
 
     @property
     def _has_regimes(self) -> bool:

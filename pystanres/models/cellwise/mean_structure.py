@@ -1,5 +1,6 @@
 """From a triangle and the options to the data, priors and starting points of a cell-wise program."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,10 @@ import numpy as np
 from pystanres.data import Triangle
 from pystanres.errors import DataError, Message
 from pystanres.models.cellwise import mean_design
+from pystanres.models.cellwise import rough_fit as regression
 from pystanres.models.cellwise.mean_options import MeanOptions
 from pystanres.models.cellwise.offsets import log_exposure, log_inflation
-from pystanres.models.cellwise.rough_fit import (
-    RoughFit,
-    check_within_bounds,
-    mean_and_sd,
-    rough_fit,
-    start_near,
-)
+from pystanres.models.cellwise.rough_fit import RoughFit, start_near
 from pystanres.models.nonpositive import (
     OTHER_MODELS,
     borrowing_note,
@@ -23,19 +19,11 @@ from pystanres.models.nonpositive import (
     neighbour_weights,
     positive_cells,
 )
-from pystanres.models.prior_sets import PriorSet
+from pystanres.models.prior_sets import PriorSet, unused_priors
+from pystanres.models.stan_cells import cell_data
 from pystanres.priors import LogNormal, Normal, Prior
 
-_PRIOR_NAMES = (
-    "intercept",
-    "origin",
-    "age",
-    "calendar_trend",
-    "regime_shift",
-    "regime_jump",
-    "origin_walk_sd",
-    "age_walk_sd",
-)
+_REWEIGHTINGS = 4
 _FEWEST_SPARE_CELLS = 3
 _FEWEST_ORIGINS_IN_A_REGIME = 2
 
@@ -56,7 +44,7 @@ class MeanStructure:
         self.triangle, self.options = triangle, options
         self.given, kept = amounts_to_fit(triangle, options)
         cells = positive_cells(triangle, kept, options.nonpositive, options.floor)
-        self.amounts, self.usable, self.notes = cells.amounts, cells.usable, list(cells.notes)
+        self.amounts, self.usable, self.notes = cells.amounts, ~np.isnan(cells.amounts), list(cells.notes)
         if not self.usable.any():
             raise DataError(f"No {options.amounts} amount of the triangle is known. {OTHER_MODELS}")
         set_aside = ~(self.usable | cells.censored | triangle.excluded)
@@ -110,12 +98,20 @@ class MeanStructure:
 
     def rough_fit(self, priors: PriorSet, *, fit_means: bool) -> RoughFit:
         """The regression that sets the sampler's coordinates."""
-        sizes = self.design.sizes
-        moments = np.repeat([mean_and_sd(name, priors[name]) for name in sizes], list(sizes.values()), axis=0)
+        sizes, logs = self.design.sizes, self._log_amounts()
+        moments = [regression.mean_and_sd(name, priors[name]) for name in sizes]
+        prior = np.repeat(moments, list(sizes.values()), axis=0).T
         thresholds: tuple[int | None, ...] = self.design.thresholds or (None,)
         designs = (self.design.matrix(self.fitted, threshold) for threshold in thresholds)
-        rough = rough_fit(designs, self._log_amounts(), moments[:, 0], moments[:, 1], fit_means=fit_means)
-        check_within_bounds(rough, sizes, priors)
+        rough = regression.rough_fit(designs, logs, prior, fit_means)
+        regression.check_within_bounds(rough, sizes, priors)
+        # Where the scatter varies, weighted least squares, with the weights taken in turn from its own residuals.
+        groups = [np.nonzero(self.fitted)[axis == "age"] for axis in self.options._scale_axes]
+        for _ in range(_REWEIGHTINGS if groups else 0):
+            design = self.design.matrix(self.fitted)
+            weight = 1 / regression.relative_scatter(rough, design, logs, groups)
+            rough = regression.rough_fit([design * weight[:, None]], logs * weight, prior, fit_means)
+            rough = replace(rough, smoother=rough.smoother * weight)
         return rough
 
     def plain_data(self) -> dict[str, Any]:
@@ -151,15 +147,12 @@ class MeanStructure:
 
     def _common_data(self) -> dict[str, Any]:
         return {
-            "n_origins": self.triangle.shape[0],
-            "n_ages": self.triangle.shape[1],
-            **cell_indices("known", self.usable),
-            "y": self.amounts[self.usable],
-            **cell_indices("future", self.unknown),
+            **cell_data(self.amounts, self.unknown),
             "log_offset": self.log_offset,
             "n_origin_terms": len(self.design.origin_basis),
             "n_age_terms": len(self.design.age_basis),
-            **PriorSet(dict.fromkeys(_PRIOR_NAMES, Normal(0, 1))).stan_data(),
+            **unused_priors("intercept", "origin", "age", "calendar_trend", "regime_shift", "regime_jump"),
+            **unused_priors("origin_walk_sd", "age_walk_sd"),
         }
 
     def twin_data(self, rough: RoughFit) -> dict[str, Any]:
@@ -347,9 +340,3 @@ def amounts_to_fit(triangle: Triangle, options: MeanOptions) -> tuple[np.ndarray
         )
     given = (triangle.cumulative() if options.amounts == "cumulative" else triangle.incremental()).to_numpy()
     return given, np.where(triangle.excluded, np.nan, given)
-
-
-def cell_indices(name: str, mask: np.ndarray) -> dict[str, Any]:
-    """The cells of a mask as Stan's count and index vectors."""
-    origin, age = np.nonzero(mask)
-    return {f"n_{name}": len(origin), f"origin_{name}": origin + 1, f"age_{name}": age + 1}

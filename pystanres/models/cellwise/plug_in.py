@@ -10,6 +10,7 @@ from typing import Literal, Protocol
 import numpy as np
 import pandas as pd
 
+from pystanres.errors import check_choice
 from pystanres.results.posterior import FitRecord, Posterior
 
 CellKind = Literal["future", "known"]
@@ -19,15 +20,15 @@ _FROM_DRAWS = 'Quantiles with method="predictive" come from the draws, and serve
 
 
 class Law(Protocol):
-    """The distribution of the log of an amount. Its parameters are arrays, one entry a cell."""
+    """The distribution of the log of an amount, with the methods of SciPy's. Its parameters have one entry a cell."""
 
-    def quantile(self, level: np.ndarray) -> np.ndarray:
+    def ppf(self, level: np.ndarray) -> np.ndarray:
         """The value below which the share `level` lies."""
 
-    def log_density(self, x: np.ndarray) -> np.ndarray:
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
         """The log of the density at `x`."""
 
-    def moments(self) -> Moments:
+    def stats(self, moments: Literal["mvs"]) -> Moments:
         """The mean, the variance and the skewness."""
 
 
@@ -47,10 +48,8 @@ class PlugIn:
     @property
     def spread(self) -> np.ndarray:
         """The spread of a model that lets it vary by origin and age."""
-        return (
-            self.by_origin("origin_spread")
-            * self.pick(self._posterior.flat("age_factor"))[self._positions[1]]
-        )
+        age_factor = self.pick(self._posterior.flat("age_factor"))
+        return self.by_origin("origin_spread") * age_factor[self._positions[1]]
 
     def shape(self, name: str, *, geometric: bool = False) -> np.ndarray:
         """A scale or shape parameter, of the cell's own regime where there are two."""
@@ -82,8 +81,7 @@ def cell_positions(posterior: Posterior, cells: pd.DataFrame) -> tuple[np.ndarra
 
 def cell_table(record: FitRecord, cells: CellKind) -> pd.DataFrame:
     """The future cells, or the known ones that the model used."""
-    if cells not in ("future", "known"):
-        raise ValueError(f'cells must be "future" or "known", not {cells!r}.')
+    check_choice("cells", cells, ("future", "known"))
     return record.predictive.cells if cells == "future" else record.require_posterior("A known cell").observed
 
 
@@ -123,9 +121,8 @@ def _check_program(record: FitRecord, law_at: Callable[[PlugIn], Law]) -> None:
     log_amount = np.log(posterior.observed["amount"].to_numpy(dtype=float))
     try:
         with np.errstate(all="ignore"):
-            ours = (
-                law_at(PlugIn(record, "known", lambda draws: draws[-1])).log_density(log_amount) - log_amount
-            )
+            last_draw = law_at(PlugIn(record, "known", lambda draws: draws[-1]))
+            ours = last_draw.logpdf(log_amount) - log_amount
         agrees = np.allclose(ours, posterior.flat("log_lik")[-1], rtol=1e-3, atol=1e-3)
     except (KeyError, IndexError, ValueError):
         agrees = False

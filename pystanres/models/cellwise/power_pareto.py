@@ -1,17 +1,17 @@
 """The power-Pareto model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import scipy
 
 from pystanres.engines import Settings
+from pystanres.models.base import Variables
 from pystanres.models.cellwise.hurdle import Shape, SizeLaw
 from pystanres.models.cellwise.mean_structure import MeanStructure
 from pystanres.models.cellwise.plug_in import Law, Moments, PlugIn
-from pystanres.models.cellwise.scaled import ScaledModel
+from pystanres.models.cellwise.scaled import PAPER_SCALES, ScaledModel
 from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Beta, Prior, Uniform
 from pystanres.results.posterior import FitRecord
@@ -33,6 +33,7 @@ class PowerPareto(ScaledModel):
     name: ClassVar[str] = "power_pareto"
 
     _working = ("bend_share", "largest_bend")
+    _presets = {"paper": PAPER_SCALES | {"bend": Uniform(0, 1), "right_share": Uniform(0, 1)}}
     _size_law = SizeLaw(
         8,
         {"bend": Shape(Beta(1, 9), 0.1, upper=1), "right_share": Shape(Beta(8, 8), 0.5, 0.002, 0.998)},
@@ -42,18 +43,13 @@ class PowerPareto(ScaledModel):
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return super()._shape_priors(structure) | {"bend": Beta(1, 3), "right_share": Beta(2, 2)}
 
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        return {"paper": {**super()._presets()["paper"], "bend": Uniform(0, 1), "right_share": Uniform(0, 1)}}
-
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
+    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> Variables:
         if priors["bend"].support[0] > 0:
             raise ValueError(
                 "The prior for bend must allow values down to 0, since the lowest amounts cap it."
             )
         low, high = np.clip(priors["right_share"].support, 0.002, 0.998)
-        shapes = {
+        shapes: dict[str, Any] = {
             "bend_share": rng.uniform(0.05, 0.2),
             "right_share": low + (high - low) * rng.uniform(0.4, 0.6),
         }
@@ -89,26 +85,22 @@ class PowerParetoLaw:
     bend: np.ndarray
     right_share: np.ndarray
 
-    def quantile(self, level: np.ndarray) -> np.ndarray:
+    def ppf(self, level: np.ndarray) -> np.ndarray:
         return self.median + self.spread / self.bend * np.expm1(
             self.bend * self._skew_logit(scipy.special.logit(level))
         )
 
-    def log_density(self, x: np.ndarray) -> np.ndarray:
+    def logpdf(self, x: np.ndarray) -> np.ndarray:
         log_height = np.log1p(self.bend * (x - self.median) / self.spread)
         logit = np.zeros_like(log_height)
         # Newton's method cannot fail on a monotone curve that bends one way.
         for _ in range(20):
             slope = 1 - self.right_share + (2 * self.right_share - 1) * scipy.special.expit(logit)
             logit = logit - (self._skew_logit(logit) - log_height / self.bend) / slope
-        return (
-            scipy.special.log_expit(logit)
-            + scipy.special.log_expit(-logit)
-            - log_height
-            - np.log(self.spread * slope)
-        )
+        log_logistic = scipy.special.log_expit(logit) + scipy.special.log_expit(-logit)
+        return log_logistic - log_height - np.log(self.spread * slope)
 
-    def moments(self) -> Moments:
+    def stats(self, moments: Literal["mvs"]) -> Moments:
         # Central moments cancel as bend vanishes, and by this floor they have reached their limits.
         bend = np.maximum(self.bend, 1e-3)
         gamma1, gamma2 = bend * (1 - self.right_share), bend * self.right_share

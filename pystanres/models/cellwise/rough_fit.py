@@ -13,6 +13,7 @@ from pystanres.models.prior_sets import PriorSet
 from pystanres.priors import Normal, Prior, StudentT, Uniform
 
 _MOST_STEPS = 50
+_POOLED_CELLS = 1.0  # how many cells of typical scatter each origin or age is taken to have besides its own
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,21 +43,17 @@ class _Regression:
 
 
 def rough_fit(
-    designs: Iterable[np.ndarray],
-    log_amounts: np.ndarray,
-    prior_mean: np.ndarray,
-    prior_sd: np.ndarray,
-    *,
-    fit_means: bool,
+    designs: Iterable[np.ndarray], logs: np.ndarray, prior: np.ndarray, fit_means: bool
 ) -> RoughFit:
     """Fit each candidate design, and average the fits by their evidence.
 
-    With `fit_means` the centre is a gamma regression's, which follows the amounts' means, not their logs'.
+    `prior` has the coefficients' means, then their standard deviations. With `fit_means` the centre is a gamma
+    regression's, which follows the amounts' means, not their logs'.
     """
-    prior_precision = prior_sd**-2.0
+    prior_precision = prior[1] ** -2.0
     best, moments = None, []
     for design in designs:
-        fit = _regress(design, log_amounts, prior_mean, prior_precision, fit_means)
+        fit = _regress(design, logs, prior, fit_means)
         moments.append((fit.log_evidence, fit.centre, fit.covariance))
         if best is None or fit.log_evidence > best.log_evidence:
             best = fit
@@ -75,6 +72,21 @@ def rough_fit(
         sd=best.sd,
         smoother=best.covariance @ best.design.T / best.sd**2,
     )
+
+
+def relative_scatter(
+    rough: RoughFit, design: np.ndarray, logs: np.ndarray, groups: list[np.ndarray]
+) -> np.ndarray:
+    """Each cell's scatter about the fit against the typical cell's, with a factor for each grouping of the cells."""
+    freedom = np.clip(1 - np.einsum("nk,kn->n", design, rough.smoother), 0, 1)
+    # A cell that has an effect to itself is fitted exactly, and counts for nothing here.
+    size, scatter = np.abs(logs - design @ rough.centre) * np.sqrt(freedom) + 1e-9, np.ones(len(logs))
+    for group in groups:
+        own, count = np.bincount(group, size / scatter), np.bincount(group, freedom)
+        typical = np.median((own / np.maximum(count, 0.5))[group])
+        scatter *= ((own + _POOLED_CELLS * typical) / (count + _POOLED_CELLS))[group]
+        scatter /= np.exp(np.log(scatter).mean())
+    return scatter
 
 
 def start_near(value: float, prior: Prior, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -110,14 +122,9 @@ def check_within_bounds(rough: RoughFit, sizes: Mapping[str, int], priors: Prior
             )
 
 
-def _regress(
-    design: np.ndarray,
-    log_amounts: np.ndarray,
-    prior_mean: np.ndarray,
-    prior_precision: np.ndarray,
-    means: bool,
-) -> _Regression:
-    gram, target = design.T @ design, log_amounts - design @ prior_mean
+def _regress(design: np.ndarray, logs: np.ndarray, prior: np.ndarray, means: bool) -> _Regression:
+    prior_mean, prior_precision = prior[0], prior[1] ** -2.0
+    gram, target = design.T @ design, logs - design @ prior_mean
     sd = 1.0
     for _ in range(_MOST_STEPS):
         covariance = np.linalg.inv(gram / sd**2 + np.diag(prior_precision))

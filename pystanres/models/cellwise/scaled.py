@@ -1,27 +1,27 @@
 """The base of the models on log amounts whose scatter may vary by origin and age."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, get_args
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from pystanres.data import Triangle
-from pystanres.engines import Settings
 from pystanres.errors import caution, marked
 from pystanres.models.base import Problem, Variables
 from pystanres.models.cellwise.cell_model import VAGUE_EFFECTS, CellwiseModel, as_numbers
 from pystanres.models.cellwise.mean_structure import MeanStructure
 from pystanres.models.cellwise.plug_in import cell_positions
 from pystanres.models.cellwise.rough_fit import start_near
-from pystanres.models.cellwise.weighted_structure import WeightedStructure
-from pystanres.models.prior_sets import PriorSet
+from pystanres.models.prior_sets import PriorSet, unused_priors
 from pystanres.priors import LogNormal, Normal, Prior
 from pystanres.results.posterior import FitRecord
 
 Scale = Literal["constant", "origin", "age", "both"]
 
 _SCALE_PRIORS = ("origin_spread_sd", "age_spread_sd")
+# Variance 100 for each effect on log sigma squared is no pooling, and a fixed s.d. of 5 on log sigma.
+PAPER_SCALES = (
+    VAGUE_EFFECTS | {"spread": LogNormal(0, 5)} | dict.fromkeys(_SCALE_PRIORS, LogNormal(np.log(5), 0.01))
+)
 # Beyond this spread of a log amount, a cell's upper quantiles are hundreds of times its median.
 _WILD_SPREAD = 2.5
 
@@ -32,12 +32,11 @@ class ScaledModel(CellwiseModel):
 
     scale: Scale = "constant"
 
-    _mu_is_log_mean: ClassVar[bool] = False
+    _mu_is_log_mean = False
+    _shape_accept = (0.8, 0.8)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.scale not in get_args(Scale):
-            raise ValueError(f"scale must be one of {', '.join(get_args(Scale))}, not {self.scale!r}.")
         if self.nonpositive == "model" and self.scale != "constant":
             raise ValueError(marked('`nonpositive="model"` has a spread by age of its own: leave scale out.'))
         if self._has_regimes:
@@ -53,61 +52,29 @@ class ScaledModel(CellwiseModel):
         pooling: dict[str, Prior] = {f"{axis}_spread_sd": Normal(0, 0.5) for axis in self._scale_axes}
         return {"spread": LogNormal(-1, 1.5), **pooling}
 
-    def _presets(self) -> dict[str, Mapping[str, Prior]]:
-        # Variance 100 for each effect on log sigma squared is no pooling, and a fixed s.d. of 5 on log sigma.
-        unpooled = dict.fromkeys(_SCALE_PRIORS, LogNormal(np.log(5), 0.01))
-        return {"paper": {**VAGUE_EFFECTS, "spread": LogNormal(0, 5), **unpooled}}
-
-    def _shape_inits(
-        self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator
-    ) -> dict[str, Any]:
+    def _shape_inits(self, sd: float, priors: PriorSet, size: int, rng: np.random.Generator) -> Variables:
         point = {
-            f"{axis}_spread_sd": start_near(0.3, priors[f"{axis}_spread_sd"], 1, rng)
-            for axis in self._scale_axes
+            name: start_near(0.3, priors[name], 1, rng) for name in _SCALE_PRIORS if name in priors.priors
         }
         return {"spread": start_near(sd, priors["spread"], 1, rng)[0], **point}
 
-    def _settings(self, structure: MeanStructure) -> Settings:
-        return replace(super()._settings(structure), warmup=500, target_accept=0.8)
-
-    def _structure(self, data: Triangle) -> MeanStructure:
-        return WeightedStructure(data, self, self._scale_axes)
-
     def _problem(self, structure: MeanStructure, *, plain: bool) -> Problem:
+        stan_data = {f"scale_by_{axis}": int(axis in self._scale_axes) for axis in ("origin", "age")}
+        constant = [f"{axis}_log_spread" for axis in ("origin", "age") if axis not in self._scale_axes]
+        working = ["origin_spread_score", "age_spread_score", "origin_spread", "age_factor", *constant]
         problem = super()._problem(structure, plain=plain)
-        finish_mean = problem.finish
-        assert finish_mean is not None
-        constant = [axis for axis in ("origin", "age") if axis not in self._scale_axes]
-
-        def finish(variables: Variables) -> Variables:
-            return self._finish_shapes(as_numbers(finish_mean(variables), _SCALE_PRIORS, leading=2))
-
-        return replace(
-            problem,
-            stan_data={
-                **problem.stan_data,
-                "scale_by_origin": int("origin" in self._scale_axes),
-                "scale_by_age": int("age" in self._scale_axes),
-                **PriorSet(dict.fromkeys(_SCALE_PRIORS, Normal(0, 1))).stan_data(),
-            },
+        return problem.extended(
+            stan_data | unused_priors(*_SCALE_PRIORS),
             dims={
-                **problem.dims,
                 **dict.fromkeys(("origin_log_spread", "origin_spread"), ["origin"]),
                 **dict.fromkeys(("age_log_spread", "age_factor"), ["age"]),
                 **dict.fromkeys(("spread_known", "sigma_known", "p_known"), ["observed"]),
             },
-            hidden=(
-                *problem.hidden,
-                *("origin_spread_score", "age_spread_score", "origin_spread", "age_factor"),
-                *(f"{axis}_log_spread" for axis in constant),
-                *(["origin_effect"] if self.mean == "nelson_siegel" else []),
-            ),
-            finish=finish,
+            hidden=working + ["origin_effect"] * (self.mean == "nelson_siegel"),
         )
 
-    def _finish_shapes(self, variables: Variables) -> Variables:
-        """The program's own variables as the user should see them."""
-        return variables
+    def _tidied(self, variables: Variables) -> Variables:
+        return as_numbers(super()._tidied(variables), _SCALE_PRIORS, leading=2)
 
     def _cautions(self, record: FitRecord) -> list[str]:
         posterior, cells = record.require_posterior("Checking the scatter"), record.predictive.cells

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystanres.models.cellwise.plug_in import plug_in_law
+from pystanres.models.cellwise.plug_in import cell_positions, plug_in_law
 from pystanres.results.posterior import record_of
 from pystanres.results.predictive import percent
 
@@ -24,7 +24,7 @@ def shape_by_origin(fit: Fit, *, interval: float = 0.95) -> pd.DataFrame:
     record = record_of(fit)
     if not 0 < interval < 1:
         raise ValueError(f"interval must lie between 0 and 1, such as 0.95, not {interval!r}.")
-    _, variance, skewness = plug_in_law(record, "known").moments()
+    _, variance, skewness = plug_in_law(record, "known").stats("mvs")
     posterior = record.require_posterior("The shape by origin")
     index = pd.Index(posterior.coords["origin"], name="origin", dtype=object)
     by_cell = pd.DataFrame({"variance": variance, "skewness": skewness})
@@ -45,14 +45,10 @@ def standardized_residuals(fit: Fit) -> pd.DataFrame:
         Origins by ages, NaN where a cell is unknown, censored or left out.
     """
     record = record_of(fit)
-    mean, variance, _ = plug_in_law(record, "known").moments()
+    mean, variance, _ = plug_in_law(record, "known").stats("mvs")
     posterior = record.require_posterior("Residuals")
-    cells, origins, ages = (
-        posterior.observed,
-        posterior.coords["origin"],
-        pd.Index(posterior.coords["age"], name="age"),
-    )
+    cells, origins, ages = posterior.observed, posterior.coords["origin"], posterior.coords["age"]
     values = np.full((len(origins), len(ages)), np.nan)
     residuals = (np.log(cells["amount"].to_numpy(dtype=float)) - mean) / np.sqrt(variance)
-    values[cells["row"].to_numpy() - 1, ages.get_indexer(cells["age"])] = residuals
-    return pd.DataFrame(values, index=pd.Index(origins, name="origin"), columns=ages)
+    values[cell_positions(posterior, cells)] = residuals
+    return pd.DataFrame(values, index=pd.Index(origins, name="origin"), columns=pd.Index(ages, name="age"))

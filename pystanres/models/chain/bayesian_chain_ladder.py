@@ -12,7 +12,7 @@ from pystanres.classical.sigma_bounds import DEFAULT_SIGMA_PRIOR, Setup, set_up
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
-from pystanres.errors import DataError, Message, marked
+from pystanres.errors import DataError, Message
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.chain.stan_links import link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -46,13 +46,7 @@ class BayesianChainLadder(StanModel):
     priors: PriorChoice = "default"
 
     def __post_init__(self) -> None:
-        if self.sigma not in ("bayesian", "plug_in"):
-            raise ValueError(
-                marked(
-                    f"sigma is 'bayesian' or 'plug_in', not {self.sigma!r}. "
-                    "Set its prior with `priors={'sigma_ratio': ...}`."
-                )
-            )
+        super().__post_init__()
         self._priors()
 
     def _beliefs(self) -> list[Judgement]:

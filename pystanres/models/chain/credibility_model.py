@@ -15,7 +15,7 @@ from pystanres.data.judgements import Judgement
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError
 from pystanres.models.base import Problem, StanModel, Variables
-from pystanres.models.chain.credibility_book import POWERS, Peers
+from pystanres.models.chain.credibility_book import Peers
 from pystanres.models.chain.credibility_tables import credibility_tables
 from pystanres.models.chain.stan_links import future_by_age, link_data
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -58,13 +58,7 @@ class Credibility(StanModel):
     priors: PriorChoice = "default"
 
     def __post_init__(self) -> None:
-        for option, choices in (
-            ("mean", ("conjugate", "change_point", "mixture")),
-            ("sigma", ("plug_in", "bayesian")),
-            ("variance", tuple(POWERS)),
-        ):
-            if getattr(self, option) not in choices:
-                raise ValueError(f"{option} is one of {', '.join(choices)}; not {getattr(self, option)!r}.")
+        super().__post_init__()
         if not (self.theta > 0 if isinstance(self.theta, Real) else self.theta in ("by_age", "common")):
             raise ValueError(f"theta is 'by_age', 'common' or a positive number, not {self.theta!r}.")
         if not isinstance(self._priors()["mean_factor"], Normal):

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln
 
+from pystanres.errors import check_whole
+
 WEIGHT = np.array([0.592, 0.408])
 # Table 2.4: intercept, delay, driver, rider, short treatment.
 COEFFICIENTS = np.array([[7.342, 0.004, -0.089, 0.036, -0.034], [8.165, 0.045, -0.357, 0.309, -0.425]])
@@ -20,8 +22,7 @@ def simulate_example(size: int = 2516, *, seed: int | None = None) -> pd.DataFra
         One row a claim: `cost`, `delay` (months to finalisation), `role` (passenger, driver or rider),
         `treatment` (long or short) and the true `component` (1 or 2).
     """
-    if not isinstance(size, int | np.integer) or size < 1:
-        raise ValueError(f"size must be a whole number of at least 1, not {size!r}.")
+    check_whole("size", size)
     rng = np.random.default_rng(seed)
     delay = np.ceil(rng.gamma(2, 6, size))
     role = rng.choice(3, size, p=[0.2, 0.7, 0.1])

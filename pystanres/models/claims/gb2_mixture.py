@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.engines import Metric, Point, Settings
-from pystanres.errors import DataError, Message, caution
+from pystanres.errors import DataError, Message, caution, check_whole
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.claims.design_matrix import ClaimsDesign, claim_cells, read_claims
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -43,18 +43,14 @@ class GB2Mixture(StanModel):
     priors: PriorChoice = "default"
 
     def __post_init__(self) -> None:
-        if self.family not in ("gb2", "gamma"):
-            raise ValueError(f'family must be "gb2" or "gamma", not {self.family!r}.')
+        super().__post_init__()
         if self.formula is not None and not isinstance(self.formula, str):
             raise ValueError(f'formula must be text such as "cost ~ delay + role", not {self.formula!r}.')
-        if not isinstance(self._count, int | np.integer) or self._count < 1:
-            raise ValueError(f"components must be a whole number of at least 1, not {self.components!r}.")
+        check_whole("components", self._count)
         if self.family == "gamma" and self._count != 1:
             raise ValueError(
                 'The gamma regression has one component: leave components out, or use family="gb2".'
             )
-        if not isinstance(self.open_claims, bool):
-            raise ValueError(f"open_claims must be True or False, not {self.open_claims!r}.")
 
     @property
     def _count(self) -> int:

@@ -91,11 +91,9 @@ class _Mixture:
         last = _Mixture(self.weight[-1:], self.coefficients[-1:], tuple(shape[-1:] for shape in self.shapes))
         log_mean, log_cost = last.log_mean(matrix), np.log(cost)
         if len(self.shapes) == 1:
-            density = GeneralizedGammaLaw.with_mean(log_mean, np.ones(1), last.shapes[0]).log_density(
-                log_cost
-            )
+            density = GeneralizedGammaLaw.with_mean(log_mean, np.ones(1), last.shapes[0]).logpdf(log_cost)
         else:
-            density = GB2Law.with_mean(log_mean, *last.shapes).log_density(log_cost)
+            density = GB2Law.with_mean(log_mean, *last.shapes).logpdf(log_cost)
         return special.logsumexp(density, b=last.weight, axis=1)[0] - log_cost
 
     def draw(self, matrix: np.ndarray, floor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -113,7 +111,7 @@ class _Mixture:
 
     def _draw_gb2(self, log_mean: np.ndarray, floor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         law = GB2Law.with_mean(log_mean, *self.shapes)
-        beyond = law.survival(np.log(floor)) if floor.any() else np.ones(log_mean.shape)
+        beyond = law.sf(np.log(floor)) if floor.any() else np.ones(log_mean.shape)
         # A large amount paid makes the heavier components the likelier ones.
         running = np.cumsum(self.weight * beyond, axis=1)
         component = (running < rng.random(running[:, :1].shape) * running[:, -1:]).sum(axis=1, keepdims=True)
@@ -122,7 +120,7 @@ class _Mixture:
             for values in (law.log_b, *self.shapes, beyond)
         )
         if floor.any():
-            return np.exp(GB2Law(log_b, a, p, q).exceeded_by(_share_of(beyond, rng)))
+            return np.exp(GB2Law(log_b, a, p, q).isf(_share_of(beyond, rng)))
         # On the log scale a gamma draw of small shape cannot round to zero.
         top, bottom = (np.log(rng.gamma(shape + 1)) - rng.exponential(1 / shape) for shape in (p, q))
         return np.exp(log_b + (top - bottom) / a)

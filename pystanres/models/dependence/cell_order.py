@@ -9,13 +9,6 @@ _LARGEST_SHAPE = 1e4
 _UNSEEN_SHAPE = 10.0
 
 
-def check_lags(order: int, season: int) -> None:
-    """Refuse an order or a season that makes no model."""
-    for name, value, least in (("order", order, 0), ("season", season, 1)):
-        if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-            raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-
-
 def cell_layout(
     amounts: np.ndarray, unknown: tuple[np.ndarray, ...], order: int, season: int
 ) -> dict[str, Any]:

@@ -11,10 +11,10 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
-from pystanres.errors import DataError
+from pystanres.errors import DataError, check_above, check_whole
 from pystanres.models.base import Problem, StanModel, Variables
 from pystanres.models.dependence import importance
-from pystanres.models.dependence.cell_order import LadderMeans, cell_layout, check_lags
+from pystanres.models.dependence.cell_order import LadderMeans, cell_layout
 from pystanres.models.dependence.intervals import QUANTITIES, interval_table, unsettled_segments
 from pystanres.models.dependence.positive_amounts import PositiveBook
 from pystanres.models.dependence.signs import Signs
@@ -80,17 +80,14 @@ class DependentGamma(StanModel):
     particles: int | None = None
 
     def __post_init__(self) -> None:
-        check_lags(self.order, self.season)
-        if self.nonpositive not in ("unknown", "model", "replace", "refuse"):
-            raise ValueError(
-                f"nonpositive must be one of unknown, model, replace, refuse, not {self.nonpositive!r}."
-            )
+        super().__post_init__()
+        check_whole("order", self.order, 0)
+        check_whole("season", self.season)
         check_policy(self.nonpositive, self.floor)
-        for option, value in (("unit", 1 if self.unit is None else self.unit), ("power", self.power)):
-            if not isinstance(value, int | float | np.number) or not 0 < value < math.inf:
-                raise ValueError(f"{option} must be a positive number, not {value!r}.")
-        if self.particles is not None and not (isinstance(self.particles, int) and self.particles >= 2):
-            raise ValueError(f"particles must be a whole number of at least 2, not {self.particles!r}.")
+        check_above("unit", 1 if self.unit is None else self.unit)
+        check_above("power", self.power)
+        if self.particles is not None:
+            check_whole("particles", self.particles, 2)
         self._priors(alpha_scale=1, beta_scale=1)
 
     @classmethod

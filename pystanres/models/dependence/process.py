@@ -4,7 +4,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pystanres.data import Triangle
-from pystanres.models.dependence.cell_order import check_lags
+from pystanres.errors import check_whole
 
 
 class Process:
@@ -27,7 +27,8 @@ class Process:
         order: int = 1,
         season: int = 1,
     ) -> None:
-        check_lags(order, season)
+        check_whole("order", order, 0)
+        check_whole("season", season)
         self._alpha, self._gamma = _checked("alpha", alpha), _checked("gamma", gamma)
         rates = _checked("beta", beta)
         if len(rates) not in (1, len(self._gamma)):
@@ -79,8 +80,7 @@ class Process:
 
     def simulate(self, draws: int, *, seed: int | np.random.Generator | None = None) -> np.ndarray:
         """Independent full tables of increments, draws by origins by ages."""
-        if not isinstance(draws, int | np.integer) or draws < 1:
-            raise ValueError(f"draws must be a whole number of at least 1, not {draws!r}.")
+        check_whole("draws", draws)
         rng = np.random.default_rng(seed)
         latents = rng.poisson(np.outer(self._alpha, self._gamma), (draws, *self.mean.shape))
         return rng.gamma(self._alpha[:, None] + latents @ self._lags.T) / self._rate

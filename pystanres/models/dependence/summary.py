@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pystanres.errors import check_choice
 from pystanres.models.dependence.intervals import QUANTITIES, interval_table
 from pystanres.results.posterior import record_of
 
 if TYPE_CHECKING:
     from pystanres.fitted import Fit
-
-_PARAMETERS = (*QUANTITIES, "alpha", "beta", "gamma")
 
 
 def summary(fit: Fit, quantity: str, *, probability: float = 0.9) -> pd.DataFrame:
@@ -25,8 +24,7 @@ def summary(fit: Fit, quantity: str, *, probability: float = 0.9) -> pd.DataFram
     """
     if record_of(fit).model != "dependent_gamma":
         raise ValueError(f"This summary is of a dependent_gamma fit, not of {record_of(fit).model}.")
-    if quantity not in _PARAMETERS:
-        raise ValueError(f"quantity must be one of {', '.join(_PARAMETERS)}, not {quantity!r}.")
+    check_choice("quantity", quantity, (*QUANTITIES, "alpha", "beta", "gamma"))
     posterior = record_of(fit).require_posterior("A summary")
     if quantity == "rho" and "rho" not in posterior.draws:
         raise ValueError("At order 0 the ages are independent, so this fit has no correlations.")

@@ -80,6 +80,7 @@ class Industry(StanModel):
     excess_inflation: Mapping[Any, float] | Belief | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if isinstance(self.learned, Mapping):
             object.__setattr__(self, "learned", IndustryPriors(**self.learned))
         if self.learned is not None and not isinstance(self.learned, IndustryPriors):
@@ -93,8 +94,7 @@ class Industry(StanModel):
         self._fixed_sizes(has_case=True)
         object.__setattr__(self, "loss_ratios", beliefs.checked_loss_ratios(self.loss_ratios))
         object.__setattr__(self, "excess_inflation", beliefs.checked_inflation(self.excess_inflation))
-        if not isinstance(self.to_ultimate, bool):
-            raise ValueError(f"to_ultimate is True or False, not {self.to_ultimate!r}.")
+        object.__setattr__(self, "to_ultimate", bool(self.to_ultimate))
         check_reason(self.reason)
 
     def _fixed_sizes(self, has_case: bool) -> dict[str, float]:

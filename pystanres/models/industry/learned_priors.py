@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from pystanres.data.segment import Book, claims_amounts, leading
-from pystanres.errors import DataError, DataWarning
+from pystanres.errors import DataError, DataWarning, check_above
 from pystanres.models.base import incurred_beside
 from pystanres.models.doorway import earlier_releases
 from pystanres.models.industry import population as pop
@@ -76,8 +76,7 @@ class IndustryPriors:
             start: the priors to move away from, such as ``IndustryPriors.bundled()``; by default weak ones.
             weight: how many triangles `start` counts as.
         """
-        if not 0 < weight < np.inf:
-            raise ValueError(f"weight must be a positive number, not {weight!r}.")
+        check_above("weight", weight)
         members = dict(book) if isinstance(book, Mapping) else dict(enumerate(book, start=1))
         for key, data in members.items():
             if not isinstance(data, Book):

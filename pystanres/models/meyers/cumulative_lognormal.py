@@ -9,7 +9,7 @@ import numpy as np
 from pystanres.data import Triangle
 from pystanres.data.segment import Book, leading
 from pystanres.engines import Metric, Point, Settings
-from pystanres.errors import DataError, Message
+from pystanres.errors import DataError, Message, check_above
 from pystanres.models.base import Problem, StanModel, incurred_beside
 from pystanres.models.meyers.cumulative_cells import CumulativeCells, cumulative_cells
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
@@ -37,8 +37,8 @@ class MeyersModel(StanModel):
     floor: float | None = None
 
     def __post_init__(self) -> None:
-        if self.floor is not None and not 0 < self.floor < math.inf:
-            raise ValueError(f"floor must be a positive amount, or None; not {self.floor!r}.")
+        if self.floor is not None:
+            check_above("floor", self.floor)
         self._priors(origins_a_year=1)
 
     def _priors(self, origins_a_year: int) -> PriorSet:

@@ -1,7 +1,6 @@
 """What the four paid-incurred chain models share: options, Stan data and the table of factors."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from pystanres.data import PaidIncurred
 from pystanres.engines import Point, Settings
-from pystanres.errors import DataError, Message, check_choice, marked
+from pystanres.errors import DataError, Message, check_above, marked
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.paid_incurred.factor_tables import factor_table
 from pystanres.models.paid_incurred.log_links import (
@@ -37,12 +36,6 @@ _WORKING = {"Phi", "Psi", "sigma", "tau", "sigma_ratio", "tau_ratio", "sd_ratio"
 _NOT_KEPT = {"mu", "s", "gap_mean", "gap_variance", "links", "Sigma", "Omega_root"}
 
 
-def check_above(name: str, value: object, bound: float) -> None:
-    """Refuse anything but a finite number above the bound."""
-    if not isinstance(value, int | float | np.number) or not bound < value < math.inf:
-        raise ValueError(f"{name} must be a number above {bound:g}, not {value!r}.")
-
-
 def inside(prior: Prior, values: np.ndarray, *, lowest: float) -> np.ndarray:
     """Starting values, moved into the range that the prior allows above `lowest`."""
     lower, upper = max(lowest, prior.support[0]), prior.support[1]
@@ -68,10 +61,9 @@ class PaidIncurredChain(StanModel):
     _needs_whole_history: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        check_choice("variances", self.variances, Variances)
-        check_choice("unsettled", self.unsettled, Unsettled)
+        super().__post_init__()
         if self.variance_cv is not None:
-            check_above("variance_cv", self.variance_cv, 0)
+            check_above("variance_cv", self.variance_cv)
             if self.variances == "plug_in":
                 raise ValueError(
                     marked("variance_cv sets a prior on the variances, so it needs `variances='bayesian'`.")
@@ -165,12 +157,6 @@ class PaidIncurredChain(StanModel):
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         return {"factors": factor_table(record.require_posterior("The table of factors"))}
-
-
-def extend(shared: Problem, stan_data: dict[str, Any], **labels: Any) -> Problem:
-    """The problem with more Stan data, and more `dims`, `coords` or `hidden` variables."""
-    more = {name: getattr(shared, name) | added for name, added in labels.items()}
-    return replace(shared, stan_data=shared.stan_data | stan_data, **more)
 
 
 def _link_data(links: Links, source: Source) -> dict[str, Any]:

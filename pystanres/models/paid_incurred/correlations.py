@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from pystanres.errors import check_whole
 from pystanres.models.paid_incurred.factor_tables import leading_components, mean_matrix
 from pystanres.models.paid_incurred.origin_covariances import block_covariances, blocks_of_links, known_links
 from pystanres.results.posterior import FitRecord, record_of
@@ -48,8 +49,7 @@ def principal_components(
     fit: Fit, *, n: int = 3, triangle: Side | None = None, origin: object = None
 ) -> Components:
     """The `n` leading eigenvalues and eigenvectors of the matrix that `correlation` describes."""
-    if not isinstance(n, int | np.integer) or n < 1:
-        raise ValueError(f"n must be a whole number of at least 1, not {n!r}.")
+    check_whole("n", n)
     return Components(*leading_components(*_correlation_draws(record_of(fit), triangle, origin), n))
 
 

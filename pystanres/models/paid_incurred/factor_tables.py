@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.results.posterior import Posterior
+from pystanres.results.posterior import FitRecord, Posterior
 
 # Enough for a summary, and keeps a decomposition of every draw cheap.
 _MOST_DRAWS = 1000
@@ -32,8 +32,9 @@ def factor_table(posterior: Posterior) -> pd.DataFrame:
     )
 
 
-def correlation_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
+def correlation_tables(record: FitRecord) -> dict[str, pd.DataFrame]:
     """The mean correlation matrix of the links, and its leading components."""
+    posterior = record.require_posterior("The correlation matrix")
     draws, labels = posterior.flat("correlation"), posterior.coords["link"]
     values, vectors = leading_components(draws, labels, 3)
     return {"correlation": mean_matrix(draws, labels), "eigenvalues": values, "eigenvectors": vectors}

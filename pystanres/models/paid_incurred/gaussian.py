@@ -10,9 +10,9 @@ import pandas as pd
 
 from pystanres.data.judgements import Judgement
 from pystanres.engines import Point
-from pystanres.errors import marked
+from pystanres.errors import check_above, marked
 from pystanres.models.base import Problem, Variables
-from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, check_above, extend
+from pystanres.models.paid_incurred.chain_model import PaidIncurredChain
 from pystanres.models.paid_incurred.factor_tables import correlation_tables, spread_out
 from pystanres.models.paid_incurred.log_links import Links
 from pystanres.models.paid_incurred.origin_covariances import block_table, blocks_of_links
@@ -34,7 +34,7 @@ class GaussianChain(PaidIncurredChain):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_above("lkj_shape", self.lkj_shape, 0)
+        check_above("lkj_shape", self.lkj_shape)
         check_above("wishart_df", self.wishart_df, 2)
 
     def _check_correlations(self, structure: str, count: int) -> None:
@@ -92,7 +92,7 @@ class GaussianChain(PaidIncurredChain):
     def _blocks_problem(self, shared: Problem, links: Links) -> Problem:
         blocks = blocks_of_links(self.structure, links.n_ages)
         data = {"n_blocks": blocks.max() + 1, "link_block": blocks + 1, "wishart_df": self.wishart_df}
-        return extend(shared, data, hidden={"block_variance", "link_residual"})
+        return shared.extended(data, hidden={"block_variance", "link_residual"})
 
     def _matrix_problem(self, shared: Problem, rho_labels: list[str], stan_data: dict[str, Any]) -> Problem:
         structure = {
@@ -109,24 +109,18 @@ class GaussianChain(PaidIncurredChain):
 
         # With fewer origins than links, an LKJ posterior reaches toward singular matrices.
         settings = replace(shared.settings, target_accept=0.95) if roots else shared.settings
-        return extend(
-            replace(
-                shared,
-                settings=settings,
-                plug_in=partial(_at_mean_precision, roots, shared.stan_data["sd_scale"]),
-            ),
+        return shared.extended(
             structure | stan_data,
             dims={"rho": ["pair"], "correlation": ["link", "other_link"]},
             coords={"pair": rho_labels, "other_link": shared.coords["link"]},
             hidden=working if self._learns_rho() else working | {"rho"},
+            settings=settings,
+            plug_in=partial(_at_mean_precision, roots, shared.stan_data["sd_scale"]),
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
-        if self._has_own_blocks():
-            return {**super()._tables(record), "blocks": block_table(record)}
-        return super()._tables(record) | correlation_tables(
-            record.require_posterior("The correlation matrix")
-        )
+        own = {"blocks": block_table(record)} if self._has_own_blocks() else correlation_tables(record)
+        return super()._tables(record) | own
 
 
 def _at_mean_precision(

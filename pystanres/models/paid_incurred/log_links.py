@@ -14,6 +14,7 @@ import pandas as pd
 
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.errors import DataError, marked
+from pystanres.models.nonpositive import describe_cells
 
 Source = Literal["both", "paid", "incurred"]
 Unsettled = Literal["paid", "incurred", "refuse"]
@@ -24,7 +25,6 @@ SMALLEST_SD = 1e-4
 _SMALLEST_TYPICAL_SD = 1e-3
 # How far, relative to its size, a case reserve left at the last age varies between origins.
 _UNSETTLED_CV = 0.5
-_MOST_CELLS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ def _amounts(triangle: Triangle, role: str) -> np.ndarray:
     if (amounts <= 0).any():
         raise DataError(
             f"The paid-incurred chain takes logs, but cumulative {role} is zero or negative at "
-            f"{_name_cells(triangle, amounts <= 0)}. Correct those amounts, move to a coarser "
+            f"{describe_cells(triangle, amounts <= 0)}. Correct those amounts, move to a coarser "
             "grain, leave out those origins, or use a model that takes them, such as 'mack'."
         )
     return amounts
@@ -181,22 +181,15 @@ def _check_history(triangle: Triangle, role: str, latest_age: np.ndarray, must_b
     if latest.any():
         raise DataError(
             f"The paid-incurred chain projects from each origin's latest amounts, but cumulative {role} is "
-            f"unknown at {_name_cells(triangle, latest)}. Fill in those amounts or leave out those origins."
+            f"unknown at {describe_cells(triangle, latest)}. Fill in those amounts or leave out those origins."
         )
-    found = f"Cumulative {role} is unknown at {_name_cells(triangle, missing)}."
+    found = f"Cumulative {role} is unknown at {describe_cells(triangle, missing)}."
     if must_be_whole:
         raise DataError(
             f"{found} A model of dependence needs every origin's whole history: fill in those amounts, leave "
             "out those origins, or use 'pic'."
         )
     return [f"{found} The link ratios into and out of those cells are left out."]
-
-
-def _name_cells(triangle: Triangle, where: np.ndarray) -> str:
-    cells = np.argwhere(where)
-    named = [f"origin {triangle.origins[i]}, age {j + 1}" for i, j in cells[:_MOST_CELLS_NAMED]]
-    more = len(cells) - len(named)
-    return "; ".join(named) + (f" and {more} more" if more else "")
 
 
 def _check_extent(latest_age: np.ndarray, n_ages: int) -> None:

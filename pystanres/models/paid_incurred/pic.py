@@ -1,14 +1,14 @@
 """The paid-incurred chain with independent link ratios."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from pystanres.engines import Settings
-from pystanres.errors import caution, check_choice
+from pystanres.errors import caution
 from pystanres.models.base import Problem
-from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, extend
+from pystanres.models.paid_incurred.chain_model import PaidIncurredChain
 from pystanres.models.paid_incurred.closed_form import exact_solution
 from pystanres.models.paid_incurred.log_links import Links, Source, read_links
 from pystanres.results.posterior import FitRecord
@@ -41,10 +41,6 @@ class PIC(PaidIncurredChain):
     _needs_whole_history = False
     _honours_exclusions = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("source", self.source, Source)
-
     def _source(self) -> Source:
         return self.source
 
@@ -60,7 +56,7 @@ class PIC(PaidIncurredChain):
             "open_origin": open_origins + 1,
         }
         # Its gradient is cheap, so the first run can be long.
-        return replace(extend(shared, own), settings=Settings(warmup=400, thin=3, target_accept=0.9))
+        return shared.extended(own, settings=Settings(warmup=400, thin=3, target_accept=0.9))
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         exact, _ = exact_solution(

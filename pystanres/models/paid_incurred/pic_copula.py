@@ -8,16 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pystanres.engines import Point
-from pystanres.errors import DataError, check_choice
+from pystanres.errors import DataError, check_above, check_choice
 from pystanres.models.base import Problem
 from pystanres.models.paid_incurred import archimedean
-from pystanres.models.paid_incurred.chain_model import (
-    UNUSED_PRIOR,
-    PaidIncurredChain,
-    check_above,
-    extend,
-    inside,
-)
+from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR, PaidIncurredChain, inside
 from pystanres.models.paid_incurred.factor_tables import posterior_table, spread_out
 from pystanres.models.paid_incurred.log_links import Links
 from pystanres.models.prior_sets import PriorSet
@@ -28,7 +22,11 @@ Family = Literal["clayton", "gumbel", "frank", "independence"]
 
 _SIDES = ["paid", "incurred"]
 # Each has its mean near a Kendall's tau of 0.2, and its mode at independence.
-_DEFAULT_PRIORS = {"clayton": Exponential(2), "gumbel": Exponential(4), "frank": Exponential(0.5)}
+_DEFAULT_PRIORS: dict[str, Prior] = {
+    "clayton": Exponential(2),
+    "gumbel": Exponential(4),
+    "frank": Exponential(0.5),
+}
 _PAPER_PRIORS = {"clayton": Uniform(0, 20), "gumbel": Uniform(1, 20), "frank": Uniform(0, 20)}
 # Antithetic pairs of trial futures behind the density of each case reserve.
 _TRIAL_PAIRS = 16
@@ -62,15 +60,14 @@ class PICCopula(PaidIncurredChain):
         for family in given:
             check_choice("Each of families", family, Family)
         object.__setattr__(self, "families", tuple(family for family in get_args(Family) if family in given))
-        check_above("weight_concentration", self.weight_concentration, 0)
+        check_above("weight_concentration", self.weight_concentration)
 
     def _most_ages(self) -> int:
         return 30
 
     def _own_priors(self) -> tuple[dict[str, Prior], dict[str, Prior]]:
-        return {name: prior for name, prior in _DEFAULT_PRIORS.items() if name in self.families}, {
-            **_PAPER_PRIORS
-        }
+        default = {name: prior for name, prior in _DEFAULT_PRIORS.items() if name in self.families}
+        return default, dict(_PAPER_PRIORS)
 
     def _own_start(self, rng: np.random.Generator, links: Links, priors: PriorSet) -> Point:
         start = {"future_z": rng.normal(size=2 * (links.n_ages - links.latest_age).sum())}
@@ -104,8 +101,7 @@ class PICCopula(PaidIncurredChain):
             "n_trials": 2 * _TRIAL_PAIRS,
             "trial_z": np.hstack([trials, -trials]).reshape(-1, n_links + 2),
         }
-        return extend(
-            shared,
+        return shared.extended(
             own,
             dims={"weight": ["triangle", "family"]} | {family: ["triangle"] for family in _DEFAULT_PRIORS},
             coords={"triangle": _SIDES, "family": list(self.families)},

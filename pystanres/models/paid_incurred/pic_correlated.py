@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from pystanres.errors import check_choice
 from pystanres.models.base import Problem
 from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR
 from pystanres.models.paid_incurred.gaussian import GaussianChain
@@ -43,8 +42,6 @@ class PICCorrelated(GaussianChain):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("structure", self.structure, Structure)
-        check_choice("origins", self.origins, Origins)
         self._check_correlations("happ_wuthrich", 3)
         if self._has_own_blocks() and self.origins != "independent":
             raise ValueError("Dependence across origins needs a covariance that they share, not 'by_origin'.")

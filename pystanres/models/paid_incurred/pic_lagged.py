@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pystanres.errors import check_choice
 from pystanres.models.base import Problem
 from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR
 from pystanres.models.paid_incurred.gaussian import GaussianChain
@@ -38,7 +37,6 @@ class PICLagged(GaussianChain):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("structure", self.structure, Structure)
         self._check_correlations("autoregressive", 2)
 
     def _own_priors(self) -> tuple[dict[str, Prior], dict[str, Prior]]:

@@ -5,10 +5,8 @@ import pytest
 import stanli
 from scipy import integrate, stats
 
-from pystanres.models.cellwise.asymmetric_laplace import AsymmetricLaplaceLaw
 from pystanres.models.cellwise.gb2 import GB2Law
 from pystanres.models.cellwise.generalized_gamma import GeneralizedGammaLaw
-from pystanres.models.cellwise.lognormal import NormalLaw
 from pystanres.models.cellwise.power_pareto import PowerParetoLaw
 
 LEVELS = np.array([1e-4, 0.05, 0.3, 0.5, 0.75, 0.995])
@@ -68,8 +66,8 @@ def test_power_pareto_is_the_thesis_distribution(stan, gamma1, gamma2):
     assert mass == pytest.approx(u[1:], abs=1e-6)
     assert mass[-1] == pytest.approx(1, abs=1e-6)
     law = PowerParetoLaw(median, spread, **shapes)
-    assert law.quantile(u) == pytest.approx(x)
-    assert law.log_density(x) == pytest.approx(np.log(published), abs=1e-6)
+    assert law.ppf(u) == pytest.approx(x)
+    assert law.logpdf(x) == pytest.approx(np.log(published), abs=1e-6)
 
 
 def test_the_largest_bend_puts_the_bound_on_the_lowest_point(stan):
@@ -81,7 +79,6 @@ def test_the_largest_bend_puts_the_bound_on_the_lowest_point(stan):
 @pytest.mark.parametrize(
     ("law", "amount"),
     [
-        (NormalLaw(1.0, 0.7), stats.lognorm(0.7, scale=np.e)),
         (GeneralizedGammaLaw.with_mean(np.log(6), 1.0, 2.0), stats.gamma(2, scale=3)),
         (GeneralizedGammaLaw(np.log(3), -1.5, 2.0), stats.gengamma(2, -1.5, scale=3)),
         (GB2Law(np.log(3), 2.5, 1.0, 0.8), stats.burr12(2.5, 0.8, scale=3)),
@@ -89,17 +86,16 @@ def test_the_largest_bend_puts_the_bound_on_the_lowest_point(stan):
     ],
 )
 def test_the_gb2_family_matches_scipy(law, amount):
-    x = law.quantile(LEVELS)
+    x = law.ppf(LEVELS)
     assert np.exp(x) == pytest.approx(amount.ppf(LEVELS))
-    assert law.log_density(x) - x == pytest.approx(amount.logpdf(np.exp(x)))
+    assert law.logpdf(x) - x == pytest.approx(amount.logpdf(np.exp(x)))
     if isinstance(law, GB2Law):
-        assert law.survival(x) == pytest.approx(1 - LEVELS)
+        assert law.sf(x) == pytest.approx(1 - LEVELS)
 
 
 @pytest.mark.parametrize(
     "law",
     [
-        AsymmetricLaplaceLaw(1.0, 0.3, 0.8),
         PowerParetoLaw(1.0, 0.8, 0.2, 0.3),
         PowerParetoLaw(1.0, 0.8, 1e-7, 0.3),
         GeneralizedGammaLaw(1.0, -1.5, 2.0),
@@ -110,16 +106,16 @@ def test_the_gb2_family_matches_scipy(law, amount):
 def test_moments_are_those_of_the_quantile_function(law):
     logit = np.linspace(-30, 30, 6001)
     u = 1 / (1 + np.exp(-logit))
-    x = law.quantile(u)
+    x = law.ppf(u)
 
     def expect(values):
         return integrate.trapezoid(values * u * (1 - u), logit)
 
     variance = expect((x - expect(x)) ** 2)
     expected = expect(x), variance, expect((x - expect(x)) ** 3) / variance**1.5
-    assert np.array(law.moments()) == pytest.approx(expected, rel=0.01)
+    assert np.array(law.stats("mvs")) == pytest.approx(expected, rel=0.01)
 
 
 def test_power_pareto_moments_that_do_not_exist_are_nan():
-    _, variance, skewness = PowerParetoLaw(1.0, 0.8, 0.8, 0.5).moments()
+    _, variance, skewness = PowerParetoLaw(1.0, 0.8, 0.8, 0.5).stats("mvs")
     assert variance > 0 and np.isnan(skewness)

@@ -117,7 +117,7 @@ def test_plugged_in_variances_that_cannot_explain_a_case_reserve_are_flagged(fla
     ("model", "options", "message"),
     [
         (PIC, {"source": "case"}, "source must be one of"),
-        (PIC, {"variance_cv": 0}, "above 0"),
+        (PIC, {"variance_cv": 0}, "a positive number"),
         (PIC, {"variance_cv": 1, "variances": "plug_in"}, "needs variances='bayesian'"),
         (PICCorrelated, {"structure": "telescoping"}, "structure must be one of"),
         (PICCorrelated, {"correlations": (0.1, 0.2)}, "3 numbers"),
