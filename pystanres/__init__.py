@@ -30,13 +30,13 @@ if TYPE_CHECKING:
     from pystanres.batch.many import Fits, fit_many
     from pystanres.batch.sensitivity import measure_judgements, prior_sensitivity
     from pystanres.batch.stacking import Stack, stack
+    from pystanres.bridges.movement import RollForward, roll_forward
     from pystanres.checks.comparison import compare
     from pystanres.data import PaidIncurred, Segment, Triangle
     from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
     from pystanres.fitted import Fit, load
     from pystanres.forecast import Forecast, blend, combine
     from pystanres.inference import fit
-    from pystanres.reviews.movement import RollForward, roll_forward
     from pystanres.reviews.running import Review, review
     from pystanres.stan_files import copy_stan
 
@@ -50,7 +50,7 @@ _HOMES = {
     "Holdout": "batch.holdout",
     "PaidIncurred": "data",
     "Review": "reviews.running",
-    "RollForward": "reviews.movement",
+    "RollForward": "bridges.movement",
     "Segment": "data",
     "Stack": "batch.stacking",
     "Triangle": "data",
@@ -71,7 +71,7 @@ _HOMES = {
     "read_triangle": "data.reading",
     "read_triangles": "data.reading",
     "review": "reviews.running",
-    "roll_forward": "reviews.movement",
+    "roll_forward": "bridges.movement",
     "stack": "batch.stacking",
 }
 

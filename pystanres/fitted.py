@@ -2,7 +2,6 @@
 
 import copy
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,13 +12,14 @@ import pandas as pd
 
 from pystanres.checks import convergence, information, l_measure, p_values
 from pystanres.checks.plausibility import beside_chain_ladder
-from pystanres.errors import FitWarning, find
+from pystanres.errors import find, warn
 from pystanres.forecast import Forecast
 from pystanres.models.base import Model
 from pystanres.models.options import load_model
 from pystanres.results.arviz_bridge import to_inference_data
 from pystanres.results.completed import completed_triangle
 from pystanres.results.posterior import FitRecord
+from pystanres.results.sources import Source
 
 
 class Fit(Forecast):
@@ -28,6 +28,12 @@ class Fit(Forecast):
     def __init__(self, record: FitRecord) -> None:
         super().__init__(record.predictive, record.data)
         self._record = replace(record, predictive=self._predictive)
+
+    def _behind(self) -> tuple[Source, ...]:
+        return (replace(self._sources[0], data=self._record.data, fit=self),)
+
+    def _stored(self) -> FitRecord:
+        return self._record
 
     def _tailed(self) -> "Fit":
         """This fit without its caution about what is left beyond the last age, which a tail answers."""
@@ -112,11 +118,9 @@ class Fit(Forecast):
         """Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
         result = information.loo(self._record.require_posterior("LOO"))
         if result.unreliable:
-            warnings.warn(
+            warn(
                 f"{result.unreliable} of {len(result.pointwise)} cells are too influential for LOO to estimate "
-                "(Pareto k above 0.7), as the corners of a triangle usually are. Treat small differences as ties.",
-                FitWarning,
-                stacklevel=2,
+                "(Pareto k above 0.7), as the corners of a triangle usually are. Treat small differences as ties."
             )
         return result
 
@@ -145,7 +149,7 @@ class Fit(Forecast):
         """
         result = l_measure.l_measure(self._record, realised, nu=nu, power=power)
         if result.caveat:
-            warnings.warn(result.caveat, FitWarning, stacklevel=2)
+            warn(result.caveat)
         return result
 
     def completed(
@@ -153,14 +157,8 @@ class Fit(Forecast):
     ) -> pd.DataFrame:
         """The triangle with its known cells as given and the others at their "mean" or "median"."""
         if statistic == "mean" and (caveat := self.predictive.mean_caveat):
-            warnings.warn(f'{caveat} Pass statistic="median".', FitWarning, stacklevel=2)
+            warn(f'{caveat} Pass statistic="median".')
         return completed_triangle(self._record, cumulative=cumulative, statistic=statistic, segment=segment)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole fit to one netCDF file, which `load` opens."""
-        from pystanres.results import storage
-
-        storage.write(self._record, path)
 
     def _overview(self) -> tuple[str, pd.DataFrame, list[str]]:
         """A title, the reserves beside the chain ladder, and the remarks that go with them."""
@@ -184,5 +182,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     record = storage.read(path)
     if isinstance(record, FitRecord):
         return Fit(record)
-    fits = {name: Fit(one) for name, one in record.fits.items()}
-    return Forecast._of(record.predictive, record.data, record.books, fits)
+    sources = [replace(one, fit=one.fit and Fit(one.fit)) for one in record.sources]
+    return Forecast._of(record.predictive, record.data, record.books, sources)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,21 +12,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pystanres.data import PaidIncurred
+from pystanres.data import PaidIncurred, Segment
 from pystanres.data.judgements import Judgement
-from pystanres.errors import joined
+from pystanres.data.sums import counted_twice, sums_among
+from pystanres.errors import DataWarning, joined, warn
 from pystanres.formatting import money_table
 from pystanres.results import audit
 from pystanres.results.cells import WHOLE, books_of, paid_and_incurred, paid_triangles
 from pystanres.results.exhibit import Books, exhibit, require_same_amounts, to_date
-from pystanres.results.posterior import ForecastRecord, record_of
+from pystanres.results.posterior import FitRecord, ForecastRecord, record_of
 from pystanres.results.predictive import QUANTILES, Predictive, as_predictive
+from pystanres.results.sources import Source
 
 if TYPE_CHECKING:
+    from pystanres.judgement import Overlay
     from pystanres.risk import Diversification, Estimate, Margin, OneYear, Spectrum
     from pystanres.risk.curves import Discount
 
-# The risk package is imported inside each method, so that a plain fit does not pay for it at start-up.
+# Judgement and risk are imported inside each method, so that a plain fit does not pay for them at start-up.
 
 
 class Forecast:
@@ -43,28 +46,54 @@ class Forecast:
         self._data = getattr(source, "data", None) if data is None else data
         if isinstance(source, Predictive):
             self._predictive = audit.stamped(source, data)
-        elif isinstance(data, PaidIncurred) and self.kind == "incurred":
+        elif isinstance(data, Segment) and self.kind == "incurred":
             self._data = data.incurred
         # A total's `data` has its paid triangles alone; this keeps the incurred amounts with them.
         self._books: dict[str, Any] = (
             source._books if isinstance(source, Forecast) and data is None else books_of(self._data)
         )
-        self._sources: dict[str, Any] = source._fits() if isinstance(source, Forecast) else {}
+        segments = {name: name for name in self._predictive.latest["segment"]}
+        self._sources: tuple[Source, ...] = (
+            source._behind()
+            if isinstance(source, Forecast)
+            else (
+                Source(
+                    segments=segments,
+                    data=getattr(source, "data", self._data),
+                    recipe=getattr(source, "_recipe", None),
+                ),
+            )
+        )
         if data is not None and not isinstance(source, Predictive):
             require_same_amounts(self._predictive, self._books)
 
     @staticmethod
-    def _of(predictive: Predictive, data: Any, books: Books, sources: Mapping[str, Any]) -> Forecast:
+    def _of(predictive: Predictive, data: Any, books: Books, sources: Iterable[Source]) -> Forecast:
         forecast = Forecast(predictive)
-        forecast._data, forecast._books, forecast._sources = data, dict(books), dict(sources)
+        forecast._data, forecast._books, forecast._sources = data, dict(books), tuple(sources)
         return forecast
 
+    def _behind(self) -> tuple[Source, ...]:
+        """The methods behind the draws."""
+        return self._sources
+
     def _fits(self) -> dict[str, Any]:
-        """The fits behind the draws, whose checks a report must carry; "" names a sole, whole one."""
-        return {"": self} if hasattr(self, "_record") else self._sources
+        """The fits among them, whose checks a report must carry; "" names a sole, whole one."""
+        return {one.label: one.fit for one in self._behind() if one.fit is not None}
 
     def _adjusted(self, predictive: Predictive) -> Forecast:
-        return Forecast._of(predictive, self._data, self._books, self._fits())
+        return Forecast._of(predictive, self._data, self._books, self._behind())
+
+    def _with(self, overlay: Overlay) -> Forecast:
+        result = self._adjusted(overlay.apply(self._predictive, self._books))
+        if overlay.kind == "tail":
+            # A tail answers a fit's caution about what is left beyond the last age.
+            added = {one.segment for one in result._predictive.judgements[len(self._predictive.judgements) :]}
+            result._sources = tuple(
+                replace(one, fit=one.fit._tailed()) if one.fit and added & {None, *one.segments} else one
+                for one in result._sources
+            )
+        return result
 
     @property
     def predictive(self) -> Predictive:
@@ -112,7 +141,8 @@ class Forecast:
 
         The columns are `exposure`, `paid`, `case`, `ibnr`, `reserve` (case plus IBNR), `ultimate` (paid plus
         reserve) and `loss_ratio`. IBNR includes development on reported claims. In a discounted forecast all
-        from `ibnr` on are net of the discount. `.attrs` has the `unit` and the `basis`.
+        from `ibnr` on are net of the discount. Where an origin is part earned, its exposure is the earned part's,
+        and the mean of `unexpired` stands last. `.attrs` has the `unit` and the `basis`.
 
         Args:
             by: what the rows are.
@@ -138,23 +168,39 @@ class Forecast:
 
     def segment(self, name: object) -> Forecast:
         """The forecast of one segment of a total, or of a fit to several."""
-        from pystanres.risk.groups import select_segment
-
-        whole, key = self._predictive, str(name)
-        part = replace(select_segment(whole, name), judgements=audit.of_segment(whole, key))
-        if whole.own_tail:
-            part = replace(part, own_tail=select_segment(whole.own_tail, name))
-        if whole.tail:
-            tails = [one.description.partition(": ")[2] for one in part.judgements if one.kind == "tail"]
-            part = replace(part, tail="; ".join(tails) or None)
+        key = str(name)
         books = {key: self._books[key]} if key in self._books else {}
-        others = set(whole.latest["segment"]) - {key}
-        sources = {
-            label or "The whole fit": fit
-            for label, fit in self._fits().items()
-            if not _belongs(label, others, key)
-        }
+        sources = [
+            replace(one, label=one.label or "The whole fit", segments={key: one.segments[key]})
+            for one in self._behind()
+            if key in one.segments
+        ]
+        part = audit.select_segment(self._predictive, name)
         return Forecast._of(part, paid_triangles(books) or None, books, sources)
+
+    def unexpired(self) -> Forecast:
+        """The claims on exposure that is not yet earned, which the reserve leaves out. See `Triangle.with_earned`.
+
+        They have the forecast's tail, inflation and discounting, but no load and no booked figure.
+        """
+        whole = self._predictive
+        rest = whole.unexpired or whole._nothing()
+        lines = [one._replace(change=None, by_origin=None) for one in whole.judgements]
+        lines = [one for one in lines if one.kind not in ("load", "scaling", "case reserves")]
+        lines.append(Judgement("unexpired", "Took the claims on exposure that is not yet earned"))
+        books = {name: triangle._unearned() for name, triangle in paid_triangles(self._books).items()}
+        rest = replace(rest, unit=whole.unit, judgements=tuple(lines))
+        return Forecast._of(rest, books.get(WHOLE) or books or None, books, ())
+
+    def modelled(self) -> Forecast:
+        """This forecast with all its judgement but `scaled_to`, for the risk of a booked figure by the model."""
+        if self._predictive.modelled:
+            return self._adjusted(self._predictive.modelled)
+        if any(one.kind == "scaling" for one in self._predictive.judgements):
+            raise ValueError(
+                "This forecast was saved by a release that did not keep the draws behind a booked figure."
+            )
+        return self
 
     def with_tail(
         self,
@@ -185,16 +231,9 @@ class Forecast:
             seed: for the draws of the factor, which are independent of the model's.
             reason: why, for the list of judgements.
         """
-        from pystanres.classical.tail_curves import Tail
-        from pystanres.risk.tails import add_tail
+        from pystanres.judgement import AddedTail
 
-        triangles = paid_triangles(self._books)
-        terms = Tail(tail, sd, years, from_age, to_age, attach_at)
-        tailed = add_tail(self._predictive, triangles, terms, seed=seed, reason=reason)
-        added = {one.segment for one in tailed.judgements[len(self._predictive.judgements) :]}
-        left = set() if None in added else set(tailed.latest["segment"]) - added
-        sources = {name: fit if _belongs(name, left) else fit._tailed() for name, fit in self._fits().items()}
-        return Forecast._of(tailed, self._data, self._books, sources)
+        return self._with(AddedTail(tail, sd, years, from_age, to_age, attach_at, seed, reason=reason))
 
     def plus(
         self,
@@ -222,14 +261,9 @@ class Forecast:
             seed: for the draws.
             reason: why, for the list of judgements.
         """
-        from pystanres.risk.overlays import add_load
+        from pystanres.judgement import Load
 
-        where = {"origin": origin, "segment": segment}
-        return self._adjusted(
-            add_load(
-                self._predictive, self._books, amount, name=name, **where, sd=sd, seed=seed, reason=reason
-            )
-        )
+        return self._with(Load(amount, name, origin, segment, sd, seed, reason=reason))
 
     def inflated(
         self, rate: float | Mapping[Any, float] | pd.Series, *, reason: str | None = None
@@ -240,9 +274,9 @@ class Forecast:
             rate: an annual rate such as 0.03, or rates by calendar year, with none in the years not named.
             reason: why, for the list of judgements.
         """
-        from pystanres.risk.overlays import inflate
+        from pystanres.judgement import Inflation
 
-        return self._adjusted(inflate(self._predictive, self._books, rate, reason))
+        return self._with(Inflation(rate, reason=reason))
 
     def scaled_to(
         self,
@@ -250,6 +284,7 @@ class Forecast:
         *,
         keep: str = "cv",
         of: str | None = None,
+        on: str = "reserve",
         segment: object = None,
         reason: str | None = None,
     ) -> Forecast:
@@ -262,14 +297,14 @@ class Forecast:
                 the standard deviation. An origin with nothing left to pay gets its figure as certain.
             of: what the target is: "reserve", "ibnr" or "ultimate". By default it is what the draws add up
                 to: the reserve, or the IBNR of a fit to incurred amounts.
+            on: where the difference from the model goes. "reserve" shares it among the origins as their
+                reserves; "ibnr" as their IBNR, which leaves the case reserves as they are.
             segment: the segment of a total that the target is for.
             reason: why, for the list of judgements.
         """
-        from pystanres.risk.overlays import scale
+        from pystanres.judgement import Scaling
 
-        return self._adjusted(
-            scale(self._predictive, self._books, target, keep=keep, of=of, segment=segment, reason=reason)
-        )
+        return self._with(Scaling(target, keep, of, segment, on, reason=reason))
 
     def as_payments(self, pattern: Any = None) -> Forecast:
         """A forecast of IBNR with the case reserves added and both spread over future payment dates.
@@ -280,7 +315,7 @@ class Forecast:
         Args:
             pattern: a forecast of the paid amounts, whose mean timing is taken; by default the chain ladder.
         """
-        from pystanres.risk.blending import as_payments
+        from pystanres.judgement.blending import as_payments
 
         if self.kind == "paid":
             return self
@@ -288,7 +323,7 @@ class Forecast:
             self._predictive, self._books, None if pattern is None else as_predictive(pattern)
         )
         books = {name: PaidIncurred(*paid_and_incurred(book)) for name, book in self._books.items()}  # type: ignore[arg-type]
-        return Forecast._of(payments, books.get(WHOLE) or paid_triangles(books), books, self._fits())
+        return Forecast._of(payments, books.get(WHOLE) or paid_triangles(books), books, self._behind())
 
     def discounted(self, discount: Discount, *, timing: float = 0.5, reason: str | None = None) -> Forecast:
         """This forecast in present values.
@@ -303,12 +338,15 @@ class Forecast:
         return self._adjusted(present_values(self._predictive, discount, timing, reason))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the forecast, its judgements and the fits behind it to one netCDF file, which `load` opens."""
+        """Write the draws, the data, the judgements and every fit, whole, to one netCDF file, which `load` opens."""
         from pystanres.results import storage
 
-        fits = {name: record_of(fit) for name, fit in self._fits().items()}
-        storage.write(
-            ForecastRecord(predictive=self._predictive, data=self._data, books=self._books, fits=fits), path
+        storage.write(self._stored(), path)
+
+    def _stored(self) -> FitRecord | ForecastRecord:
+        sources = tuple(replace(one, fit=one.fit and record_of(one.fit)) for one in self._sources)
+        return ForecastRecord(
+            predictive=self._predictive, data=self._data, books=self._books, sources=sources
         )
 
     def cash_flows(
@@ -450,6 +488,12 @@ class Forecast:
         predictive = self._predictive
         table = self.reserves("segment" if predictive.latest["segment"].nunique() > 1 else "origin")
         remarks = [remark for remark in (predictive.basis, predictive.mean_caveat) if remark]
+        if predictive.modelled:
+            booked, modelled = predictive.total().mean(), predictive.modelled.total()
+            remarks.append(
+                f"As modelled, the mean is {modelled.mean():,.0f} and the booked figure has a "
+                f"{np.mean(modelled <= booked):.0%} chance of being enough."
+            )
         if len(fits := self._fits()) == 1:
             remarks += [
                 one for fit in fits.values() for one in fit.diagnostics().messages if one not in remarks
@@ -493,12 +537,6 @@ class Forecast:
         return f"<p><b>{html.escape(title)}</b></p>{''.join(one.to_html() for one in tables)}<ul>{lines}</ul>"
 
 
-def _belongs(label: str, segments: set[str], rival: str = "") -> bool:
-    """Whether a fit of a total, labelled with its segment and then its own name, is one of these segments'."""
-    owners = [name for name in (*segments, rival) if name and f"{label} ".startswith(f"{name} ")]
-    return bool(owners) and max(owners, key=len) != rival
-
-
 def blend(parts: Mapping[Any, Any], *, weights: Any = None, reason: str | None = None) -> Forecast:
     """Several methods' forecasts of one book as one, with exactly the weighted mean for each origin.
 
@@ -513,17 +551,28 @@ def blend(parts: Mapping[Any, Any], *, weights: Any = None, reason: str | None =
             they are equal.
         reason: why, for the list of judgements.
     """
-    from pystanres.risk.blending import mixture
+    from pystanres.judgement.blending import mixture
 
     forecasts = _named(parts, 'blend takes forecasts by name, such as {"chain ladder": a, "Cape Cod": b}.')
     if paid := [part for part in forecasts.values() if part.kind == "paid" and not part.predictive.is_point]:
         forecasts = {name: part.as_payments(paid[0]) for name, part in forecasts.items()}
-    mixed = mixture({name: part.predictive for name, part in forecasts.items()}, weights, reason)
+    mixed, weights = mixture({name: part.predictive for name, part in forecasts.items()}, weights, reason)
     fullest = max(
         forecasts.values(),
         key=lambda part: int(to_date(part.predictive, part._books).count().sum()) + len(part._books),
     )
-    return Forecast._of(mixed, fullest.data, fullest._books, _sources(forecasts))
+    sources = [
+        replace(
+            one.within(name),
+            overlays=(*one.overlays, *audit.overlays_in(part.predictive.judgements)),
+            weights={
+                origin: share * (one.weights or {}).get(origin, 1) for origin, share in weights[name].items()
+            },
+        )
+        for name, part in forecasts.items()
+        for one in part._behind()
+    ]
+    return Forecast._of(mixed, fullest.data, fullest._books, sources)
 
 
 def _named(parts: Any, usage: str) -> dict[str, Forecast]:
@@ -533,10 +582,6 @@ def _named(parts: Any, usage: str) -> dict[str, Forecast]:
     if len(forecasts) < len(parts):
         raise ValueError(f"The parts need names that differ as text; got {list(parts)}.")
     return forecasts
-
-
-def _sources(parts: Mapping[str, Forecast]) -> dict[str, Any]:
-    return {f"{name} {key}".strip(): fit for name, part in parts.items() for key, fit in part._fits().items()}
 
 
 def combine(
@@ -556,7 +601,10 @@ def combine(
         seed: for the pairing.
     """
     forecasts = _named(parts, 'combine takes fits by name, such as {"motor": fit, "liability": other}.')
-    return total_of(forecasts, rank_correlation, seed, tail_df=tail_df)
+    total = total_of(forecasts, rank_correlation, seed, tail_df=tail_df)
+    for name, members in sums_among(total._books).items():
+        warn(counted_twice(name, members), DataWarning)
+    return total
 
 
 def total_of(forecasts: Mapping[str, Forecast], rank_correlation: Any, seed: int, **pairing: Any) -> Forecast:
@@ -573,4 +621,5 @@ def total_of(forecasts: Mapping[str, Forecast], rank_correlation: Any, seed: int
         if segment in forecasts[name]._books
     }
     whole = len(books) == total.latest["segment"].nunique()
-    return Forecast._of(total, paid_triangles(books) if whole else None, books, _sources(forecasts))
+    sources = [one.within(name, labels[name]) for name, part in forecasts.items() for one in part._behind()]
+    return Forecast._of(total, paid_triangles(books) if whole else None, books, sources)

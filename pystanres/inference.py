@@ -1,7 +1,6 @@
 """`fit`: from data and a model to a checked fit."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,17 +9,19 @@ import numpy as np
 
 from pystanres._version import __version__
 from pystanres.checks.plausibility import implausible
-from pystanres.data.segment import claims_amounts
+from pystanres.data.segment import claims_amounts, with_whole_exposure
 from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import someone_is_watching
-from pystanres.errors import DataWarning, FitWarning, keyword
+from pystanres.errors import DataWarning, keyword, warn
 from pystanres.fitted import Fit
 from pystanres.models.base import Model, Simulation, StanModel
 from pystanres.models.options import as_model, dump_options
 from pystanres.models.programs import choose_program, user_data
 from pystanres.models.sampling import run
 from pystanres.results.audit import stamped
+from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.posterior import FilesThatRan, FitRecord, record_of
+from pystanres.results.unexpired import earned_part
 
 DEFAULT_MODEL = "industry"
 SIMULATIONS = 10_000
@@ -82,9 +83,9 @@ def fit(
         progress=someone_is_watching() if progress is None else progress,
     )
     for note in result.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note, DataWarning)
     for message in result.diagnostics().messages:
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn(message)
     return result
 
 
@@ -101,7 +102,7 @@ def fit_quietly(
     """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves."""
     model, data = as_model(model), claims_amounts(data)
     model._check_data(data)
-    seed = choose_seed(seed)
+    seed, given, data = choose_seed(seed), data, with_whole_exposure(data)
     options = dump_options(model)
     sampler = {name: value for name, value in sampler.items() if value is not None}
     posterior = None
@@ -126,7 +127,9 @@ def fit_quietly(
         notes = tuple(choice.problem.notes)
     else:
         raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")
-    predictive = stamped(predictive, data, model._beliefs())
+    predictive, unearned = earned_part(stamped(predictive, given, model._beliefs()), data, seed)
+    for name, triangle in paid_triangles(given).items():
+        notes += tuple(f"{name}: " * (name != WHOLE) + note for note in triangle._earning_notes())
     record = FitRecord(
         model=model.name,
         options=options,
@@ -134,13 +137,13 @@ def fit_quietly(
         seed=seed,
         predictive=predictive,
         posterior=posterior,
-        notes=notes,
+        notes=tuple(dict.fromkeys(notes)),
         version=__version__,
     )
     if no_mean := model._no_mean(record):
         record = replace(record, predictive=replace(predictive, no_mean=no_mean))
-    cautions += [*model._cautions(record), *implausible(data, predictive)]
-    return Fit(replace(record, tables=model._tables(record), cautions=tuple(cautions)))
+    cautions += [*unearned, *model._cautions(record), *implausible(data, predictive)]
+    return Fit(replace(record, data=given, tables=model._tables(record), cautions=tuple(cautions)))
 
 
 def refit(fit: Fit, *, data: Any = None, model: str | Model | None = None, **changes: Any) -> Fit:

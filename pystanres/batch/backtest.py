@@ -18,6 +18,7 @@ from pystanres.models.chain.simulations import Mack
 from pystanres.models.options import as_model
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.predictive import Predictive
+from pystanres.results.unexpired import with_unexpired
 
 _COLUMNS = ["actual", "mean", "5%", "50%", "95%", "99.5%", "percentile", "crps", "crps_mack"]
 
@@ -163,7 +164,7 @@ def _forecast_and_outcome(predictive: Predictive, later: Triangle, segment: str)
     known = ~np.isnan(paid)
     if not known.any():
         raise DataError("No cell that was forecast has been paid since. Cut the triangle further back.")
-    return predictive.draws[:, known].sum(axis=1), float(paid[known].sum())
+    return with_unexpired(predictive).draws[:, known].sum(axis=1), float(paid[known].sum())
 
 
 def _score(predictive: Predictive, segment: str, earlier: Triangle, later: Triangle, seed: int) -> runs.Row:

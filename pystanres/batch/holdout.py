@@ -16,6 +16,7 @@ from pystanres.fitted import Fit
 from pystanres.models.base import Model
 from pystanres.results.cells import observed_cells
 from pystanres.results.posterior import record_of
+from pystanres.results.unexpired import with_unexpired
 
 _LABELS = ["origin", "age", "calendar"]
 _STATISTICS = ("mean", "median")
@@ -120,7 +121,7 @@ def holdout(
     statistic = _choose(statistic, fit)
     next_period = (fit.predictive.cells["step"] == 1).to_numpy()
     predicted = fit.predictive.cells.loc[next_period, ["origin", "age"]].assign(
-        fitted=getattr(np, statistic)(fit.predictive.draws[:, next_period], axis=0)
+        fitted=getattr(np, statistic)(with_unexpired(fit.predictive).draws[:, next_period], axis=0)
     )
     actual = observed_cells(triangle, triangle.incremental().to_numpy()).rename(columns={"amount": "actual"})
     cells = actual.merge(predicted, on=["origin", "age"])

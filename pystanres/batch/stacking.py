@@ -19,6 +19,7 @@ from pystanres.models.base import Model
 from pystanres.models.options import as_model, describe
 from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.predictive import Predictive
+from pystanres.results.unexpired import earned_part, with_unexpired
 
 # Each forecast is represented by these quantiles while the weights are found.
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -75,7 +76,7 @@ def stack(
 
     quantiles, outcomes = [], []
     for back in range(1, diagonals + 1):
-        forecasts = [fit_back(name, back).predictive for name in named]
+        forecasts = [with_unexpired(fit_back(name, back).predictive) for name in named]
         actual = realised(forecasts[0], paid)
         scored = (forecasts[0].cells["step"] == 1).to_numpy() & ~np.isnan(actual)
         aligned = [_aligned(forecast, forecasts[0])[:, scored] for forecast in forecasts]
@@ -85,9 +86,11 @@ def stack(
         raise DataError("The latest diagonals have no known cell to score the models on.")
     weights, scores = best_mixture(np.concatenate(quantiles, axis=2), np.concatenate(outcomes))
     fits = {name: fit_back(name, 0) for name in named}
-    mixed = _mix([fit.predictive for fit in fits.values()], weights, np.random.default_rng(seed))
+    mixed = _mix(
+        [with_unexpired(fit.predictive) for fit in fits.values()], weights, np.random.default_rng(seed)
+    )
     return Stack(
-        mixed,
+        earned_part(mixed, data, seed)[0],
         data,
         pd.Series(weights, index=list(named), name="weight"),
         pd.Series(scores, index=[*named, "stack"], name="crps"),

@@ -10,6 +10,7 @@ from pystanres.checks.scoring import paid_in
 from pystanres.errors import DataError
 from pystanres.results.cells import paid_triangles
 from pystanres.results.posterior import FitRecord
+from pystanres.results.unexpired import with_unexpired
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,10 @@ def l_measure(record: FitRecord, realised: Any = None, *, nu: float = 0.5, power
         draws, amounts = _in_sample(record)
     else:
         amounts = realised_amounts(record.data, realised, record.predictive.cells)
-        draws, amounts = record.predictive.draws[:, ~np.isnan(amounts)], amounts[~np.isnan(amounts)]
+        draws, amounts = (
+            with_unexpired(record.predictive).draws[:, ~np.isnan(amounts)],
+            amounts[~np.isnan(amounts)],
+        )
     if power != 1:
         draws, amounts = (np.sign(values) * np.abs(values) ** power for values in (draws, amounts))
     variance = float(draws.var(axis=0).mean())

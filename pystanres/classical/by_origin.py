@@ -19,6 +19,7 @@ from pystanres.errors import DataWarning
 from pystanres.results.audit import measured
 from pystanres.results.cells import cells_where, stack_cells
 from pystanres.results.predictive import Predictive
+from pystanres.results.unexpired import earned_part
 
 DRAWS = 10_000
 
@@ -68,12 +69,14 @@ class Projection(Result):
     def _of(
         cls, ladder: Ladder, future: np.ndarray, columns: Mapping[str, np.ndarray] | None = None, **own: Any
     ) -> Self:
-        """The result with these future increments, and further `columns` by origin."""
+        """The result with these future increments of whole origins, and further `columns` by origin."""
+        unexpired, notes = ladder.unexpired(future)
+        own["notes"] = (*own["notes"], *notes)
         by_origin, ages = ladder.by_origin(future, **columns or {}), _ages(future.shape[1])
         return cls(
             reserve=float(by_origin["reserve"].sum()),
             by_origin=by_origin,
-            future=pd.DataFrame(future, ladder.origin_index, ages),
+            future=pd.DataFrame(future - unexpired, ladder.origin_index, ages),
             _ladder=ladder,
             **own,
         )
@@ -164,7 +167,10 @@ def audited(
     inside = Predictive.for_triangle(triangle, draws[:, : triangle.future.sum()])
     listed = measured((*inside.judgements, *ladder.judgements()), reserve_without)
     cells = stack_cells(cells_where(triangle, mask) for mask in _cell_masks(ladder, future))
-    return replace(inside, draws=draws, cells=cells, tail=ladder.beyond.words, judgements=(*beliefs, *listed))
+    whole = replace(
+        inside, draws=draws, cells=cells, tail=ladder.beyond.words, judgements=(*beliefs, *listed)
+    )
+    return earned_part(whole, triangle, 0, ladder.own_pattern)[0]
 
 
 def lognormal(cv: Any, size: tuple[int, int], rng: np.random.Generator) -> np.ndarray:

@@ -130,9 +130,11 @@ def solve(setup: Setup, tail: Any = None) -> GammaGammaResult:
         chosen = ladder.chosen._replace(factors=factors)
         ladder = replace(ladder, selection=Selection(tail=tail), chosen=chosen).to_ultimate()
     scale, of_tail = ladder.tail_variance(square := ladder.project(factors))
-    se = np.sqrt(scale * _long_term(moments) + of_tail)
-    one_year_se = np.sqrt(scale * (_one_year(moments, ages) if exact else moments.one_year()) + of_tail)
-    by_origin = ladder.by_origin(ladder.future(square), se=se[:-1], one_year_se=one_year_se[:-1])
+    future, next_year = ladder.future(square), _one_year(moments, ages) if exact else moments.one_year()
+    se, one_year_se = (
+        ladder.earned_errors(future, scale * one + of_tail) for one in (_long_term(moments), next_year)
+    )
+    by_origin = ladder.by_origin(future, se=se[:-1], one_year_se=one_year_se[:-1])
     by_age = {
         "factor": factors,
         "sd": np.sqrt([ages[j].factor_variance if j in ages else 0.0 for j in range(len(factors))]),
@@ -147,7 +149,7 @@ def solve(setup: Setup, tail: Any = None) -> GammaGammaResult:
         one_year_exact=exact,
         by_origin=by_origin,
         by_age=pd.DataFrame(by_age, ladder.link_index),
-        notes=ladder.notes,
+        notes=(*ladder.notes, *ladder.unexpired(future)[1]),
     )
 
 

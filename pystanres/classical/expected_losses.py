@@ -49,8 +49,8 @@ class BornhuetterFergusonResult(Projection):
     @property
     def loss_ratio(self) -> pd.Series:
         """The expected ultimate over the exposure, by origin; NaN without exposure."""
-        exposure = None if self.data is None else self.data.exposure
-        divisor = np.nan if exposure is None else exposure.where(exposure > 0)
+        exposure = None if self.data is None else self.data._exposure_of("earned")
+        divisor = np.nan if exposure is None else np.where(exposure > 0, exposure, np.nan)
         return (self.by_origin["expected"] / divisor).rename("loss_ratio")
 
 
@@ -194,7 +194,7 @@ class Expectation:
     def project(self, ladder: Ladder, draws: int = DRAWS, seed: Any = 0) -> BornhuetterFergusonResult:
         """The result, with its notes left to the caller."""
         check_draws(draws)
-        ladder = ladder if self.iterations else _timed(ladder)
+        ladder = ladder if self.iterations else replace(_timed(ladder), sets_ultimates=True)
         pattern, developed = _pattern(ladder)
         expected, updated = self._ultimates(ladder, developed)
         projected = ladder.latest[:, None] + updated[:, None] * (pattern - developed[:, None])
@@ -203,11 +203,16 @@ class Expectation:
         )
         if not self.iterations:
             ladder, future = _as_expected(ladder, expected)
+        earned = ladder.triangle.earned.to_numpy()
+        if self.expected is not None and earned[-1] < 1:
+            whole = expected[-1] == _by_origin(ladder.triangle, self.expected, "expected")[-1]
+            part = "the whole period" if whole else "the earned part"
+            ladder = ladder.noting(f"By its size, the newest expected ultimate is taken as that of {part}.")
         return BornhuetterFergusonResult._of(
             ladder,
             future,
-            {"expected": expected},
-            developed=pd.Series(developed, ladder.origin_index, name="developed"),
+            {"expected": expected * earned},
+            developed=pd.Series(developed / earned, ladder.origin_index, name="developed"),
             notes=ladder.notes,
             _simulate=partial(self._predictive, ladder, future, draws, np.random.default_rng(seed)),
         )
@@ -216,7 +221,8 @@ class Expectation:
         """The expected ultimates as they go in, and as the last iteration uses them."""
         triangle = ladder.triangle
         if self.expected is not None:
-            expected = _by_origin(triangle, self.expected, "expected")
+            given = triangle.with_exposure(_by_origin(triangle, self.expected, "expected"))
+            expected = np.asarray(given._exposure_of("whole"))
         elif isinstance(self.loss_ratio, str):
             expected = self._cape_cod(ladder, developed)
         else:
@@ -388,7 +394,7 @@ def _increment_variances(
 def _exposure(triangle: Triangle) -> np.ndarray:
     if triangle.exposure is None:
         raise DataError("A loss ratio needs the premium, and the triangle has no exposure. Give it one.")
-    exposure = triangle.exposure.to_numpy()
+    exposure = np.asarray(triangle._exposure_of("whole"))
     if not (exposure >= 0).all() or not exposure.any():
         i = int((~(exposure >= 0)).argmax())
         raise DataError(f"The exposure of origin {triangle.origins[i]} is {exposure[i]:g}. Give its premium.")

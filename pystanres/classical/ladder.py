@@ -14,6 +14,7 @@ from pystanres.classical.tail_curves import Beyond, Tail
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.errors import DataError
+from pystanres.results.unexpired import OwnPattern, unexpired_means
 
 _CELLS_LISTED = 6
 
@@ -38,6 +39,8 @@ class Ladder:
     chosen: ByAge
     beyond: Beyond = Beyond()
     notes: tuple[str, ...] = ()
+    # The expected-loss method's reserve is what its ultimate leaves, and does not follow the pattern.
+    sets_ultimates: bool = False
 
     @classmethod
     def of(cls, triangle: Triangle, selection: Selection | None = None) -> Ladder:
@@ -106,9 +109,8 @@ class Ladder:
         terms = {
             name: value for name, value in self.selection._keywords().items() if name in ("tail", "pattern")
         }
-        tail = Judgement(
-            "tail", f"Ran the pattern to ultimate: {self.beyond.words}", self.selection.reason, terms=terms
-        )
+        words, reason = self.beyond.words, self.selection.reason
+        tail = Judgement("tail", f"Ran the pattern to ultimate: {words}", reason, terms=terms, label=words)
         return [*self.chosen.judgements, *[tail] * bool(terms)]
 
     def without(self, links: np.ndarray, reason: str) -> Ladder:
@@ -216,7 +218,31 @@ class Ladder:
 
     def reserve(self) -> float:
         """The chain ladder's total."""
-        return float(np.nansum(self.future(self.project(self.factors()))))
+        return float(self.by_origin(self.future(self.project(self.factors())))["reserve"].sum())
+
+    @property
+    def own_pattern(self) -> OwnPattern:
+        """What splits a part-earned origin's future payments."""
+        return self.shares(), np.inf if self.sets_ultimates else 1e-9
+
+    def unexpired(self, future: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """The part of these future increments that is for unearned exposure, and what was assumed about it."""
+        means, cautions = unexpired_means(self.triangle, future, self.own_pattern)
+        return means, [*self.triangle._earning_notes(), *cautions]
+
+    def earned_errors(self, future: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """Standard errors of the earned parts, from the variances of whole origins and, last, of their total."""
+        each, whole = variances[:-1], np.nansum(future, axis=1)
+        shares = 1 - divide(self.unexpired(future)[0].sum(axis=1), whole)
+        if (shares == 1).all():
+            return np.sqrt(variances)
+        # As in the draws, a part has its share of the variance, and is no surer than the origin before it.
+        kept = np.clip(
+            self.triangle.earned.to_numpy() * np.roll(each, 1), np.minimum(np.abs(shares), 1) * each, each
+        )
+        pairs = [(one @ np.sqrt(each)) ** 2 - one**2 @ each for one in (shares, np.ones(len(each)))]
+        shared = (variances[-1] - each.sum()) * (pairs[0] / pairs[1] if pairs[1] > 0 else 0)
+        return np.sqrt(np.append(kept, max(kept.sum() + shared, 0)))
 
     def project(self, factors: np.ndarray) -> np.ndarray:
         """The cumulative amounts with the future filled in."""
@@ -235,9 +261,11 @@ class Ladder:
         return np.hstack([inside, np.where(self.owed, tail, np.nan)])
 
     def by_origin(self, future: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
-        """Each origin's latest amount, ultimate and reserve, with any further columns."""
-        reserve = np.nansum(future, axis=1)
+        """Each origin's latest amount, and its earned part's ultimate and reserve, with any further columns."""
+        unexpired = self.unexpired(future)[0].sum(axis=1)
+        reserve = np.nansum(future, axis=1) - unexpired
         amounts = {"latest": self.latest, "ultimate": self.latest + reserve, "reserve": reserve}
+        columns |= {"unexpired": unexpired} if self.triangle.earned.iloc[-1] < 1 else {}
         return pd.DataFrame(amounts | columns, self.origin_index)
 
     def tail_variance(self, square: np.ndarray) -> tuple[float, np.ndarray]:

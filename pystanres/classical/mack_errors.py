@@ -92,12 +92,13 @@ def estimate(
     square = ladder.project(factors)
     future, (scale, of_tail) = ladder.future(square), ladder.tail_variance(square)
     process, parameter = scale * model.process(), scale * model.parameter() + of_tail
-    errors = {
-        "se": np.sqrt(process + parameter),
-        "process_se": np.sqrt(process),
-        "parameter_se": np.sqrt(parameter),
-        "one_year_se": np.sqrt(scale * model.one_year() + of_tail),
+    variances = {
+        "se": process + parameter,
+        "process_se": process,
+        "parameter_se": parameter,
+        "one_year_se": scale * model.one_year() + of_tail,
     }
+    errors = {name: ladder.earned_errors(future, one) for name, one in variances.items()}
     return MackResult._of(
         ladder,
         future,

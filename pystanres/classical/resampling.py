@@ -14,6 +14,7 @@ from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
 from pystanres.errors import DataError, FitWarning, Message, caution
 from pystanres.results.predictive import Predictive
+from pystanres.results.unexpired import with_unexpired
 
 _CELLS_AT_ONCE = 2_000_000
 # A resampled factor whose denominator falls below this share of the real one is mostly division by noise.
@@ -58,7 +59,7 @@ def odp_bootstrap(
     for doubt in cautions:
         warnings.warn(doubt, FitWarning, stacklevel=2)
     future, cells = bootstrap.ladder.future(bootstrap.square), predictive.cells
-    future[cells["row"] - 1, cells["age"] - 1] = predictive.draws.mean(axis=0)
+    future[cells["row"] - 1, cells["age"] - 1] = with_unexpired(predictive).draws.mean(axis=0)
     return BootstrapResult._of(
         bootstrap.ladder,
         future,

@@ -32,7 +32,17 @@ from pystanres.forecast import Forecast, total_of
 from pystanres.inference import fit_quietly
 from pystanres.models.base import Model
 from pystanres.results.posterior import record_of
-from pystanres.reviews.plan import FIT_TO, Method, Plan, Segment, amounts_for, correlations, described
+from pystanres.reviews.plan import (
+    FIT_TO,
+    Method,
+    Plan,
+    SegmentPlan,
+    amounts_for,
+    check_book,
+    correlations,
+    described,
+    with_overlays,
+)
 from pystanres.risk.curves import YieldCurve
 from pystanres.risk.monte_carlo import check_level
 from pystanres.risk.pairing import check_tail_df, correlation_matrix
@@ -47,6 +57,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fit-to", choices=FIT_TO, help="of paid and incurred (default: both if the model can)"
     )
+    parser.add_argument(
+        "--earned", type=_shares, metavar="SHARES", help="of underwriting years, such as 2022:0.95,2023:0.55"
+    )
+    parser.add_argument(
+        "--part-exposure",
+        choices=["earned", "whole"],
+        help="what a part-earned origin's exposure is (default: by size)",
+    )
     add_fitting_arguments(parser)
     group = parser.add_argument_group("a book of segments, each fitted alone")
     group.add_argument(
@@ -60,28 +78,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     model, wanted = chosen_model(args), overlays(args)
-    check_outputs(args, args.data)
+    check_outputs(args, {args.data: "the input"})
     for level in args.level:
         check_level(level)
     if args.discount is not None:
         YieldCurve(args.discount)
     data: Any = load_data(args)
     if isinstance(data, dict):
-        data = {name: described(one, args.unit, args.kind) for name, one in data.items()}
+        data = {name: _described(one, args) for name, one in data.items()}
+        for why in check_book(data).values():
+            raise DataError(f"{why} A review file can skip a segment.")
     else:
-        data = described(data, args.unit, args.kind)
+        data = _described(data, args)
     if isinstance(data, dict) and Mapping not in model._takes:
         return _fit_each(data, model, args)
     if args.correlation is not None or args.tail_df is not None:
         raise ValueError("--correlation and --tail-df join segments that are fitted alone, which --by names.")
     if isinstance(data, dict):
-        amounts = {name: amounts_for(model, one, args.fit_to) for name, one in data.items()}
+        amounts: Any = {name: amounts_for(model, one, args.fit_to) for name, one in data.items()}
     else:
         amounts = amounts_for(model, data, args.fit_to)
     fit = fit_quietly(amounts, model, progress=someone_is_watching(), **sampler_options(args))
     if (args.report or args.excel) and not args.stan_file:
         fit = measure_judgements(fit)
-    forecast = Segment("", data, [], wanted).modelled([fit])
+    forecast = with_overlays(fit, data, wanted)
     if args.json:
         print_json(_document(fit, forecast))
     else:
@@ -93,6 +113,26 @@ def run(args: argparse.Namespace) -> int:
             print(f"warning: {args.reword(message)}", file=sys.stderr)
     export(forecast, args)
     return 0
+
+
+def _shares(text: str) -> dict[str, float]:
+    try:
+        return {
+            origin.strip(): float(share) for origin, share in (pair.split(":") for pair in text.split(","))
+        }
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give shares by origin, such as 2022:0.95,2023:0.55; not {text!r}"
+        ) from None
+
+
+def _described(data: Any, args: argparse.Namespace) -> Any:
+    data = described(data, args.unit, args.kind)
+    return (
+        data.with_earned(args.earned, exposure=args.part_exposure)
+        if args.earned or args.part_exposure
+        else data
+    )
 
 
 def _with_checks(forecast: Forecast, fit: Fit) -> str:
@@ -116,9 +156,8 @@ def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> i
     segments = {}
     for name, data in book.items():
         try:
-            segments[name] = Segment(
-                name, data, [Method(model, amounts_for(model, data, args.fit_to), sampler)], overlays(args)
-            )
+            method = Method(model, amounts_for(model, data, args.fit_to), sampler, overlays=overlays(args))
+            segments[name] = SegmentPlan(name, data, [method])
         except DataError as error:
             raise DataError(f"{name}: " + str(error)) from None
     matrix, words = correlations(segments, "suggested" if args.correlation is None else args.correlation)
@@ -155,6 +194,7 @@ def _document(fit: Fit, forecast: Forecast) -> dict[str, Any]:
         "basis": forecast.basis,
         "unit": forecast.unit,
         "total": forecast.predictive.headline().to_dict(),
+        "modelled": forecast.predictive.modelled and forecast.predictive.modelled.headline().to_dict(),
         "reserves": records(table := forecast._overview()[1]),
         "exhibit": records(forecast.exhibit(str(table.index.name))),
         "judgements": forecast.judgements().to_dict("records"),

@@ -1,7 +1,7 @@
 """Files made from a fit: the options of `pystanres fit` that write them, and `pystanres report`."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,9 @@ def add_valuing_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--tail-sd", metavar="SD", type=float, help="the standard deviation of that factor")
     group.add_argument("--booked", metavar="AMOUNT", type=float, help="scale to this mean reserve")
     group.add_argument(
+        "--booked-on", choices=["reserve", "ibnr"], help="where the difference from the model goes"
+    )
+    group.add_argument(
         "--discount", metavar="RATE", type=_discount, help="0.03, or spot rates by year: 1:0.03,5:0.035"
     )
     group.add_argument(
@@ -52,17 +55,23 @@ def add_valuing_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def overlays(args: argparse.Namespace) -> list[tuple[str, list[Any], dict[str, Any]]]:
-    """The methods of a forecast that the flags ask for, each with its arguments."""
+def overlays(args: argparse.Namespace) -> list[Any]:
+    """The judgement that the flags ask for."""
+    from pystanres.judgement import AddedTail, Scaling
+
     if args.tail_sd is not None and not isinstance(args.tail, float):
         raise ValueError("--tail-sd needs --tail with a factor.")
-    tail = ("with_tail", [] if args.tail == "model" else [args.tail], {"sd": args.tail_sd})
-    return [tail] * (args.tail is not None) + [("scaled_to", [args.booked], {})] * (args.booked is not None)
+    if args.booked_on and args.booked is None:
+        raise ValueError("--booked-on needs --booked.")
+    tail = [] if args.tail is None else [AddedTail(None if args.tail == "model" else args.tail, args.tail_sd)]
+    return [*tail, *([] if args.booked is None else [Scaling(args.booked, on=args.booked_on or "reserve")])]
 
 
-def check_outputs(args: argparse.Namespace, *sources: Any, outputs: Iterable[str] = _OUTPUTS) -> None:
-    """Refuse to write over an input, or to write two outputs to one file."""
-    taken = {Path(source).expanduser().resolve(): "the input" for source in sources if source}
+def check_outputs(
+    args: argparse.Namespace, inputs: Mapping[Any, str], outputs: Iterable[str] = _OUTPUTS
+) -> None:
+    """Refuse to write over one of the `inputs`, which say what they are, or to write two outputs to one file."""
+    taken = {Path(path).expanduser().resolve(): what for path, what in inputs.items() if path}
     for name in outputs:
         if path := getattr(args, name, None):
             if (target := check_destination(path)) in taken:
@@ -139,12 +148,12 @@ def run(args: argparse.Namespace) -> int:
     wanted = overlays(args)
     if not (args.report or args.excel or args.csv):
         args.report = str(Path(args.file).with_suffix(".html"))
-    check_outputs(args, args.file, args.previous)
+    check_outputs(args, dict.fromkeys([args.file, args.previous], "the input"))
     forecast, change = load(args.file), None
-    for name, arguments, keywords in wanted:
-        forecast = getattr(forecast, name)(*arguments, **keywords)
+    for overlay in wanted:
+        forecast = forecast._with(overlay)
     if args.previous:
-        from pystanres.reviews.movement import roll_forward
+        from pystanres.bridges.movement import roll_forward
 
         change = roll_forward(args.previous, forecast, discount=args.discount)
         print(change, end="\n\n")

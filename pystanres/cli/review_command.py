@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from pystanres.reviews import signed
     from pystanres.reviews.review_file import read_plan
     from pystanres.reviews.running import Review
     from pystanres.reviews.starting import copy_example
@@ -50,9 +51,12 @@ def run(args: argparse.Namespace) -> int:
     if not (args.report or args.excel or args.csv):
         args.report, args.excel = (str(path.with_suffix(suffix)) for suffix in (".html", ".xlsx"))
     plan = read_plan(path.resolve())
-    if args.excel and Path(args.excel).resolve() == path.resolve().with_suffix(".xlsx") in plan.inputs:
+    inputs = signed.relied_on(plan)
+    if args.excel and Path(args.excel).resolve() == path.resolve().with_suffix(".xlsx") in inputs:
         args.excel = str(path.with_name(f"{path.stem}-results.xlsx"))
-    check_outputs(args, *plan.inputs, outputs=("report", "excel", "csv"))
+    check_outputs(args, inputs, ("report", "excel", "csv"))
+    if args.save:
+        signed.check_folder(plan, Path(args.save).expanduser())
     work = {"executor": None, "workers": args.workers, "progress": None}
     if args.scheduler:
         from pystanres.extras import require
@@ -83,6 +87,7 @@ def show_review(review: Any, args: argparse.Namespace) -> None:
             "basis": review._summed.basis,
             "unit": review._summed.unit,
             "total": review._summed.headline().to_dict(),
+            "modelled": review._summed.modelled and review._summed.modelled.headline().to_dict(),
             "reserves": records(review._summed.reserves("segment")),
             "exhibit": records(review.exhibit()),
             "movement": None if review._steps is None else records(review.movement()),

@@ -16,6 +16,9 @@ _ADVICE = wording.ADVICE | {
     "to_grain": "--grain year",
     "at_valuation": "--valuation",
     "give exposure": "Name its column with --exposure",
+    "with_earned": "--earned 2023:0.55",
+    "earned exposure": "--part-exposure earned",
+    "whole exposure": "--part-exposure whole",
     "from_age": "from_age (in a review file)",
 }
 _SWITCHES = {
@@ -38,7 +41,7 @@ def for_command(args: argparse.Namespace, text: str) -> str:
 
 def _as_flag(args: argparse.Namespace, name: str, value: str) -> str | None:
     value = value.strip("\"'")
-    if name in args:
+    if (name := {"on": "booked_on"}.get(name, name)) in args:
         shown = repr(value) if value in (".", ",") else value
         return _SWITCHES.get((name, value), f"{flag(name)} {shown}".strip())
     options = fields(models.get(args.model)) if "option" in args and args.model in models.names() else ()

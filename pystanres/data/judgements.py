@@ -21,14 +21,16 @@ class Judgement(NamedTuple):
     """One line of the audit trail.
 
     Attributes:
-        kind: "exclusion", "restatement", "selection", "belief", "expectation" (the loss ratio that a
-            method rests on), "blend", "tail", "load", "inflation", "scaling", "case reserves" or "discounting".
+        kind: "earned", "exclusion", "restatement", "selection", "belief", "expectation" (the loss ratio that
+            a method rests on), "blend", "tail", "load", "inflation", "scaling", "case reserves" or "discounting".
         change: what it added to the mean total, where that is known. Of several exclusions, selections or
             beliefs, the last has their joint effect.
         segment: the segment that it applies to; None for the whole.
         by_origin: an overlay's `change` for each origin that it moved, with the origins as text.
         terms: what was decided, as the keywords that would decide it again. Code compares and applies these;
             the description is only for people to read.
+        label: a short name for it: what a load is for, or a tail in a phrase.
+        part: in a blend, the method that it was made for, unless it was made for all.
     """
 
     kind: str
@@ -38,6 +40,8 @@ class Judgement(NamedTuple):
     segment: str | None = None
     by_origin: dict[str, float] | None = None
     terms: dict[str, Any] | None = None
+    label: str | None = None
+    part: str | None = None
 
     def __str__(self) -> str:
         where = f"{self.segment}: " if self.segment else ""
@@ -79,11 +83,13 @@ class Restatement(NamedTuple):
     Attributes:
         words: the index that was used.
         actual: the triangle before it was restated.
+        rates: the index's levels by period, or its annual rate under "".
     """
 
     words: str
     reason: str | None
     actual: Triangle
+    rates: dict[str, float] | None
 
 
 def is_number(value: object) -> bool:

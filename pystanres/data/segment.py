@@ -48,6 +48,15 @@ class Segment:
         (first, lead), *others = given.items()
         for name, one in others:
             _require_alike(first, lead, name, one)
+        # What one triangle says of the earned shares holds for all, as where only one has the finer exposure.
+        earnings = sorted(
+            filter(None, (one._earning for one in given.values())), key=lambda one: not one.stated
+        )
+        if len({one[:2] for one in earnings if one.stated}) > 1:
+            raise DataError("The triangles have different earned shares. Give them once, for the pair.")
+        for name, one in given.items() if earnings else ():
+            basis = one._earned.exposure or earnings[0].exposure
+            object.__setattr__(self, name, one._with(earning=earnings[0]._replace(exposure=basis)))
         if self.paid and self.paid.kind != "paid":
             object.__setattr__(self, "paid", self.paid._with(kind="paid", paid=None))
         if self.incurred:
@@ -77,6 +86,12 @@ class Segment:
     def with_exposure(self, exposure: Any) -> Self:
         """A copy with this exposure in every triangle. See `Triangle.with_exposure`."""
         return self._each(lambda t: t.with_exposure(exposure))
+
+    def with_earned(
+        self, shares: Any = None, *, exposure: str | None = None, reason: str | None = None
+    ) -> Self:
+        """A copy that says how much of each origin is earned. See `Triangle.with_earned`."""
+        return self._each(lambda t: t.with_earned(shares, exposure=exposure, reason=reason))
 
     def with_unit(self, unit: str | None) -> Self:
         """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
@@ -159,6 +174,17 @@ def claims_amounts(data: Any) -> Any:
     if not (data.paid or data.incurred):
         raise DataError(f"A reserve needs paid or incurred amounts; this has {' and '.join(measures(data))}.")
     return leading(data)
+
+
+def with_whole_exposure(data: Any) -> Any:
+    """The data as a method takes them: each projects whole origins, earned or not."""
+    if isinstance(data, Mapping):
+        return {name: with_whole_exposure(one) for name, one in data.items()}
+    if isinstance(data, Segment):
+        return data._each(with_whole_exposure)
+    if not isinstance(data, Triangle) or data.exposure is None or data.earned.iloc[-1] == 1:
+        return data
+    return data._with(exposure=data._exposure_of("whole"), earning=data._earned._replace(exposure="whole"))
 
 
 def _require_alike(first: str, lead: Triangle, name: str, other: Triangle) -> None:

@@ -14,6 +14,7 @@ from pystanres.data.building import decisions, keywords
 from pystanres.data.building.ages import valuation_month
 from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.building.parts import by_label, long_cells, parts, wide_cells
+from pystanres.data.earning import Earning
 from pystanres.data.grain import coarsen
 from pystanres.data.judgements import Exclusion, Judgement, Restatement
 from pystanres.data.periods import Label, Periods, grain_months
@@ -34,12 +35,13 @@ class Triangle:
     """Claims amounts by origin period and development age. Immutable.
 
     Build one with `from_wide`, `from_long` or `pystanres.read_triangle`. NaN is unknown and zero
-    is zero. Triangles are equal when their periods, amounts, exposure and excluded cells are;
-    names, units and notes do not count.
+    is zero. Triangles are equal when their periods, amounts, exposure, earned shares and
+    excluded cells are; names, units and notes do not count.
     """
 
     __slots__ = (
         "_cumulative",
+        "_earning",
         "_exclusions",
         "_exposure",
         "_incremental",
@@ -59,6 +61,7 @@ class Triangle:
     _notes: tuple[str, ...]
     _exclusions: tuple[Exclusion, ...]
     _restatement: Restatement | None
+    _earning: Earning | None
     _unit: str | None
     _kind: str
     # The incurred triangle of a pair keeps the paid one, so that a fit to it alone knows the case reserves.
@@ -82,6 +85,7 @@ class Triangle:
         unit: str | None = None,
         kind: str = "paid",
         paid: Triangle | None = None,
+        earning: Earning | None = None,
     ) -> Triangle:
         new = object.__new__(cls)
         new._periods = periods
@@ -92,6 +96,7 @@ class Triangle:
         new._notes = tuple(notes)
         new._exclusions = tuple(one for one in exclusions if one.mask(periods).any())
         new._restatement, new._unit, new._kind, new._paid = restatement, unit, kind, paid
+        new._earning = earning
         return new
 
     def _with(self, **changes: Any) -> Triangle:
@@ -215,6 +220,11 @@ class Triangle:
         return None if self._exposure is None else self._series(self._exposure, "exposure")
 
     @property
+    def earned(self) -> pd.Series:
+        """The share of each origin that is earned: by the valuation date, unless `with_earned` says otherwise."""
+        return self._series(self._earned.now(self._periods), "earned")
+
+    @property
     def periods_per_year(self) -> int:
         """Development periods in a year."""
         return 12 // self._periods.development_months
@@ -319,7 +329,10 @@ class Triangle:
             # A case reserve is a balance, all of it in the money of its own valuation.
             case = (self._cumulative - self._paid._cumulative) * factors
             forms = amounts.both_forms(paid._cumulative + case, cumulative=True)
-        record = Restatement(words, judgements.check_reason(reason), self._with(exclusions=()))
+        rates = (
+            {str(k): float(v) for k, v in index.items()} if hasattr(index, "items") else {"": float(index)}
+        )
+        record = Restatement(words, judgements.check_reason(reason), self._with(exclusions=()), rates)
         return self._with(cumulative=forms[0], incremental=forms[1], restatement=record, paid=paid)
 
     def replace(
@@ -351,7 +364,23 @@ class Triangle:
     def with_exposure(self, exposure: Any) -> Triangle:
         """A copy with this exposure: by origin label, in the order of `origins`, or None."""
         values = None if exposure is None else by_label(exposure, self.origins)
-        return self._with(exposure=values)
+        earning = self._earning
+        return self._with(exposure=values, earning=earning and earning._replace(exposure=None))
+
+    def with_earned(
+        self, shares: Any = None, *, exposure: str | None = None, reason: str | None = None
+    ) -> Triangle:
+        """A copy that says how much of each origin is earned. The reserve is for the claims on that part alone.
+
+        Args:
+            shares: by origin, such as `{2022: 0.95, 2023: 0.55}` for underwriting years. An origin that is not
+                named is earned evenly over its own period, as an accident year is.
+            exposure: whether a part-earned origin's exposure is that "earned" to date, or the "whole" period's.
+                By default its size decides, and a note says how. Give the exposure itself first.
+            reason: why, for the list of judgements.
+        """
+        earning = self._earned.given(self._periods, shares, exposure, reason)
+        return self._with(earning=earning, paid=self._paid and self._paid._with(earning=earning))
 
     def with_name(self, name: str | None) -> Triangle:
         """A copy under another name."""
@@ -379,11 +408,17 @@ class Triangle:
             raise DataError(
                 "Exclusions cannot be added up to longer periods: call to_grain first, then excluding."
             )
-        old, log = (self._periods, self._cumulative, self._incremental, self._exposure), decisions.Log()
+        longer = grain_months(grain) > self._periods.origin_months
+        exposure = self._exposure_of("earned") if longer else self._exposure
+        old, log = (self._periods, self._cumulative, self._incremental, exposure), decisions.Log()
         months = grain_months(grain), grain_months(development or grain)
         built = coarsen(old, *months, year_start, log)
         decisions.warn(log.doubts)
-        return self._new(*built, self._name, (*self._notes, *log.notes), unit=self._unit, kind=self._kind)
+        earning = self._earning
+        if longer and (earning or exposure is not None):
+            earning = self._earned.coarsened(self._periods, built[0], self._exposure_of("whole"))
+        notes = (*self._notes, *log.notes)
+        return self._new(*built, self._name, notes, unit=self._unit, kind=self._kind, earning=earning)
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Triangle:
         """The triangle as it stood at the end of ``when``: a period such as 2020, or a date.
@@ -421,11 +456,15 @@ class Triangle:
             n_ages=width,
             valuation=old.valuation - n * old.development_months,
         )
+        exposure, earning = self._exposure_of("whole"), self._earning
+        if exposure is not None and self._earned.now(periods)[-1] < 1:
+            earning = self._earned._replace(exposure="whole")
         return self._with(
             periods=periods,
+            earning=earning,
             cumulative=np.where(past, self._cumulative, np.nan)[rows, :width],
             incremental=np.where(past, self._incremental, np.nan)[rows, :width],
-            exposure=None if self._exposure is None else self._exposure[rows],
+            exposure=None if exposure is None else exposure[rows],
             notes=(*self._notes, f"Cut back to {periods.describe_valuation()}."),
             paid=None if self._paid is None else self._paid._cut(n, rows, width),
         )
@@ -435,6 +474,8 @@ class Triangle:
         later = {
             "exclusions": [list(one) for one in self._exclusions],
             "restatement": self._restatement and [*self._restatement[:2], self._restatement.actual.to_dict()],
+            "index": self._restatement and self._restatement.rates,
+            "earning": self._earning and [list(x) if isinstance(x, tuple) else x for x in self._earning],
             "unit": self._unit,
             "kind": self._kind != "paid" and self._kind,
             "paid": self._paid and self._paid.to_dict(),
@@ -442,8 +483,8 @@ class Triangle:
         later = {key: value for key, value in later.items() if value}
         return {
             "type": "Triangle",
-            # A reader of version 1 would ignore these keys, so it must refuse them.
-            "version": 2 if later else 1,
+            # An earlier reader would ignore these keys, so it must refuse them.
+            "version": 3 if self._earning else 2 if later else 1,
             **later,
             "name": self._name,
             "periods": dataclasses.asdict(self._periods) | {"starts": list(self._periods.starts)},
@@ -456,17 +497,19 @@ class Triangle:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Triangle:
         """The triangle that `to_dict` saved."""
-        if saved.get("type") != "Triangle" or saved.get("version") not in (1, 2):
+        if saved.get("type") != "Triangle" or saved.get("version") not in (1, 2, 3):
             raise DataError("This is not a Triangle that this version of pystanres can read.")
         try:
             periods = Periods(**{**saved["periods"], "starts": tuple(saved["periods"]["starts"])})
             keys = ("cumulative", "incremental", "exposure", "name", "notes")
             words, reason, actual = saved.get("restatement", (None, None, None))
+            earning = [tuple(x) if isinstance(x, list) else x for x in saved.get("earning", ())]
             new = cls._new(
                 periods,
                 *(saved[key] for key in keys),
                 exclusions=[Exclusion(*one) for one in saved.get("exclusions", ())],
-                restatement=actual and Restatement(words, reason, cls.from_dict(actual)),
+                restatement=actual and Restatement(words, reason, cls.from_dict(actual), saved.get("index")),
+                earning=Earning._make(earning) if earning else None,
                 unit=saved.get("unit"),
                 kind=saved.get("kind", "paid"),
                 paid=cls.from_dict(saved["paid"]) if "paid" in saved else None,
@@ -488,6 +531,7 @@ class Triangle:
             and amounts.same(self._cumulative, other._cumulative)
             and amounts.same(self._incremental, other._incremental)
             and amounts.same(self._exposure, other._exposure)
+            and amounts.same(self.earned.to_numpy(), other.earned.to_numpy())
             and np.array_equal(self.excluded, other.excluded)
         )
 
@@ -505,7 +549,29 @@ class Triangle:
         if self._restatement:
             words = f"Restated past amounts to today's money by {self._restatement.words}"
             listed.insert(0, Judgement("restatement", words, self._restatement.reason))
-        return listed
+        return [*self._earned.judgements(self._periods), *listed]
+
+    @property
+    def _earned(self) -> Earning:
+        return self._earning or Earning.by_date(self._periods)
+
+    def _earning_notes(self) -> list[str]:
+        return self._earned.notes(self._periods, self._exposure)
+
+    def _exposure_of(self, part: str) -> np.ndarray | None:
+        """The exposure of the "whole" of each origin, or of what is "earned"."""
+        if self._exposure is None or self._earned.exposure_is(self._periods, self._exposure)[0] == part:
+            return self._exposure
+        return self._exposure * self.earned.to_numpy() ** (1 if part == "earned" else -1)
+
+    def _unearned(self) -> Triangle:
+        """The triangle of the exposure that is not yet earned, on which nothing has been paid."""
+        nothing, whole = np.where(self.future, np.nan, 0.0), self._exposure_of("whole")
+        exposure = None if whole is None else whole * (1 - self.earned.to_numpy())
+        at_once = Earning((1,), (1.0,))
+        return self._new(
+            self._periods, nothing, nothing, exposure, unit=self._unit, kind=self._kind, earning=at_once
+        )
 
     def _actual_latest(self) -> np.ndarray:
         """`latest` as it was before any restatement."""
@@ -537,6 +603,19 @@ class Triangle:
             when,
             numbered_months=None if periods.dated else periods.origin_months,
             year_end=periods.valuation % 12 if periods.development_months == 12 else 0,
+        )
+
+    def _stopped(self) -> bool:
+        """Whether the latest diagonal is missing, or shows no movement although the data had not run off."""
+        moved, steps = np.abs(np.nan_to_num(self._incremental)), self.steps
+        if not (self._known() & (steps == 0)).any():
+            return bool((steps == 0).any() and (steps > 0).any())
+        last = steps[moved > 0].max(initial=steps.min())
+        # An origin that was new when the movements ended cannot have run off.
+        return bool(
+            last < 0
+            and moved[:, 0][steps[:, 0] == last].any()
+            and moved[steps == last].sum() > 0.02 * moved.sum()
         )
 
     def _known(self) -> np.ndarray:

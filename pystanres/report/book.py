@@ -31,6 +31,8 @@ def book_exhibit(chapters: Mapping[str, Chapter], draws: np.ndarray) -> pd.DataF
     for level in sorted({*RANGE, 0.5}) if "50%" in figures else RANGE:
         table[percent(level)] = figures.get(percent(level), np.nan)
         table.loc["total", percent(level)] = np.quantile(draws, level)
+    if "unexpired" in figures:
+        table["unexpired"] = _with_total(figures[["unexpired"]].fillna(0.0))["unexpired"]
     return table
 
 
@@ -45,14 +47,12 @@ def book_sections(
     valuation: Valuation,
     *,
     steps: pd.DataFrame | None = None,
-    modelled: np.ndarray | None = None,
     period: str = "",
 ) -> list[Section]:
     """All sections but the workings.
 
     Args:
         steps: the result of `book_steps`.
-        modelled: draws of the total before any segment was scaled to a booked figure.
         period: the dates of the movement, in words.
     """
     predictive, figures = valuation.predictive, _figures(chapters)
@@ -64,8 +64,10 @@ def book_sections(
     if figures["scaled"].any():
         table = _with_total(figures[["modelled", "booked"]])
         table["excess"], table["chance"] = table["booked"] - table["modelled"], figures["chance"]
-        if modelled is not None:
-            table.loc["total", "chance"] = np.mean(modelled <= table.loc["total", "booked"])
+        if predictive.modelled:
+            table.loc["total", "chance"] = np.mean(
+                predictive.modelled.total() <= table.loc["total", "booked"]
+            )
         tables.append(("Booked against modelled", table.dropna(axis=1, how="all"), "", "Booked"))
     if steps is not None:
         tables.append((f"Movement {period}".strip(), moving(steps), "", "Movement"))

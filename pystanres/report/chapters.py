@@ -14,7 +14,9 @@ import pandas as pd
 
 from pystanres import plots
 from pystanres.classical import usual_methods
-from pystanres.errors import ReservingWarning, gist
+from pystanres.data import Triangle
+from pystanres.data.segment import leading
+from pystanres.errors import ReservingWarning, find, gist
 from pystanres.plots.fans import fans_size, open_rows
 from pystanres.report import workings
 from pystanres.report.blocks import Block, Picture, Section, Table, Text
@@ -63,19 +65,11 @@ def collected_warnings() -> Iterator[list[str]]:
     )
 
 
-def chapter(
-    name: str, forecast: Any, modelled: Any = None, change: Any = None, cautions: Any = ()
-) -> Chapter:
-    """A segment's chapter.
-
-    Args:
-        modelled: the forecast before it was scaled to a booked figure, if that is at hand.
-        change: its roll-forward.
-        cautions: warnings met in making it.
-    """
+def chapter(name: str, forecast: Any, change: Any = None, cautions: Any = ()) -> Chapter:
+    """A segment's chapter. `change` is its roll-forward, and `cautions` the warnings met in making it."""
     fits = {key: fit for key, fit in forecast._fits().items() if len(segment_names(fit.predictive)) == 1}
     table = exhibit(forecast, "origin")
-    figures = {**table.iloc[-1], **booking(forecast, modelled)}
+    figures = {**table.iloc[-1], **booking(forecast)}
     doubts = [*doubts_about(forecast, fits, named=len(fits) > 1), *cautions]
     found = findings(forecast, figures, change)
     method = _method(fits)
@@ -123,19 +117,21 @@ def exhibit(forecast: Any, by: str) -> pd.DataFrame:
     return table
 
 
-def booking(forecast: Any, modelled: Any) -> dict[str, float]:
+def booking(forecast: Any) -> dict[str, float]:
     """The mean as `booked`, as `modelled` before any scaling, and the model's `chance` that the first is enough."""
-    booked = float(forecast.reserve_draws().mean())
-    scalings = [one.change or 0.0 for one in forecast.predictive.judgements if one.kind == "scaling"]
-    if forecast.predictive.discounting:
-        scalings = []
-    chance = np.nan if modelled is None else float(np.mean(modelled.reserve_draws() <= booked))
-    return {
-        "modelled": booked - sum(scalings),
+    predictive, booked = forecast.predictive, float(forecast.reserve_draws().mean())
+    scalings = [one.change or 0.0 for one in predictive.judgements if one.kind == "scaling"]
+    figures = {
         "booked": booked,
-        "chance": chance,
+        "modelled": booked - sum(scalings),
+        "chance": np.nan,
         "scaled": float(bool(scalings)),
     }
+    # A forecast from an earlier release has only the amounts of its scalings.
+    if predictive.modelled or not scalings:
+        draws = (predictive.modelled or predictive).total()
+        figures |= {"modelled": float(draws.mean()), "chance": float(np.mean(draws <= booked))}
+    return figures
 
 
 def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> list[str]:
@@ -155,13 +151,14 @@ def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> list[s
             )
     if change is not None and len(change.restated):
         found.append(f"History was restated in {len(change.restated):,} of the cumulative amounts.")
-    if "no future inflation" in forecast.basis:
+    if True in forecast.predictive._in_todays_money():
         found.append("Its amounts are restated to today's money, and carry no future inflation.")
     if figures["ibnr"] < -0.1 * abs(figures["reserve"]):
         found.append(f"The reserve is {show(-figures['ibnr'])} below the case reserves.")
     for book in forecast._books.values():
+        found += _gaps(leading(book))
         usual = usual_methods(book).iloc[-1] - figures["paid"]
-        found += _far_from(usual, forecast, figures)
+        found += _far_from(usual, forecast, figures, leading(book).shape[1])
         ladders = usual.filter(like="chain ladder")
         # Reserves that are both small beside the payments to date can differ by any share.
         size = max(ladders.abs().max(), 0.05 * abs(figures["paid"]))
@@ -172,10 +169,25 @@ def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> list[s
     return found
 
 
-def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float]) -> list[str]:
+def _gaps(triangle: Triangle) -> list[str]:
+    """A finding if the data stop short of the valuation date, or may hold an origin that is only part earned."""
+    found = [gist(note) for note in triangle._earning_notes() if find(note, "earning in doubt")]
+    date, unknown = triangle._periods.describe_valuation(), triangle.latest().isna()
+    if triangle._stopped():
+        found.append(f"The data show no movement in the period to {date}: they may be out of date.")
+    elif unknown.any():
+        origins = ", ".join(map(str, unknown.index[unknown]))
+        found.append(
+            f"The amount at {date} is unknown for {origins}. What was paid by then is not in the reserve."
+        )
+    return found
+
+
+def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float], last_age: int) -> list[str]:
     """A finding if the reserve lies far outside these, which have no tail or load."""
     predictive, reserve, show = forecast.predictive, figures["reserve"], amount_format(figures["booked"])
-    added = sum(one.change or 0.0 for one in predictive.judgements if one.kind in ("tail", "load"))
+    added = predictive.draws.mean(axis=0) @ (predictive.cells["age"] > last_age)
+    added += sum(one.change or 0.0 for one in predictive.judgements if one.kind == "load")
     low, high, small = usual.min(), usual.max(), 0.05 * abs(figures["paid"])
     above = reserve - added > max(_FAR_FROM_USUAL * high, high + small)
     below = reserve < min(low / _FAR_FROM_USUAL, low - small)

@@ -83,7 +83,7 @@ def _single(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
         amount = "reserve" if table["paid"].notna().any() else "IBNR"
         note = f"The percentiles are those of the {amount}, and do not add up."
         summary.append(Table.of("Exhibit by origin", table, note, money=size_of(predictive), sheet="Summary"))
-        figures = {**table.iloc[-1], **chapters.booking(forecast, None)}
+        figures = {**table.iloc[-1], **chapters.booking(forecast)}
         summary += [Text(text, caution=True) for text in chapters.findings(forecast, figures, change)]
     summary += valuation.margins()
     if not predictive.cells.empty:

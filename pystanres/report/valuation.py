@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from pystanres.risk.groups import segment_names
 from pystanres.risk.measures import LEVELS
 from pystanres.risk.monte_carlo import amount_format, check_level
 from pystanres.risk.next_year import FEWEST_DRAWS, checked_view
+
+View: TypeAlias = risk.OneYear | Literal[False] | None
 
 _MOST_CORRELATED = 20
 _ON_A_MEAN = ["mean", "sd", "expected_shortfall", "expected_shortfall_mcse"]
@@ -62,9 +64,12 @@ def _has_one_year_view(predictive: Predictive) -> bool:
 
 
 class Valuation:
-    """A forecast on given terms. `view` is its one-year view on them if that is known, or False for none."""
+    """A forecast on given terms, and as `modelled` the same before any figure was booked.
 
-    def __init__(self, source: Any, terms: Terms, view: risk.OneYear | Literal[False] | None = None) -> None:
+    `view` and `modelled_view` are their one-year views on those terms if these are known, or False for none.
+    """
+
+    def __init__(self, source: Any, terms: Terms, view: View = None, modelled_view: View = None) -> None:
         self.source, self.terms, self.view = source, terms, view or None
         self.predictive = predictive = as_predictive(source)
         self.by = "segment" if len(segment_names(predictive)) > 1 or view is not None else "origin"
@@ -81,6 +86,7 @@ class Valuation:
         else:
             self.valued = predictive if terms.curve is None else present_values(predictive, terms.curve)
         self._present = f" Present values, {self.valued.discounting}." if terms.curve else ""
+        self.modelled = Valuation(predictive.modelled, terms, modelled_view) if predictive.modelled else None
 
     @cached_property
     def _margins(self) -> list[risk.Margin]:
@@ -102,36 +108,65 @@ class Valuation:
 
     def headlines(self) -> dict[str, float]:
         """The few figures at the top of the report."""
-        draws, figures = self.predictive.total(), {}
-        if not self.predictive.mean_caveat:
-            figures["Mean IBNR" if self.predictive.kind == "incurred" else "Mean reserve"] = draws.mean()
-            figures["Standard deviation"] = draws.std(ddof=1)
+        predictive, figures = self.predictive, {}
+        amount, draws = "IBNR" if predictive.kind == "incurred" else "reserve", predictive.total()
+        if not predictive.mean_caveat:
+            figures[f"{'Booked' if self.modelled else 'Mean'} {amount}"] = draws.mean()
+            if self.modelled:
+                figures["Modelled mean"] = self.modelled.predictive.total().mean()
+            else:
+                figures["Standard deviation"] = draws.std(ddof=1)
+        # A booked figure moves the whole range, so its own percentiles would only flatter it.
+        ranged, basis = (self.modelled, ", as modelled") if self.modelled else (self, "")
         for level in sorted({self.terms.levels[0], self.terms.capital, *[0.5] * (not figures)}):
-            figures["Median" if level == 0.5 else f"{percent(level)} point"] = np.quantile(draws, level)
-        if self.terms.curve and not self.predictive.mean_caveat:
-            figures["Discounted mean"] = self.valued.total().mean()
-        if self.view is not None:
-            figures[f"One-year loss at {percent(self.view.level)}"] = self.view.capital
+            name = "Median" if level == 0.5 else f"{percent(level)} point"
+            figures[name + basis] = np.quantile(ranged.predictive.total(), level)
+        if self.terms.curve and not predictive.mean_caveat:
+            figures["Booked, discounted" if self.modelled else "Discounted mean"] = self.valued.total().mean()
+        if ranged.view is not None:
+            name = f"One-year loss at {percent(ranged.view.level)}{basis}{', discounted' * bool(self.terms.curve)}"
+            figures[name] = ranged.view.capital
+        if predictive.unexpired:
+            figures["Unexpired, outside the reserve"] = predictive.unexpired.total().mean()
         return {name: float(value) for name, value in figures.items()}
 
     def margins(self) -> Iterator[Block]:
-        """The margins over the best estimate."""
-        if self._margins:
-            rows = {
-                m.name: (
-                    m.best_estimate,
-                    m.value,
-                    m.value / (m.best_estimate or np.nan),
-                    m.provision,
-                    m.confidence_level,
-                )
-                for m in self._margins
+        """The margins over the best estimate, and where a figure is booked, its risk on both bases."""
+        if not self._margins:
+            return
+        table = pd.DataFrame(
+            {
+                "best_estimate": m.best_estimate,
+                "margin": m.value,
+                "of_mean": m.value / (m.best_estimate or np.nan),
+                "provision": m.provision,
+                "confidence_as_booked" if self.modelled else "confidence_level": m.confidence_level,
+                **({"confidence_as_modelled": m.modelled_confidence_level} if self.modelled else {}),
+                "mcse": m.mcse,
             }
-            columns = ["best_estimate", "margin", "of_mean", "provision", "confidence_level"]
-            table = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("method")
-            table["mcse"] = [margin.mcse for margin in self._margins]
-            note = f"The confidence level is the chance that the provision is enough.{self._present}"
-            yield self._table("Margins", table, note, "Margins")
+            for m in self._margins
+        ).set_axis(pd.Index([m.name for m in self._margins], name="method"))
+        note = "The confidence level is the chance that the provision is enough."
+        if self.modelled:
+            note += " As booked, the whole range moves with the booked figure; as modelled, it does not."
+        yield self._table("Margins", table, note + self._present, "Margins")
+        if self.modelled:
+            booked = self.valued.total().mean()
+            table = pd.DataFrame(
+                {"as booked": self._risk(booked), "as modelled": self.modelled._risk(booked)}
+            )
+            yield self._table(
+                "Risk as booked and as modelled", table.T, self._present.strip(), "Booked and modelled"
+            )
+
+    def _risk(self, booked: float) -> dict[str, float]:
+        draws, level = self.valued.total(), self.terms.levels[0]
+        figures = {"mean": draws.mean(), "sd": draws.std(ddof=1), percent(level): np.quantile(draws, level)}
+        figures["chance"] = np.mean(draws <= booked)
+        if self.view is not None:
+            figures[f"one-year loss at {percent(self.view.level)}"] = self.view.capital
+            figures["capital above booked"] = self.view.capital + draws.mean() - booked
+        return figures
 
     def ranges(self) -> Iterator[Block]:
         """The distribution of the reserve, in total and by origin or segment."""

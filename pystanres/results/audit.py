@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement, check_reason
+from pystanres.data.segment import Book, leading
 from pystanres.errors import DataError, Message
-from pystanres.results.cells import WHOLE, books_of
+from pystanres.results.cells import WHOLE, books_of, paid_triangles
 from pystanres.results.predictive import Predictive
 
 # The kinds whose effect takes another fit to find, in the order of the walk, and their steps in it.
@@ -25,9 +26,9 @@ BEFORE_THE_FIT = {
 def stamped(predictive: Predictive, data: Any, beliefs: Iterable[Judgement] = ()) -> Predictive:
     """The draws with the kind, unit and judgements of the data behind them, and with the model's beliefs."""
     books = books_of(data)
-    triangles = {name: book.paid if isinstance(book, PaidIncurred) else book for name, book in books.items()}
+    triangles = paid_triangles(data)
     listed: list[Judgement] = []
-    if not any(one.kind in ("restatement", "exclusion") for one in predictive.judgements):
+    if not any(one.kind in ("earned", "restatement", "exclusion") for one in predictive.judgements):
         for name, book in books.items():
             listed += [one._replace(segment=None if name == WHOLE else name) for one in _on_data(book)]
     listed += [*predictive.judgements, *beliefs]
@@ -39,9 +40,9 @@ def stamped(predictive: Predictive, data: Any, beliefs: Iterable[Judgement] = ()
     )
 
 
-def _on_data(book: Triangle | PaidIncurred) -> list[Judgement]:
-    if isinstance(book, Triangle):
-        return book._judgements()
+def _on_data(book: Book) -> list[Judgement]:
+    if isinstance(book, Triangle) or not (book.paid and book.incurred):
+        return leading(book)._judgements()
     paid, incurred = book.paid._judgements(), book.incurred._judgements()
     return [
         one if one in other else one._replace(description=f"{one.description}, in {role} amounts only")
@@ -98,21 +99,62 @@ def of_segment(predictive: Predictive, segment: str) -> tuple[Judgement, ...]:
     )
 
 
-def recorded(before: Predictive, after: Predictive, kind: str, words: str, reason: str | None) -> Predictive:
-    """`after`, with the overlay that made it listed for each segment that it moved."""
+def select_segment(predictive: Predictive, name: object) -> Predictive:
+    """The draws of one segment, with its own judgements and tail."""
+    segment, names = str(name), list(pd.unique(predictive.latest["segment"]))
+    if segment not in names:
+        raise ValueError(f"There is no segment {name!r}; the segments are {', '.join(names)}.")
+
+    def selected(whole: Predictive) -> Predictive:
+        chosen, lines = (whole.cells["segment"] == segment).to_numpy(), of_segment(whole, segment)
+        tails = [
+            one.label + f", in {one.part}" * bool(one.part)
+            for one in lines
+            if one.kind == "tail" and one.label
+        ]
+        return replace(
+            whole,
+            draws=whole.draws[:, chosen],
+            cells=whole.cells[chosen].reset_index(drop=True),
+            latest=whole.latest[whole.latest["segment"] == segment].reset_index(drop=True),
+            incurred=None if whole.incurred is None else whole.incurred[:, chosen],
+            judgements=lines,
+            tail=whole.tail and ("; ".join(tails) or None),
+        )
+
+    part = predictive._each(selected)
+    scaled = any(one.kind == "scaling" for one in part.judgements)
+    return replace(
+        part,
+        modelled=part.modelled if scaled else None,
+        unexpired=part.unexpired if part.unexpired and len(part.unexpired.cells) else None,
+    )
+
+
+def recorded(before: Predictive, after: Predictive, line: Judgement) -> Predictive:
+    """`after`, with the line of the overlay that made it listed for each segment that it moved."""
     change = _means(after) - (means := _means(before))
     moved = change[change.abs() > 1e-12 * means.abs().sum()]
     several = before.latest["segment"].nunique() > 1
-    line = Judgement(kind, words, check_reason(reason), 0.0)
+    line = line._replace(reason=check_reason(line.reason), change=0.0)
     added = [
         line._replace(
             change=float(sizes.sum()),
             segment=str(segment) if several else None,
             by_origin=sizes.droplevel("segment").to_dict(),
+            terms={
+                name: value.get(str(segment), value) if isinstance(value, dict) else value
+                for name, value in (line.terms or {}).items()
+            },
         )
         for segment, sizes in moved.groupby(level="segment", sort=False)
     ]
     return replace(after, judgements=(*before.judgements, *(added or [line])))
+
+
+def overlays_in(judgements: Iterable[Judgement]) -> tuple[Judgement, ...]:
+    """The lines of what was put on top of a fit, or of a blend. Those before a blend have lost their amounts."""
+    return tuple(one for one in judgements if one.by_origin)
 
 
 def _means(predictive: Predictive) -> pd.Series:
@@ -190,7 +232,7 @@ def walk(predictive: Predictive) -> pd.Series:
                 steps[step] = sum(changes)
     for one in listed:
         if one.kind not in BEFORE_THE_FIT and one.change is not None:
-            step = f"load: {one.description.partition(' for ')[2]}" if one.kind == "load" else one.kind
+            step = f"load: {one.label}" if one.kind == "load" else one.kind
             steps[step] = steps.get(step, 0.0) + one.change
     selected = float(predictive.total().mean())
     rows = {start: selected - sum(steps.values()), **steps, "selected": selected}

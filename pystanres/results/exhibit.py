@@ -17,7 +17,7 @@ _FIGURES = ("reserve", "ibnr", "ultimate")
 
 
 def to_date(predictive: Predictive, books: Books) -> pd.DataFrame:
-    """The `exposure`, `paid` and `incurred` of each row of `latest`, before any restatement; NaN if unknown."""
+    """The earned `exposure`, `paid` and `incurred` of each row of `latest`, before any restatement; NaN if unknown."""
     latest = predictive.latest
     columns = {name: np.full(len(latest), np.nan) for name in ("exposure", "paid", "incurred")}
     columns[predictive.kind] = latest["latest"].to_numpy(dtype=float, copy=True)
@@ -31,8 +31,8 @@ def to_date(predictive: Predictive, books: Books) -> pd.DataFrame:
             origins = latest["origin"].iloc[rows].tolist()
             amounts = pd.Series(triangle._actual_latest(), triangle.origins)
             columns[kind][rows] = amounts.reindex(origins)
-            if triangle.exposure is not None:
-                columns["exposure"][rows] = triangle.exposure.reindex(origins)
+            if (exposure := triangle._exposure_of("earned")) is not None:
+                columns["exposure"][rows] = pd.Series(exposure, triangle.origins).reindex(origins)
     return pd.DataFrame(columns)
 
 
@@ -85,5 +85,7 @@ def exhibit(predictive: Predictive, books: Books, by: str, quantiles: Sequence[f
         table["sd"] = spread["sd"]
         for level in map(percent, quantiles):
             table[level] = spread[level] + offset
+    if predictive.unexpired:
+        table["unexpired"] = predictive.unexpired.reserves(by, ())["mean"]
     table.attrs = {**spread.attrs, "unit": predictive.unit}
     return table

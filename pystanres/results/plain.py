@@ -4,6 +4,8 @@ A value that JSON lacks becomes `{"@": kind, "value": ...}`. Reading builds only
 file can never name code to run.
 """
 
+import base64
+import dataclasses
 import datetime as dt
 import math
 from collections.abc import Callable, Mapping
@@ -14,11 +16,21 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import Segment, Triangle
+from pystanres.data.judgements import Judgement
 from pystanres.errors import Message
+from pystanres.results.predictive import Predictive
+
+# Larger arrays of numbers are kept as their bytes, since text would be slow to write and to read.
+_PACKED_FROM = 400
 
 
 def _tagged(kind: str, value: Any = None) -> dict[str, Any]:
     return {"@": kind, "value": value}
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    """A dataclass's fields by name, with no copy made of them."""
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
 def encode(value: Any) -> Any:
@@ -39,6 +51,10 @@ def encode(value: Any) -> Any:
         return _tagged("mapping", [[encode(key), encode(item)] for key, item in value.items()])
     if value is pd.NA or value is pd.NaT:
         return _tagged("na" if value is pd.NA else "nat")
+    if isinstance(value, np.ndarray) and value.dtype == float and value.size >= _PACKED_FROM:
+        return _tagged(
+            "floats", [list(value.shape), base64.b64encode(value.astype("<f8").tobytes()).decode()]
+        )
     for kind, (python_type, describe, _) in _KINDS.items():
         if isinstance(value, python_type):
             return _tagged(kind, encode(describe(value)))
@@ -108,6 +124,7 @@ def _table(saved: dict[str, Any]) -> pd.DataFrame:
 
 _SIMPLE: dict[str, Callable[[Any], Any]] = {
     "float": float,
+    "floats": lambda saved: np.frombuffer(base64.b64decode(saved[1]), "<f8").reshape(saved[0]),
     "mapping": dict,
     "na": lambda _: pd.NA,
     "nat": lambda _: pd.NaT,
@@ -115,6 +132,8 @@ _SIMPLE: dict[str, Callable[[Any], Any]] = {
 
 # Each kind's type, how it is described, and how it is rebuilt. A datetime is a date, so it comes first.
 _KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "judgement": (Judgement, Judgement._asdict, lambda saved: Judgement(**saved)),
+    "predictive": (Predictive, fields_of, lambda saved: Predictive(**saved)),
     "tuple": (tuple, list, tuple),
     "message": (
         Message,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.results.predictive import Predictive
+from pystanres.results.sources import Source
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -103,13 +104,13 @@ class ForecastRecord:
         predictive: its draws and judgements.
         data: what `Forecast.data` gives.
         books: each segment's triangle, or its paid and incurred.
-        fits: the fits behind it, by name.
+        sources: the methods behind it, each with its fit as a `FitRecord`.
     """
 
     predictive: Predictive
     data: Any
     books: dict[str, Any]
-    fits: dict[str, FitRecord]
+    sources: tuple[Source, ...] = ()
 
 
 class SavedText(str):

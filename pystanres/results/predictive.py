@@ -1,6 +1,6 @@
 """Predictive draws of future payments: the one thing that reserves, risk measures and backtests see."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,9 @@ from pystanres.results.tail_index import NO_MEAN, tail_index
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 
+COMPANIONS = ("own_tail", "unexpired", "modelled")
+"""The fields of `Predictive` that are draws of their own, row for row with its draws and no part of them."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Predictive:
@@ -32,8 +35,10 @@ class Predictive:
         tail: what is allowed for beyond the last age, in words; None if nothing is.
         discounting: how the amounts are discounted, in words; None if they are not.
         no_mean: why the model has no finite mean, where that is known from its form.
-        own_tail: the model's own payments beyond the last age, row for row with `draws` and no part of them
-            until `Forecast.with_tail` appends them. Its cells may be wider than a step, and may skip steps.
+        own_tail: the model's own payments beyond the last age, until `Forecast.with_tail` appends them. Its cells
+            may be wider than a step, and may skip steps.
+        unexpired: the claims on exposure that is not yet earned, if there is any.
+        modelled: the draws as they would be had no figure been booked, if one has.
         kind: "paid" where the draws are payments; "incurred" where they are changes in incurred amounts, so
             that they add up to IBNR and `latest` is incurred too.
         unit: the currency and unit of the amounts, if stated.
@@ -59,14 +64,16 @@ class Predictive:
     parts: tuple[tuple[str, ...], ...] = ()
     part_rows: np.ndarray | None = None
     part_scores: np.ndarray | None = None
+    unexpired: "Predictive | None" = None
+    modelled: "Predictive | None" = None
 
     def __post_init__(self) -> None:
         if self.draws.ndim != 2 or self.draws.shape[1] != len(self.cells):
             raise ValueError(
                 f"{len(self.cells)} cells need draws with as many columns, not {self.draws.shape}."
             )
-        if self.own_tail is not None and len(self.own_tail.draws) != len(self.draws):
-            raise ValueError("A model's own tail needs one row for each draw: reorder both with `take`.")
+        if any(len(one.draws) != len(self.draws) for one in self._companions().values()):
+            raise ValueError("The companions of draws need one row for each draw: reorder all with `take`.")
         self.draws.flags.writeable = False
 
     @classmethod
@@ -82,15 +89,37 @@ class Predictive:
             judgements=tuple(triangle._judgements()),
         )
 
+    def _companions(self) -> dict[str, "Predictive"]:
+        return {name: one for name in COMPANIONS if (one := getattr(self, name))}
+
+    def _each(self, change: Callable[["Predictive"], "Predictive"]) -> "Predictive":
+        """These draws and their companions, each with the same change."""
+        changed: dict[str, Any] = {name: one._each(change) for name, one in self._companions().items()}
+        return replace(change(replace(self, own_tail=None, unexpired=None, modelled=None)), **changed)
+
     def take(self, rows: np.ndarray) -> "Predictive":
-        """The draws at these positions, with their incurred changes and their own tail."""
-        return replace(
-            self,
-            draws=self.draws[rows],
-            incurred=None if self.incurred is None else self.incurred[rows],
-            own_tail=self.own_tail and self.own_tail.take(rows),
-            part_rows=None if self.part_rows is None else self.part_rows[rows],
-            part_scores=None if self.part_scores is None else self.part_scores[rows],
+        """The draws at these positions, with all that goes row for row with them."""
+
+        def taken(one: Predictive) -> Predictive:
+            arrays = {name: getattr(one, name) for name in ("draws", "incurred", "part_rows", "part_scores")}
+            return replace(
+                one, **{name: values[rows] for name, values in arrays.items() if values is not None}
+            )
+
+        return self._each(taken)
+
+    def _nothing(self) -> "Predictive":
+        """As many draws of no cells, for the same origins with nothing paid."""
+        return Predictive(
+            draws=self.draws[:, :0].copy(),
+            cells=self.cells.iloc[:0],
+            latest=self.latest.assign(latest=0.0),
+            periods_per_year=self.periods_per_year,
+            chains=self.chains,
+            tail=self.tail,
+            discounting=self.discounting,
+            kind=self.kind,
+            unit=self.unit,
         )
 
     def total(self) -> np.ndarray:
@@ -123,16 +152,32 @@ class Predictive:
     def basis(self) -> str:
         """Whether a tail and discounting are included, in words."""
         kind = "IBNR, on top of the case reserves. " if self.kind == "incurred" else ""
+        if any(one.kind == "unexpired" for one in self.judgements):
+            kind = "Claims on unearned exposure, which are no part of the reserve. "
         if self.is_point:
             return f"{kind}An estimate with no range; undiscounted."
         if np.isnan(self.periods_per_year):
             return "The full cost of the open claims; undiscounted."
         tail = f"Tail: {self.tail}" if self.tail else "No tail beyond the last age"
-        if any(one.kind == "restatement" for one in self.judgements) and not any(
-            one.kind == "inflation" for one in self.judgements
-        ):
+        if True in self._in_todays_money():
             tail += "; restated amounts carry no future inflation"
+        if self.modelled:
+            tail += "; range scaled to the booked figure"
+        if self.unexpired:
+            tail += "; claims on unearned exposure left out"
         return f"{kind}{tail}; {self.discounting or 'undiscounted'}."
+
+    def _in_todays_money(self) -> set[bool]:
+        """For each segment, and each method of a blend, whether it is restated and has no future inflation."""
+        states = dict.fromkeys(self.latest["segment"], {False})
+        for one in self.judgements:
+            if one.part is None and one.kind in ("restatement", "inflation", "blend"):
+                for segment in [one.segment] if one.segment in states else list(states):
+                    if one.kind != "blend":
+                        states[segment] = {one.kind == "restatement"}
+                    elif one.terms:
+                        states[segment] = set(one.terms["in_todays_money"])
+        return set().union(*states.values())
 
     @property
     def is_point(self) -> bool:

@@ -3,7 +3,6 @@
 Nothing here builds a model or calls ArviZ, so a file stays readable whatever becomes of either.
 """
 
-import dataclasses
 import io
 import json
 import os
@@ -13,16 +12,16 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from pystanres.data.judgements import Judgement
-from pystanres.errors import DataError, Message
+from pystanres.errors import DataError
 from pystanres.results.atomic import replacing
-from pystanres.results.plain import decode, encode
+from pystanres.results.plain import decode, encode, fields_of
 from pystanres.results.posterior import FitRecord, ForecastRecord, Posterior, SavedText
-from pystanres.results.predictive import Predictive
+from pystanres.results.predictive import COMPANIONS, Predictive
 from pystanres.results.seals import has_seal, is_whole, seal_of
+from pystanres.results.sources import Source
 
 FORMAT = "pystanres fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The fields of `Predictive` that go by their Stan names in the file.
 _VARIABLES = {"draws": "y_future", "incurred": "incurred_future"}
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -68,7 +67,12 @@ def read(path: str | os.PathLike[str]) -> FitRecord | ForecastRecord:
             _check_format(file, path)
             if not sealed:
                 raise damaged("it was cut short, or changed by another program")
-            return _read_record(file, decode(json.loads(file["record"][...].tobytes())))
+            saved = decode(json.loads(file["record"][...].tobytes()))
+            if int(file.attrs["format_version"]) < 3:
+                from pystanres.compat.forecasts import upgraded
+
+                saved = upgraded(saved)
+            return _read_record(file, saved)
     except DataError:
         raise
     except (OSError, LookupError, TypeError, ValueError, AttributeError, RuntimeError) as error:
@@ -87,34 +91,35 @@ def _check_format(file: Any, path: object) -> None:
         )
 
 
-def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
-
-
 def _write_record(place: Any, record: FitRecord | ForecastRecord) -> dict[str, Any]:
     """Write the record's draws, and return the rest of it."""
-    saved = _fields(record) | {"predictive": _write_predictive(place, "predictions", record.predictive)}
+    saved = fields_of(record) | {"predictive": _write_predictive(place, "predictions", record.predictive)}
     if isinstance(record, FitRecord):
         return saved | {"posterior": record.posterior and _write_posterior(place, record.posterior)}
-    fits = enumerate(record.fits.items())
-    return saved | {
-        "fits": [[name, _write_record(place.create_group(f"fit_{n}"), fit)] for n, (name, fit) in fits]
-    }
+    saved["sources"] = [
+        fields_of(one) | {"fit": one.fit and _write_record(place.create_group(f"fit_{n}"), one.fit)}
+        for n, one in enumerate(record.sources)
+    ]
+    return saved
 
 
 def _write_predictive(place: Any, group: str, predictive: Predictive) -> dict[str, Any]:
-    saved = _fields(predictive)
-    saved["judgements"] = [one._asdict() for one in predictive.judgements]
-    saved["own_tail"] = predictive.own_tail and _write_predictive(place, "own_tail", predictive.own_tail)
+    saved = fields_of(predictive)
+    for name, one in predictive._companions().items():
+        saved[name] = _write_predictive(place, _group_of(name, group), one)
     names = [name for name, value in saved.items() if isinstance(value, np.ndarray)]
     arrays = {_VARIABLES.get(name, name): saved.pop(name) for name in names}
     dims = dict.fromkeys(_VARIABLES.values(), ["future"])
     return saved | {"arrays": _write_group(place, group, arrays, ["sample"], dims)}
 
 
+def _group_of(companion: str, owner: str) -> str:
+    return companion if owner == "predictions" else f"{owner}_{companion}"
+
+
 def _write_posterior(file: Any, posterior: Posterior) -> dict[str, Any]:
     lead = ["chain", "draw"]
-    return _fields(posterior) | {
+    return fields_of(posterior) | {
         "draws": _write_group(file, "posterior", posterior.draws, lead, posterior.dims),
         "statistics": _write_group(file, "sample_stats", posterior.statistics, lead, {}),
     }
@@ -161,17 +166,16 @@ def _read_group(group: Any, forms: dict[str, Any]) -> dict[str, np.ndarray]:
 
 def _read_record(place: Any, saved: dict[str, Any]) -> Any:
     saved["predictive"] = _read_predictive(place, "predictions", saved["predictive"])
-    if "fits" in saved:
-        fits = {name: _read_record(place[f"fit_{n}"], fit) for n, (name, fit) in enumerate(saved.pop("fits"))}
-        return ForecastRecord(fits=fits, **saved)
+    if "sources" in saved:
+        sources = [
+            Source(**one | {"fit": one["fit"] and _read_record(place[f"fit_{n}"], one["fit"])})
+            for n, one in enumerate(saved.pop("sources"))
+        ]
+        return ForecastRecord(sources=tuple(sources), **saved)
     if (posterior := saved["posterior"]) is not None:
         posterior["draws"] = _read_group(place["posterior"], posterior["draws"])
         posterior["statistics"] = _read_group(place["sample_stats"], posterior["statistics"])
         saved["posterior"] = Posterior(**posterior)
-    if not all(isinstance(one, Message) for one in saved["cautions"]):
-        from pystanres.compat.cautions import with_code
-
-        saved["cautions"] = tuple(map(with_code, saved["cautions"]))
     saved["options"] = {
         name: SavedText(x) if isinstance(x, str) else x for name, x in saved["options"].items()
     }
@@ -182,8 +186,6 @@ def _read_predictive(place: Any, group: str, saved: dict[str, Any]) -> Predictiv
     fields = {variable: name for name, variable in _VARIABLES.items()}
     for variable, values in _read_group(place[group], saved.pop("arrays")).items():
         saved[fields.get(variable, variable)] = values
-    # Version 1 has neither.
-    saved["judgements"] = tuple(Judgement(**one) for one in saved.get("judgements", ()))
-    if saved.get("own_tail"):
-        saved["own_tail"] = _read_predictive(place, "own_tail", saved["own_tail"])
+    for name in filter(saved.get, COMPANIONS):
+        saved[name] = _read_predictive(place, _group_of(name, group), saved[name])
     return Predictive(**saved)

@@ -17,6 +17,10 @@ from pystanres.errors import Message, find
 from pystanres.reviews.wording import with_keys
 
 _PRIOR = re.compile(r"\s*(\w+)\(([^()]*)\)\s*")
+_BACKSLASH = (
+    " Within double quotes a backslash starts a special character. Write a path with forward slashes, as in "
+    '"data/book.csv", or in single quotes.'
+)
 NUMBER = (int, float)
 _KINDS = {
     str: "text in quotes",
@@ -49,7 +53,8 @@ class Entry:
                 f"{file.name} is not a review file, which is TOML text saved as UTF-8."
             ) from None
         except tomllib.TOMLDecodeError as error:
-            raise ValueError(f"{file.name} is not valid TOML: {error}.") from None
+            slashed = re.search(r'(?m)^[^#\n\']*=\s*"[^"\n]*\\[^\\"]', text.replace("\\\\", ""))
+            raise ValueError(f"{file.name} is not valid TOML: {error}.{_BACKSLASH * bool(slashed)}") from None
 
     def __bool__(self) -> bool:
         return self.value is not None
@@ -125,6 +130,13 @@ class Entry:
                             found = found[key]
                         return n
         return None
+
+
+def beside(entry: Entry) -> Path:
+    """The path that an entry gives, which is relative to its file."""
+    if min(name := entry.required(str), default=" ") < " ":
+        raise entry.error(f"The path {name!r} has lost a letter.{_BACKSLASH}")
+    return entry.file.parent / Path(name).expanduser()
 
 
 def written_option(value: Any) -> Any:

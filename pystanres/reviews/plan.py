@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import PaidIncurred, Segment, Triangle
+from pystanres.data.segment import Book, leading, measures
+from pystanres.data.sums import counted_twice, sums_among
 from pystanres.errors import DataError
 from pystanres.forecast import Forecast, blend
+from pystanres.judgement import AddedTail, Overlay
 from pystanres.models.base import Model
 from pystanres.results.cells import books_of
 from pystanres.risk import suggest_correlation
@@ -23,39 +27,43 @@ if TYPE_CHECKING:
 FIT_TO = ["paid", "incurred", "both"]
 
 
-def described(data: Any, unit: str | None, kind: str | None) -> Any:
+def described(data: Book, unit: str | None, kind: str | None) -> Book:
     """One segment's data with the unit, and the kind of amounts, that the user states."""
-    if kind and isinstance(data, PaidIncurred):
+    if kind and not isinstance(data, Triangle):
         raise DataError(
             "The kind of amounts is stated for a lone triangle, and these data have paid and incurred."
         )
-    data = data._with(kind=kind) if kind else data
+    data = data._with(kind=kind) if kind and isinstance(data, Triangle) else data
     return data.with_unit(unit) if unit else data
 
 
-def amounts_for(model: Model, data: Any, fit_to: str | None) -> Any:
+def amounts_for(model: Model, data: Book, fit_to: str | None) -> Book:
     """The part of the data that a model is fitted to: by default both of a pair if it takes them, else the paid."""
-    if isinstance(data, PaidIncurred):
-        fit_to = fit_to or ("both" if PaidIncurred in model._takes else "paid")
-        if fit_to == "both" and PaidIncurred not in model._takes:
+    takes_both, known = PaidIncurred in model._takes, measures(data)
+    if len(known) > 1:
+        if fit_to == "both" and not takes_both:
             raise DataError(f"{model.name} is fitted to paid or to incurred amounts, not to both.")
-        return {"paid": data.paid, "incurred": data.incurred, "both": data}[fit_to]
-    if isinstance(data, Triangle):
-        if fit_to not in (None, data.kind):
-            raise DataError(
-                f"These data hold one triangle, read as {data.kind}. If it is not, say so with `kind=`."
-            )
-        if Triangle not in model._takes and PaidIncurred in model._takes:
-            raise DataError(f"{model.name} needs paid and incurred amounts, and these are {data.kind} only.")
+        return known.get(fit_to or ("both" if takes_both else "paid"), data)
+    if fit_to not in (None, kind := leading(data).kind):
+        raise DataError(f"These data hold one triangle, read as {kind}. If it is not, say so with `kind=`.")
+    if Triangle not in model._takes and takes_both:
+        raise DataError(f"{model.name} needs paid and incurred amounts, and these are {kind} only.")
     return data
 
 
 def on_book(fit: Forecast, data: Any) -> Forecast:
     """A fit to one of a pair as a forecast of payments that knows the case reserves."""
-    paired = any(isinstance(book, PaidIncurred) for book in books_of(data).values())
-    if not paired or isinstance(fit.data, PaidIncurred):
+    if all(len(measures(book)) == 1 for book in books_of(data).values()) or isinstance(fit.data, Segment):
         return fit
-    return fit.as_payments() if fit.predictive.kind == "incurred" else Forecast(fit, data)
+    return fit.as_payments() if fit.kind == "incurred" else Forecast(fit, data)
+
+
+def with_overlays(fit: Forecast, data: Any, overlays: Sequence[Overlay]) -> Forecast:
+    """A fit as a forecast of the book, with this judgement."""
+    # A model's own tail, and a curve through its own factors, go on before IBNR is turned into payments.
+    early = [one for one in overlays if isinstance(one, AddedTail) and isinstance(one.factor, str | None)]
+    forecast = on_book(reduce(Forecast._with, early, fit), data)
+    return reduce(Forecast._with, [one for one in overlays if one not in early], forecast)
 
 
 @dataclass(frozen=True)
@@ -66,51 +74,50 @@ class Method:
         data: the amounts that it is fitted to.
         sampler: the options of `fit`.
         weight: in a blend, its weight, or its weights by origin. The first method takes what the others leave.
+        overlays: what goes on it before it is blended: its own tail.
+        reason: why it is in the blend.
     """
 
     model: Model
-    data: Triangle | PaidIncurred
+    data: Book
     sampler: dict[str, Any]
     weight: float | dict[str, float] = 0.0
+    overlays: Sequence[Overlay] = ()
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
-class Segment:
+class SegmentPlan:
     """One segment's data and judgement.
 
     Attributes:
-        overlays: methods of `Forecast` by name, each with its arguments, in the order in which they apply.
-        booked: the arguments of `Forecast.scaled_to`, if a figure is booked.
+        overlays: what goes on its method, or on their blend, in order.
         reason: why these methods were chosen.
     """
 
     name: str
-    data: Triangle | PaidIncurred
+    data: Book
     methods: list[Method]
-    overlays: list[tuple[str, list[Any], dict[str, Any]]] = field(default_factory=list)
-    booked: tuple[Any, dict[str, Any]] | None = None
+    overlays: Sequence[Overlay] = ()
     reason: str | None = None
 
-    def modelled(self, fits: Sequence[Forecast]) -> Forecast:
-        """The methods' fits with all judgement but the booked figure."""
-        # A model's own tail goes on before anything else is done to its fit.
-        own = [keywords for name, arguments, keywords in self.overlays if not arguments]
-        parts = [on_book(fit.with_tail(**own[0]) if own else fit, self.data) for fit in fits]
-        forecast = parts[0]
+    def selected(self, fits: Sequence[Forecast]) -> Forecast:
+        """The methods' fits with all judgement."""
+        parts = [
+            with_overlays(fit, self.data, one.overlays) for fit, one in zip(fits, self.methods, strict=True)
+        ]
         if len(parts) > 1:
             weights = self.weights()
-            forecast = blend(dict(zip(weights, parts, strict=True)), weights=weights, reason=self.reason)
-        for name, arguments, keywords in self.overlays:
-            forecast = getattr(forecast, name)(*arguments, **keywords) if arguments else forecast
-        return forecast
-
-    def selected(self, modelled: Forecast) -> Forecast:
-        """That, scaled to the booked figure."""
-        return modelled.scaled_to(self.booked[0], **self.booked[1]) if self.booked else modelled
+            own = [
+                f"{name}: {one.reason}" for name, one in zip(weights, self.methods, strict=True) if one.reason
+            ]
+            reason = "; ".join(filter(None, [self.reason, *own]))
+            parts = [blend(dict(zip(weights, parts, strict=True)), weights=weights, reason=reason)]
+        return reduce(Forecast._with, self.overlays, parts[0])
 
     def weights(self) -> pd.DataFrame:
         """The weights of a blend, origins by methods."""
-        origins = (self.data.paid if isinstance(self.data, PaidIncurred) else self.data).origins
+        origins = leading(self.data).origins
         table = pd.DataFrame(index=pd.Index(origins, name="origin"))
         for n, method in enumerate(self.methods, start=1):
             name = method.model.name.replace("_", " ")
@@ -122,7 +129,25 @@ class Segment:
         return table
 
 
-def correlations(segments: Mapping[str, Segment], given: float | str) -> tuple[np.ndarray, str]:
+def check_book(book: Mapping[str, Book], separate: Collection[str] = ()) -> dict[str, str]:
+    """For each segment that would make the total wrong, why. `separate` are known to be no sums of others."""
+    wrong = {
+        name: counted_twice(name, members)
+        for name, members in sums_among(book).items()
+        if name not in separate
+    }
+    still = {name: leading(data) for name, data in book.items() if leading(data)._stopped()}
+    for name, triangle in still.items():
+        # Where nothing moved in one segment alone, it may have run off.
+        if len(still) == len(book) or not (triangle._known() & (triangle.steps == 0)).any():
+            wrong[name] = (
+                f'"{name}" has no amounts for the period to {triangle._periods.describe_valuation()}, so that '
+                "period's payments would be in neither the data nor the reserve. Check the file and the valuation date."
+            )
+    return wrong
+
+
+def correlations(segments: Mapping[str, SegmentPlan], given: float | str) -> tuple[np.ndarray, str]:
     """The matrix for one rank correlation, or the "suggested" one; and what it is, in words."""
     if isinstance(given, str) and len(segments) > 1:
         matrix = suggest_correlation({name: one.data for name, one in segments.items()}).to_numpy(copy=True)
@@ -144,7 +169,7 @@ class Plan:
         source: the text of the review file.
     """
 
-    segments: dict[str, Segment]
+    segments: dict[str, SegmentPlan]
     correlation: pd.DataFrame
     terms: Terms
     cache: Path | None = None

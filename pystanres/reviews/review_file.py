@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import datetime as dt
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,25 +14,35 @@ import pandas as pd
 
 from pystanres import models
 from pystanres.classical.tail_curves import CURVES
-from pystanres.data import PaidIncurred
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.judgements import find
 from pystanres.data.reading import read_book
+from pystanres.data.segment import leading
 from pystanres.engines import ENGINE_NAMES, Settings
 from pystanres.inference import DEFAULT_MODEL
+from pystanres.judgement import AddedTail, Inflation, Load, Overlay, Scaling
 from pystanres.models.base import Simulation
 from pystanres.models.options import load_model
 from pystanres.report.valuation import Terms
-from pystanres.reviews.entries import NUMBER, Entry, as_label, written_option
-from pystanres.reviews.plan import FIT_TO, Method, Plan, Segment, amounts_for, correlations, described
+from pystanres.reviews.entries import NUMBER, Entry, as_label, beside, written_option
+from pystanres.reviews.plan import (
+    FIT_TO,
+    Method,
+    Plan,
+    SegmentPlan,
+    amounts_for,
+    check_book,
+    correlations,
+    described,
+)
 from pystanres.risk import YieldCurve, pairing
 from pystanres.risk.monte_carlo import check_level
 
 _TOP = "title unit valuation previous seed draws engine data defaults segments dependence discount margins"
 _SAMPLER = {"warmup": (int,), "thin": (int,), "max_depth": (int,), "target_accept": NUMBER}
 _METHOD = ["model", "options", "fit_to", *_SAMPLER]
-_SHARED = [*_METHOD, "reason", "exclude", "restate", "blend", "tail", "inflation"]
-_OWN = [*_SHARED, "loads", "booked", "skip"]
+_SHARED = [*_METHOD, "reason", "earned", "exclude", "restate", "blend", "tail", "inflation"]
+_OWN = [*_SHARED, "loads", "booked", "skip", "separate"]
 _CHAINS = 4
 
 
@@ -51,12 +61,17 @@ def read_plan(path: Path) -> Plan:
             segments[name] = _segment(name, data, own, file)
     if not segments:
         raise file["segments"].error("Every segment is skipped.")
+    separate = [name for name in segments if file["segments"][name]["separate"].of(bool)]
+    for name, why in check_book({name: book[name] for name in segments}, separate).items():
+        raise file["data"].error(
+            f'{why} To leave it out, write skip = "the reason" under [segments."{name}"].'
+        )
     dependence = file["dependence"].only(["correlation", "pairs", "tail_df", "reason"])
     with dependence["tail_df"].blamed():
         pairing.check_tail_df(tail_df := dependence["tail_df"].of(*NUMBER))
     correlation, words = _dependence(dependence, segments, list(book))
-    previous = file["previous"].of(str)
-    if previous is not None and not (previous := _beside(path, previous)).exists():
+    previous = beside(file["previous"]) if file["previous"] else None
+    if previous is not None and not previous.exists():
         raise file["previous"].error(f"There is no file or folder {previous}.")
     return Plan(
         segments=segments,
@@ -74,10 +89,6 @@ def read_plan(path: Path) -> Plan:
     )
 
 
-def _beside(review_file: Path, name: str) -> Path:
-    return review_file.parent / Path(name).expanduser()
-
-
 def _book(file: Entry) -> tuple[dict[str, Any], list[Path]]:
     file["data"].required(dict, list)
     named = [name for name in inspect.signature(read_book).parameters if name not in ("source", "options")]
@@ -85,7 +96,7 @@ def _book(file: Entry) -> tuple[dict[str, Any], list[Path]]:
     book, paths = dict[str, Any](), []
     for entry in file["data"].each():
         options = dict(entry.only(["file", "grain", "kind", *known]).value)
-        paths.append(_beside(file.file, entry["file"].required(str)))
+        paths.append(beside(entry["file"]))
         if not paths[-1].is_file():
             raise entry["file"].error(f"There is no file {paths[-1]}.")
         del options["file"]
@@ -105,7 +116,7 @@ def _book(file: Entry) -> tuple[dict[str, Any], list[Path]]:
     return book, paths
 
 
-def _segment(name: str, data: Any, own: Entry, file: Entry) -> Segment:
+def _segment(name: str, data: Any, own: Entry, file: Entry) -> SegmentPlan:
     defaults = file["defaults"]
 
     def setting(key: str) -> Entry:
@@ -113,69 +124,104 @@ def _segment(name: str, data: Any, own: Entry, file: Entry) -> Segment:
         entry = own[key] or defaults[key]
         return dataclasses.replace(entry, value=None) if entry.value is False else entry
 
+    if earned := setting("earned"):
+        keywords = {key: earned[key].of(str) for key in ("exposure", "reason")}
+        shares = {key: earned[key].of(*NUMBER) for key in earned.value if key not in keywords}
+        with earned.blamed():
+            data = data.with_earned(shares or None, **keywords)
     for entry in [*defaults["exclude"].each(), *own["exclude"].each()]:
         with entry.only(["links", "diagonals", "origins", "reason"]).blamed():
             data = data.excluding(**entry.value)
     if restate := setting("restate"):
-        index, keywords = _judgement(restate, "index", NUMBER, {})
-        with restate.blamed():
-            data = data.restated(index, **keywords)
+        data = _judgement(restate, data.restated, "index", {})
 
     reason = setting("reason").of(str)
     # A default's options are those of the default's model.
     same = own["model"].value in (None, defaults["model"].of(str, default=DEFAULT_MODEL))
-    methods = [_method([defaults, own] if same else [own], data, file, reason, own)]
-    for entry in setting("blend").each():
-        method = _method([entry.only([*_METHOD, "weight"])], data, file, None, entry)
-        methods.append(dataclasses.replace(method, weight=_weight(entry["weight"], data)))
+    methods, blended = (
+        [_method([defaults, own] if same else [own], data, file, reason, own)],
+        setting("blend").each(),
+    )
+    for entry in blended:
+        why = entry.only([*_METHOD, "weight", "tail", "reason"])["reason"].of(str)
+        method = _method([entry], data, file, why, entry)
+        methods.append(dataclasses.replace(method, weight=_weight(entry["weight"], data), reason=why))
 
-    overlays: list[tuple[str, list[Any], dict[str, Any]]] = []
-    if setting("tail"):
-        more = {"sd": NUMBER, "years": NUMBER, "from_age": (int,), "to_age": (int,), "attach_at": (int,)}
-        factor, keywords = _judgement(setting("tail"), "factor", (*NUMBER, str), more)
-        if isinstance(factor, str):
-            setting("tail").among(factor, ["model", *CURVES], "tail")
-        others = [method.model.name for method in methods if method.model.name != DEFAULT_MODEL]
-        if factor == "model" and others:
-            raise setting("tail").error(
-                f'{others[0]} has no tail of its own. Give {name} a factor such as 1.05, "exponential", or false.'
-            )
-        overlays.append(("with_tail", [] if factor == "model" else [factor], keywords))
+    # A method with a tail in its options has no need of the one that the others share.
+    inside = [getattr(method.model, "tail", None) is not None for method in methods]
+    shared = setting("tail")
+    tails = [own["tail"] if inside[0] else shared]
+    tails += [
+        entry["tail"] if entry["tail"] or own_tail else shared
+        for entry, own_tail in zip(blended, inside[1:], strict=True)
+    ]
+    overlays: list[Overlay] = []
+    if (
+        len(methods) > 1
+        and all(one is shared for one in tails)
+        and shared
+        and _tail(shared, methods, name).factor
+    ):
+        overlays.append(_tail(shared, methods, name))
+    else:
+        methods = [
+            dataclasses.replace(method, overlays=[_tail(tail, [method], name)] if tail.value else [])
+            for method, tail in zip(methods, tails, strict=True)
+        ]
     if setting("inflation"):
-        rate, keywords = _judgement(setting("inflation"), "rate", NUMBER, {})
-        overlays.append(("inflated", [rate], keywords))
+        overlays.append(_judgement(setting("inflation"), Inflation, "rate", {}))
     for load in own["loads"].each():
         load["name"].required(str)
-        amount, keywords = _judgement(
-            load, "amount", NUMBER, {"name": (str,), "origin": (int, str), "sd": NUMBER}
+        overlays.append(
+            _judgement(load, Load, "amount", {"name": (str,), "origin": (int, str), "sd": NUMBER})
         )
-        overlays.append(("plus", [amount], keywords))
-    booked = None
     if own["booked"]:
-        booked = _judgement(own["booked"], "amount", NUMBER, {"of": (str,), "keep": (str,)})
-    segment = Segment(name, data, methods, overlays, booked, reason)
+        overlays.append(
+            _judgement(own["booked"], Scaling, "amount", {"of": (str,), "keep": (str,), "on": (str,)})
+        )
+    segment = SegmentPlan(name, data, methods, overlays, reason)
     if len(methods) > 1 and (segment.weights() < 0).any(axis=None):
         raise setting("blend").error("Weights lie from 0 to 1, and an origin's add up to at most 1.")
     return segment
 
 
+def _tail(entry: Entry, methods: list[Method], name: str) -> AddedTail:
+    def tail(factor: Any, **keywords: Any) -> AddedTail:
+        if isinstance(factor, str) and entry.among(factor, ["model", *CURVES], "tail") == "model":
+            if others := [method.model.name for method in methods if method.model.name != DEFAULT_MODEL]:
+                raise entry.error(
+                    f'{others[0]} has no tail of its own. Give {name} a factor such as 1.05, "exponential", or false.'
+                )
+            factor = None
+        return AddedTail(factor, **keywords)
+
+    more = {"sd": NUMBER, "years": NUMBER, "from_age": (int,), "to_age": (int,), "attach_at": (int,)}
+    return _judgement(entry, tail, "factor", more, (*NUMBER, str))
+
+
 def _judgement(
-    entry: Entry, main: str, kinds: tuple[type, ...], more: Mapping[str, tuple[type, ...]]
-) -> tuple[Any, dict[str, Any]]:
-    """The value and the keywords of a judgement, written as `tail = 1.05` or `tail = {factor = 1.05, ...}`."""
-    if not isinstance(entry.of(*kinds, dict), dict):
-        return entry.value, {}
-    more = {**more, "reason": (str,)}
-    value = entry.only([main, *more])[main].required(*kinds, dict)
+    entry: Entry,
+    make: Callable[..., Any],
+    main: str,
+    more: Mapping[str, tuple[type, ...]],
+    kinds: tuple[type, ...] = NUMBER,
+) -> Any:
+    """What `make` makes of a judgement that is written as `tail = 1.05` or `tail = {factor = 1.05, ...}`."""
+    value, keywords = entry.of(*kinds, dict), {}
     if isinstance(value, dict):
-        value = {as_label(key): entry[main][key].of(*NUMBER) for key in value}
-    return value, {key: entry[key].of(*allowed) for key, allowed in more.items() if entry[key]}
+        more = {**more, "reason": (str,)}
+        value = entry.only([main, *more])[main].required(*kinds, dict)
+        keywords = {key: entry[key].of(*allowed) for key, allowed in more.items() if entry[key]}
+        if isinstance(value, dict):
+            value = {as_label(key): entry[main][key].of(*NUMBER) for key in value}
+    with entry.blamed():
+        return make(value, **keywords)
 
 
 def _weight(entry: Entry, data: Any) -> float | dict[str, float]:
     if not isinstance(entry.required(*NUMBER, dict), dict):
         return entry.value
-    origins = (data.paid if isinstance(data, PaidIncurred) else data).origins
+    origins = leading(data).origins
     with entry.blamed():
         return {
             str(origins[n]): entry[key].of(*NUMBER)
@@ -219,7 +265,7 @@ def _method(layers: list[Entry], data: Any, file: Entry, reason: str | None, pla
     return Method(model, amounts, {"chains": _CHAINS, "draws": draws // _CHAINS, **sampler})
 
 
-def _dependence(entry: Entry, segments: dict[str, Segment], every: list[str]) -> tuple[pd.DataFrame, str]:
+def _dependence(entry: Entry, segments: dict[str, SegmentPlan], every: list[str]) -> tuple[pd.DataFrame, str]:
     names, given = list(segments), entry["correlation"].of(*NUMBER, str, default="suggested")
     if isinstance(given, str):
         entry["correlation"].among(given, ["suggested"], "correlation")

@@ -6,20 +6,22 @@ import dataclasses
 import hashlib
 import html
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pystanres.batch.cache import Kept, tidy
 from pystanres.batch.jobs import Job, run_jobs
-from pystanres.batch.runs import file_stem
+from pystanres.bridges.changes import change_between, in_order
+from pystanres.bridges.movement import against_expected
+from pystanres.bridges.position import Position
 from pystanres.engines.interface import available_cores
 from pystanres.engines.progress import progress_bar, someone_is_watching
-from pystanres.errors import DataError, FitWarning, joined
+from pystanres.errors import DataError, joined, warn
 from pystanres.forecast import Forecast, total_of
 from pystanres.formatting import money_table
 from pystanres.report.blocks import Block, Code, Contents, Section, Table, Text
@@ -29,18 +31,20 @@ from pystanres.report.contents import dated, draws_table
 from pystanres.report.page import write_page
 from pystanres.report.sheets import write_workbook
 from pystanres.report.valuation import Valuation, size_of
-from pystanres.results.atomic import replacing
+from pystanres.results.audit import one_unit
 from pystanres.results.cells import paid_triangles
 from pystanres.results.predictive import Predictive
-from pystanres.reviews.changes import Position, in_order
-from pystanres.reviews.digests import Digest, Opening, digest
-from pystanres.reviews.movement import against_expected
+from pystanres.reviews import signed
+from pystanres.reviews.digests import Digest, digest
 from pystanres.reviews.plan import Plan, correlations
 from pystanres.reviews.review_file import read_plan
-from pystanres.reviews.store import Saved, Store
+from pystanres.reviews.signed import Saved
+from pystanres.reviews.store import Store
 from pystanres.risk import OneYear, pairing
 from pystanres.risk.aggregate import aggregate
 from pystanres.risk.development_results import join
+
+_MOST_EXPLAINED = 5
 
 
 class Review:
@@ -56,40 +60,40 @@ class Review:
 
     def __init__(self, plan: Plan, work: dict[str, Any]) -> None:
         self._plan, self._store = plan, Store(plan, work)
-        self._previous = _previous(plan, work)
-        self._digests = self._digested(work)
-        self._store.measured = {name: one.record.get("measured", []) for name, one in self._digests.items()}
+        previous = _previous(plan, work)
+        self._discounted = previous is not None and bool(plan.terms.curve or previous.curve)
+        self._digests = self._digested(previous, work)
+        self._store.measured = {name: one.record["measured"] for name, one in self._digests.items()}
         self.segments: Mapping[str, Forecast] = self._store
         self.skipped, self.correlation = dict(plan.skipped), plan.correlation.copy()
         self.fitted = tuple(self._store.fitted)
         self._chapters = {name: one.chapter for name, one in self._digests.items()}
         self.looks = {name: tuple(one.looks) for name, one in self._chapters.items() if one.looks}
         with collected_warnings() as self._cautions:
-            totals = [one.array("total") for one in self._digests.values()]
-            losses = (one.losses() for one in self._digests.values())
+            totals, losses = (
+                [one.record[key] for one in self._digests.values()] for key in ("total", "losses")
+            )
             self._paired = pairing.pair(totals, losses, plan.correlation.to_numpy(), plan.tail_df, plan.seed)
-            parts = {name: one.predictive() for name, one in self._digests.items()}
+            parts = {name: one.predictive for name, one in self._digests.items()}
             self._summed: Predictive = aggregate(parts, None, plan.seed, paired=self._paired)
+            self._steps = None if previous is None else self._movement(previous)
         self._cautions += [f"{name} is left out of every total: {why}" for name, why in plan.skipped.items()]
-        if self._previous is not None and not set(self._previous) & set(plan.segments):
+        if previous is not None and not set(previous) & set(plan.segments):
             self._cautions.append("The previous review has none of these segments.")
 
-    def _digested(self, work: dict[str, Any]) -> dict[str, Digest]:
+    def _digested(self, previous: Store | Saved | None, work: dict[str, Any]) -> dict[str, Digest]:
         """Each segment's digest, made afresh only where something that it rests on has changed."""
-        plan, store, previous = self._plan, self._store, self._previous
-        files = {name: store.folder / f"{file_stem(name)}.npz" for name in store}
-        keys = {}
+        plan, store, places = self._plan, self._store, {}
         for name in store:
             before = previous is not None and (previous.curve, name in previous and previous.key(name))
-            keys[name] = hashlib.sha256(
-                repr([store.key(name), plan.terms.curve, before]).encode()
-            ).hexdigest()
-        digests = {name: Digest.kept(name, files[name], keys[name]) for name in store}
-        stale = [name for name in store if digests[name] is None]
+            key = hashlib.sha256(repr([store.key(name), plan.terms.curve, before]).encode()).hexdigest()
+            places[name] = Kept(store.folder, (name, "digest"), key)
+        records = {name: place.row() for name, place in places.items()}
+        stale = [name for name in store if not records[name]]
         failures = store.fit(stale)
-        if previous is not None:
+        if isinstance(previous, Store):
             earlier = previous.fit([name for name in stale if name in previous])
-            failures |= {name: f"In the previous review: {why}" for name, why in earlier.items()}
+            failures |= {name: "In the previous review: " + why for name, why in earlier.items()}
 
         # Starting a pool costs as much as two segments do, so these take the cores for their own refits.
         alone = len(stale) <= 2 and work["executor"] is None
@@ -98,14 +102,12 @@ class Review:
         def jobs() -> Iterator[Job]:
             for name in [name for name in stale if name not in failures]:
                 try:
-                    opening = None
-                    if previous and name in previous:
-                        opening = Opening(previous[name], previous.curve)
-                    given = (keys[name], plan.segments[name], store.fits(name), plan.terms)
+                    before = None if previous is None else (previous.get(name), previous.curve)
+                    given = (plan.segments[name], store.fits(name), plan.terms, before, cores)
                 except (ValueError, OSError) as error:
                     failures[name] = str(error)
                 else:
-                    yield name, (*given, opening, bool(previous), cores)
+                    yield name, given
 
         show = someone_is_watching() if work["progress"] is None else work["progress"]
         with progress_bar(len(stale), "Valuing", show=show) as bar:
@@ -113,10 +115,10 @@ class Review:
                 if isinstance(outcome, BaseException):
                     failures[name] = str(outcome) if isinstance(outcome, ValueError) else repr(outcome)
                 else:
-                    with replacing(files[name]) as scratch:
-                        scratch.write_bytes(outcome)
-                    digests[name] = Digest(name, files[name])
+                    records[name] = outcome
+                    places[name].write(outcome, None)
                 bar.update()
+        tidy(store.folder, [places[name] for name in stale])
         if failures:
             lines = joined("", (f"\n  {name}: " + failures[name] for name in store if name in failures))
             remedy = " A review file can give each segment its own model, or skip it."
@@ -125,7 +127,7 @@ class Review:
             raise DataError(
                 f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}" + lines
             )
-        return {name: one for name, one in digests.items() if one}
+        return {name: Digest(name, record) for name, record in records.items()}
 
     @cached_property
     def total(self) -> Forecast:
@@ -134,7 +136,7 @@ class Review:
         for name, forecast in self.segments.items():
             # The fits behind a segment are ten times the size of its forecast.
             predictive = dataclasses.replace(forecast.predictive, own_tail=None)
-            parts[name] = Forecast._of(predictive, forecast.data, forecast._books, {})
+            parts[name] = Forecast._of(predictive, forecast.data, forecast._books, ())
         return total_of(parts, None, self._plan.seed, paired=self._paired)
 
     def exhibit(self) -> pd.DataFrame:
@@ -147,64 +149,63 @@ class Review:
             raise ValueError('This review has no previous one. Name it in the file: previous = "last.toml".')
         return self._steps.copy()
 
-    @cached_property
-    def _steps(self) -> pd.DataFrame | None:
-        if (previous := self._previous) is None:
-            return None
+    def _movement(self, previous: Store | Saved) -> pd.DataFrame:
         steps = {name: one.steps for name, one in self._chapters.items()}
         for name in [name for name in previous if name not in steps]:
-            value = Position(previous[name], previous.curve).value.sum()
-            steps[name] = {"opening": value, "segments added or removed": -value, "closing": 0.0}
+            gone = previous[name]
+            one_unit({"the previous review": gone, "this one": self._summed})
+            steps[name] = change_between(Position(gone, previous.curve), None).steps.sum().to_dict()
         return in_order(book_steps(steps))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write each segment's selected forecast to a folder, which a later review can name as `previous`."""
-        self._store.save(Path(folder).expanduser())
+        """Write each selected forecast to a folder, whole or not at all, for a later review's `previous`.
+
+        A folder that holds a review at another date is refused.
+        """
+        signed.save(self._plan, self._store, Path(folder).expanduser())
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one self-contained HTML page."""
-        write_page(self._contents, path)
+        write_page(self._contents, self._free(path))
 
     def to_excel(self, path: str | os.PathLike[str], *, draws: bool = False) -> None:
         """Write the workbook; with `draws`, those of each segment and the total too."""
-        write_workbook(self._contents, path, draws_table(self._summed) if draws else None)
+        write_workbook(self._contents, self._free(path), draws_table(self._summed) if draws else None)
 
-    def _one_year(self) -> OneYear | None:
+    def _free(self, path: str | os.PathLike[str]) -> str | os.PathLike[str]:
+        if what := signed.relied_on(self._plan).get(Path(path).expanduser().resolve()):
+            raise ValueError(f"Writing {path} would overwrite {what}. Give another file name.")
+        return path
+
+    def _one_year(self, predictive: Predictive, which: str) -> OneYear | Literal[False]:
         digests, terms = self._digests.values(), self._plan.terms
-        if self._summed.cells.empty or any(
-            one.record["calendar"] and not one.record["years"] for one in digests
+        if predictive.cells.empty or any(
+            len(one.predictive.cells) and not one.record[which] for one in digests
         ):
-            return None
+            return False
         parts = (
-            [year.take(rows) for year in one.years()]
+            [year.take(rows) for year in one.years(which)]
             for one, rows in zip(digests, self._paired.rows.T, strict=True)
         )
-        years = join(parts, self._paired.scores.T)
-        view = OneYear(self._summed, terms.capital, True, terms.curve, years)
-        if any(one.record["sees_incurred"] for one in digests):
-            view.information = view.information.replace(
-                "of payments", "of payments and of any modelled incurred amounts"
-            )
-        return view
-
-    def _in_total(self, array: str) -> np.ndarray:
-        """An array of each segment that has it, paired as in the total: draws by segments."""
-        pairs = zip(self._digests.values(), self._paired.rows.T, strict=True)
-        return np.column_stack([one.array(array)[rows] for one, rows in pairs])
+        seen = "payments and of any modelled incurred amounts" * any(
+            one.record["sees incurred"] for one in digests
+        )
+        return OneYear(
+            predictive, terms.capital, True, terms.curve, join(parts, self._paired.scores.T), seen=seen
+        )
 
     @cached_property
     def _contents(self) -> Contents:
         plan, period = self._plan, max(one.record["period"] for one in self._digests.values())
         with collected_warnings() as met:
-            view = self._one_year()
-            valuation = Valuation(self._summed, plan.terms, view or False)
-            sections = book_sections(
-                self._chapters,
-                valuation,
-                steps=self._steps,
-                modelled=self._in_total("modelled").sum(axis=1),
-                period=period,
+            modelled = self._summed.modelled
+            valuation = Valuation(
+                self._summed,
+                plan.terms,
+                self._one_year(self._summed, "years"),
+                self._one_year(modelled, "modelled years") if modelled else None,
             )
+            sections = book_sections(self._chapters, valuation, steps=self._steps, period=period)
             headlines = valuation.headlines()
         sections[0].blocks[:0] = [
             Text(caution, caution=True) for caution in dict.fromkeys([*self._cautions, *met])
@@ -222,7 +223,7 @@ class Review:
                 continue
             actual = pd.Series([self._digests[name].record["actual"][kind] for name in names], names)
             actual["total"] = actual.sum()
-            each = [self._digests[name].array(kind) for name in names]
+            each = [self._digests[name].record["expected"][kind] for name in names]
             correlation = self.correlation.loc[names, names].to_numpy()
             losses = ((one - one.mean())[:, None] for one in each)
             rows = pairing.pair(each, losses, correlation, self._plan.tail_df, self._plan.seed).rows
@@ -273,9 +274,9 @@ class Review:
         triangles = paid_triangles({name: one.data for name, one in self._plan.segments.items()})
         title = f"{self._plan.title or 'Reserve review'}. {dated(triangles.values(), summed)}"
         remarks = [summed.basis, *[self._plan.dependence] * (len(triangles) > 1), *self._cautions]
-        if self._previous is not None and (self._plan.terms.curve or self._previous.curve):
+        if self._discounted:
             remarks.insert(1, "The movement is in present values.")
-        return title, tables, remarks + [f"{name}: {' '.join(why)}" for name, why in self.looks.items()]
+        return title, tables, remarks + [f"{name}: " + joined(" ", why) for name, why in self.looks.items()]
 
     def __repr__(self) -> str:
         title, tables, remarks = self._shown()
@@ -326,11 +327,11 @@ def review(
         plan = dataclasses.replace(plan, cache=Path(cache).expanduser().resolve() if cache else None)
     result = Review(plan, {"executor": executor, "workers": workers, "progress": progress})
     for caution in result._cautions:
-        warnings.warn(caution, FitWarning, stacklevel=2)
+        warn(caution)
     if result.looks:
-        warnings.warn(
-            f"These segments need a look: {', '.join(result.looks)}. `looks` says why.",
-            FitWarning,
-            stacklevel=2,
-        )
+        reasons = [
+            f"\n  {name}: " + joined(" ", why) for name, why in list(result.looks.items())[:_MOST_EXPLAINED]
+        ]
+        listed = f"These segments need a look: {', '.join(result.looks)}. `looks` says why."
+        warn(joined("", [listed, *reasons]))
     return result

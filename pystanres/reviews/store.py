@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import shutil
 import tempfile
 import warnings
@@ -16,14 +15,10 @@ from pystanres.batch import runs
 from pystanres.batch.many import fit_many
 from pystanres.batch.sensitivity import with_changes
 from pystanres.engines.interface import available_cores
-from pystanres.errors import DataError, FitWarning
+from pystanres.errors import DataError, FitWarning, ReservingWarning
 from pystanres.fitted import Fit, load
 from pystanres.forecast import Forecast
-from pystanres.results.atomic import replacing
 from pystanres.reviews.plan import Plan
-from pystanres.risk.curves import YieldCurve
-
-_INDEX = "segments.json"
 
 
 class Store(Mapping[str, Forecast]):
@@ -58,8 +53,8 @@ class Store(Mapping[str, Forecast]):
         """A hash of all that decides a segment's forecast."""
         segment = self.plan.segments[name]
         fits = [task.fingerprint() for task in self._tasks(name)]
-        weights = [method.weight for method in segment.methods]
-        parts = [fits, segment.data.to_dict(), weights, segment.overlays, segment.booked, segment.reason]
+        methods = [(one.weight, one.overlays, one.reason) for one in segment.methods]
+        parts = [fits, segment.data.to_dict(), methods, segment.overlays, segment.reason]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def fit(self, names: Iterable[str]) -> dict[str, str]:
@@ -100,7 +95,9 @@ class Store(Mapping[str, Forecast]):
         segment, fits = self.plan.segments[name], self.fits(name)
         if self.measured.get(name):
             fits[0] = with_changes(fits[0], self.measured[name])
-        return segment.selected(segment.modelled(fits))
+        # What the judgement has to warn of is in the segment's looks.
+        with warnings.catch_warnings(action="ignore", category=ReservingWarning):
+            return segment.selected(fits)
 
     def __contains__(self, name: object) -> bool:
         return name in self.plan.segments
@@ -113,47 +110,3 @@ class Store(Mapping[str, Forecast]):
 
     def __repr__(self) -> str:
         return f"Forecasts of {', '.join(self)}"
-
-    def save(self, folder: Path) -> None:
-        """Write each selected forecast, and the index that `Saved` reads."""
-        if folder.resolve() == self.folder.resolve():
-            raise ValueError(f"{folder} holds this review's working files. Give another folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in self:
-            self[name].save(folder / f"{runs.file_stem(name)}.nc")
-        rates = self.curve and list(zip(self.curve.terms, self.curve.rates, strict=True))
-        with replacing(folder / _INDEX) as scratch:
-            scratch.write_text(json.dumps({"segments": list(self), "rates": rates}), encoding="utf-8")
-
-
-class Saved(Mapping[str, Forecast]):
-    """The forecasts that `Store.save` wrote."""
-
-    def __init__(self, folder: Path) -> None:
-        try:
-            index = json.loads((folder / _INDEX).read_text(encoding="utf-8"))
-            self._files = {name: folder / f"{runs.file_stem(name)}.nc" for name in index["segments"]}
-            self.curve = YieldCurve(dict(index["rates"])) if index["rates"] else None
-        except (OSError, ValueError, LookupError, TypeError):
-            raise DataError(f"{folder} is not a saved review: its {_INDEX} is missing or damaged.") from None
-
-    def key(self, name: str) -> str:
-        """A hash of a segment's file."""
-        with self._files[name].open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-
-    def fit(self, names: Iterable[str]) -> dict[str, str]:
-        """Nothing is left to fit."""
-        return {}
-
-    def __getitem__(self, name: str) -> Forecast:
-        return load(self._files[name])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._files
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
-
-    def __len__(self) -> int:
-        return len(self._files)

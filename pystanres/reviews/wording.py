@@ -26,6 +26,9 @@ ADVICE = {
     "as_payments": "by giving the paid amounts too",
     "chain ladder": "see the chain ladder's factors with pystanres show --as links",
     "quantile grid": "another p",
+    "with_earned": "`earned = { 2023 = 0.55 }`",
+    "earned exposure": '`earned = { exposure = "earned" }`',
+    "whole exposure": '`earned = { exposure = "whole" }`',
     "copy_stan": "pystanres stan",
     "correlation": "A correlation",
 }

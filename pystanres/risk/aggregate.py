@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import DataWarning
+from pystanres.errors import DataWarning, warn
 from pystanres.results.audit import shared_fields
 from pystanres.results.cells import stack_cells
 from pystanres.results.predictive import Predictive
@@ -52,13 +52,13 @@ def aggregate(
     if paired is None:
         correlation = pairing.correlation_matrix(rank_correlation, list(parts))
         totals = [part.total() for part in parts.values()]
-        paired = pairing.pair(totals, map(_first_losses, parts.values()), correlation, tail_df, seed)
-    rows = paired.rows
-    total = _side_by_side(parts, labels, rows)
-    own_tails = {name: part.own_tail for name, part in parts.items() if part.own_tail}
-    # A model's own tail can still be added to the total if every part has one, on the total's calendar.
-    if len(own_tails) == len(parts) and _share_a_calendar(parts):
-        total = dataclasses.replace(total, own_tail=_side_by_side(own_tails, labels, rows, aligned=True))
+        paired = pairing.pair(totals, map(first_losses, parts.values()), correlation, tail_df, seed)
+    rows, aligned = paired.rows, _share_a_calendar(parts)
+    total = _side_by_side(parts, labels, rows, aligned)
+    if any(part.modelled for part in parts.values()):
+        modelled = {name: part.modelled or part for name, part in parts.items()}
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            total = dataclasses.replace(total, modelled=aggregate(modelled, None, seed, paired=paired))
     groups, own_rows, scores = list[tuple[str, ...]](), [], []
     for n, (name, part) in enumerate(parts.items()):
         # A part that is itself a total brings its own parts.
@@ -75,7 +75,7 @@ def aggregate(
     )
 
 
-def _first_losses(part: Predictive) -> np.ndarray:
+def first_losses(part: Predictive) -> np.ndarray:
     """A part's losses in the first years. Where they cannot be had, all its risk counts as next year's."""
     from pystanres.risk.development_results import develop
 
@@ -86,15 +86,21 @@ def _first_losses(part: Predictive) -> np.ndarray:
 
 
 def _side_by_side(
-    parts: Mapping[str, Predictive],
-    labels: dict[str, dict[str, str]],
-    rows: np.ndarray,
-    aligned: bool = False,
+    parts: Mapping[str, Predictive], labels: dict[str, dict[str, str]], rows: np.ndarray, aligned: bool
 ) -> Predictive:
     cells = {name: part.cells for name, part in parts.items()}
     periods_per_year = float(np.min([part.periods_per_year for part in parts.values()]))
-    if not (aligned or np.isnan(periods_per_year) or _share_a_calendar(parts)):
+    if not (aligned or np.isnan(periods_per_year)):
         cells = _common_calendar(parts, periods_per_year)
+    own_tail = unexpired = None
+    # A model's own tail can still be added to the total if every part has one, on the total's calendar.
+    tails = {name: part.own_tail for name, part in parts.items() if part.own_tail}
+    if aligned and len(tails) == len(parts):
+        own_tail = _side_by_side(tails, labels, rows, aligned)
+    if any(part.unexpired for part in parts.values()):
+        rest = {name: part.unexpired or _none_unexpired(part) for name, part in parts.items()}
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            unexpired = _side_by_side(rest, labels, rows, aligned)
     incurred = None
     if any(part.incurred is not None for part in parts.values()):
         # For a part that has no incurred amounts, its payments stand in and add no information.
@@ -108,7 +114,14 @@ def _side_by_side(
         tail=describe({name: part.tail for name, part in parts.items()}),
         discounting=describe({name: part.discounting for name, part in parts.items()}),
         no_mean=next((part.no_mean for part in parts.values() if part.no_mean), None),
+        kind=next(iter(parts.values())).kind,
+        own_tail=own_tail,
+        unexpired=unexpired,
     )
+
+
+def _none_unexpired(part: Predictive) -> Predictive:
+    return dataclasses.replace(part._nothing(), own_tail=part.own_tail and part._nothing())
 
 
 def _stacked(blocks: list[np.ndarray], rows: np.ndarray) -> np.ndarray:
@@ -144,11 +157,10 @@ def _share_a_calendar(parts: Mapping[str, Predictive]) -> bool:
 
 def _common_calendar(parts: Mapping[str, Predictive], periods_per_year: float) -> dict[str, pd.DataFrame]:
     """The parts' cells in periods of one length, counted from each one's valuation date."""
-    warnings.warn(
+    warn(
         "The parts differ in valuation date or in the length of their periods. They are added as if "
         f"valued on one day, in periods of {12 / periods_per_year:g} months labelled +1, +2 and so on.",
         DataWarning,
-        stacklevel=5,
     )
     cells = {}
     for name, part in parts.items():

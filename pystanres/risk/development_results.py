@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.results.predictive import Predictive
-from pystanres.risk.groups import origin_codes, segment_names, sum_by
+from pystanres.risk.groups import origin_codes, segment_names, sum_by_code
 from pystanres.risk.monte_carlo import mean_error
 from pystanres.risk.predictors import SCALES, Information, Layout
 from pystanres.risk.regression import regress, signal_share
@@ -158,7 +158,7 @@ def _year_by_year(
     size = len(latest)
     information = Information(layout, series)
     values = increments if factors is None else increments * factors
-    reserve = sum_by(values, layout.origin, size)
+    reserve = sum_by_code(values, layout.origin, size)
     unpaid, cumulative = reserve, latest + np.zeros_like(reserve)
     estimate, noise = np.zeros_like(reserve), np.zeros_like(reserve)
     typical, varies = np.abs(increments).mean(axis=0), np.ptp(increments, axis=0) > 0
@@ -168,7 +168,10 @@ def _year_by_year(
     for year in range(1, int(layout.year.max()) + 1):
         due, later = np.where(layout.year == year, layout.origin, -1), layout.year > year
         uncertain = np.bincount(layout.origin, later & varies, size) > 0
-        unpaid, cumulative = unpaid - sum_by(values, due, size), cumulative + sum_by(increments, due, size)
+        unpaid, cumulative = (
+            unpaid - sum_by_code(values, due, size),
+            cumulative + sum_by_code(increments, due, size),
+        )
         closing, closing_noise = reserve - unpaid, np.zeros_like(reserve)
         if year > 1 and (reserve - estimate).sum(axis=1).var() < _SETTLED * reserve.sum(axis=1).var():
             # Too little is left to learn to be worth a regression: it all emerges in this year.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.data.judgements import Judgement
 from pystanres.errors import Message
 from pystanres.results.audit import recorded
 from pystanres.results.predictive import Predictive, as_predictive
@@ -55,19 +56,26 @@ def present_values(
     """The same draws, discounted to the valuation date."""
     require_payments(predictive, "Discounting")
     curve = YieldCurve(discount)
-    factors = curve.discount_factors(_years(predictive.cells["step"], predictive, timing))
     when = {0: "at the start of", 0.5: "in the middle of", 1: "at the end of"}.get(
         timing, f"{timing:.0%} into"
     )
-    present = dataclasses.replace(
-        predictive,
-        draws=predictive.draws * factors,
-        cells=predictive.cells.assign(discount_factor=factors),
-        incurred=None,
-        own_tail=None,
-        discounting=f"discounted at {curve}, paid {when} each period",
-    )
-    return recorded(predictive, present, "discounting", f"Discounted at {curve}", reason)
+    terms = {"rates": dict(zip(curve.terms, curve.rates, strict=True)), "timing": timing}
+
+    def present(part: Predictive) -> Predictive:
+        factors = curve.discount_factors(_years(part.cells["step"], part, timing))
+        valued = dataclasses.replace(
+            part,
+            draws=part.draws * factors,
+            cells=part.cells.assign(discount_factor=factors),
+            incurred=None,
+            own_tail=None,
+            discounting=f"discounted at {curve}, paid {when} each period",
+            unexpired=part.unexpired and present(part.unexpired),
+            modelled=part.modelled and present(part.modelled),
+        )
+        return recorded(part, valued, Judgement("discounting", f"Discounted at {curve}", reason, terms=terms))
+
+    return present(predictive)
 
 
 def cash_flows(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 
@@ -19,7 +17,7 @@ def origin_codes(predictive: Predictive) -> np.ndarray:
     )
 
 
-def sum_by(values: np.ndarray, codes: np.ndarray, size: int) -> np.ndarray:
+def sum_by_code(values: np.ndarray, codes: np.ndarray, size: int) -> np.ndarray:
     """Add up the columns of `values` that share a code; a code of -1 leaves a column out."""
     sums = np.zeros((len(values), size))
     for code in np.unique(codes[codes >= 0]):
@@ -27,21 +25,11 @@ def sum_by(values: np.ndarray, codes: np.ndarray, size: int) -> np.ndarray:
     return sums
 
 
+def origin_means(predictive: Predictive) -> np.ndarray:
+    """The mean of the draws for each row of `predictive.latest`."""
+    return np.bincount(origin_codes(predictive), predictive.draws.mean(axis=0), len(predictive.latest)) + 0.0
+
+
 def segment_names(predictive: Predictive) -> list[str]:
     """The segments, in their order."""
     return list(pd.unique(predictive.latest["segment"]))
-
-
-def select_segment(predictive: Predictive, segment: object) -> Predictive:
-    """The draws of one segment."""
-    names = segment_names(predictive)
-    if str(segment) not in names:
-        raise ValueError(f"There is no segment {segment!r}; the segments are {', '.join(names)}.")
-    chosen = (predictive.cells["segment"] == str(segment)).to_numpy()
-    return dataclasses.replace(
-        predictive,
-        draws=predictive.draws[:, chosen],
-        cells=predictive.cells[chosen].reset_index(drop=True),
-        latest=predictive.latest[predictive.latest["segment"] == str(segment)].reset_index(drop=True),
-        incurred=None if predictive.incurred is None else predictive.incurred[:, chosen],
-    )

@@ -35,6 +35,7 @@ class Margin(Figure):
         confidence_level: the probability that best estimate and margin together suffice.
         basis: whether a tail and discounting are included.
         by_year: for the cost of capital, each year's `capital`, `discount_factor` and `cost`.
+        modelled_confidence_level: where a figure is booked, that probability by the draws before they were scaled.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Margin(Figure):
     confidence_level: float
     basis: str
     by_year: pd.DataFrame | None = field(default=None, repr=False)
+    modelled_confidence_level: float | None = None
 
     @property
     def provision(self) -> float:
@@ -51,10 +53,12 @@ class Margin(Figure):
         return self.best_estimate + self.value
 
     def __repr__(self) -> str:
-        show = amount_format(self.value)
+        show, level = amount_format(self.value), f"{self.confidence_level:.1%}"
+        if self.modelled_confidence_level is not None:
+            level += f" as booked, and {self.modelled_confidence_level:.1%} as modelled"
         return (
             f"{self.name}: {show(self.value)} (Monte Carlo error {show(self.mcse)}) on a best estimate of "
-            f"{show(self.best_estimate)}; confidence level {self.confidence_level:.1%}. {self.basis}"
+            f"{show(self.best_estimate)}; confidence level {level}. {self.basis}"
         ).rstrip()
 
 
@@ -177,6 +181,7 @@ def _sufficiency(draws: np.ndarray, margin: float) -> float:
 def _margin(
     name: str, value: float, error: float, outcomes: Outcomes, by_year: pd.DataFrame | None = None
 ) -> Margin:
+    modelled = outcomes.predictive and outcomes.predictive.modelled
     return Margin(
         name=name,
         value=float(value),
@@ -185,6 +190,9 @@ def _margin(
         confidence_level=_sufficiency(outcomes.draws, value),
         basis=outcomes.basis,
         by_year=by_year,
+        modelled_confidence_level=float(np.mean(modelled.total() <= outcomes.draws.mean() + value))
+        if modelled
+        else None,
     )
 
 

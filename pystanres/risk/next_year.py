@@ -52,6 +52,7 @@ class OneYear:
         years: Sequence[Development] | None = None,
         *,
         every_year: bool = False,
+        seen: str = "",
     ) -> None:
         self._nominal, self._discount, self._years = predictive, discount, years
         self._predictive = predictive if discount is None else present_values(predictive, discount)
@@ -65,7 +66,7 @@ class OneYear:
         self.level = level
         self.capital, self.capital_mcse = self._capital(self._first)
         self.basis = self._predictive.basis
-        seen = "payments and incurred amounts" if self._uses_incurred else "payments"
+        seen = seen or ("payments and incurred amounts" if self._uses_incurred else "payments")
         self.information = f"Next year's information is twelve more months of {seen}"
         if predictive.incurred is not None and not incurred:
             self.information += ", with no new incurred amounts"

@@ -7,14 +7,13 @@ Pairing on the totals alone would let it, and would overstate what a year reveal
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pystanres.errors import FitWarning, Message
+from pystanres.errors import Message, warn
 
 _STREAM = 7412
 # Draws are matched on their total and then on each of the first years, within ever coarser bands of
@@ -114,11 +113,9 @@ def _thinned(counts: list[int]) -> np.ndarray:
     if count <= 2 * len(counts):
         raise ValueError(f"{count} draws are too few to join {len(counts)} parts.")
     if count < max(counts):
-        warnings.warn(
+        warn(
             f"The parts have from {count:,} to {max(counts):,} draws. Each was thinned to {count:,}, so its "
-            "figures move within their Monte Carlo error.",
-            FitWarning,
-            stacklevel=5,
+            "figures move within their Monte Carlo error."
         )
     return np.outer(np.arange(count), counts) // count
 

@@ -70,7 +70,7 @@ def test_a_format_1_fit_takes_judgement_and_is_saved_again_whole(tmp_path):
     old = psr.load(FORMAT_1)
     assert (old.kind, old.unit, len(old.judgements())) == ("paid", None, 0)
     old.scaled_to(2000, reason="committee").save(tmp_path / "booked.nc")
-    assert_same(storage.read(tmp_path / "booked.nc").fits[""], old._record)
+    assert_same(storage.read(tmp_path / "booked.nc").sources[0].fit, old._record)
     assert psr.load(tmp_path / "booked.nc").walk()["scaling"] == pytest.approx(2000 - 1909.2038890580975)
 
 
@@ -95,7 +95,7 @@ def test_a_file_opens_whole_after_its_model_has_changed(record, tmp_path):
 
 def test_text_options_are_marked_as_read_from_a_file():
     fit = psr.load(FORMAT_2)._fits()["motor"]
-    assert type(fit.model.average) is SavedText
+    assert type(fit._record.options["average"]) is SavedText
 
 
 def test_every_kind_of_data_comes_back(record, raa, tmp_path):

@@ -12,59 +12,84 @@ import pandas as pd
 from pystanres.classical import chain_ladder
 from pystanres.data.judgements import Judgement, check_reason
 from pystanres.errors import DataError, Message
+from pystanres.judgement.rewriting import CELL, appended, positions, reopened, rows_of, shares
+from pystanres.judgement.tail_overlap import on_incurred
 from pystanres.results.audit import one_unit, recorded
 from pystanres.results.cells import cells_where, latest_amounts, paid_and_incurred, stack_cells
 from pystanres.results.exhibit import Books, to_date
 from pystanres.results.predictive import Predictive
 from pystanres.risk.aggregate import describe
 from pystanres.risk.discounting import require_nominal, require_payments
-from pystanres.risk.groups import origin_codes
-from pystanres.risk.overlays import CELL, appended, positions, reopened, rows_of, shares
+from pystanres.risk.groups import origin_codes, segment_names
 
 # Steps of this size spread the draws of any range of ranks evenly over the methods.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def mixture(parts: Mapping[str, Predictive], weights: Any, reason: str | None) -> Predictive:
-    """The draws of `blend`, from parts that are all payments or all IBNR."""
+def mixture(
+    parts: Mapping[str, Predictive], weights: Any, reason: str | None
+) -> tuple[Predictive, dict[str, dict[str, float]]]:
+    """The draws of `blend`, from parts that are all payments or all IBNR; and each part's weights by origin."""
     _check_alike(parts)
     table = _weights(parts, weights)
     used = table.loc[:, table.any()]
     parts = {name: parts[name] for name in used}
     lead = parts[str(used.sum().idxmax())]
     count = min(len(part.draws) for part in parts.values())
-    cells = _every_cell(parts.values())
-    template = Predictive(draws=np.empty((0, len(cells))), cells=cells, latest=lead.latest)
-    by_cell = used.to_numpy()[origin_codes(template)]
-    edges = np.column_stack([np.zeros(len(cells)), by_cell.cumsum(axis=1)])
     # The leading method stays in chain order, so that Monte Carlo errors still see its autocorrelation.
     ranks = np.argsort(_by_rank(lead, count))
     choice = ((ranks + 0.5) * _GOLDEN % 1)[:, None]
-
-    def mixed(series: list[np.ndarray]) -> np.ndarray:
-        draws, means = np.zeros((count, len(cells))), np.zeros(len(cells))
-        for n, (part, values) in enumerate(zip(parts.values(), series, strict=True)):
-            at = positions(cells, part.cells)
-            chosen = (edges[at, n] <= choice) & (choice < edges[at, n + 1])
-            draws[:, at] += chosen * values[_by_rank(part, count)[ranks]]
-            means[at] += by_cell[at, n] * values.mean(axis=0)
-        return draws + (means - draws.mean(axis=0))
-
-    incurred = None
-    if any(part.incurred is not None for part in parts.values()):
-        incurred = mixed([part.draws if part.incurred is None else part.incurred for part in parts.values()])
-    line = Judgement("blend", f"Blended {_in_words(used, lead.latest)}", check_reason(reason))
-    return replace(
-        template,
-        draws=mixed([part.draws for part in parts.values()]),
-        incurred=incurred,
-        periods_per_year=lead.periods_per_year,
-        tail=describe({name: part.tail for name, part in parts.items()}),
-        no_mean=next((part.no_mean for part in parts.values() if part.no_mean), None),
-        kind=lead.kind,
-        unit=one_unit(parts),
-        judgements=(*_judgements(parts), line),
+    rows = [_by_rank(part, count)[ranks] for part in parts.values()]
+    origins = lead.latest["origin"].astype(str)
+    incurred = sum(
+        used[name] * np.concatenate([on_incurred(part, segment) for segment in segment_names(part)])
+        for name, part in parts.items()
     )
+    terms = {
+        "on_incurred": dict(zip(origins, pd.Series(incurred).tolist(), strict=True)),
+        "in_todays_money": sorted({state for part in parts.values() for state in part._in_todays_money()}),
+    }
+    line = Judgement("blend", f"Blended {_in_words(used, lead.latest)}", check_reason(reason), terms=terms)
+
+    def blended(members: dict[str, Predictive], latest: pd.DataFrame) -> Predictive:
+        some = list(members.values())
+        cells = _every_cell(some)
+        template = Predictive(draws=np.empty((0, len(cells))), cells=cells, latest=latest)
+        by_cell = used.to_numpy()[origin_codes(template)]
+        edges = np.column_stack([np.zeros(len(cells)), by_cell.cumsum(axis=1)])
+
+        def mixed(series: list[np.ndarray]) -> np.ndarray:
+            draws, means = np.zeros((count, len(cells))), np.zeros(len(cells))
+            for n, (part, values) in enumerate(zip(some, series, strict=True)):
+                at = positions(cells, part.cells)
+                draws[:, at] += ((edges[at, n] <= choice) & (choice < edges[at, n + 1])) * values[rows[n]]
+                means[at] += by_cell[at, n] * values.mean(axis=0)
+            return draws + (means - draws.mean(axis=0))
+
+        incurred = unexpired = modelled = None
+        if any(part.incurred is not None for part in some):
+            incurred = mixed([part.draws if part.incurred is None else part.incurred for part in some])
+        if any(part.unexpired for part in some):
+            rest = {name: part.unexpired or part._nothing() for name, part in members.items()}
+            unexpired = blended(rest, latest.assign(latest=0.0))
+        if any(part.modelled for part in some):
+            modelled = blended({name: part.modelled or part for name, part in members.items()}, latest)
+        return replace(
+            template,
+            draws=mixed([part.draws for part in some]),
+            incurred=incurred,
+            periods_per_year=lead.periods_per_year,
+            tail=describe({name: part.tail for name, part in members.items()}),
+            no_mean=next((part.no_mean for part in some if part.no_mean), None),
+            kind=lead.kind,
+            unit=one_unit(parts),
+            judgements=(*_judgements(members), line),
+            unexpired=unexpired,
+            modelled=modelled,
+        )
+
+    by_origin = {str(name): dict(zip(origins, table[name].tolist(), strict=True)) for name in table}
+    return blended(dict(parts), lead.latest), by_origin
 
 
 def _check_alike(parts: Mapping[str, Predictive]) -> None:
@@ -92,6 +117,8 @@ def _check_same_book(first_name: str, first: Predictive, name: str, part: Predic
         restated or np.allclose(first.latest["latest"], part.latest["latest"], 1e-6, 0, equal_nan=True)
     ):
         difference = "amounts to date (mark a triangle of incurred amounts by pairing it with the paid one)"
+    elif bool(first.unexpired) != bool(part.unexpired):
+        difference = "earned shares"
     else:
         return
     raise DataError(
@@ -158,7 +185,7 @@ def _judgements(parts: Mapping[str, Predictive]) -> list[Judgement]:
     listed = [
         one
         if all(one in other for other in own.values())
-        else one._replace(description=f"{one.description}, in {name}")
+        else one._replace(description=f"{one.description}, in {name}", part=name)
         for name, judgements in own.items()
         for one in judgements
     ]
@@ -179,27 +206,37 @@ def as_payments(predictive: Predictive, books: Books, pattern: Predictive | None
         )
     paid = {name: one for name, book in books.items() if (one := paid_and_incurred(book)[0]) is not None}
     latest = latest_amounts(paid)
-    spread = reopened(predictive, case != 0, books)
     if pattern is None:
-        futures = [chain_ladder(one).future.to_numpy()[one.future] for one in paid.values()]
         cells = stack_cells(cells_where(one, one.future, name) for name, one in paid.items())
-        means = np.concatenate(futures)
+        means = np.concatenate([chain_ladder(one).future.to_numpy()[one.future] for one in paid.values()])
     else:
         require_payments(pattern, "A payment pattern")
         _check_same_book("The IBNR", replace(predictive, latest=latest), "the pattern", pattern)
         cells, means = pattern.cells, pattern.draws.mean(axis=0)
-    spread = appended(spread, cells, np.zeros((len(predictive.draws), len(cells))))
+    result = replace(_spread(reopened(predictive, case != 0, books), case, cells, means), latest=latest)
+    if rest := predictive.unexpired:
+        # With no pattern of its own, it is paid as the earned part is.
+        if pattern and pattern.unexpired:
+            cells, means = pattern.unexpired.cells, pattern.unexpired.draws.mean(axis=0)
+        result = replace(result, unexpired=_spread(rest, 0 * case, cells, means))
+    if predictive.modelled:
+        result = replace(result, modelled=as_payments(predictive.modelled, books, pattern))
+    source = "a forecast of payments" if pattern else "the paid chain ladder"
+    words = f"Added the case reserves to the IBNR, both paid in the pattern of {source}"
+    return recorded(predictive, result, Judgement("case reserves", words))
+
+
+def _spread(ibnr: Predictive, case: np.ndarray, cells: pd.DataFrame, means: np.ndarray) -> Predictive:
+    """Each origin's IBNR and case reserves as payments, in the pattern of these cells' means."""
+    spread = appended(ibnr, cells, np.zeros((len(ibnr.draws), len(cells))))
     timing = np.zeros(len(spread.cells))
     timing[positions(spread.cells, cells)] = means
     draws, codes = np.empty_like(spread.draws), origin_codes(spread)
     for code in np.unique(codes):
         own = np.flatnonzero(codes == code)
         own = own[np.argsort(spread.cells["step"].to_numpy()[own])]
-        ibnr = spread.draws[:, own]
+        moves = spread.draws[:, own]
         # What has been paid by each date is its share of the reserve as it is then known.
-        reserve = case[code] + ibnr.mean(axis=0).sum() + np.cumsum(ibnr - ibnr.mean(axis=0), axis=1)
+        reserve = case[code] + moves.mean(axis=0).sum() + np.cumsum(moves - moves.mean(axis=0), axis=1)
         draws[:, own] = np.diff(reserve * shares(timing[own]).cumsum(), axis=1, prepend=0.0)
-    result = replace(spread, draws=draws, incurred=spread.draws, latest=latest, kind="paid", own_tail=None)
-    source = "a forecast of payments" if pattern else "the paid chain ladder"
-    words = f"Added the case reserves to the IBNR, both paid in the pattern of {source}"
-    return recorded(predictive, result, "case reserves", words, None)
+    return replace(spread, draws=draws, incurred=spread.draws, kind="paid", own_tail=None)

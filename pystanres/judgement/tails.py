@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,58 +13,76 @@ from pystanres.classical.ladder import Ladder
 from pystanres.classical.selection import Selection, selections_in
 from pystanres.classical.tail_curves import Tail
 from pystanres.data import Triangle
-from pystanres.data.judgements import is_number
-from pystanres.errors import DataError, Message
-from pystanres.results.audit import of_segment, recorded
-from pystanres.results.cells import cells_where, stack_cells
+from pystanres.data.judgements import Judgement, is_number
+from pystanres.errors import DataError, Message, caution, warn
+from pystanres.judgement.overlay import Overlay
+from pystanres.judgement.rewriting import appended, keyed_rows, uncertain
+from pystanres.judgement.tail_overlap import paid_tail_shares
+from pystanres.results.audit import of_segment
+from pystanres.results.cells import cells_where, paid_triangles, stack_cells
+from pystanres.results.exhibit import Books
 from pystanres.results.predictive import Predictive
 from pystanres.risk.discounting import require_nominal
-from pystanres.risk.groups import origin_codes, sum_by
-from pystanres.risk.overlays import appended, keyed_rows, uncertain
+from pystanres.risk.groups import origin_codes, sum_by_code
 
-OWN_TAIL = "the model's own run-off to ultimate"
 # Keeps the tail's random numbers apart from those of a simulation that was given the same seed.
 _STREAM = 7411
 
 
-def add_tail(
-    predictive: Predictive,
-    triangles: Mapping[str, Triangle],
-    tail: Tail,
-    *,
-    seed: int,
-    reason: str | None = None,
-) -> Predictive:
-    """The draws with cells beyond the last age. `Forecast.with_tail` describes the arguments."""
-    require_nominal(predictive, "A tail")
-    if predictive.tail:
-        raise ValueError(f"These draws already include a tail: {predictive.tail}.")
-    if tail.sd is not None and tail.factor is None:
-        raise ValueError("sd goes with a given factor; a model's own tail has its own uncertainty.")
-    if tail.attach_at and any(one.by_origin for one in predictive.judgements):
-        raise ValueError("attach_at replaces the late payments: add this tail before any other overlay.")
-    if predictive.cells["calendar"].astype(str).str.startswith("+").any():
-        raise ValueError("These parts have different calendars: give each its tail before combining them.")
+@dataclasses.dataclass(frozen=True)
+class AddedTail(Tail, Overlay):
+    """See `Forecast.with_tail`. With no factor it is the model's own."""
 
-    if tail.factor is None:
-        result, words = _own_tail(predictive)
-    elif set(triangles) != set(predictive.latest["segment"]):
-        raise ValueError("A tail needs the triangle behind the draws: use Forecast(result, triangle).")
-    else:
-        rng = np.random.default_rng([seed, _STREAM])
-        result = predictive
-        if isinstance(tail.factor, str):
-            sizes = np.ones((1, len(predictive.latest)))
-            result, growth, words = _decays(predictive, triangles, tail, rng)
+    kind = "tail"
+    seed: int = 0
+
+    def _applied(self, predictive: Predictive, books: Books) -> tuple[Predictive, Judgement]:
+        require_nominal(predictive, "A tail")
+        if predictive.tail:
+            raise ValueError(f"These draws already include a tail: {predictive.tail}.")
+        if self.sd is not None and self.factor is None:
+            raise ValueError("sd goes with a given factor; a model's own tail has its own uncertainty.")
+        if self.attach_at and any(one.by_origin for one in predictive.judgements):
+            raise ValueError("attach_at replaces the late payments: add this tail before any other overlay.")
+        if predictive.cells["calendar"].astype(str).str.startswith("+").any():
+            raise ValueError(
+                "These parts have different calendars: give each its tail before combining them."
+            )
+        parts = list(filter(None, [predictive, predictive.unexpired]))
+        if self.factor is None:
+            parts, words = list(map(_with_own_tail, parts)), "the model's own run-off to ultimate"
         else:
-            sizes, words = _given_excess(predictive, tail.factor, tail.sd, rng)
-            growth = {name: tail.run_down(one.periods_per_year)[None] for name, one in triangles.items()}
-        result, words = _extend(result, triangles, sizes, growth), f"{words}, paid over {tail.years:g} years"
-    result = dataclasses.replace(result, tail=words, own_tail=None)
-    return recorded(predictive, result, "tail", f"Added a tail: {words}", reason)
+            parts, words = self._extended(parts, books)
+        tailed, *rest = (dataclasses.replace(part, tail=words, own_tail=None) for part in parts)
+        _warn_if_planned(predictive, tailed)
+        return dataclasses.replace(tailed, unexpired=next(iter(rest), None)), self._line(
+            f"Added a tail: {words}", words
+        )
+
+    def _extended(self, parts: list[Predictive], books: Books) -> tuple[list[Predictive], str]:
+        """The earned draws and any unexpired ones, with the same draws of a factor or a decay."""
+        predictive, triangles = parts[0], paid_triangles(books)
+        if set(triangles) != set(predictive.latest["segment"]):
+            raise ValueError("A tail needs the triangle behind the draws: use Forecast(result, triangle).")
+        rng = np.random.default_rng([self.seed, _STREAM])
+        if fitted := isinstance(self.factor, str):
+            sizes = np.ones((1, len(predictive.latest)))
+            parts, growth, words = _decays(parts, triangles, self, rng)
+        else:
+            sizes, words = _given_excess(predictive, self.factor, self.sd, rng)
+            growth = {name: self.run_down(one.periods_per_year)[None] for name, one in triangles.items()}
+        means = predictive.latest["segment"].map(
+            {name: one.sum(axis=1).mean() for name, one in growth.items()}
+        )
+        sizes = sizes * paid_tail_shares(
+            predictive, books, sizes.mean(axis=0) * means.to_numpy(float), fitted
+        )
+        return [
+            _extend(part, triangles, sizes, growth) for part in parts
+        ], f"{words}, paid over {self.years:g} years"
 
 
-def _own_tail(predictive: Predictive) -> tuple[Predictive, str]:
+def _with_own_tail(predictive: Predictive) -> Predictive:
     own = predictive.own_tail
     if own is None:
         raise ValueError(
@@ -73,31 +90,54 @@ def _own_tail(predictive: Predictive) -> tuple[Predictive, str]:
             'tail factor such as 1.05, factors by origin, or "exponential" for a fitted decay.'
             + Message(" A model's own tail goes on before a blend or as_payments.", code="python only")
         )
-    return appended(predictive, own.cells, own.draws, own.incurred), OWN_TAIL
+    return appended(predictive, own.cells, own.draws, own.incurred)
+
+
+def _warn_if_planned(before: Predictive, after: Predictive) -> None:
+    extended = (
+        {None, *after.cells["segment"].iloc[len(before.cells) :]}
+        if len(after.cells) > len(before.cells)
+        else ()
+    )
+    plans = [
+        one
+        for one in before.judgements
+        if one.terms
+        and not one.terms.get("to_ultimate")
+        and one.terms.keys() & {"loss_ratio", "loss_ratios", "expected"}
+    ]
+    if kinds := {one.kind for one in plans if one.segment in extended}:
+        inside = "give the method its own `tail=`, which goes inside its pattern"
+        text = caution(
+            "tail on a plan",
+            "The tail goes on top of a plan, whose loss ratio is taken to be that at the triangle's last age.",
+            "If the plan is for the ultimate, the tail is counted twice: ",
+            inside if "expectation" in kinds else "say so with `to_ultimate=True`",
+            ".",
+        )
+        warn(text)
 
 
 def _decays(
-    predictive: Predictive, triangles: Mapping[str, Triangle], tail: Tail, rng: np.random.Generator
-) -> tuple[Predictive, dict[str, np.ndarray], str]:
+    parts: list[Predictive], triangles: Mapping[str, Triangle], tail: Tail, rng: np.random.Generator
+) -> tuple[list[Predictive], dict[str, np.ndarray], str]:
     """The draws with each curve attached, its later payments per unit at the last age, and the tail in words."""
     growth = {}
     for name, triangle in triangles.items():
-        selected = Ladder.of(triangle, Selection(**selections_in(of_segment(predictive, name)))).selected()
+        selected = Ladder.of(triangle, Selection(**selections_in(of_segment(parts[0], name)))).selected()
         where = f" of {name}" if len(triangles) > 1 else ""
-        _, draws, cautions = tail.decay(
-            selected, triangle.periods_per_year, len(predictive.draws), rng, where
-        )
-        for caution in cautions:
-            warnings.warn(caution, stacklevel=4)
+        _, draws, cautions = tail.decay(selected, triangle.periods_per_year, len(parts[0].draws), rng, where)
+        for one in cautions:
+            warn(str(one), type(one))
         if inside := int(triangle.shape[1] - (tail.attach_at or triangle.shape[1])):
-            predictive = _attached(predictive, name, triangle.shape[1] - inside, draws[:, :inside])
+            parts = [_attached(part, name, triangle.shape[1] - inside, draws[:, :inside]) for part in parts]
         growth[name] = np.diff(np.cumprod(draws[:, inside:], axis=1), axis=1, prepend=1.0)
     factors = [1 + paid.sum(axis=1) for paid in growth.values()]
     means = [factor.mean() for factor in factors]
     size = f"mean factor {means[0]:.4f} (s.d. {factors[0].std():.4f})"
     if len(factors) > 1:
         size = f"mean factors from {min(means):.4f} to {max(means):.4f}"
-    return predictive, growth, f"{tail.curve_words()}, {size}"
+    return parts, growth, f"{tail.curve_words()}, {size}"
 
 
 def _attached(predictive: Predictive, segment: str, first: int, factors: np.ndarray) -> Predictive:
@@ -105,7 +145,7 @@ def _attached(predictive: Predictive, segment: str, first: int, factors: np.ndar
     cells, codes = predictive.cells, origin_codes(predictive)
     own, change = (cells["segment"] == segment).to_numpy(), np.zeros(predictive.draws.shape)
     late = own & cells["age"].between(first + 1, first + factors.shape[1]).to_numpy()
-    amounts = predictive.latest["latest"].to_numpy() + sum_by(
+    amounts = predictive.latest["latest"].to_numpy() + sum_by_code(
         predictive.draws, np.where(cells["age"] <= first, codes, -1), len(predictive.latest)
     )
     for age, factor in enumerate(factors.T, start=first + 1):
@@ -165,14 +205,16 @@ def _extend(
     What fell due before the valuation date is no reserve.
     """
     latest = predictive.latest
-    ultimates = latest["latest"].to_numpy() + sum_by(predictive.draws, origin_codes(predictive), len(latest))
+    ultimates = latest["latest"].to_numpy() + sum_by_code(
+        predictive.draws, origin_codes(predictive), len(latest)
+    )
     tables, origins = [], []
     for segment, triangle in triangles.items():
         steps = triangle.steps[:, -1:] + np.arange(1, growth[segment].shape[1] + 1)
         own = (latest["segment"] == segment).to_numpy()
-        owed = (steps > 0) & np.c_[sizes[:, own].any(axis=0)]
-        rows = np.nonzero(owed)[0]
         ultimate = ultimates[:, own] * sizes[:, own]
+        owed = (steps > 0) & np.c_[sizes[:, own].any(axis=0) & ultimate.any(axis=0)]
+        rows = np.nonzero(owed)[0]
         if (unknown := np.isnan(ultimate[0, rows])).any():
             raise DataError(
                 f"The amount paid to date for origin {triangle.origins[rows[unknown.argmax()]]} is "

@@ -44,8 +44,8 @@ def test_each_step_is_what_the_chain_ladder_gives_by_hand(years):
         "opening": reserves(old).sum(),
         "restated history": 0,
         "payments": -paid,
-        "experience": paid + same_ages - reserves(old).sum(),
-        "longer triangle": reserves(new).loc[:1989].sum() - same_ages,
+        "experience": paid - 172 + same_ages - reserves(old).sum(),
+        "longer triangle": reserves(new).loc[:1989].sum() + 172 - same_ages,
         "new origins": reserves(new)[1990],
         "judgement and model": 0,
         "closing": reserves(new).sum(),
@@ -92,7 +92,9 @@ def test_an_unchanged_tail_is_experience_and_a_changed_one_is_judgement(years):
         psr.roll_forward(ladder(old).with_tail(1.05), ladder(new).with_tail(f)).steps() for f in (1.05, 1.1)
     )
     ultimates = [(reserves(one) + one.latest()).loc[:1989].sum() for one in years]
-    assert same["judgement and model"] == 0 and "longer triangle" not in same
+    assert same["judgement and model"] == 0
+    untailed = psr.roll_forward(ladder(old), ladder(new)).steps()
+    assert same["longer triangle"] == pytest.approx(1.05 * untailed["longer triangle"])
     assert raised["judgement and model"] == pytest.approx(0.1 * ultimates[1] - 0.05 * ultimates[0], rel=0.03)
 
 
@@ -147,7 +149,7 @@ def quarterly():
     return psr.Triangle.from_wide(pd.DataFrame(np.where(known, paid, np.nan), labels), cumulative=False)
 
 
-def test_a_quarter_is_one_diagonal_or_a_quarter_of_an_annual_one(quarterly):
+def test_a_quarter_is_one_diagonal_or_part_of_an_annual_one(quarterly):
     old = quarterly.at_valuation("2023Q3")
     diagonal = quarterly.incremental().to_numpy()[quarterly.steps == 0]
     total = psr.roll_forward(ladder(old), ladder(quarterly)).actual_vs_expected().loc["total"]
@@ -156,8 +158,9 @@ def test_a_quarter_is_one_diagonal_or_a_quarter_of_an_annual_one(quarterly):
     before, after = ladder(old.to_grain("year")), ladder(quarterly.to_grain("year"))
     change = psr.roll_forward(before, after)
     total = change.actual_vs_expected().loc["total"]
-    assert total["actual"] == pytest.approx(diagonal.sum()) and "pro rata" in change.notes[0]
-    assert total["expected"] == pytest.approx(before.cash_flows()["mean"].iloc[0] / 4)
+    assert total["actual"] == pytest.approx(diagonal.sum()) and "smooth curve" in change.notes[0]
+    # The truth is one cell of each age. The newest quarter's is on exposure that was not yet earned.
+    assert total["expected"] == pytest.approx(300 * (0.85 ** np.arange(20)).sum(), rel=0.05)
 
 
 def test_incurred_movements_are_compared_too_from_saved_files(years, tmp_path):

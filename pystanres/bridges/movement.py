@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.bridges.changes import Change, change_between, in_order
+from pystanres.bridges.position import Position
 from pystanres.errors import DataError
 from pystanres.fitted import load
 from pystanres.forecast import Forecast
 from pystanres.formatting import money_table
 from pystanres.results.audit import one_unit
-from pystanres.reviews.changes import Change, Position, change_between, in_order
 from pystanres.risk.curves import Discount
 from pystanres.risk.groups import segment_names
 
@@ -50,15 +51,19 @@ class RollForward:
         - "restated history": how the opening reserve changes when it is based on the history as it now
           stands. Origins that have left the data are taken out here.
         - "payments": those on the opening origins. For forecasts of IBNR it is "reported".
-        - "experience": the change in those origins' ultimates under the opening model and judgement.
+        - "experience": the change in those origins' ultimates under the opening methods and judgement.
         - "new origins": their closing reserve.
-        - "judgement and model": the change in loads, scaling and any tail or inflation that was altered, and
-          the effect of another model, other options or other exclusions.
-        - "unwinding" and "change of discount", for present values: the passing of time on the opening curve,
-          and the move to the closing one.
+        - "judgement and model": the closing reserve less what the opening methods and judgement give on the
+          closing data. A load, or a booked figure's margin over the model, counts by the change in its amount.
+        - "unwinding" and "change of discount", for present values: the passing of time on the opening spot
+          rates, and the move to the closing ones.
 
-        Where they arise, "longer triangle" is the reserve for ages that the opening triangle did not reach and no
-        tail covered, and "segments added or removed" is what its name says.
+        These appear where they arise:
+
+        - "newly earned": what the opening forecast expected the exposure earned since to cost.
+        - "tail run-off": the payments expected beyond the last age, which the triangle cannot show.
+        - "longer triangle": the cost of the ages that the opening triangle did not reach.
+        - "segments added or removed".
         """
         steps = self.by_origin().iloc[-1].rename("amount").rename_axis("step")
         steps.attrs = {"unit": self.unit}
@@ -161,9 +166,9 @@ def roll_forward(
 ) -> RollForward:
     """Actual against expected, and the analysis of change, between two valuations of the same business.
 
-    Where history was restated, or the model, its options or the exclusions changed, the opening model is fitted
-    again to tell those effects from experience, so each carries Monte Carlo error. Where it cannot be, as for a
-    blend, the paid chain ladder stands in and `notes` says so.
+    Where history was restated or a method changed, the opening methods are run again to tell those effects from
+    experience, so each carries Monte Carlo error. Where they cannot be, the chain ladder stands in and `notes` says
+    so.
 
     Args:
         opening: the earlier fit or forecast, or the file that it was saved in. Segments are matched by name.

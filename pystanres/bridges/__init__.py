@@ -1,0 +1,1 @@
+"""Named steps, by origin, from one figure to another."""

@@ -1,0 +1,55 @@
+"""Finding a segment that is the sum of others, such as "All lines", which a total would count twice."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pystanres.data.segment import Book, leading
+
+_TOTAL_NAME = re.compile(
+    r"total|gesamt|\b(all|alle|tous|toutes|todos|sum|summe|overall|combined|whole)\b", re.I
+)
+# How far the increments may lie from those of the sum: by rounding, or by a small line that is not shown.
+_ROUNDING, _NAMED_AS_TOTAL = 0.002, 0.05
+
+
+def sums_among(books: Mapping[str, Book]) -> dict[str, list[str]]:
+    """Each segment that is the sum of others, with those others."""
+    from scipy.optimize import nnls
+
+    columns = {}
+    for name, book in books.items():
+        triangle = leading(book)._without({"restatement"})
+        periods, known = triangle._periods, ~np.isnan(triangle._incremental)
+        keys = np.array(periods.starts)[:, None] * 10**6 + periods.ends
+        columns[name] = pd.Series(triangle._incremental[known], keys[known])
+    table, found = pd.DataFrame(columns), dict[str, list[str]]()
+    for name in table.abs().sum().sort_values(ascending=False, kind="stable").index if len(books) > 1 else ():
+        own = table[name].dropna()
+        named, size = bool(_TOTAL_NAME.search(name.replace("_", " "))), np.linalg.norm(own)
+        others = table.drop(columns=[name, *found]).loc[own.index].fillna(0.0)
+        others = others.loc[:, others.any()]
+        # A handful of cells can add up by chance.
+        if others.empty or (own != 0).sum() < 3:
+            continue
+        try:
+            subset = nnls(others.to_numpy(), own.to_numpy())[0] > 0.5
+        except RuntimeError:
+            subset = np.zeros(others.shape[1], dtype=bool)
+        for members in (others, others.loc[:, subset]):
+            if np.linalg.norm(members.sum(axis=1) - own) > size * (_NAMED_AS_TOTAL if named else _ROUNDING):
+                continue
+            # Shares of one triangle, as of a pool, add up to each other without any being a total.
+            lengths = np.linalg.norm(members, axis=0)
+            if named or (own @ members / (size * lengths)).min() < 1 - 1e-6:
+                found[name] = list(members)
+                break
+    return found
+
+
+def counted_twice(name: str, members: list[str]) -> str:
+    """That a segment is such a sum, in words."""
+    listed = " and ".join(members) if len(members) < 5 else f"{len(members)} other segments"
+    return f'"{name}" is the sum of {listed}, so the total would count their reserves twice.'
