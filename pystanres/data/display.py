@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pystanres.data.kinds import WORDS
 from pystanres.data.periods import GRAIN_WORDS
 
 if TYPE_CHECKING:
@@ -16,9 +17,13 @@ if TYPE_CHECKING:
 
 def headline(triangle: Triangle) -> str:
     """The triangle's name, size, grain and valuation date in one line."""
-    periods = triangle._periods
+    periods, kind = triangle._periods, triangle.kind
     name = "" if triangle.name is None else f" {triangle.name!r}"
-    stated = [word for word in (triangle.kind != "paid" and triangle.kind, triangle.unit) if word]
+    stated = [
+        word
+        for word in (kind != "paid" and (kind if kind == "incurred" else WORDS[kind]), triangle.unit)
+        if word
+    ]
     return (
         f"Triangle{name}: {triangle.shape[0]} {GRAIN_WORDS[periods.origin_months]} origins by "
         f"{triangle.shape[1]} {GRAIN_WORDS[periods.development_months]} ages, "

@@ -9,12 +9,10 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from pystanres.data import display
+from pystanres.data.kinds import COUNTS, MONEY, require_money
 from pystanres.data.periods import Label
 from pystanres.data.triangle import Triangle
 from pystanres.errors import DataError, Message
-
-_CLAIMS_AMOUNTS = ("paid", "incurred")
-_COUNTS = ("reported", "closed")
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,8 +23,8 @@ class Segment:
         paid: the payments.
         incurred: the payments and case reserves. It is marked as such and remembers `paid`, so a fit to it alone
             gives IBNR and a full exhibit.
-        reported: the number of claims reported.
-        closed: the number of claims closed.
+        reported: the number of claims reported. It is marked as counts; see `Triangle.as_counts`.
+        closed: the number of claims closed, net of those reopened, and marked likewise.
         booked: past estimates of the ultimates.
     """
 
@@ -38,13 +36,18 @@ class Segment:
 
     def __post_init__(self) -> None:
         given = measures(self)
-        for name in _CLAIMS_AMOUNTS if isinstance(self, PaidIncurred) else ():
+        for name in MONEY if isinstance(self, PaidIncurred) else ():
             given[name] = getattr(self, name)
         if not given:
             raise TypeError("A Segment needs at least one triangle, as in Segment(paid=triangle).")
         for name, one in given.items():
             if not isinstance(one, Triangle):
                 raise TypeError(f"{name} must be a Triangle, not {type(one).__name__}.")
+            if name in COUNTS:
+                given[name] = one.as_counts(name)
+                object.__setattr__(self, name, given[name])
+            else:
+                require_money(one.kind, f"a segment's {name} amounts")
         (first, lead), *others = given.items()
         for name, one in others:
             _require_alike(first, lead, name, one)
@@ -81,7 +84,7 @@ class Segment:
 
     def restated(self, index: Any, *, reason: str | None = None) -> Self:
         """Payments and case reserves at the prices of the latest period. See `Triangle.restated`."""
-        return self._each(lambda t: t.restated(index, reason=reason), but=(*_COUNTS, "booked"))
+        return self._each(lambda t: t.restated(index, reason=reason), but=(*COUNTS, "booked"))
 
     def with_exposure(self, exposure: Any) -> Self:
         """A copy with this exposure in every triangle. See `Triangle.with_exposure`."""
@@ -95,7 +98,7 @@ class Segment:
 
     def with_unit(self, unit: str | None) -> Self:
         """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
-        return self._each(lambda t: t.with_unit(unit), but=_COUNTS)
+        return self._each(lambda t: t.with_unit(unit), but=COUNTS)
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Self:
         """Every triangle as it stood at the end of ``when``. See `Triangle.at_valuation`."""
@@ -126,7 +129,7 @@ class Segment:
         if not issubclass(kind, cls) or saved.get("version") != 1:
             raise DataError(f"This is not a {cls.__name__} that this version of pystanres can read.")
         names = [one.name for one in fields(cls) if one.name in saved]
-        names += _CLAIMS_AMOUNTS * (kind is PaidIncurred or not names)
+        names += MONEY * (kind is PaidIncurred or not names)
         return kind(**{name: Triangle.from_dict(saved.get(name, {})) for name in names})
 
     def _without(self, kinds: Collection[str]) -> Self:

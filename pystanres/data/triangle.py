@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pystanres.data import amounts, conversion, display, judgements
+from pystanres.data import amounts, conversion, display, judgements, kinds
 from pystanres.data.building import decisions, keywords
 from pystanres.data.building.ages import valuation_month
 from pystanres.data.building.keywords import PeriodOptions
@@ -18,7 +18,7 @@ from pystanres.data.earning import Earning
 from pystanres.data.grain import coarsen
 from pystanres.data.judgements import Exclusion, Judgement, Restatement
 from pystanres.data.periods import Label, Periods, grain_months
-from pystanres.errors import DataError, Message
+from pystanres.errors import DataError, Message, check_choice
 
 
 def _frozen(values: Any) -> np.ndarray:
@@ -197,7 +197,7 @@ class Triangle:
 
     @property
     def kind(self) -> str:
-        """What the amounts are: "paid", or "incurred" after `as_incurred` and in a `PaidIncurred`."""
+        """What the figures are: "paid" or "incurred" amounts, or counts of claims "reported" or "closed"."""
         return self._kind
 
     @property
@@ -314,6 +314,7 @@ class Triangle:
             index: an annual rate such as 0.04, or index levels by calendar period.
             reason: why, for the list of judgements.
         """
+        kinds.require_money(self._kind, "restated")
         self._require_actual("restated again")
         factors, words = judgements.index_factors(self._periods, index)
         if (gaps := np.argwhere(np.isnan(self._incremental) & ~np.isnan(self._cumulative))).size:
@@ -388,11 +389,20 @@ class Triangle:
 
     def with_unit(self, unit: str | None) -> Triangle:
         """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
+        if unit is not None:
+            kinds.require_money(self._kind, f"in {unit}")
         return self._with(unit=None if unit is None else str(unit))
 
     def as_incurred(self) -> Triangle:
         """A copy marked as incurred amounts. A forecast of it is IBNR, and cannot be discounted."""
+        kinds.require_money(self._kind, "marked as incurred amounts")
         return self._with(kind="incurred")
+
+    def as_counts(self, kind: str = "reported") -> Triangle:
+        """A copy marked as numbers of claims "reported" or "closed", which are never added to money."""
+        check_choice("kind", kind, kinds.COUNTS)
+        self._require_actual("marked as counts")
+        return self._with(kind=kind, unit=None, paid=None)
 
     def to_grain(
         self, grain: str, *, development: str | None = None, year_start: int | None = None
@@ -484,7 +494,7 @@ class Triangle:
         return {
             "type": "Triangle",
             # An earlier reader would ignore these keys, so it must refuse them.
-            "version": 3 if self._earning else 2 if later else 1,
+            "version": 4 if self._kind not in kinds.MONEY else 3 if self._earning else 2 if later else 1,
             **later,
             "name": self._name,
             "periods": dataclasses.asdict(self._periods) | {"starts": list(self._periods.starts)},
@@ -497,7 +507,7 @@ class Triangle:
     @classmethod
     def from_dict(cls, saved: Mapping[str, Any]) -> Triangle:
         """The triangle that `to_dict` saved."""
-        if saved.get("type") != "Triangle" or saved.get("version") not in (1, 2, 3):
+        if saved.get("type") != "Triangle" or saved.get("version") not in (1, 2, 3, 4):
             raise DataError("This is not a Triangle that this version of pystanres can read.")
         try:
             periods = Periods(**{**saved["periods"], "starts": tuple(saved["periods"]["starts"])})
@@ -577,12 +587,12 @@ class Triangle:
         """`latest` as it was before any restatement."""
         return self._without({"restatement"}).latest().to_numpy()
 
-    def _without(self, kinds: Collection[str]) -> Triangle:
+    def _without(self, undone: Collection[str]) -> Triangle:
         """A copy with these kinds of judgement undone: "exclusion", "restatement" or both."""
-        new = self._with(exclusions=()) if "exclusion" in kinds else self
-        if "restatement" in kinds and self._restatement:
+        new = self._with(exclusions=()) if "exclusion" in undone else self
+        if "restatement" in undone and self._restatement:
             actual = self._restatement.actual
-            paid = self._paid and self._paid._without(kinds)
+            paid = self._paid and self._paid._without(undone)
             new = new._with(
                 cumulative=actual._cumulative, incremental=actual._incremental, restatement=None, paid=paid
             )

@@ -33,6 +33,17 @@ def test_counts_are_not_money():
         psr.fit(psr.Segment(reported=COUNTS), "mack")
 
 
+def test_counts_carry_their_kind():
+    segment = psr.Segment(paid=RAA, reported=COUNTS.as_incurred().with_unit("EUR"), closed=COUNTS)
+    for one in (segment, psr.Segment.from_dict(segment.to_dict()), segment.at_valuation(1988)):
+        assert (one.reported.kind, one.closed.kind, one.reported.unit) == ("reported", "closed", None)
+    assert pickle.loads(pickle.dumps(segment.closed)).kind == "closed"
+    assert "closed claim counts" in repr(segment.closed)
+    for mistake in (lambda t: psr.Segment(paid=t), lambda t: t.restated(0.05), lambda t: t.with_unit("EUR")):
+        with pytest.raises(psr.DataError, match="closed claim counts, not amounts of money"):
+            mistake(segment.closed)
+
+
 def test_a_segment_is_saved_whole():
     assert psr.Segment.from_dict(SEGMENT.to_dict()) == SEGMENT == pickle.loads(pickle.dumps(SEGMENT))
 
