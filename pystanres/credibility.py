@@ -2,6 +2,6 @@
 
 from pystanres.batch.shrinkage import shrinkage
 from pystanres.models.chain.credibility_outcomes import p_values
-from pystanres.models.chain.credibility_weights import next_payments, weight_matrix
+from pystanres.models.chain.credibility_tables import next_payments, weight_matrix
 
 __all__ = ["next_payments", "p_values", "shrinkage", "weight_matrix"]

@@ -1,8 +1,12 @@
 """Quantiles of cells and of the total, quantile regression over a grid of levels, and margins by origin."""
 
 from pystanres.batch.quantile_grid import QuantileGrid, fit_levels
-from pystanres.models.cellwise.cell_quantiles import cell_quantiles, total_quantiles
-from pystanres.models.cellwise.shapes import shape_by_origin, standardized_residuals
+from pystanres.models.cellwise.cell_quantiles import (
+    cell_quantiles,
+    shape_by_origin,
+    standardized_residuals,
+    total_quantiles,
+)
 from pystanres.risk.margins import risk_margins
 
 fit_grid = fit_levels  # its name in earlier releases

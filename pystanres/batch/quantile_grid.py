@@ -1,6 +1,5 @@
 """Quantile regression at several levels at once."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 from pystanres.data import Triangle
 from pystanres.engines import choose_seed
 from pystanres.engines.progress import someone_is_watching
-from pystanres.errors import DataWarning, FitWarning
+from pystanres.errors import DataWarning, warn
 from pystanres.fitted import Fit
 from pystanres.formatting import money_table
 from pystanres.inference import fit_quietly
@@ -123,13 +122,13 @@ def fit_levels(
         }
     )
     for note in dict.fromkeys(note for fit in grid.fits.values() for note in fit.notes):
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note, DataWarning)
     for label, fit in zip(level_labels(points), grid.fits.values(), strict=True):
         # The remarks on a fit's predictive distribution do not apply: the grid uses only its locations.
         remarks = (*record_of(fit).cautions, fit.predictive.mean_caveat)
         for message in fit.diagnostics().messages:
             if message not in remarks:
-                warnings.warn(f"At {label}: " + message, FitWarning, stacklevel=2)
+                warn(f"At {label}: " + message)
     if not grid.crossings().empty:
-        warnings.warn(grid._crossed(), FitWarning, stacklevel=2)
+        warn(grid._crossed())
     return grid

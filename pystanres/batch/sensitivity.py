@@ -1,6 +1,5 @@
 """How the reserve moves with the priors, and with the judgement that went into a fit."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.engines import choose_seed
-from pystanres.errors import DataError, DataWarning, FitWarning
+from pystanres.errors import DataError, DataWarning, warn
 from pystanres.fitted import Fit
 from pystanres.inference import fit_quietly, refit
 from pystanres.models.base import Model
@@ -44,9 +43,9 @@ def prior_sensitivity(
         fit = fit_quietly(data, replace(model, **changes), seed=seed, **options)
         checks = fit.diagnostics()
         for note in () if rows else fit.notes:
-            warnings.warn(note, DataWarning, stacklevel=2)
+            warn(note, DataWarning)
         for message in checks.messages:
-            warnings.warn(f"{label}: " + message, FitWarning, stacklevel=2)
+            warn(f"{label}: " + message)
         rows[label] = {
             **fit.predictive.headline().drop("latest"),
             "mcse_mean": fit.summary().loc["reserve", "mcse_mean"] if checks.mean_ok else float("nan"),
@@ -83,11 +82,11 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
             if not held and any(one.kind in kinds for one in other.predictive.judgements):
                 raise DataError(f"{model.name} has no form that is free of them.")
         except DataError as error:
-            warnings.warn(f"{without} there is no fit to walk from: {error}", FitWarning, stacklevel=4)
+            warn(f"{without} there is no fit to walk from: {error}")
             raise
         # Some beliefs act after sampling, so a fit without them has the same chains, and the same cautions.
         if not (checks := other.diagnostics()).ok and checks.messages[0] not in fit.diagnostics().messages:
-            warnings.warn(f"{without}: {checks.messages[0]}", FitWarning, stacklevel=4)
+            warn(f"{without}: {checks.messages[0]}")
         return float(other.reserve_draws().mean())
 
     listed = list(measured(fit.predictive.judgements, mean_without))

@@ -1,7 +1,5 @@
 """The triangles that ship with the package."""
 
-from __future__ import annotations
-
 from importlib import resources
 from typing import NamedTuple
 

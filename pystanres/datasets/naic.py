@@ -1,7 +1,5 @@
 """NAIC Schedule P squares for accident years 1988 to 1997."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterable
 from dataclasses import dataclass, field

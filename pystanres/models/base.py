@@ -1,6 +1,6 @@
 """What a model is: options that turn data into a problem for Stan."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
@@ -162,7 +162,7 @@ class Model:
         """The model's own summaries. Computed on every fit and saved with it, so keep them cheap."""
         return {}
 
-    def _cautions(self, record: FitRecord) -> list[str]:
+    def _cautions(self, record: FitRecord) -> Iterable[str]:
         """The model's own reasons to distrust this result; each is raised as a FitWarning."""
         return []
 

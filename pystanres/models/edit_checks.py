@@ -6,6 +6,7 @@ sampled, and compares numbers that should be equal.
 
 import contextlib
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -24,18 +25,19 @@ _INDIRECT = ("credibility_integrated.stan", "dependent_gamma.stan", "pic_copula.
 _FAILURES = (StanError, RuntimeError, ValueError, KeyError)
 
 
-def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> list[str]:
+def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> Iterator[str]:
     """Cautions about an edited program, from its draws as Stan gave them."""
     name, data = choice.program.file_name, choice.problem.all_stan_data
     try:
         model = embedded.build(choice.program, data, seed, interpret=True)
         if not model.interpreted:
-            return [_unchecked(name, engine)]
+            raise StanError(f"{name} cannot be interpreted.")
         places, log_lik = _some_draws(model, variables)
         terms, rest, whole = _traced(choice.program, data, places, seed)
         sampled = _log_density(model, places)
     except _FAILURES:
-        return [_unchecked(name, engine)]
+        yield _unchecked(name, engine)
+        return
     if engine == "embedded" and not _constant(sampled - rest - terms.sum(axis=1), sampled):
         raise StanError(
             f"The embedded engine gives two different densities for {name}, so its result cannot be trusted. "
@@ -43,47 +45,37 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
             'block without one, or use `engine="cmdstan"`.'
         )
     changed = _changes(choice.original, model, data, places[:_POINTS_BESIDE_ORIGINAL], seed)
-    cautions: list[str] = []
     if not _is_a_sum_of(log_lik, terms):
         if changed.get("log_lik") and not changed["density"]:
-            cautions.append(
-                caution(
-                    "edited log_lik",
-                    f"log_lik in {name} has changed and the density that is sampled has not, so the parameters "
-                    "were fitted to the old model and the reserve belongs to neither.",
-                    "Make the same change in the model block, or start from a fresh ",
-                    Message("copy_stan", code="copy_stan"),
-                    ", where each equation is written once.",
-                )
+            yield caution(
+                "edited log_lik",
+                f"log_lik in {name} has changed and the density that is sampled has not, so the parameters "
+                "were fitted to the old model and the reserve belongs to neither.",
+                "Make the same change in the model block, or start from a fresh ",
+                Message("copy_stan", code="copy_stan"),
+                ", where each equation is written once.",
             )
         elif whole and (choice.from_scratch or _states_its_likelihood(choice, seed)):
-            cautions.append(
-                caution(
-                    "edited log_lik",
-                    f"log_lik in {name} is not the likelihood that its model block samples, so the fit, DIC and "
-                    "LOO describe different models, and the reserve may too.",
-                    "Make each change in both places, and keep priors in statements of their own.",
-                )
+            yield caution(
+                "edited log_lik",
+                f"log_lik in {name} is not the likelihood that its model block samples, so the fit, DIC and "
+                "LOO describe different models, and the reserve may too.",
+                "Make each change in both places, and keep priors in statements of their own.",
             )
         elif choice.original is None or not whole:
-            cautions.append(
-                caution(
-                    "unchecked edit",
-                    f"log_lik in {name} could not be matched with its model block, as in a program that "
-                    "integrates effects out or truncates its likelihood.",
-                    "Make sure that the two describe the same model.",
-                )
+            yield caution(
+                "unchecked edit",
+                f"log_lik in {name} could not be matched with its model block, as in a program that "
+                "integrates effects out or truncates its likelihood.",
+                "Make sure that the two describe the same model.",
             )
     stale = [output for output in ("y_future", "y_rep") if changed.get(output) is False]
     if changed.get("log_lik") and stale:
-        cautions.append(
-            caution(
-                "stale draws",
-                f"The likelihood in {name} has changed, but the old model still gives {' and '.join(stale)}.",
-                "Unless that is meant, change the random draws to match: the reserve is the sum of y_future.",
-            )
+        yield caution(
+            "stale draws",
+            f"The likelihood in {name} has changed, but the old model still gives {' and '.join(stale)}.",
+            "Unless that is meant, change the random draws to match: the reserve is the sum of y_future.",
         )
-    return cautions
 
 
 def _unchecked(name: str, engine: str) -> str:

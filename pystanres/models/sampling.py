@@ -35,7 +35,7 @@ def run(
     if choice.edited and np.isfinite(variables["log_lik"]).all():
         from pystanres.models.edit_checks import check_edit
 
-        cautions = check_edit(choice, variables, engine.name, settings.seed)
+        cautions = list(check_edit(choice, variables, engine.name, settings.seed))
     if problem.finish:
         variables = problem.finish(variables)
     _check_finite(variables, problem, program)
@@ -55,8 +55,7 @@ def run(
         periods_per_year=next(iter(triangles.values())).periods_per_year if triangles else np.nan,
         chains=chains,
     )
-    if tail := _own_tail(variables, problem, program, predictive):
-        predictive = replace(predictive, own_tail=tail)
+    predictive = replace(predictive, own_tail=_own_tail(variables, problem, program, predictive))
     coords = {dim: np.asarray(labels, dtype=object).tolist() for dim, labels in problem.coords.items()}
     dims = _matching_dims(variables, problem, coords)
     by_cell = {name for name, names in dims.items() if {"observed", "unknown", "imputed"} & set(names)}

@@ -1,7 +1,5 @@
 """Whether a model's ranges held, over many triangles."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -38,6 +36,4 @@ def pp(backtest: Any, *, ax: Axes | None = None) -> Axes:
     note = (
         f"KS distance {distance:.1f} over {count:,} outcomes; a calibrated model stays under {critical:.1f}."
     )
-    style.label(ax, "Calibration", note, "Uniform percentile", "Outcome's percentile")
-    style.legend(ax)
-    return ax
+    return style.label(ax, "Calibration", note, "Uniform percentile", "Outcome's percentile")

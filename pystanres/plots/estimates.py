@@ -1,7 +1,5 @@
 """Parameters: origin and age effects, and the shrinkage of development factors."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -70,12 +68,9 @@ def effects(
     bands = style.intervals(ax, draws)
     if bands.min() < 0 < bands.max():
         ax.axhline(0, color=style.MUTED, lw=0.8, zorder=0.9)
-    style.amount_axis(ax.yaxis)
-    style.period_axis(ax.xaxis, posterior.coords.get(dims[-1], range(1, draws.shape[1] + 1)))
+    style.period_axes(ax, posterior.coords.get(dims[-1], range(1, draws.shape[1] + 1)))
     title = with_segment(variable.replace("_", " ").capitalize(), segment)
-    style.label(ax, title, f"Posterior of {variable}.", dims[-1].replace("_", " ").capitalize())
-    style.legend(ax)
-    return ax
+    return style.label(ax, title, f"Posterior of {variable}.", dims[-1].replace("_", " ").capitalize())
 
 
 def shrinkage(fit: Any, age: int = 1, *, ax: Axes | None = None) -> Axes:
@@ -89,20 +84,12 @@ def shrinkage(fit: Any, age: int = 1, *, ax: Axes | None = None) -> Axes:
     table = table[ages == age].sort_values("chain_ladder")
     at, own, blended = np.arange(len(table)), table["chain_ladder"], table["factor"]
     ax = style.axes(ax, style.list_size(len(table)), "x")
-    ax.barh(
-        at,
-        3.29 * table["sd"],
-        0.5,
-        blended - 1.645 * table["sd"],
-        color=style.PALE_BLUE,
-        label="90% interval",
-    )
+    reach = 1.645 * table["sd"]
+    ax.barh(at, 2 * reach, 0.5, blended - reach, color=style.PALE_BLUE, label="90% interval")
     ax.use_sticky_edges = False
     ax.hlines(at, own, blended, color=style.MUTED, lw=1)
     ax.plot(own, at, "x", color=style.GREEN, label="Own chain ladder")
     ax.plot(blended, at, "o", color=style.BLUE, ms=5, label="Credibility factor")
     ax.axvline(table["group_mean"].mean(), color=style.ORANGE, ls="--", lw=1.2, label="Group mean")
     style.list_axes(ax, list(table.index.get_level_values("segment")), 10_000)
-    style.label(ax, f"Shrinkage of the factor from age {age} to {age + 1}", x="Development factor")
-    style.legend(ax)
-    return ax
+    return style.label(ax, f"Shrinkage of the factor from age {age} to {age + 1}", x="Development factor")

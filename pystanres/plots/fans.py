@@ -1,7 +1,5 @@
 """Development fans: each origin's cumulative amount, known and predicted."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -38,9 +36,7 @@ def fan(
     ax = style.axes(ax)
     _draw(ax, predictive, name, triangle, row, actual, incurred_of(source, name))
     title = with_segment(f"Development of origin {triangle.origins[row]}", segment)
-    style.label(ax, title, predictive.basis, "Age in months", predictive.unit or "Cumulative amount")
-    style.legend(ax)
-    return ax
+    return style.label(ax, title, predictive.basis, "Age in months", predictive.unit or "Cumulative amount")
 
 
 def fans(
@@ -116,18 +112,9 @@ def _draw(
 
     known, origin = triangle.cumulative().iloc[row], triangle.origins[row]
     size = 3.5 if triangle.shape[1] <= 24 else 0
-    ax.plot(
-        months(known.index),
-        known,
-        "o-",
-        color=style.INK,
-        ms=size,
-        lw=1.4,
-        label=triangle.kind.capitalize(),
-        zorder=4,
-    )
-    if triangle.kind == "incurred":
-        incurred = None
+    name = triangle.kind.capitalize()
+    ax.plot(months(known.index), known, "o-", color=style.INK, ms=size, lw=1.4, label=name, zorder=4)
+    incurred = None if triangle.kind == "incurred" else incurred
     if incurred is not None:
         reported = incurred.cumulative().iloc[row]
         ax.plot(months(known.index), reported, "s-", color=style.GREEN, ms=size, lw=1.2, label="Incurred")
@@ -153,9 +140,8 @@ def _draw(
             ax.text(0.5, 0.5, "Amount to date unknown", transform=ax.transAxes, ha="center", c=style.MUTED)
 
     if actual is not None:
-        table = (actual.cumulative() if isinstance(actual, Triangle) else pd.DataFrame(actual)).rename(
-            index=str
-        )
+        table = actual.cumulative() if isinstance(actual, Triangle) else pd.DataFrame(actual)
+        table = table.rename(index=str)
         if str(origin) not in table.index:
             raise ValueError(f"The actual amounts have no row for origin {origin}.")
         later = table.loc[str(origin)].to_numpy(dtype=float)

@@ -1,7 +1,5 @@
 """Heat maps: the triangle, its link ratios, actual over expected, and correlations."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -35,8 +33,7 @@ def triangle(data: Any, *, cumulative: bool = True, segment: object = None, ax: 
     if bar is not None:
         style.amount_axis(bar.ax.yaxis, largest)
     title = with_segment(f"{'Cumulative' if cumulative else 'Incremental'} amounts", segment or chosen.name)
-    style.label(ax, title, x="Age in months", y="Origin")
-    return ax
+    return style.label(ax, title, x="Age in months", y="Origin")
 
 
 def actual_over_expected(
@@ -52,8 +49,7 @@ def actual_over_expected(
     norm = colors.Normalize(1 - reach, 1 + reach)
     ax, _ = _heat_map(ax, table, _EITHER_WAY, norm, "{:,.2f}".format, extend="both")
     note = f"{kind.capitalize()} amounts over the model's median. Orange is more than expected."
-    style.label(ax, with_segment("Actual over expected", segment), note, "Age in months", "Origin")
-    return ax
+    return style.label(ax, with_segment("Actual over expected", segment), note, "Age in months", "Origin")
 
 
 def over_expected(fit: Any, segment: object, kind: str | None) -> tuple[pd.DataFrame, float, str]:
@@ -65,11 +61,8 @@ def over_expected(fit: Any, segment: object, kind: str | None) -> tuple[pd.DataF
     ratios[cells["row"] - 1, cells["age"] - 1] = cells["amount"] / np.where(expected > 0, expected, np.nan)
     gaps = np.abs(ratios[np.isfinite(ratios)] - 1)
     reach = float(np.clip(np.quantile(gaps, 0.95), 0.01, 1)) if gaps.size else 1.0
-    return (
-        pd.DataFrame(ratios, pd.Index(chosen.origins, name="origin"), chosen.age_months),
-        reach,
-        replicated.kind,
-    )
+    table = pd.DataFrame(ratios, pd.Index(chosen.origins, name="origin"), chosen.age_months)
+    return table, reach, replicated.kind
 
 
 def link_ratios(data: Any, *, segment: object = None, kind: str = "paid", ax: Axes | None = None) -> Axes:
@@ -91,8 +84,7 @@ def link_ratios(data: Any, *, segment: object = None, kind: str = "paid", ax: Ax
     note = "Orange is high for its age and blue low. Stripes along a diagonal are calendar effects."
     note += " Grey ratios are excluded." * bool(excluded.any())
     title = with_segment(f"{chosen.kind.capitalize()} link ratios", segment or chosen.name)
-    style.label(ax, title, note, "Ages in months", "Origin")
-    return ax
+    return style.label(ax, title, note, "Ages in months", "Origin")
 
 
 def ranked_links(triangle: Triangle) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -135,8 +127,7 @@ def correlations(
     ax, _ = _heat_map(
         ax, matrix, _EITHER_WAY, colors.Normalize(-1, 1), lambda r: f"{round(r, 2) + 0:.2f}", name_all=True
     )
-    style.label(ax, title, note)
-    return ax
+    return style.label(ax, title, note)
 
 
 def grid_size(rows: int, columns: int) -> tuple[float, float]:

@@ -1,7 +1,5 @@
 """What a plot needs from a fit, or an error that says why it has none."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pystanres.data import Triangle

@@ -1,7 +1,5 @@
 """The reserve: its distribution, its parts, its run-off, and several models' side by side."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +10,7 @@ from matplotlib.axes import Axes
 
 from pystanres.checks.comparison import compare
 from pystanres.classical import chain_ladder
-from pystanres.errors import DataError
+from pystanres.errors import DataError, check_choice
 from pystanres.plots import style
 from pystanres.plots.inputs import triangles_of
 from pystanres.results.audit import one_unit
@@ -59,19 +57,15 @@ def reserve_distribution(
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
     title = f"Distribution of the {'IBNR' if predictive.kind == 'incurred' else 'reserve'}"
-    style.label(ax, title, predictive.basis, _amounts(predictive))
     if logarithmic:
-        style.log_amount_axis(ax.xaxis)
-    else:
-        style.amount_axis(ax.xaxis, high)
-    style.legend(ax)
-    return ax
+        return style.label(ax, title, predictive.basis, style.log_amount_axis(ax.xaxis, _amounts(predictive)))
+    style.amount_axis(ax.xaxis, high)
+    return style.label(ax, title, predictive.basis, _amounts(predictive))
 
 
 def reserves(source: Any, by: str = "origin", *, ax: Axes | None = None) -> Axes:
     """The reserve's range by "origin", "calendar", "age" or "segment", beside the chain ladder's."""
-    if by not in _GROUPS:
-        raise ValueError(f"by must be one of {', '.join(_GROUPS)}, not {by!r}.")
+    check_choice("by", by, _GROUPS)
     predictive = as_predictive(source)
     draws, sideways = predictive.by(by), by == "segment"
     ax = style.axes(ax, style.list_size(draws.shape[1]) if sideways else style.SIZE, "x" if sideways else "y")
@@ -81,19 +75,13 @@ def reserves(source: Any, by: str = "origin", *, ax: Axes | None = None) -> Axes
         if amounts.index.isin(draws.columns).all():
             amounts = amounts.reindex(draws.columns, fill_value=0).to_numpy()
             style.points(ax, amounts, "Chain ladder", style.GREEN, "x", horizontal=sideways)
-    title = (
-        f"{'IBNR' if predictive.kind == 'incurred' else 'Future payments' if by == 'calendar' else 'Reserve'}"
-    )
-    title += f" by {_GROUPS[by]}"
+    what = "IBNR" if predictive.kind == "incurred" else "Future payments" if by == "calendar" else "Reserve"
+    title = f"{what} by {_GROUPS[by]}"
     if sideways:
         style.list_axes(ax, list(draws.columns))
-        style.label(ax, title, predictive.basis, _amounts(predictive))
-    else:
-        style.amount_axis(ax.yaxis)
-        style.period_axis(ax.xaxis, list(draws.columns))
-        style.label(ax, title, predictive.basis, _GROUPS[by].capitalize(), _amounts(predictive))
-    style.legend(ax)
-    return ax
+        return style.label(ax, title, predictive.basis, _amounts(predictive))
+    style.period_axes(ax, list(draws.columns))
+    return style.label(ax, title, predictive.basis, _GROUPS[by].capitalize(), _amounts(predictive))
 
 
 def run_off(source: Any, *, ax: Axes | None = None) -> Axes:
@@ -104,17 +92,9 @@ def run_off(source: Any, *, ax: Axes | None = None) -> Axes:
     name = f"{percent(view.level)} loss over the year"
     ax.bar(np.arange(len(table)), table["capital"], 0.62, color=style.MID_BLUE, label=name)
     style.points(ax, table["sd"].to_numpy(), "Standard deviation", style.INK, "o")
-    style.amount_axis(ax.yaxis)
-    style.period_axis(ax.xaxis, list(table.index))
-    style.label(
-        ax,
-        "Run-off of the one-year risk",
-        view.basis,
-        "Year after the valuation date",
-        _amounts(view._predictive),
-    )
-    style.legend(ax)
-    return ax
+    style.period_axes(ax, list(table.index))
+    x, y = "Year after the valuation date", _amounts(view._predictive)
+    return style.label(ax, "Run-off of the one-year risk", view.basis, x, y)
 
 
 def comparison(
@@ -130,9 +110,8 @@ def comparison(
     """
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('comparison takes fits by name, such as {"lognormal": fit, "gamma": other}.')
-    if criterion not in (None, "dic", "loo"):
-        raise ValueError(f'criterion must be "dic" or "loo", not {criterion!r}.')
-    if criterion:
+    if criterion is not None:
+        check_choice("criterion", criterion, ("dic", "loo"))
         return _criterion(fits, criterion, ax)
     parts = {name: as_predictive(fit) for name, fit in fits.items()}
     ax = style.axes(ax, style.list_size(len(fits)), "x")
@@ -152,9 +131,7 @@ def comparison(
     for name, part in parts.items():
         bases.setdefault(part.basis, []).append(str(name))
     notes = [f"{', '.join(names)}: {basis}" if len(bases) > 1 else basis for basis, names in bases.items()]
-    style.label(ax, "Reserve by model", " ".join(notes), one_unit(parts) or "Amount")
-    style.legend(ax)
-    return ax
+    return style.label(ax, "Reserve by model", " ".join(notes), one_unit(parts) or "Amount")
 
 
 def waterfall(steps: Any, *, ax: Axes | None = None) -> Axes:
@@ -182,10 +159,8 @@ def waterfall(steps: Any, *, ax: Axes | None = None) -> Axes:
     names = [steps.index[0], *inner.index, steps.index[-1]]
     ax.set_xticks(at, [style.plain(textwrap.fill(str(name), room, max_lines=3)) for name in names])
     title = f"From {steps.index[0]} to {steps.index[-1]} reserve"
-    style.label(
-        ax, title, "The axis does not start at zero." * bool(floor > 0), y=steps.attrs.get("unit") or ""
-    )
-    return ax
+    note = "The axis does not start at zero." * bool(floor > 0)
+    return style.label(ax, title, note, y=steps.attrs.get("unit") or "")
 
 
 def _amounts(predictive: Predictive) -> str:
@@ -204,11 +179,9 @@ def _criterion(fits: Mapping[str, Any], criterion: str, ax: Axes | None) -> Axes
     ax.axvline(0, color=style.MUTED, lw=1)
     style.list_axes(ax, [f"{name} (none)" if np.isnan(gap) else name for name, gap in table[column].items()])
     if criterion == "dic":
-        style.label(ax, "Model comparison by DIC", "Smaller is better.", "DIC above the best")
-    else:
-        note = "Smaller is better. Bars are two standard errors: one that crosses zero is a tie."
-        style.label(ax, "Model comparison by leave-one-out", note, "Expected log density below the best")
-    return ax
+        return style.label(ax, "Model comparison by DIC", "Smaller is better.", "DIC above the best")
+    note = "Smaller is better. Bars are two standard errors: one that crosses zero is a tie."
+    return style.label(ax, "Model comparison by leave-one-out", note, "Expected log density below the best")
 
 
 def _chain_ladder_cells(source: Any) -> pd.DataFrame | None:

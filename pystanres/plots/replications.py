@@ -1,15 +1,14 @@
 """The known cells against the model's replications of them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtri
 
+from pystanres.errors import check_choice
 from pystanres.plots import style
 from pystanres.plots.inputs import with_segment
 from pystanres.results.cells import group_labels, sum_by
@@ -28,7 +27,7 @@ class Replicated:
     kind: str
 
     @classmethod
-    def of(cls, fit: Any, kind: str | None, segment: object) -> Replicated:
+    def of(cls, fit: Any, kind: str | None, segment: object) -> Self:
         """By default the first kind, which is the paid, in every segment."""
         posterior = record_of(fit).require_posterior("A plot of fitted cells")
         cells = posterior.observed
@@ -64,8 +63,7 @@ def residuals(
     out of the fit, so it reads alike for every model.
     `kind="incurred"` shows those amounts of a model that has them.
     """
-    if by != "fitted" and by not in _AXES:
-        raise ValueError(f"by must be one of {', '.join(_AXES)}, fitted; not {by!r}.")
+    check_choice("by", by, [*_AXES, "fitted"])
     replicated = Replicated.of(fit, kind, segment)
     scores = replicated.residuals()
     ax = style.axes(ax, grid=None)
@@ -77,26 +75,17 @@ def residuals(
         labels = group_labels(replicated.cells, by)
         at, x = pd.Index(labels, dtype=object).get_indexer(pd.Index(replicated.cells[by])), _AXES[by]
         means = np.bincount(at, scores) / np.bincount(at)
-        ax.plot(
-            means,
-            "_" if by == "segment" else "-",
-            color=style.ORANGE,
-            ms=16,
-            mew=2,
-            zorder=3,
-            label="Average",
-        )
-    _scatter(ax, at, scores, "Cell")
+        marker = "_" if by == "segment" else "-"
+        ax.plot(means, marker, color=style.ORANGE, ms=16, mew=2, zorder=3, label="Average")
+    _scatter(ax, at, scores)
     title = with_segment(f"Residuals by {_AXES.get(by, 'fitted amount').lower()}", segment)
-    style.label(ax, title, f"{replicated.kind.capitalize()} amounts.", x, "Quantile residual")
     if by != "fitted":
         (style.name_axis if by == "segment" else style.period_axis)(ax.xaxis, labels)
     elif 0 < 30 * at.min() < at.max():
-        style.log_amount_axis(ax.xaxis)
+        x = style.log_amount_axis(ax.xaxis, x)
     else:
         style.amount_axis(ax.xaxis, at.max())
-    style.legend(ax)
-    return ax
+    return style.label(ax, title, f"{replicated.kind.capitalize()} amounts.", x, "Quantile residual")
 
 
 def qq(fit: Any, *, segment: object = None, kind: str | None = None, ax: Axes | None = None) -> Axes:
@@ -107,19 +96,18 @@ def qq(fit: Any, *, segment: object = None, kind: str | None = None, ax: Axes | 
     ax = style.axes(ax, grid=None)
     ax.fill_between(normal, low, high, color=style.RULE, alpha=0.7, lw=0, label="95% band")
     ax.plot(normal, normal, color=style.MUTED, lw=0.8)
-    _scatter(ax, normal, scores, "Cell")
+    _scatter(ax, normal, scores)
     note = "Leave-one-out residuals follow the line if the model's distribution is right."
-    style.label(ax, with_segment("Normal QQ plot", segment), note, "Normal quantile", "Quantile residual")
-    style.legend(ax)
-    return ax
+    return style.label(
+        ax, with_segment("Normal QQ plot", segment), note, "Normal quantile", "Quantile residual"
+    )
 
 
 def predictive_check(
     fit: Any, by: str = "origin", *, segment: object = None, kind: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The sum of the known cells by "origin", "age", "calendar" or "segment", against its replications."""
-    if by not in _AXES:
-        raise ValueError(f"by must be one of {', '.join(_AXES)}, not {by!r}.")
+    check_choice("by", by, _AXES)
     replicated = Replicated.of(fit, kind, segment)
     cells, sideways = replicated.cells, by == "segment"
     labels = group_labels(cells, by)
@@ -132,25 +120,11 @@ def predictive_check(
     note = (
         f"Sums of the known {replicated.kind} amounts: {inside} of {len(labels)} lie within the 90% interval."
     )
-    if sideways:
-        style.list_axes(ax, labels)
-    else:
-        style.amount_axis(ax.yaxis)
-        style.period_axis(ax.xaxis, labels)
-    style.label(ax, title, note, "" if sideways else _AXES[by])
-    style.legend(ax)
-    return ax
+    (style.list_axes if sideways else style.period_axes)(ax, labels)
+    return style.label(ax, title, note, "" if sideways else _AXES[by])
 
 
-def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray, name: str) -> None:
+def _scatter(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
     crowded = len(x) > 1000
-    ax.scatter(
-        x,
-        y,
-        4 if crowded else 16,
-        style.BLUE,
-        alpha=0.3 if crowded else 0.65,
-        lw=0,
-        label=name,
-        rasterized=crowded,
-    )
+    size, alpha = (4, 0.3) if crowded else (16, 0.65)
+    ax.scatter(x, y, size, style.BLUE, alpha=alpha, lw=0, label="Cell", rasterized=crowded)

@@ -1,7 +1,5 @@
 """The shared look of the plots: colours, axes, and labels for amounts and periods."""
 
-from __future__ import annotations
-
 import math
 import re
 import textwrap
@@ -98,18 +96,12 @@ def wrap(note: str, room: float) -> str:
     return plain(textwrap.fill(note, max(int(room * 15.5), 20)))
 
 
-def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "") -> None:
-    """Set the title, a quieter note beneath it, and the axis labels."""
+def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "") -> Axes:
+    """Finish a plot with its title, a quieter note beneath it, the axis labels and any legend."""
     room = inches(ax)[0]
     lines = wrap(note, room).splitlines()
-    ax.set_title(
-        plain(textwrap.fill(title, max(int(room * 11), 16))),
-        loc="left",
-        color=INK,
-        fontsize=11.5,
-        fontweight="bold",
-        pad=7 + 12.5 * len(lines),
-    )
+    title = plain(textwrap.fill(title, max(int(room * 11), 16)))
+    ax.set_title(title, loc="left", color=INK, fontsize=11.5, fontweight="bold", pad=7 + 12.5 * len(lines))
     if lines:
         ax.annotate(
             "\n".join(lines),
@@ -124,9 +116,12 @@ def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "") -> Non
         )
     ax.set_xlabel(plain(x), color=MUTED, fontsize=9.5)
     ax.set_ylabel(plain(y), color=MUTED, fontsize=9.5)
+    if ax.get_legend_handles_labels()[1]:
+        _legend(ax)
+    return ax
 
 
-def legend(ax: Axes) -> None:
+def _legend(ax: Axes) -> None:
     """A legend below the axes, where it hides no data."""
     below = ax.transAxes + ScaledTranslation(0, -_label_depth(ax), ax.figure.dpi_scale_trans)
     ax.legend(
@@ -171,10 +166,9 @@ def amount_axis(axis: Axis, largest: float = 0.0, ticks: int = 6) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
 
 
-def log_amount_axis(axis: Axis) -> None:
-    """Make the x axis of a finished plot logarithmic, labelled with amounts, and say so on it."""
+def log_amount_axis(axis: Axis, name: str) -> str:
+    """Make the x axis logarithmic, labelled with amounts; and give its name with a word on that."""
     axis.axes.set_xscale("log")
-    axis.label.set_text(f"{axis.label.get_text()}, on a logarithmic scale")
     low, high = axis.axes.get_xlim()
     room = max(int(inches(axis.axes)[0] / (0.085 * len(money(high)) + 0.3)), 2)
     decades = math.log10(high / low)
@@ -182,6 +176,7 @@ def log_amount_axis(axis: Axis) -> None:
     axis.set_major_locator(ticker.LogLocator(subs=within, numticks=room if len(within) == 1 else 99))
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
     axis.set_minor_locator(ticker.NullLocator())
+    return f"{name}, on a logarithmic scale"
 
 
 def _tick(value: float, _: object) -> str:
@@ -198,6 +193,12 @@ def list_axes(ax: Axes, names: Sequence[object], largest: float | None = None) -
     period_axis(ax.yaxis, names)
     ax.set_ylim(len(names) - 0.4, -0.6)
     amount_axis(ax.xaxis, largest or max(np.abs(ax.get_xlim())))
+
+
+def period_axes(ax: Axes, labels: Sequence[object]) -> None:
+    """Name the periods along the bottom, and put amounts up the side."""
+    amount_axis(ax.yaxis)
+    period_axis(ax.xaxis, labels)
 
 
 def name_axis(axis: Axis, names: Sequence[object], start: float = 0) -> None:

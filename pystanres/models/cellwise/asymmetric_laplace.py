@@ -1,6 +1,7 @@
 """The asymmetric Laplace model, which is also the Bayesian form of quantile regression."""
 
 import numbers
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
@@ -133,19 +134,16 @@ class AsymmetricLaplace(ScaledModel):
             f"The fitted model has no finite mean: in {share:.1%} of the draws a future cell has sigma >= p."
         )
 
-    def _cautions(self, record: FitRecord) -> list[str]:
-        cautions = super()._cautions(record)
+    def _cautions(self, record: FitRecord) -> Iterator[str]:
+        yield from super()._cautions(record)
         if self._p_is_fixed:
-            cautions.append(
-                caution(
-                    "fixed p",
-                    f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point.",
-                    "The rest of the distribution, and so the reserve, is unreliable: use ",
-                    Message("psr.quantiles.fit_levels", code="quantile grid"),
-                    ' for other levels, or `p="estimated"` for a distribution.',
-                )
+            yield caution(
+                "fixed p",
+                f"With p fixed, the fit estimates each cell's {percent(float(self.p))} point.",
+                "The rest of the distribution, and so the reserve, is unreliable: use ",
+                Message("psr.quantiles.fit_levels", code="quantile grid"),
+                ' for other levels, or `p="estimated"` for a distribution.',
             )
-        return cautions
 
     @staticmethod
     def _law(at: PlugIn) -> Law:

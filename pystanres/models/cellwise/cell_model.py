@@ -1,6 +1,6 @@
 """The base of the models that give each cell its own distribution about a shared mean structure."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -205,20 +205,17 @@ class CellwiseModel(MeanOptions):
         probability = posterior.flat("threshold_probability").mean(axis=0)
         return {"threshold": pd.DataFrame({"probability": probability}, index)}
 
-    def _cautions(self, record: FitRecord) -> list[str]:
+    def _cautions(self, record: FitRecord) -> Iterator[str]:
         draws = record.require_posterior("Checking the threshold").draws
         if "threshold_probability" not in draws:
-            return []
+            return
         by_chain = draws["threshold_probability"].mean(axis=1)
-        if np.abs(by_chain - by_chain.mean(axis=0)).sum(axis=1).max() / 2 < _MOST_CHAIN_DISAGREEMENT:
-            return []
-        return [
-            caution(
+        if np.abs(by_chain - by_chain.mean(axis=0)).sum(axis=1).max() / 2 >= _MOST_CHAIN_DISAGREEMENT:
+            yield caution(
                 "thresholds",
                 "The chains found different thresholds, so their probabilities are not reliable.",
                 "Fit each likely one with `threshold=`, and compare the fits.",
             )
-        ]
 
 
 def as_numbers(values: Variables, names: Iterable[str], *, leading: int = 0) -> Variables:

@@ -1,5 +1,6 @@
 """The base of the models on log amounts whose scatter may vary by origin and age."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -76,24 +77,22 @@ class ScaledModel(CellwiseModel):
     def _tidied(self, variables: Variables) -> Variables:
         return as_numbers(super()._tidied(variables), _SCALE_PRIORS, leading=2)
 
-    def _cautions(self, record: FitRecord) -> list[str]:
+    def _cautions(self, record: FitRecord) -> Iterator[str]:
         posterior, cells = record.require_posterior("Checking the scatter"), record.predictive.cells
         if cells.empty or not {"origin_spread", "age_factor"} <= posterior.draws.keys():
-            return []
+            return
         rows, columns = cell_positions(posterior, cells)
         by_origin, by_age = (
             np.median(posterior.flat(name), axis=0) for name in ("origin_spread", "age_factor")
         )
         spread = by_origin[rows] * by_age[columns]
         if spread.max() < _WILD_SPREAD:
-            return []
+            return
         worst = cells.iloc[int(spread.argmax())]
-        return [
-            caution(
-                "scatter",
-                f"Log amounts scatter by {spread.max():.1f} at origin {worst['origin']}, age {worst['age']}, so "
-                "the upper quantiles of the reserve are of no use.",
-                'A few tiny amounts usually cause this: try `nonpositive="censor"` with a floor above them, '
-                '`scale="constant"`, or the gamma model.',
-            )
-        ]
+        yield caution(
+            "scatter",
+            f"Log amounts scatter by {spread.max():.1f} at origin {worst['origin']}, age {worst['age']}, so "
+            "the upper quantiles of the reserve are of no use.",
+            'A few tiny amounts usually cause this: try `nonpositive="censor"` with a floor above them, '
+            '`scale="constant"`, or the gamma model.',
+        )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar, Literal
 
@@ -118,14 +118,9 @@ class Credibility(StanModel):
         def inits(rng: np.random.Generator) -> Point:
             return {**(shared.inits(rng) if shared.inits else {}), "mean_factor": group, "factor": factor}
 
-        return replace(
-            shared,
-            stan_data=shared.stan_data
-            | {"own_factor": book.own, "volume": book.volume, "group_factor": group},
-            settings=Settings(target_accept=0.9),
-            inits=inits,
-            hidden=[*shared.hidden, *["sigma"] * (self.sigma == "plug_in")],
-        )
+        own = {"own_factor": book.own, "volume": book.volume, "group_factor": group}
+        hidden = ["sigma"] * (self.sigma == "plug_in")
+        return shared.extended(own, hidden=hidden, settings=Settings(target_accept=0.9), inits=inits)
 
     def _integrated(self, book: Peers) -> Problem:
         shared = self._shared(book)
@@ -141,7 +136,7 @@ class Credibility(StanModel):
             "factors_given": 0,
             "given_factor": np.empty((0, len(book.ages))),
         }
-        return replace(shared, stan_data=links | future_by_age(links) | own, plug_in=plug_in)
+        return shared.extended(future_by_age(links) | own, plug_in=plug_in)
 
     def _shared(self, book: Peers) -> Problem:
         n_insurers, n_ages = book.own.shape

@@ -35,14 +35,10 @@ def p_values(fit: Any, realised: Mapping[Any, Book | float]) -> pd.DataFrame:
             raise DataError(f"There is no realised outcome for {segment}. Give one for every segment.")
         paid.append(_paid(segment, given[segment], predictive.cells[predictive.cells["segment"] == segment]))
     at_most, at_least = (draws <= paid).mean(), (draws >= paid).mean()
-    return pd.DataFrame(
-        {
-            "reserve": draws.mean(),
-            "realised": paid,
-            "percentile": (at_most + 1 - at_least) / 2,
-            "p_value": np.minimum(at_most, at_least).clip(upper=0.5),
-        }
+    table = pd.DataFrame(
+        {"reserve": draws.mean(), "realised": paid, "percentile": (at_most + 1 - at_least) / 2}
     )
+    return table.assign(p_value=np.minimum(at_most, at_least).clip(upper=0.5))
 
 
 def _paid(segment: str, outcome: Book | float, cells: pd.DataFrame) -> float:

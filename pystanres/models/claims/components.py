@@ -1,4 +1,4 @@
-"""Tables of a `gb2_mixture` fit."""
+"""The draws and the tables of a `gb2_mixture` fit."""
 
 from __future__ import annotations
 
@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystanres.models.claims.claim_draws import claims_posterior, coefficient_draws
-from pystanres.results.posterior import record_of
+from pystanres.results.posterior import Posterior, record_of
 from pystanres.results.predictive import percent
 
 if TYPE_CHECKING:
@@ -59,3 +58,19 @@ def _summarise(draws: np.ndarray, labels: list[str], name: str, interval: float)
         for level in ((1 - interval) / 2, 0.5, (1 + interval) / 2)
     }
     return pd.DataFrame({"mean": flat.mean(axis=0), "sd": flat.std(axis=0, ddof=1), **points}, index=index)
+
+
+def claims_posterior(fit: Fit) -> Posterior:
+    """The posterior of a fit to individual claims."""
+    record = record_of(fit)
+    if record.model != "gb2_mixture":
+        raise ValueError(f"This needs a fit of gb2_mixture, not a fit of {record.model}.")
+    return record.require_posterior("A model of claims")
+
+
+def coefficient_draws(posterior: Posterior) -> np.ndarray:
+    """The intercept and the coefficients of the log mean cost, as (draw, component, term)."""
+    intercept = posterior.flat("intercept")
+    parts = [intercept, *([posterior.flat("coefficient")] if "coefficient" in posterior.draws else [])]
+    count = intercept[0].size
+    return np.concatenate([part.reshape(len(intercept), count, -1) for part in parts], axis=2)

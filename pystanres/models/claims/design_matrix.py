@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from pystanres.errors import DataError
+from pystanres.extras import require
 from pystanres.results.cells import WHOLE
 from pystanres.results.posterior import SavedText
 
@@ -49,7 +51,7 @@ class ClaimsDesign:
             return np.zeros((len(claims), len(self.terms)))
         _check_covariates(claims, self.columns)
         for name in self.columns:
-            if _is_number(self.closed[name]) and not _is_number(claims[name]):
+            if is_numeric_dtype(self.closed[name]) and not is_numeric_dtype(claims[name]):
                 raise DataError(
                     f"Column {name!r} was numeric in the fit and is not here. Convert it to numbers."
                 )
@@ -132,9 +134,8 @@ def check_labels(claims: pd.DataFrame) -> None:
             "and index the table by claim number, or call reset_index()."
         )
     if claims.columns.has_duplicates:
-        raise DataError(
-            f"The table has two columns named {claims.columns[claims.columns.duplicated()][0]!r}."
-        )
+        repeated = claims.columns[claims.columns.duplicated()][0]
+        raise DataError(f"The table has two columns named {repeated!r}.")
 
 
 def amounts(claims: pd.DataFrame, column: Any) -> np.ndarray:
@@ -157,14 +158,7 @@ def name_claims(claims: pd.DataFrame, picked: Any) -> str:
 
 
 def _formulaic() -> Any:
-    try:
-        import formulaic
-        import formulaic.errors
-    except ImportError:
-        raise ImportError(
-            'Models of individual claims need formulaic: pip install "pystanres[claims]".'
-        ) from None
-    return formulaic
+    return require("formulaic", "claims", "A model of individual claims")
 
 
 def _split_formula(formula: str | None, claims: pd.DataFrame) -> tuple[Any, str]:
@@ -285,10 +279,6 @@ def _finite(matrix: pd.DataFrame, claims: pd.DataFrame) -> np.ndarray:
                 f"{name_claims(claims, broken)}: {term} is not finite. Correct the value or the formula."
             )
     return values
-
-
-def _is_number(column: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(column)
 
 
 def _trim_categories(claims: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from pystanres.priors import Gamma, LogNormal, Normal, Prior, Uniform
 from pystanres.results.posterior import FitRecord
 
 _CLAIMS_PER_PARAMETER = 5
+_BY_COMPONENT = ("weight", "centre", "spread", "a", "p", "q", "q_excess", "log_b", "level", "intercept")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,21 +62,15 @@ class GB2Mixture(StanModel):
     def _program_name(self) -> str:
         return "gb2_mixture" if self.family == "gb2" else "gamma_claims"
 
-    def _design(self, claims: pd.DataFrame) -> ClaimsDesign:
-        return read_claims(claims, self.formula, open_claims=self.open_claims)
-
     def _prepare(self, data: pd.DataFrame) -> Problem:
-        problem = self._problem(data)
+        problem = self._prepare_twin(data)
         if self.family == "gamma":
             return problem
         # The data hardly tell a, p and q apart, and the plain program moves in them as they are.
         return replace(problem, settings=replace(problem.settings, target_accept=0.95), metric=Metric())
 
     def _prepare_twin(self, data: pd.DataFrame) -> Problem:
-        return self._problem(data)
-
-    def _problem(self, data: pd.DataFrame) -> Problem:
-        design = self._design(data)
+        design = read_claims(data, self.formula, open_claims=self.open_claims)
         self._check_size(design)
         mean = design.matrix.mean(axis=0)
         unit = np.ones_like(mean) if self.priors == "paper" else design.matrix.std(axis=0)
@@ -93,19 +88,7 @@ class GB2Mixture(StanModel):
         dims = {"slope": ["term"], "coefficient": ["term"]}
         if self.family == "gb2":
             stan_data["n_components"] = self._count
-            per_component = (
-                "weight",
-                "centre",
-                "spread",
-                "a",
-                "p",
-                "q",
-                "q_excess",
-                "log_b",
-                "level",
-                "intercept",
-            )
-            dims = {name: ["component", *dims.get(name, [])] for name in (*per_component, *dims)}
+            dims = {name: ["component", *dims.get(name, [])] for name in (*_BY_COMPONENT, *dims)}
             dims["membership"] = ["observed", "later_component"]
         components = list(range(1, self._count + 1))
         priors = self._priors(design)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,10 +15,10 @@ from pystanres.errors import DataError
 from pystanres.forecast import Forecast
 from pystanres.models.cellwise.gb2 import GB2Law
 from pystanres.models.cellwise.generalized_gamma import GeneralizedGammaLaw
-from pystanres.models.claims.claim_draws import claims_posterior, coefficient_draws
+from pystanres.models.cellwise.plug_in import Law
+from pystanres.models.claims.components import claims_posterior, coefficient_draws
 from pystanres.models.claims.design_matrix import amounts, check_labels, claim_cells, name_claims, read_claims
 from pystanres.results.posterior import Posterior, record_of
-from pystanres.results.predictive import Predictive
 
 if TYPE_CHECKING:
     from pystanres.fitted import Fit
@@ -63,17 +64,8 @@ def predict(fit: Fit, claims: pd.DataFrame, *, paid: str | None = None, seed: in
         )
     cells = claim_cells(claims, step=1)
     latest = cells[["segment", "origin"]].assign(latest=np.nan if paid is None else so_far)
-    return Forecast(
-        _Result(
-            replace(fit.predictive, draws=draws, cells=cells, latest=latest, periods_per_year=np.nan), claims
-        )
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class _Result:
-    predictive: Predictive
-    data: pd.DataFrame
+    predictive = replace(fit.predictive, draws=draws, cells=cells, latest=latest, periods_per_year=np.nan)
+    return Forecast(SimpleNamespace(predictive=predictive, data=claims))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +83,10 @@ class _Mixture:
         last = _Mixture(self.weight[-1:], self.coefficients[-1:], tuple(shape[-1:] for shape in self.shapes))
         log_mean, log_cost = last.log_mean(matrix), np.log(cost)
         if len(self.shapes) == 1:
-            density = GeneralizedGammaLaw.with_mean(log_mean, np.ones(1), last.shapes[0]).logpdf(log_cost)
+            law: Law = GeneralizedGammaLaw.with_mean(log_mean, np.ones(1), last.shapes[0])
         else:
-            density = GB2Law.with_mean(log_mean, *last.shapes).logpdf(log_cost)
-        return special.logsumexp(density, b=last.weight, axis=1)[0] - log_cost
+            law = GB2Law.with_mean(log_mean, *last.shapes)
+        return special.logsumexp(law.logpdf(log_cost), b=last.weight, axis=1)[0] - log_cost
 
     def draw(self, matrix: np.ndarray, floor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Costs as (draw, claim), each given that it exceeds its floor; NaN where that cannot happen."""

@@ -102,11 +102,3 @@ class LadderMeans:
             fallback = shapes[:, age - 1] if age else _UNSEEN_SHAPE
             shapes[:, age] = np.where(counts[:, age] < 3, fallback, shapes[:, age])
         return shapes
-
-    def stan_data(self) -> dict[str, Any]:
-        """What the program needs of the fit."""
-        return {
-            "peak_age": self.pattern.argmax(axis=1) + 1,
-            "rough_log_peak": np.log(self.peak).T,
-            "rough_log_pattern": np.log(self.pattern).T,
-        }

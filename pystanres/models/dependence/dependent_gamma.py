@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Literal
 
@@ -186,9 +186,10 @@ class DependentGamma(StanModel):
 
     def _prepare_twin(self, data: Any) -> _Problem:
         plain = self._prepare(data)
-        return replace(
-            plain,
-            stan_data=plain.stan_data | plain.rough.stan_data(),
+        peak, pattern = plain.rough.peak, plain.rough.pattern
+        rough = {"rough_log_peak": np.log(peak).T, "rough_log_pattern": np.log(pattern).T}
+        return plain.extended(
+            rough | {"peak_age": pattern.argmax(axis=1) + 1},
             settings=_ONE_OR_TWO if len(plain.y) < 3 else _BOOK,
             inits=partial(_twin_start, plain.y, plain.rough),
             metric=None,

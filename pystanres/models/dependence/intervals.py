@@ -1,12 +1,19 @@
 """The summaries of a dependent gamma fit."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from pystanres.checks.chain_statistics import hpd
-from pystanres.errors import caution
-from pystanres.results.posterior import Posterior
+from pystanres.errors import caution, check_choice
+from pystanres.results.posterior import Posterior, record_of
 from pystanres.results.predictive import Predictive
+
+if TYPE_CHECKING:
+    from pystanres.fitted import Fit
 
 QUANTITIES = ("alpha_star", "pi_star", "rho")
 _FEWEST_DRAWS_TO_JUDGE = 400
@@ -18,16 +25,9 @@ def interval_table(posterior: Posterior, name: str, probability: float = 0.9) ->
     draws = draws.reshape(len(draws), -1)
     low, high = hpd(draws, probability=probability)
     dims = posterior.dims[name]
-    return pd.DataFrame(
-        {
-            "mean": draws.mean(axis=0),
-            "median": np.median(draws, axis=0),
-            "sd": draws.std(axis=0),
-            "hpd_low": low,
-            "hpd_high": high,
-        },
-        index=pd.MultiIndex.from_product([posterior.coords[dim] for dim in dims], names=dims),
-    )
+    index = pd.MultiIndex.from_product([posterior.coords[dim] for dim in dims], names=dims)
+    columns = {"mean": draws.mean(axis=0), "median": np.median(draws, axis=0), "sd": draws.std(axis=0)}
+    return pd.DataFrame(columns | {"hpd_low": low, "hpd_high": high}, index)
 
 
 def unsettled_segments(predictive: Predictive) -> list[str]:
@@ -51,3 +51,20 @@ def unsettled_segments(predictive: Predictive) -> list[str]:
         )
         for segment in reserves.columns[3 * largest > squares.sum()]
     ]
+
+
+def summary(fit: Fit, quantity: str, *, probability: float = 0.9) -> pd.DataFrame:
+    """The mean, median, standard deviation and HPD interval of each element of a quantity.
+
+    Args:
+        fit: a fit of `dependent_gamma`.
+        quantity: "alpha_star", "pi_star", "rho", "alpha", "beta" or "gamma".
+        probability: what the interval from `hpd_low` to `hpd_high` holds.
+    """
+    if record_of(fit).model != "dependent_gamma":
+        raise ValueError(f"This summary is of a dependent_gamma fit, not of {record_of(fit).model}.")
+    check_choice("quantity", quantity, (*QUANTITIES, "alpha", "beta", "gamma"))
+    posterior = record_of(fit).require_posterior("A summary")
+    if quantity == "rho" and "rho" not in posterior.draws:
+        raise ValueError("At order 0 the ages are independent, so this fit has no correlations.")
+    return interval_table(posterior, quantity, probability)

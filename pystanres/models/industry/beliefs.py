@@ -12,7 +12,7 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.data.inflation import Rates, checked_rates
-from pystanres.data.judgements import find
+from pystanres.data.judgements import find, is_number
 from pystanres.errors import DataError
 from pystanres.priors import Prior
 
@@ -27,7 +27,7 @@ def checked_loss_ratios(given: Any) -> dict[Any, Belief] | Belief | None:
     """The option as a dict by origin, or as one belief for every origin."""
     by_origin = dict(given.items()) if isinstance(given, Mapping | pd.Series) else None
     for belief in [] if given is None else [given] if by_origin is None else by_origin.values():
-        if not _is_belief(belief) or not _moments(belief)[0] > 0:
+        if not (isinstance(belief, Prior) or is_number(belief)) or not _moments(belief)[0] > 0:
             raise ValueError(
                 f"A plan loss ratio is a positive number or a prior such as Normal(0.65, 0.04), not {belief!r}."
             )
@@ -71,9 +71,7 @@ class PlanRatios:
         exposure = triangle.exposure.to_numpy()
         if isinstance(loss_ratios, Mapping):
             plans = {
-                row: belief
-                for origin, belief in loss_ratios.items()
-                for row in find(origin, triangle.origins, "origin")
+                row: one for key, one in loss_ratios.items() for row in find(key, triangle.origins, "origin")
             }
         else:
             plans = dict.fromkeys(np.flatnonzero(exposure != 0).tolist(), loss_ratios)
@@ -125,10 +123,6 @@ class PlanRatios:
 def drawn_rates(belief: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
     """One lasting rate for each draw, as a column: the prior's evenly spaced quantiles, shuffled."""
     return np.maximum(belief._scipy().ppf((rng.permutation(count) + 0.5) / count), -0.9)[:, None]
-
-
-def _is_belief(value: Any) -> bool:
-    return isinstance(value, Prior | int | float | np.number) and not isinstance(value, bool)
 
 
 def _moments(belief: Belief) -> tuple[float, float]:

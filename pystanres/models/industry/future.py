@@ -12,7 +12,7 @@ from pystanres.models.industry import beliefs
 from pystanres.models.industry.beliefs import PlanRatios
 from pystanres.models.industry.observations import ScaledCells
 from pystanres.priors import Prior
-from pystanres.results.cells import WHOLE
+from pystanres.results.cells import cells_where
 
 
 class Future:
@@ -43,18 +43,10 @@ class Future:
     def tail_cells(self) -> pd.DataFrame:
         """Each is a year wide, and labelled by the age and period of its middle."""
         triangle, rows, steps = self._cells.triangle, self._rows["tail"], self._steps["tail"]
-        calendar = {step: triangle.calendar_label(int(step)) for step in np.unique(steps)}
-        origins = triangle.origins
-        return pd.DataFrame(
-            {
-                "segment": pd.Series([WHOLE] * len(rows), dtype=object),
-                "origin": pd.Series([origins[row] for row in rows], dtype=object),
-                "age": triangle.shape[1] + steps - triangle.steps[rows, -1],
-                "calendar": pd.Series([calendar[step] for step in steps], dtype=object),
-                "step": steps.astype(int),
-                "row": rows + 1,
-            }
-        )
+        columns = steps - triangle.steps[rows, 0]
+        mask = np.zeros((triangle.shape[0], columns.max() + 1), dtype=bool)
+        mask[rows, columns] = True
+        return cells_where(triangle, mask)
 
     def finish(self, variables: Variables) -> Variables:
         """The hook of the same name in `Problem`."""
@@ -67,9 +59,8 @@ class Future:
             if f"y_{part}" not in variables or (np.all(factors == 1) and index is None):
                 continue
             paid, steps = variables[f"y_{part}"], self._steps[part]
-            factor = factors[..., self._rows[part]] * (
-                1 if index is None else index[..., np.maximum(steps, 1) - 1]
-            )
+            prices = 1 if index is None else index[..., np.maximum(steps, 1) - 1]
+            factor = factors[..., self._rows[part]] * prices
             change = paid * np.where(steps > 0, factor - 1, 0)
             for name in {f"y_{part}", f"incurred_{part}"} & set(variables):
                 variables[name] += change
@@ -98,9 +89,8 @@ class Future:
             reserve += np.bincount(self._rows["tail"], tail[self._tail_order], len(own))
         ultimate *= own
         before = ultimate / self._plan.exposure
-        after = variables["loss_ratio"] = self._plan.weighed(before.reshape(-1, len(own))).reshape(
-            before.shape
-        )
+        weighed = self._plan.weighed(before.reshape(-1, len(own)))
+        after = variables["loss_ratio"] = weighed.reshape(before.shape)
         # A plan bears on the IBNR, and leaves the case reserves as they are.
         case = np.zeros(len(own))
         if cells.closing is not None:
@@ -118,9 +108,8 @@ class Future:
             return price_index(self._rates, per_year)
         # Seeded from the draws, so that the fit's own seed settles it.
         first = variables["log_lik"][:, :, 0]
-        rates = beliefs.drawn_rates(
-            self._inflation, first.size, np.random.default_rng(zlib.crc32(first.tobytes()))
-        )
+        rng = np.random.default_rng(zlib.crc32(first.tobytes()))
+        rates = beliefs.drawn_rates(self._inflation, first.size, rng)
         return price_index(rates * np.ones(self._last_step), per_year).reshape(*first.shape, -1)
 
     def _notes(self, unseen: np.ndarray) -> list[str]:

@@ -1,6 +1,6 @@
 """The default model: payments and case reserves, with priors learned across insurers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -31,18 +31,8 @@ _MATERIAL_TAIL, _MATERIAL_CELL = 0.05, 0.1
 # Unpaid claims below this share of the case reserves are warned of.
 _LEAST_OF_CASE = 0.8
 _WORKINGS = (
-    "lumpiness",
-    "centre",
-    "paid_odds",
-    "case_odds",
-    "paid_weight",
-    "case_weight",
-    "released",
-    "expected_ultimate",
-    "yearly_slowing",
-    "yearly_calendar",
-    "yearly_reporting_delay",
-    "yearly_adequacy",
+    *("lumpiness", "centre", "paid_odds", "case_odds", "paid_weight", "case_weight", "released"),
+    *("yearly_slowing", "yearly_calendar", "yearly_reporting_delay", "yearly_adequacy", "expected_ultimate"),
 )
 
 
@@ -138,7 +128,8 @@ class Industry(StanModel):
         sizes = {**usual, **fixed}
         given = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, sizes)
         sizes["shock"] = np.hypot(given["common_shock"], given["own_shock"])
-        start, future = starting_point(cells, given), Future(cells, self._plan(cells), self.excess_inflation)
+        plan = PlanRatios.of(cells.triangle, self.loss_ratios, self.to_ultimate) if self.loss_ratios else None
+        start, future = starting_point(cells, given), Future(cells, plan, self.excess_inflation)
         return Problem(
             stan_data=given,
             tail_cells=future.tail_cells,
@@ -173,13 +164,6 @@ class Industry(StanModel):
             return weak, "weak", ["Weak priors were used, since yours were learned without incurred amounts."]
         return population, "learned", [learned._earlier.NOTE] if learned._earlier else []
 
-    def _plan(self, cells: ScaledCells) -> PlanRatios | None:
-        return (
-            None
-            if self.loss_ratios is None
-            else PlanRatios.of(cells.triangle, self.loss_ratios, self.to_ultimate)
-        )
-
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
         if self.loss_ratios is None:
             return {}
@@ -191,76 +175,66 @@ class Industry(StanModel):
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())
         doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record, reserve)]
-        return doubts + _left_beyond(record, reserve)
+        return [*doubts, *_left_beyond(record, reserve)]
 
-    def _freak(self, record: FitRecord, reserve: float) -> list[str]:
+    def _freak(self, record: FitRecord, reserve: float) -> Iterator[str]:
         """The model takes every amount at face value, so a mistyped one raises the reserve."""
         cells = read_cells(record.data)
         population = self._population(cells)[0]
         given = stan_data.prior_data(cells, population, population.movements)
         freak = freak_cell(cells, given, _MATERIAL_CELL * abs(reserve) / cells.unit)
         if freak is None:
-            return []
+            return
         row, column, is_case = freak
         amounts = cells.closing if is_case and cells.closing is not None else cells.paid
-        return [
-            caution(
-                "freak cell",
-                f"The {'case reserve' if is_case else 'payment'} of {amounts[row, column] * cells.unit:,.0f} at "
-                f"origin {cells.triangle.origins[row]}, age {column + 1} is far outside what the rest of the "
-                "triangle suggests, and the model expects more like it.",
-                "Check it. If it is a true one-off, exclude it and allow for large losses with a load.",
-            )
-        ]
+        yield caution(
+            "freak cell",
+            f"The {'case reserve' if is_case else 'payment'} of {amounts[row, column] * cells.unit:,.0f} at "
+            f"origin {cells.triangle.origins[row]}, age {column + 1} is far outside what the rest of the "
+            "triangle suggests, and the model expects more like it.",
+            "Check it. If it is a true one-off, exclude it and allow for large losses with a load.",
+        )
 
-    def _contradiction(self, record: FitRecord) -> list[str]:
+    def _contradiction(self, record: FitRecord) -> Iterator[str]:
         table = self._tables(record).get("loss_ratios")
         if table is None or not table["contradicted"].any():
-            return []
+            return
         cases = "; ".join(
             f"origin {origin} has a plan of {row['plan']:.1%} where the data say {row['data']:.1%}, with a standard "
             f"deviation of {100 * row['data sd']:.1f} points"
             for origin, row in table[table["contradicted"]].iterrows()
         )
-        return [
-            caution(
-                "plan contradicted",
-                f"The data contradict a plan loss ratio: {cases}.",
-                "The reserve still gives the plan its weight.",
-            )
-        ]
+        yield caution(
+            "plan contradicted",
+            f"The data contradict a plan loss ratio: {cases}.",
+            "The reserve still gives the plan its weight.",
+        )
 
 
-def _left_beyond(record: FitRecord, reserve: float) -> list[str]:
+def _left_beyond(record: FitRecord, reserve: float) -> Iterator[str]:
     tail = record.predictive.own_tail
     left = 0.0 if tail is None else float(tail.total().mean())
-    if left <= _MATERIAL_TAIL * abs(reserve):
-        return []
-    return [
-        caution(
+    if left > _MATERIAL_TAIL * abs(reserve):
+        yield caution(
             "left beyond",
             f"Beyond the last age the model expects a further {left:,.0f} to be paid, which is not in the reserve "
             f"of {reserve:,.0f}.",
             "Add a tail to include it.",
             amount=left,
         )
-    ]
 
 
-def _below_case(record: FitRecord, reserve: float) -> list[str]:
+def _below_case(record: FitRecord, reserve: float) -> Iterator[str]:
     incurred, tail = incurred_beside(record.data), record.predictive.own_tail
     if incurred is None or tail is None:
-        return []
+        return
     case, unpaid = (incurred.latest() - leading(record.data).latest()).sum(), reserve + tail.total().mean()
-    if not 0 < unpaid < _LEAST_OF_CASE * case:
-        return []
-    return [
-        caution(
+    if 0 < unpaid < _LEAST_OF_CASE * case:
+        yield caution(
             "below case",
             f"The model expects {unpaid:,.0f} to be paid, tail included, against case reserves of {case:,.0f}.",
             "Check that these are as redundant as that, or add a load.",
         )
-    ]
 
 
 def _settings(cells: ScaledCells) -> Settings:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import json
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from pystanres.data.segment import Book, claims_amounts, leading
-from pystanres.errors import DataError, DataWarning, check_above
+from pystanres.errors import DataError, DataWarning, check_above, warn
 from pystanres.models.base import incurred_beside
 from pystanres.models.doorway import earlier_releases
 from pystanres.models.industry import population as pop
@@ -133,8 +132,7 @@ class IndustryPriors:
                 if set(part) ^ {"movements"} != (self._earlier.ARRAYS if self._earlier else _ARRAYS):
                     raise ValueError(f"{name} is not a set of learned priors: use IndustryPriors.learn.")
                 arrays = {
-                    key: np.asarray(part[key], dtype=float).tolist()
-                    for key in sorted(set(part) - {"movements"})
+                    key: np.asarray(part[key], float).tolist() for key in sorted(part) if key != "movements"
                 }
                 object.__setattr__(self, name, {**arrays, "movements": dict(part["movements"])})
 
@@ -168,7 +166,7 @@ def _read(key: Any, data: Book) -> ScaledCells:
     except DataError as error:
         raise DataError(f"Triangle {key}: " + str(error)) from None
     for note in cells.notes:
-        warnings.warn(f"Triangle {key}: {note}", DataWarning, stacklevel=3)
+        warn(f"Triangle {key}: {note}", DataWarning)
     return cells
 
 

@@ -13,6 +13,7 @@ from pystanres.errors import DataError, Message, check_above
 from pystanres.models.base import Problem, StanModel, incurred_beside
 from pystanres.models.meyers.cumulative_cells import CumulativeCells, cumulative_cells
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
+from pystanres.models.stan_cells import cell_indices
 from pystanres.priors import Beta, Normal, Prior, Uniform
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
 
@@ -62,18 +63,11 @@ class MeyersModel(StanModel):
 
     def _prepare(self, data: Book) -> Problem:
         problem, by_prefix = self._shared(data)
-        stan_data: dict[str, Any] = problem.stan_data | {
-            "prior_shift": Normal(0, _WIDE)._to_stan(),
-            "n_shifts": 0,
-        }
-        stan_data["n_future"] = len(problem.unknown)
-        stan_data["origin_future"], stan_data["age_future"] = problem.unknown[["row", "age"]].to_numpy().T
+        unknown = leading(data).incremental().isna().to_numpy()
+        stan_data = problem.stan_data | cell_indices("future", unknown)
+        stan_data |= {"prior_shift": Normal(0, _WIDE)._to_stan(), "n_shifts": 0}
         for prefix, cells in by_prefix.items():
-            origin, age = np.nonzero(cells.fitted)
-            own = {
-                "n_known": len(age),
-                "origin_known": origin + 1,
-                "age_known": age + 1,
+            own = cell_indices("known", cells.fitted) | {
                 "y": cells.amounts[cells.fitted],
                 "unknown": 1.0 * cells.triangle.cumulative().isna().to_numpy(),
                 "fitted": 1.0 * cells.fitted,
@@ -84,9 +78,8 @@ class MeyersModel(StanModel):
         effects = _rough_effects(by_prefix, stan_data)
 
         def inits(rng: np.random.Generator) -> Point:
-            point = self._start(problem.priors, by_prefix, rng) | {
-                "gap_residual": np.zeros(stan_data["n_gaps"])
-            }
+            point = self._start(problem.priors, by_prefix, rng)
+            point["gap_residual"] = np.zeros(stan_data["n_gaps"])
             for name, value in effects.items():
                 prior = name.rpartition("_")[2]
                 point[name] = value if prior == "shift" else _inside(problem.priors[prior], value)
@@ -125,12 +118,9 @@ class MeyersModel(StanModel):
             point["gamma_raw"] = point.pop("gamma", 0) / scale
             return point | {"gap": np.nanmean(log_ratios, axis=0)[stan_data["gap_age"] - 1]}
 
-        return replace(
-            problem,
-            stan_data=stan_data,
-            settings=Settings(warmup=200, target_accept=0.9),
-            inits=inits,
-            plug_in=lambda variables: ({}, {"draw_effects": 0}),
+        settings = Settings(warmup=200, target_accept=0.9)
+        return problem.extended(
+            stan_data, settings=settings, inits=inits, plug_in=lambda _: ({}, {"draw_effects": 0})
         )
 
     def _shared(self, data: Book) -> tuple[Problem, dict[str, CumulativeCells]]:
@@ -145,11 +135,8 @@ class MeyersModel(StanModel):
             )
             observed.append(observed_cells(paid, cells.amounts, "incurred"))
         origin, age = np.nonzero(cells.gaps & self._correlated_origins)
-        stan_data: dict[str, Any] = {
-            "n_origins": paid.shape[0],
-            "n_ages": paid.shape[1],
-            "log_premium": log_premium,
-        }
+        n_origins, n_ages = paid.shape
+        stan_data: dict[str, Any] = {"n_origins": n_origins, "n_ages": n_ages, "log_premium": log_premium}
         stan_data |= {"n_gaps": len(age), "gap_origin": origin + 1, "gap_age": age + 1}
         for prefix, cells in by_prefix.items():
             stan_data[f"{prefix}amount"] = np.nan_to_num(cells.triangle.cumulative().to_numpy())

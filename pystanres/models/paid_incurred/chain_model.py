@@ -10,25 +10,16 @@ from pystanres.data import PaidIncurred
 from pystanres.engines import Point, Settings
 from pystanres.errors import DataError, Message, check_above, marked
 from pystanres.models.base import Problem, StanModel
+from pystanres.models.paid_incurred import log_links
 from pystanres.models.paid_incurred.factor_tables import factor_table
-from pystanres.models.paid_incurred.log_links import (
-    SMALLEST_SD,
-    Links,
-    Source,
-    Unsettled,
-    link_labels,
-    read_links,
-)
-from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
+from pystanres.models.paid_incurred.log_links import Links, Source, Unsettled, link_labels, read_links
+from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors, unused_priors
 from pystanres.models.second_run import SecondRun
-from pystanres.priors import Gamma, InverseGamma, LogNormal, Normal, Prior
+from pystanres.priors import Gamma, InverseGamma, LogNormal, Prior
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
 from pystanres.results.posterior import FitRecord
 
 Variances = Literal["bayesian", "plug_in"]
-
-UNUSED_PRIOR = Normal(0, 1)._to_stan()
-"""Stan data for the prior of a parameter that the options leave out."""
 
 # The fit reports these through log_factor and link_sd.
 _WORKING = {"Phi", "Psi", "sigma", "tau", "sigma_ratio", "tau_ratio", "sd_ratio"}
@@ -68,9 +59,6 @@ class PaidIncurredChain(StanModel):
                 raise ValueError(
                     marked("variance_cv sets a prior on the variances, so it needs `variances='bayesian'`.")
                 )
-
-    def _source(self) -> Source:
-        return "both"
 
     def _own_priors(self) -> tuple[dict[str, Prior], dict[str, Prior]]:
         """The default and the published priors of the dependence parameters."""
@@ -116,10 +104,10 @@ class PaidIncurredChain(StanModel):
         if self.hyperpriors:
             default["factor_variance"] = InverseGamma(2, 1)
 
-        observed, cell_data = _cells(data, links, self._source())
+        source: Source = getattr(self, "source", "both")
+        observed, cell_data = _cells(data, links, source)
         priors = resolve_priors(self.priors, default, paper=paper)
-
-        link_data = _link_data(links, self._source())
+        link_data = _link_data(links, source)
 
         def start(rng: np.random.Generator) -> Point:
             point = dict(self._own_start(rng, links, priors))
@@ -135,10 +123,9 @@ class PaidIncurredChain(StanModel):
                 **link_data,
                 "learn_sd": int(fixed_sd is None),
                 "sd_scale": scale if fixed_sd is None else fixed_sd,
-                "smallest_sd": SMALLEST_SD,
+                "smallest_sd": log_links.SMALLEST_SD,
                 "hyperpriors": int(self.hyperpriors),
-                "prior_sd_ratio": UNUSED_PRIOR,
-                "prior_factor_variance": UNUSED_PRIOR,
+                **unused_priors("sd_ratio", "factor_variance"),
             },
             observed=observed,
             unknown=cells_where(data.paid, data.paid.future),

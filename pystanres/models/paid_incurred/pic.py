@@ -1,5 +1,6 @@
 """The paid-incurred chain with independent link ratios."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,9 +42,6 @@ class PIC(PaidIncurredChain):
     _needs_whole_history = False
     _honours_exclusions = True
 
-    def _source(self) -> Source:
-        return self.source
-
     def _own_problem(self, shared: Problem, links: Links) -> Problem:
         unpaid = 1 - shared.stan_data["to_date"]
         unpaid[:, links.n_ages :] = 0
@@ -66,20 +64,18 @@ class PIC(PaidIncurredChain):
         beside = exact[["reserve", "se"]].assign(fit_mean=draws.mean(axis=0), fit_sd=draws.std(axis=0))
         return {**super()._tables(record), "closed_form": beside}
 
-    def _cautions(self, record: FitRecord) -> list[str]:
+    def _cautions(self, record: FitRecord) -> Iterator[str]:
         posterior = record.require_posterior("The check of paid against incurred")
         evidence = read_links(record.data, self.unsettled).evidence(self.source)
         signs = evidence.ahead[evidence.gap_origins]
         miss = evidence.gap[evidence.gap_origins] - posterior.flat("log_factor") @ signs.T
         scores = np.abs((miss / np.sqrt(posterior.flat("link_sd") ** 2 @ signs.T**2)).mean(axis=0))
         if not (scores > _CONFLICT).any():
-            return []
+            return
         origin = record.data.paid.origins[evidence.gap_origins[scores.argmax()]]
-        return [
-            caution(
-                "freak case reserve",
-                f"The case reserve of origin {origin} is {scores.max():.0f} standard deviations from what the "
-                "link ratios allow, so the range of the reserve is too narrow.",
-                "Check that origin, or let the variances be learned, as they are by default.",
-            )
-        ]
+        yield caution(
+            "freak case reserve",
+            f"The case reserve of origin {origin} is {scores.max():.0f} standard deviations from what the "
+            "link ratios allow, so the range of the reserve is too narrow.",
+            "Check that origin, or let the variances be learned, as they are by default.",
+        )

@@ -11,10 +11,10 @@ from pystanres.engines import Point
 from pystanres.errors import DataError, check_above, check_choice
 from pystanres.models.base import Problem
 from pystanres.models.paid_incurred import archimedean
-from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR, PaidIncurredChain, inside
+from pystanres.models.paid_incurred.chain_model import PaidIncurredChain, inside
 from pystanres.models.paid_incurred.factor_tables import posterior_table, spread_out
 from pystanres.models.paid_incurred.log_links import Links
-from pystanres.models.prior_sets import PriorSet
+from pystanres.models.prior_sets import PriorSet, unused_priors
 from pystanres.priors import Exponential, Prior, Uniform
 from pystanres.results.posterior import FitRecord
 
@@ -71,20 +71,16 @@ class PICCopula(PaidIncurredChain):
 
     def _own_start(self, rng: np.random.Generator, links: Links, priors: PriorSet) -> Point:
         start = {"future_z": rng.normal(size=2 * (links.n_ages - links.latest_age).sum())}
-        for family in _DEFAULT_PRIORS:
-            if family in self.families:
-                independence = 1 if family == "gumbel" else 0
-                start[family] = inside(
-                    priors[family], independence + rng.uniform(0.1, 0.5, 2), lowest=independence
-                )
+        for family in (family for family in _DEFAULT_PRIORS if family in self.families):
+            least = 1 if family == "gumbel" else 0  # independence
+            start[family] = inside(priors[family], least + rng.uniform(0.1, 0.5, 2), lowest=least)
         return start
 
     def _own_problem(self, shared: Problem, links: Links) -> Problem:
         varying = np.flatnonzero(links.varies) + 1
-        own: dict[str, object] = {f"prior_{family}": UNUSED_PRIOR for family in _DEFAULT_PRIORS}
-        for side, joined in zip(
-            _SIDES, np.split(varying, [int(np.sum(varying <= links.n_ages))]), strict=True
-        ):
+        own: dict[str, object] = {**unused_priors(*_DEFAULT_PRIORS)}
+        is_paid = varying <= links.n_ages
+        for side, joined in (("paid", varying[is_paid]), ("incurred", varying[~is_paid])):
             if len(joined) < 2:
                 raise DataError(
                     f"A copula needs two ages whose {side} link ratios vary between origins, and there are fewer. "

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from pystanres.models.base import Problem
-from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR
 from pystanres.models.paid_incurred.gaussian import GaussianChain
 from pystanres.models.paid_incurred.log_links import Links
+from pystanres.models.prior_sets import unused_priors
 from pystanres.priors import Normal, Prior
 
 Structure = Literal["happ_wuthrich", "lkj", "inverse_wishart", "by_origin"]
@@ -70,7 +70,6 @@ class PICCorrelated(GaussianChain):
         own = {
             "dependent_origins": int(self.origins != "independent"),
             "exchangeable": int(self.origins == "exchangeable"),
-            "prior_free_rho": UNUSED_PRIOR,
-            "prior_origin_rho": UNUSED_PRIOR,
+            **unused_priors("free_rho", "origin_rho"),
         }
         return self._matrix_problem(shared, ["same age", "next age", "two ages on"], own)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pystanres.models.base import Problem
-from pystanres.models.paid_incurred.chain_model import UNUSED_PRIOR
 from pystanres.models.paid_incurred.gaussian import GaussianChain
 from pystanres.models.paid_incurred.log_links import Links
+from pystanres.models.prior_sets import unused_priors
 from pystanres.priors import Normal, Prior
 
 Structure = Literal["inverse_wishart", "lkj", "autoregressive", "telescoping"]
@@ -48,4 +48,4 @@ class PICLagged(GaussianChain):
     def _own_problem(self, shared: Problem, links: Links) -> Problem:
         if self._has_own_blocks():
             return self._blocks_problem(shared, links)
-        return self._matrix_problem(shared, ["paid", "incurred"], {"prior_rho": UNUSED_PRIOR})
+        return self._matrix_problem(shared, ["paid", "incurred"], unused_priors("rho"))

@@ -223,8 +223,7 @@ def test_a_category_that_only_open_claims_have_is_refused(table):
 
 
 def test_transforms_and_categories_are_those_of_the_fit(table):
-    model = GB2Mixture(formula="cost ~ scale(delay) + C(component) * role", family="gamma")
-    design = model._design(table)
+    design = read_claims(table, "cost ~ scale(delay) + C(component) * role", open_claims=False)
     reordered = table.tail(3).assign(
         role=lambda rows: rows["role"].cat.reorder_categories(["rider", "driver", "passenger"])
     )
