@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.checks.scoring import paid_in
 from pystanres.data.segment import Book, claims_amounts, leading
 from pystanres.errors import DataError
 from pystanres.results.predictive import as_predictive
@@ -48,10 +49,9 @@ def _paid(segment: str, outcome: Book | float, cells: pd.DataFrame) -> float:
                 f"The realised payments of {segment} must be a Triangle or a number, not {outcome!r}."
             )
         return float(outcome)
-    wanted = pd.MultiIndex.from_frame(cells[["origin", "age"]])
-    amounts = leading(claims_amounts(outcome)).incremental().unstack().swaplevel().reindex(wanted)
-    if amounts.isna().any():
-        origin, age = amounts.index[amounts.isna()][0]
+    amounts = paid_in(cells, {segment: leading(claims_amounts(outcome))})
+    if np.isnan(amounts).any():
+        origin, age = cells[["origin", "age"]].iloc[int(np.isnan(amounts).argmax())]
         raise DataError(
             f"The realised triangle of {segment} has no amount at origin {origin}, age {age}. It must cover "
             "every future cell; to score fewer diagonals, use backtest."
