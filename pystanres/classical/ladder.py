@@ -14,7 +14,7 @@ from pystanres.classical.tail_curves import Beyond, Tail
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.errors import DataError
-from pystanres.results.unexpired import OwnPattern, unexpired_means
+from pystanres.results.unexpired import OwnPattern, process_variance, unexpired_means
 
 _CELLS_LISTED = 6
 
@@ -236,10 +236,11 @@ class Ladder:
         shares = 1 - divide(self.unexpired(future)[0].sum(axis=1), whole)
         if (shares == 1).all():
             return np.sqrt(variances)
-        # As in the draws, a part has its share of the variance, and is no surer than the origin before it.
-        kept = np.clip(
-            self.triangle.earned.to_numpy() * np.roll(each, 1), np.minimum(np.abs(shares), 1) * each, each
-        )
+        # As in the draws.
+        before, part = np.roll(each, 1), np.clip(shares, 0, 1)
+        process = np.array(list(map(process_variance, whole, each, np.roll(whole, 1), before)))
+        least = np.minimum(self.triangle.earned.to_numpy() * before, each) * (shares != 1)
+        kept = np.maximum(part**2 * each + part * (1 - part) * process, least)
         pairs = [(one @ np.sqrt(each)) ** 2 - one**2 @ each for one in (shares, np.ones(len(each)))]
         shared = (variances[-1] - each.sum()) * (pairs[0] / pairs[1] if pairs[1] > 0 else 0)
         return np.sqrt(np.append(kept, max(kept.sum() + shared, 0)))

@@ -95,12 +95,12 @@ class Earning(NamedTuple):
         last = np.flatnonzero((shares == 1) & (exposure > 0))[-2:]
         if not last.size or not exposure[-1] > 0:
             return "earned", False
-        # The level that the origins before it lead to: 0 on this scale, with the earned share of it at 1.
+        # Its distance from the level that the origins before it lead to, with their growth and without.
         growth = np.clip(exposure[last[-1]] / exposure[last[0]], 0.8, 1.25) ** (len(shares) - 1 - last[-1])
-        places = np.log(exposure[-1] / exposure[last[-1]] / np.array([1, growth])) / np.log(shares[-1])
-        # In doubt it is taken as earned, which gives the higher reserve.
-        whole = bool(places.max() < _CLEAR)
-        return "whole" if whole else "earned", whole or bool(places.min() > 1 - _CLEAR)
+        below, gap = -np.log(exposure[-1] / exposure[last[-1]] / np.array([1, growth])), -np.log(shares[-1])
+        # Between the two it is taken as earned, which gives the higher reserve.
+        whole, near = bool(below.max() < _CLEAR * gap), min(_CLEAR * gap, -np.log(_LOW))
+        return "whole" if whole else "earned", bool(below.max() < near or below.min() > gap - near)
 
     def notes(self, periods: Periods, exposure: np.ndarray | None) -> list[str]:
         """What was assumed, for whoever forecasts the triangle."""
@@ -108,7 +108,7 @@ class Earning(NamedTuple):
         if part and not self.stated:
             notes.append(
                 f"Only {part} is earned, so the reserve leaves out its later claims, which are unexpired. For "
-                "underwriting years, or claims that are seasonal, give the shares with " + _GIVE_SHARES + "."
+                "underwriting years, or claims that are seasonal, give the shares using " + _GIVE_SHARES + "."
             )
         if exposure is None:
             return notes
@@ -117,21 +117,19 @@ class Earning(NamedTuple):
             taken = "earned to date" if basis == "earned" else "the whole period's"
             other = "whole" if basis == "earned" else "earned"
             say = Message(f'with_earned(exposure="{other}")', code=f"{other} exposure")
-            doubt = f"The exposure of {newest} is taken as earned to date, but may be the whole period's."
-            notes.append(
-                f"The exposure of {newest} is taken as {taken}, by its size. If it is not, say so with "
-                + say
-                + "."
-                if clear
-                else caution(
-                    "earning in doubt", doubt, "Which is it? If it is the whole, say so with ", say, "."
+            taken = f"The exposure of {newest} is taken as {taken}"
+            if clear:
+                notes.append(f"{taken}, by its size. If it is not, say so using " + say + ".")
+            else:
+                ask = "Is it earned to date, or the whole period's? For the other, use "
+                notes.append(
+                    caution("earning in doubt", f"{taken}, but its size does not tell.", ask, say, ".")
                 )
-            )
         before = exposure[-1 - max(2, 12 // periods.origin_months) : -1]
         if not (part or self.stated) and len(before) > 1 and 0 < exposure[-1] < _LOW * before.min():
             doubt = f"The exposure of {newest} is {exposure[-1] / before[-1]:.0%} of that before it, as if part earned."
             remedy = "If it is, as underwriting years are, the reserve holds claims that have not happened: give the "
-            notes.append(caution("earning in doubt", doubt, remedy, "shares with ", _GIVE_SHARES, "."))
+            notes.append(caution("earning in doubt", doubt, remedy, "shares using ", _GIVE_SHARES, "."))
         return notes
 
     def coarsened(self, old: Periods, new: Periods, whole: np.ndarray | None) -> Earning:

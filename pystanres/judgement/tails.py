@@ -54,7 +54,7 @@ class AddedTail(Tail, Overlay):
         else:
             parts, words = self._extended(parts, books)
         tailed, *rest = (dataclasses.replace(part, tail=words, own_tail=None) for part in parts)
-        _warn_if_planned(predictive, tailed)
+        _warn_if_planned(predictive, tailed, self.factor is None)
         return dataclasses.replace(tailed, unexpired=next(iter(rest), None)), self._line(
             f"Added a tail: {words}", words
         )
@@ -93,29 +93,27 @@ def _with_own_tail(predictive: Predictive) -> Predictive:
     return appended(predictive, own.cells, own.draws, own.incurred)
 
 
-def _warn_if_planned(before: Predictive, after: Predictive) -> None:
-    extended = (
-        {None, *after.cells["segment"].iloc[len(before.cells) :]}
-        if len(after.cells) > len(before.cells)
-        else ()
-    )
-    plans = [
-        one
-        for one in before.judgements
-        if one.terms
-        and not one.terms.get("to_ultimate")
-        and one.terms.keys() & {"loss_ratio", "loss_ratios", "expected"}
-    ]
-    if kinds := {one.kind for one in plans if one.segment in extended}:
-        inside = "give the method its own `tail=`, which goes inside its pattern"
-        text = caution(
-            "tail on a plan",
-            "The tail goes on top of a plan, whose loss ratio is taken to be that at the triangle's last age.",
-            "If the plan is for the ultimate, the tail is counted twice: ",
-            inside if "expectation" in kinds else "say so with `to_ultimate=True`",
-            ".",
-        )
-        warn(text)
+def _warn_if_planned(before: Predictive, after: Predictive, own: bool) -> None:
+    extended = set(after.cells["segment"].iloc[len(before.cells) :])
+    for one in before.judgements if extended else ():
+        terms = one.terms or {}
+        if one.segment not in (None, *extended) or not terms.keys() & {
+            "loss_ratio",
+            "loss_ratios",
+            "expected",
+        }:
+            continue
+        if not terms.get("to_ultimate"):
+            inside = "give the method its own `tail=`, which goes inside its pattern."
+            finding = "The tail goes on top of a plan, whose loss ratio is taken as that at the triangle's last age."
+            remedy = "If the plan is for the ultimate, the tail is counted twice: "
+            remedy += inside if one.kind == "expectation" else "say so with `to_ultimate=True`."
+            return warn(caution("tail on a plan", finding, remedy))
+        if not own:
+            finding = "The plan at ultimate allows for the model's own tail, and another tail has been added."
+            return warn(
+                caution("tail on a plan", finding, "Take the model's own, or state the plan at the last age.")
+            )
 
 
 def _decays(

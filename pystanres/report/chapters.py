@@ -213,8 +213,9 @@ def judgement(forecast: Any) -> Iterator[Block]:
         if "loss_ratios" in fit.tables:
             title = "Plan loss ratios" + f": {name}" * (len(fits) > 1)
             table = fit.table("loss_ratios").rename(columns={"plan sd": "plan s.d.", "data sd": "data s.d."})
+            reach = "ultimate" if record_of(fit).options.get("to_ultimate") else "the triangle's last age"
             note = (
-                "These are expected loss ratios at the triangle's last age, before any tail or inflation. The "
+                f"These are expected loss ratios at {reach}, before any inflation. The "
                 "exhibit's also hold each origin's own payments and case reserves."
             )
             yield Table.of(title, table, note, spec=".1%", sheet="Plan loss ratios")

@@ -60,7 +60,7 @@ def unexpired_means(
                     "paid beyond earned",
                     f"Origins have paid {pattern[age]:.0%} of their claims at the age of {triangle.origins[row]}, "
                     f"which is taken to be only {share:.0%} earned.",
-                    "Its future payments are split in that proportion. Give the true share with ",
+                    "Its future payments are split in that proportion. Give the true share using ",
                     Message("with_earned", code="with_earned"),
                     ".",
                 )
@@ -101,11 +101,11 @@ def earned_part(
                 continue
             draws, share = whole.draws[:, at], triangle.earned.iloc[row]
             target = means[row, whole.cells["age"].to_numpy()[at] - 1]
-            tilt = _tilt(draws.sum(axis=1), target.sum(), rng)
+            before = whole.draws[:, _cells(whole, name, row - 1)].sum(axis=1)
+            tilt = _tilt(draws.sum(axis=1), before, target.sum(), rng)
             rest = _thinned(draws, target, tilt)
             # Where little is expected, as of IBNR, the earned part is still as uncertain as the origin before it.
-            before = whole.draws[:, _cells(whole, name, row - 1)].sum(axis=1).var()
-            lacking = min(draws.sum(axis=1).var(), share * before) - (draws - rest).sum(axis=1).var()
+            lacking = min(draws.sum(axis=1).var(), share * before.var()) - (draws - rest).sum(axis=1).var()
             noise = rng.standard_normal(len(draws)) * np.sqrt(max(lacking, 0))
             rest[:, 0] += noise - noise.mean()
             taken[0].update(zip(at, rest.T, strict=True))
@@ -124,15 +124,26 @@ def _cells(predictive: Predictive, segment: str, row: int | None = None) -> np.n
     return np.flatnonzero((cells["segment"] == segment) & (row is None or cells["row"] == row + 1))
 
 
-def _tilt(totals: np.ndarray, unexpired: float, rng: np.random.Generator) -> np.ndarray:
+def process_variance(mean: float, variance: float, mean_before: float, variance_before: float) -> float:
+    """The part of a whole origin's variance that is the chance of single claims, and not doubt about its level.
+
+    For each unit of reserve it is about the variance of the origin before, whose level is surer. Twice that is
+    allowed, since both that variance and the pattern behind the split are estimates.
+    """
+    known = min(mean, mean_before, variance_before) > 0
+    return min(variance, 2 * mean * variance_before / mean_before) if known else variance
+
+
+def _tilt(totals: np.ndarray, before: np.ndarray, unexpired: float, rng: np.random.Generator) -> np.ndarray:
     """For each draw, how far the split leans from its mean: -1 leaves nothing unexpired, and 1 nothing earned.
 
-    The earned share is beta, as it is for a gamma process, so that the earned part has its share of the variance.
+    The earned share is beta, as it is for a gamma process. `before` are the draws of the origin before.
     """
-    mean, variance = totals.mean(), totals.var()
-    if not (0 < unexpired < mean and variance > 1e-18 * mean**2):
+    mean = totals.mean()
+    variance = process_variance(mean, totals.var(), before.mean(), before.var())
+    if not (0 < unexpired < mean and variance > 1e-12 * mean**2):
         return np.zeros((len(totals), 1))
-    usual, size = unexpired / mean, mean**2 / variance
+    usual, size = unexpired / mean, np.mean(totals**2) / variance - 1
     lean = rng.beta(usual * size, (1 - usual) * size, (len(totals), 1)) - usual
     return lean / np.where(lean < 0, usual, 1 - usual)
 
