@@ -15,6 +15,7 @@ nav:
       - Choose a model: choosing.md
       - Check a fit: checks.md
       - Apply judgement and book: judgement.md
+      - Reserve at a quarter-end: quarter-ends.md
       - Set margins and capital: risk.md
       - Write reports: reports.md
       - Review a whole book: review.md

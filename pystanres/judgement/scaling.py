@@ -15,6 +15,7 @@ from pystanres.results import estimators
 from pystanres.results.exhibit import Books, booked_already
 from pystanres.results.predictive import Predictive
 from pystanres.risk.groups import origin_codes, origin_means
+from pystanres.risk.monte_carlo import amount_format
 
 _WIDEST_SCALING = 5
 
@@ -95,7 +96,8 @@ class Scaling(Overlay):
         lowered = (after < 0) & (after - before < -1e-9 * np.abs(before))
         if lowered.any():
             origins = ", ".join(map(str, dict.fromkeys(predictive.latest["origin"][lowered])))
-            finding = f"The booked figure takes the IBNR of {origins} below zero, to {in_words(after[lowered].sum())}."
+            amount = amount_format(total := after[lowered].sum())(total)
+            finding = f"The booked figure takes the IBNR of {origins} below zero, to {amount}."
             remedy = "Less is then reserved than the case reserves."
             if self.on != "ibnr" and figures < lowered.size:
                 remedy += ' To put the difference on the IBNR alone, book with `on="ibnr"`.'

@@ -56,7 +56,7 @@ def _sections(contents: Contents) -> Iterator[str]:
         kind = " class=segment" if section.segment else ""
         yield f'<section id="s{n}"{kind}>\n<h2>{escape(section.title)}</h2>\n'
         if n == 0:
-            yield f"<dl>{cards}</dl>\n<p class=note>{escape(contents.basis)}</p>\n"
+            yield f"<dl>{cards}</dl>\n<p class=note>Basis, unless stated. {escape(contents.basis)}</p>\n"
         yield from (f"{_block(block)}\n" for block in section.blocks)
         yield "</section>\n"
 

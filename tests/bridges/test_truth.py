@@ -64,7 +64,8 @@ def old_origins(result):
 
 
 def test_a_year_that_goes_as_expected_has_no_experience_and_no_judgement(folder):
-    judged = f"{PLAN}\ntail = 1.02\ninflation = {{ rate = {{ 2024 = 0.01 }} }}\nloads = [{{ name = 'x', amount = 5e5, origin = 2019 }}]"
+    judged = f"{PLAN}\ntail = 1.02\ninflation = {{ rate = {{ 2024 = 0.01 }} }}\n"
+    judged += "loads = [{ name = 'x', amount = 5e5, origin = 2019 }]"
     result = rolled(folder, judged, judged, rates=(CURVE, CURVE))
     found, opening = steps(result), result.movement().loc["total", "opening"]
     claims = INSURER.ledger.query("0 <= occurred < 96")

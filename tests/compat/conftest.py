@@ -1,0 +1,3 @@
+from report_support import no_pictures
+
+__all__ = ["no_pictures"]
