@@ -30,7 +30,8 @@ functions {
     return usual .* (fmax(opening, 0) + ballast .* usual) ./ (usual_opening + ballast .* usual);
   }
 
-  // `t` is each cell's calendar period. A term added here reaches the fit, the forecast and the tail.
+  // `t` is each cell's calendar period, from 1 to n_past + n_ahead. A term added here reaches the fit, the forecast
+  // and the tail.
   vector mean_paid(vector expected, array[] int t, vector calendar) {
     return expected .* exp(calendar[t]);
   }
@@ -65,6 +66,8 @@ transformed data {
     opened[n] = (paid_age[n] > 1) * case_known[before[n]];
   }
   vector[n_paid] known_opening = opened .* case_reserve[before];
+  array[n_origins, n_tail] int tail_periods_of;
+  for (i in 1:n_origins) for (k in 1:n_tail) tail_periods_of[i, k] = tail_period[(k - 1) * n_origins + i];
 }
 parameters {
   vector[n_origins] level;
@@ -199,10 +202,17 @@ generated quantities {
     // whatever the pattern pays beyond the usual case reserves.
     vector[n_tail] decay = cumulative_sum(fmin(steepest_rise, tail_intercept
         + tail_slopes * append_row(pattern, reporting) + tail_spread * to_vector(normal_rng(rep_vector(0, n_tail), 1))));
-    vector[n_origins] beyond = sum(exp(decay)) * mean_paid(tail(expected, n_origins), tail(period, n_origins), pace);
-    vector[n_origins] left = fmax(opening, 0) + fmax(beyond - usual_opening, 0);
-    y_tail = shock[tail_period] .* lumpy_rng(to_vector(left * softmax(decay)') + 1e-30,
+    // The calendar effect stays where it stood at the last age. Any other term is that of the year of payment.
+    vector[n_origins] held = pace[tail(period, n_origins)];
+    vector[n_origins] beyond = sum(exp(decay)) * tail(expected, n_origins);
+    vector[n_origins] left = fmax(opening, 0) ./ exp(held) + fmax(beyond - usual_opening ./ exp(held), 0);
+    vector[n_tail] share = softmax(decay);
+    matrix[n_tail, n_origins] owed;
+    for (i in 1:n_origins) {
+      owed[:, i] = mean_paid(left[i] * share, tail_periods_of[i], rep_vector(held[i], n_past + n_ahead));
+    }
+    y_tail = shock[tail_period] .* lumpy_rng(to_vector(owed') + 1e-30,
         rep_vector(payment_size[n_ages], n_origins * n_tail), rep_vector(0, n_origins * n_tail), 0);
-    if (has_case) incurred_tail = y_tail - to_vector(booked * softmax(decay)');
+    if (has_case) incurred_tail = y_tail - to_vector(booked * share');
   }
 }
