@@ -1,9 +1,10 @@
 // Clayton, Gumbel and Frank copulas in any dimension. A density takes one point a row and gives one log
 // density a row; z is normal scores, so that u = Phi(z). Dropping columns gives the density of a margin.
 
-// -log(Phi(z)), accurate in both tails.
+// -log(Phi(z)), accurate in both tails. A score beyond 25 counts as 25, since the odds' slope would overflow.
 matrix minus_log_u(matrix z) {
-  return log1p(erfc(z / sqrt2()) ./ erfc(-z / sqrt2()));
+  matrix[rows(z), cols(z)] x = fmin(fmax(z, -25), 25) / sqrt2();
+  return log1p(erfc(x) ./ erfc(-x));
 }
 
 // theta > 0, from w = -log(u).

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -30,6 +31,8 @@ _DEFAULT_PRIORS: dict[str, Prior] = {
 _PAPER_PRIORS = {"clayton": Uniform(0, 20), "gumbel": Uniform(1, 20), "frank": Uniform(0, 20)}
 # Antithetic pairs of trial futures behind the density of each case reserve.
 _TRIAL_PAIRS = 16
+# In standard deviations. Further out, a copula's density is too steep for a chain to start from.
+_FURTHEST_GAP = 5
 _WORKING = {"future_z", "paid_theta", "incurred_theta"}
 
 
@@ -102,6 +105,7 @@ class PICCopula(PaidIncurredChain):
             dims={"weight": ["triangle", "family"]} | {family: ["triangle"] for family in _DEFAULT_PRIORS},
             coords={"triangle": _SIDES, "family": list(self.families)},
             hidden=_WORKING if len(self.families) > 1 else _WORKING | {"weight"},
+            inits=partial(_wide_enough, shared),
         )
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
@@ -120,3 +124,17 @@ class PICCopula(PaidIncurredChain):
             columns |= {f"{side} lower tail": lower, f"{side} upper tail": upper}
         copula = posterior_table(np.column_stack(list(columns.values())), list(columns), "quantity")
         return {**super()._tables(record), "copula": copula}
+
+
+def _wide_enough(shared: Problem, rng: np.random.Generator) -> Point:
+    """A starting point at which the links ahead of each origin vary enough to close its gap."""
+    start, data = dict(shared.inits(rng) if shared.inits else {}), shared.stan_data
+    if "sd_ratio" not in start:
+        return start
+    ratio = start["sd_ratio"].copy()
+    for row in data["closing_origin"] - 1:
+        ahead = data["ahead"][row]
+        sd = np.linalg.norm(ahead * np.hypot(ratio * data["sd_scale"], data["smallest_sd"]))
+        ratio[ahead != 0] *= max(abs(data["gap"][row] - ahead @ data["average_link"]) / sd / _FURTHEST_GAP, 1)
+    sigma, tau = np.split(inside(shared.priors["sd_ratio"], ratio, lowest=0), [data["n_ages"]])
+    return start | {"sigma_ratio": sigma, "tau_ratio": tau}

@@ -7,7 +7,7 @@ import stanli
 from pic_support import assert_ends_meet, from_scores, quick_fit, true_margins
 from scipy import stats
 
-from pystanres.engines import Program
+from pystanres.engines import Program, embedded
 from pystanres.models import PICCopula
 from pystanres.models.paid_incurred import archimedean
 from pystanres.priors import Uniform
@@ -64,6 +64,18 @@ def test_integrating_out_a_dimension_gives_the_copula_with_one_fewer(density, fa
     joint = density(np.c_[np.repeat(rest, len(z), axis=0), stats.norm.cdf(z)], {family: 1})
     margin = density(rest, {family: 1})[0] if d > 2 else 1
     assert joint @ stats.norm.pdf(z) * 0.05 == pytest.approx(margin, rel=1e-6)
+
+
+@pytest.mark.parametrize("variances", ["bayesian", "plug_in"])
+def test_a_case_reserve_far_beyond_the_links_ahead_leaves_somewhere_to_start(variances):
+    data = from_scores(np.random.default_rng(1).normal(size=(6, 7)))
+    problem = PICCopula(variances=variances)._prepare(data)
+    given = problem.stan_data
+    given["gap"][given["closing_origin"][0] - 1] -= 100 * given["sd_scale"].max()
+    model = embedded.build(Program.bundled("pic_copula"), problem.all_stan_data)
+    (start,) = embedded.starting_points(model, [problem.inits(np.random.default_rng(1))], 1)
+    density, slope = model.log_prob_grad(start)
+    assert np.isfinite(slope).all() and density > (-1000 if variances == "bayesian" else -np.inf)
 
 
 def test_mixtures_and_the_limit_of_independence(density):
