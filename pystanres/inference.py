@@ -116,10 +116,10 @@ def fit_quietly(
         predictive, cautions = model._simulate(data, count, np.random.default_rng(seed))
         notes = tuple(model._notes(data))
     elif isinstance(model, StanModel):
-        chosen_engine = choose_engine(engine)
         extra = user_data(stan_data, data)
         choice = choose_program(model, data, stan_file, extra)
         settings = replace(choice.problem.settings, seed=seed, **sampler)
+        chosen_engine = choose_engine(engine, choice.program)
         posterior, predictive, cautions = run(model, data, choice, chosen_engine, settings)
         posterior.settings["stan_file"] = choice.program.file_name if choice.edited else None
         if extra:

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from pystanres.engines.program import Program
-from pystanres.engines.toolchain import Toolchain, cache_directory, run
+from pystanres.engines.toolchain import Toolchain, cache_directory, run, try_again
 from pystanres.errors import StanError
 
 PRELUDE = Path(__file__).with_name("model_prelude.hpp").read_text(encoding="utf-8")
@@ -19,6 +19,10 @@ _SHORTCUTS = {
     ),
     r"\bwrite_array_impl\(base_rng, params_r,": "pystanres::write_array(*this, base_rng, params_r,",
 }
+
+
+class NotStan(StanError):
+    """The fault is in the program, as against the tools."""
 
 
 def executable_path(program: Program, tools: Toolchain) -> Path:
@@ -47,8 +51,11 @@ def executable(program: Program, tools: Toolchain) -> Path:
                 tools.build(folder / "model.cpp", folder / "built.exe")
                 # Moved into place last, so that an interrupted build is never taken for a finished one.
                 os.replace(folder / "built.exe", target)
+            except NotStan:
+                raise
             except StanError as error:
-                raise StanError(f"{program.file_name} does not compile.\n{error}") from None
+                fault = try_again(tools, PRELUDE)
+                raise StanError(fault or f"CmdStan could not build {program.file_name}.\n{error}") from None
             finally:
                 shutil.rmtree(folder, ignore_errors=True)
     return target
@@ -62,7 +69,10 @@ def translate(program: Program, tools: Toolchain, folder: Path, name: str = "pro
     try:
         run([tools.home / "bin" / "stanc", *flags, f"./{program.file_name}"], folder)
     except StanError as error:
-        raise StanError(str(error).replace("'./", "'")) from None
+        complaint = str(error).replace("'./", "'")
+        if not re.search("(Syntax|Semantic) error", complaint):
+            raise
+        raise NotStan(f"{program.file_name} does not compile.\n{complaint}") from None
     code = (folder / "model.hpp").read_text(encoding="utf-8")
     for pattern, shortcut in _SHORTCUTS.items():
         code = re.sub(pattern, shortcut, code)

@@ -14,13 +14,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import stanli
 
-from pystanres.engines.interface import SAMPLER_STATISTICS, Draws, Point, Settings, group_columns
+from pystanres.engines.interface import (
+    SAMPLER_STATISTICS,
+    Draws,
+    NoEmbeddedEngine,
+    Point,
+    Settings,
+    group_columns,
+)
 from pystanres.engines.program import Program
 from pystanres.engines.progress import ChainProgress
 from pystanres.engines.stamps import is_shipped
 from pystanres.errors import StanError
+
+try:
+    import stanli
+except (ImportError, OSError) as error:
+    raise NoEmbeddedEngine(
+        f"The embedded engine, stanli, is not available on this machine ({error}). Models run on CmdStan without it."
+    ) from None
 
 _VERSION = importlib.metadata.version("stanli")
 _compiled: dict[str, str] = {}
@@ -28,6 +41,11 @@ _compiled: dict[str, str] = {}
 _build_lock = threading.Lock()
 # One transition too short to move: the draw is the starting point.
 _STAND_STILL = {"chains": 1, "warmup": 0, "samples": 1, "adapt_engaged": False, "step_size": 1e-300}
+
+
+class _Model(stanli.Model):
+    def _prepare_run(self, seed: int, threads_per_chain: int) -> None:
+        """stanli would build the model again, outside its interpreter, to redraw any random transformed data."""
 
 
 class EmbeddedEngine:
@@ -129,19 +147,32 @@ def _bind(program: Program, data: str, seed: int, interpret: bool) -> Any:
         compiled = _compile(program)
         try:
             with _interpreting() if interpret else contextlib.nullcontext():
-                model = stanli.Model(mir=compiled, data=data, seed=seed)
+                model = _Model(mir=compiled, data=data, seed=seed)
         except RuntimeError as error:
-            raise StanError(f"{program.file_name} could not be built: {error}") from None
+            raise StanError(
+                _own_fault(program, error) or f"{program.file_name} could not be built: {error}"
+            ) from None
     for note in notes:
         # stanli only warns when it cannot run generated quantities, and then leaves their columns out.
         if re.search("unavailable|dropped|truncated", str(note.message)):
             raise StanError(
-                f"The embedded engine cannot run all of {program.file_name}: {note.message} "
+                _own_fault(program, note.message)
+                or f"The embedded engine cannot run all of {program.file_name}: {note.message} "
                 'Use another function, or `engine="cmdstan"`.'
             )
         if not interpret:
             warnings.warn(note.message, stacklevel=2)
     return model
+
+
+def _own_fault(program: Program, complaint: object) -> str | None:
+    """A mistake of the program's, which stanli reports as a limit of its own."""
+    if found := re.findall(r"(?:index|range) (-?\d+|\[[^]]*\]) out of bounds for size (\d+)", str(complaint)):
+        return (
+            f"{program.file_name} uses the index {found[-1][0]} on something of size {found[-1][1]}. Check its "
+            "loops and the sizes of its variables, and that any `stan_data=` covers the future cells and any tail."
+        )
+    return None
 
 
 def _compile(program: Program) -> str:
@@ -172,6 +203,11 @@ def outputs_at(model: Any, places: np.ndarray, seed: int) -> dict[str, np.ndarra
         if stanli._lib.stanli_wa_row(model._m, place.ctypes.data_as(pointer), row.ctypes.data_as(pointer)):
             raise RuntimeError("the generated quantities failed at this point")
     return {name: values[0] for name, values in group_columns(names, table).items()}
+
+
+def log_densities(model: Any, places: np.ndarray) -> np.ndarray:
+    """The density that is sampled, at each unconstrained row."""
+    return np.array([model.log_prob_grad(place)[0] for place in places])
 
 
 def parameter_names(model: Any) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from pystanres.engines.program import Program
+from pystanres.errors import StanError
 
 Point = Mapping[str, Any]
 """Values of Stan variables by name, on their declared scale."""
@@ -23,6 +24,10 @@ SAMPLER_STATISTICS = {
     "divergent__": "diverging",
     "energy__": "energy",
 }
+
+
+class NoEmbeddedEngine(StanError):
+    """What importing `embedded` raises where stanli is not installed, or does not load."""
 
 
 def available_cores() -> int:

@@ -62,6 +62,17 @@ class Toolchain:
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
     @property
+    def verdict(self) -> Path:
+        """The file that holds why these tools last failed; it is empty if they worked."""
+        return cache_directory() / f"{self.key}.verdict"
+
+    @property
+    def missing(self) -> list[str]:
+        """CmdStan's own parts that make has still to build."""
+        stanc = "bin/stanc.exe" if os.name == "nt" else "bin/stanc"
+        return [part for part in (stanc, *self.parts) if not (self.home / part).exists()]
+
+    @property
     def environment(self) -> dict[str, str]:
         """For running an executable: Windows finds CmdStan's threading library through PATH."""
         library = self.home / "stan" / "lib" / "stan_math" / "lib" / "tbb"
@@ -70,7 +81,15 @@ class Toolchain:
     def build(self, source: Path, target: Path) -> None:
         """Compile a C++ file and link it with CmdStan's main program."""
         compiled = source.with_suffix(".o")
-        run([*self.compile, "-x", "c++", "-o", compiled, source], self.home)
+        command, files = [*self.compile], ["-x", "c++", "-o", str(compiled), str(source)]
+        try:
+            run(command + files, self.home)
+        except StanError:
+            # clang refuses a precompiled header that is missing, or was made by another version or with other flags.
+            if "-include-pch" not in command:
+                raise
+            at = command.index("-include-pch")
+            run(command[:at] + command[at + 2 :] + files, self.home)
         # With the main program first, its optimised copy of any shared function is the one kept.
         main, *rest = self.parts
         run([*self.link, main, compiled, *self.libraries, *rest, "-o", target], self.home)
@@ -87,18 +106,23 @@ def find(*, retry: bool = True) -> Toolchain:
     # pytest changes its variable at every test.
     variables = tuple(item for item in os.environ.items() if not item[0].startswith("PYTEST_"))
     tools = _ask_make(home, variables, local.read_bytes() if local.is_file() else b"")
-    verdict = cache_directory() / f"{tools.key}.verdict"
-    fault = verdict.read_text(encoding="utf-8") if verdict.is_file() else None
-    if fault is None or (fault and retry):
-        try:
-            verdict.parent.mkdir(parents=True, exist_ok=True)
-            fault = _trial(tools)
-            verdict.write_text(fault, encoding="utf-8")
-        except OSError as error:
-            raise StanError(f"CmdStan needs a folder for its builds; set PYSTANRES_CACHE. {error}") from None
+    fault = tools.verdict.read_text(encoding="utf-8") if tools.verdict.is_file() else None
+    if fault is None or (fault and retry) or (not fault and tools.missing):
+        fault = try_again(tools)
     if fault:
         raise StanError(fault)
     return tools
+
+
+def try_again(tools: Toolchain, headers: str = "") -> str:
+    """Find out, and remember, why an empty model with these headers cannot be built; nothing if it can."""
+    try:
+        tools.verdict.parent.mkdir(parents=True, exist_ok=True)
+        fault = _trial(tools, headers)
+        tools.verdict.write_text(fault, encoding="utf-8")
+    except OSError as error:
+        raise StanError(f"CmdStan needs a folder for its builds; set PYSTANRES_CACHE. {error}") from None
+    return fault
 
 
 def cache_directory() -> Path:
@@ -175,14 +199,13 @@ def _make(windows: bool = os.name == "nt") -> str:
     raise StanError(f"CmdStan needs make and a C++ compiler, and {names[0]} is not on the path.")
 
 
-def _trial(tools: Toolchain) -> str:
+def _trial(tools: Toolchain, headers: str) -> str:
     """Why an empty model cannot be built and started; nothing if it can."""
     with tempfile.TemporaryDirectory(dir=cache_directory()) as name:
         source, target = Path(name, "empty.cpp"), Path(name, "empty.exe")
-        source.write_text(_EMPTY_MODEL)
+        source.write_text(headers + _EMPTY_MODEL, encoding="utf-8")
         try:
-            stanc = "bin/stanc.exe" if os.name == "nt" else "bin/stanc"
-            if missing := [part for part in (stanc, *tools.parts) if not (tools.home / part).exists()]:
+            if missing := tools.missing:
                 print(f"Building CmdStan's own {', '.join(missing)}, once.", file=sys.stderr)
                 run([_make(), *missing], tools.home)
             tools.build(source, target)

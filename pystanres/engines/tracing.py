@@ -57,6 +57,12 @@ def trace(program: Program) -> Trace:
     return Trace(Program({program.file_name: code}), whole)
 
 
+def statements(program: Program, block: str) -> list[str]:
+    """The simple statements of a block, with single spaces."""
+    body = program.blocks.get(block, "")
+    return [" ".join(body[start:stop].split()) for start, stop in _statements(body)]
+
+
 def _outline(code: str) -> str:
     """The code, at the same length, with whatever stands in parentheses or square brackets blanked."""
     depth, letters = 0, []

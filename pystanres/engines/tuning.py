@@ -48,9 +48,9 @@ def tune(
     program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None, metric: Metric
 ) -> tuple[Settings, Sequence[Point] | None]:
     """Spend all but the last of `settings.warmup` on pilots; return the settings and starts of the real run."""
-    from pystanres.engines import embedded
-
     try:
+        from pystanres.engines import embedded
+
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             model = embedded.build(program, data, settings.seed, interpret=False)
@@ -78,7 +78,7 @@ def tune(
             covariance = _refined(covariance, places, slopes)
             starts, inits = places[:, -1], [chain[-1] for chain in points]
     except (StanError, RuntimeError, ValueError):
-        # The real run says what is wrong, if it cannot start either.
+        # Stan's own warm-up serves. The real run says what is wrong, if it cannot start either.
         return replace(settings, warmup=max(settings.warmup, 1000), inv_metric=None, adapt=True), inits
     warmup = settings.warmup if settings.warmup < _STAN_ADAPTS_FROM else _LAST_WARMUP
     return replace(settings, warmup=warmup, inv_metric=covariance), inits

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import warnings
 
 import cmdstanpy
@@ -9,7 +11,7 @@ import numpy as np
 import pytest
 
 from pystanres import ReservingWarning, StanError, engines
-from pystanres.engines import choose_engine, cmdstan, toolchain
+from pystanres.engines import Program, choose_engine, cmdstan, toolchain
 
 needs_make = pytest.mark.skipif(os.name == "nt" or not shutil.which("make"), reason="needs make and a shell")
 
@@ -70,6 +72,59 @@ def test_a_failed_trial_is_remembered_until_cmdstan_is_asked_for(home):
     with pytest.raises(StanError):
         choose_engine("cmdstan")
     assert (home / "calls").read_text() == "\n\n"
+
+
+@pytest.fixture
+def working(home):
+    """The mock with a stanc that writes nothing much, and a compiler that refuses what `spoilt` names."""
+    scripts = {
+        "bin/stanc": "touch model.hpp",
+        "c++": 'for last; do :; done\necho "$@" >> calls\n'
+        'if { echo "$@"; cat "$last"; } 2>&1 | grep -qf spoilt; then echo stale >&2; exit 1; fi\n'
+        'case "$last" in *.exe) echo "#!/bin/sh" > "$last"; chmod +x "$last";; esac',
+    }
+    for name, text in scripts.items():
+        (home / name).write_text(f"#!/bin/sh\n{text}\n")
+        (home / name).chmod(0o755)
+    with (home / "makefile").open("a") as file:
+        file.write("CXXFLAGS_PROGRAM = -include-pch header.gch\n")
+    (home / "spoilt").touch()
+    assert choose_engine("auto").name == "cmdstan"
+    return home
+
+
+@needs_make
+def test_a_stale_precompiled_header_is_done_without(working):
+    (working / "spoilt").write_text("header.gch")
+    assert choose_engine("auto", Program.bundled("gamma")).name == "cmdstan"
+
+
+@needs_make
+def test_auto_falls_back_and_remembers_when_tools_that_worked_no_longer_do(working):
+    (working / "spoilt").write_text("model_header")
+    with pytest.warns(ReservingWarning, match="cannot build programs.*stale"):
+        assert choose_engine("auto", Program.bundled("gamma")).name == "embedded"
+    calls = (working / "calls").read_text()
+    assert choose_engine("auto").name == "embedded"
+    assert (working / "calls").read_text() == calls
+
+
+def test_without_stanli_the_classical_methods_run_and_a_stan_model_says_what_it_needs(tmp_path):
+    code = """
+import sys; sys.modules["stanli"] = None
+import pystanres as psr
+from pystanres.engines import Metric, Settings, tuning
+raa = psr.datasets.load("raa")
+assert psr.fit(raa, "mack").reserve_draws().mean() > 0
+assert tuning.tune(None, {}, Settings(), None, Metric())[0].warmup == 1000
+psr.fit(raa, engine="auto")
+"""
+    places = dict.fromkeys(("HOME", "USERPROFILE"), str(tmp_path)) | {"CMDSTAN": ""}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | places, capture_output=True, text=True
+    )
+    assert "StanError: CmdStan is not installed" in done.stderr
+    assert "stanli, is not available on this machine" in done.stderr
 
 
 def test_no_cmdstan_at_all_is_no_cause_for_a_warning(monkeypatch, tmp_path):
