@@ -1,7 +1,7 @@
 """Checks that the parts of an edited program still describe one model.
 
-Each is exact: it evaluates programs at some of the posterior draws, on the embedded engine whichever engine
-sampled, and compares numbers that should be equal.
+They evaluate programs at some of the posterior draws, on the embedded engine whichever engine sampled, and compare
+numbers that should be equal.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ from pystanres.engines import Point, Program, embedded
 from pystanres.engines.tracing import TERMS, trace
 from pystanres.errors import Message, StanError, caution
 from pystanres.models.base import Variables
+from pystanres.models.edit_effects import Beside
 from pystanres.models.programs import Choice
 
 _POINTS = 100
@@ -25,7 +26,9 @@ _INDIRECT = ("credibility_integrated.stan", "dependent_gamma.stan", "pic_copula.
 _FAILURES = (StanError, RuntimeError, ValueError, KeyError)
 
 
-def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> Iterator[str]:
+def check_edit(
+    choice: Choice, variables: Variables, engine: str, seed: int, periods_per_year: float
+) -> Iterator[str]:
     """Cautions about an edited program, from its draws as Stan gave them."""
     name, data = choice.program.file_name, choice.problem.all_stan_data
     try:
@@ -34,19 +37,31 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
             raise StanError(f"{name} cannot be interpreted.")
         places, log_lik = _some_draws(model, variables)
         terms, rest, whole = _traced(choice.program, data, places, seed)
-        sampled = _log_density(model, places)
+        sampled = embedded.log_densities(model, places)
     except _FAILURES:
         yield _unchecked(name, engine)
         return
-    if engine == "embedded" and not _constant(sampled - rest - terms.sum(axis=1), sampled):
+    if engine == "embedded" and not _same_density(sampled, rest + terms.sum(axis=1)):
         raise StanError(
             f"The embedded engine gives two different densities for {name}, so its result cannot be trusted. "
             "It is known to mishandle an integer or a condition that depends on a parameter. Write the model "
             'block without one, or use `engine="cmdstan"`.'
         )
-    changed = _changes(choice.original, model, data, places[:_POINTS_BESIDE_ORIGINAL], seed)
+    beside, effects = None, []
+    if choice.original not in (None, choice.program):
+        try:
+            beside = Beside(model, choice.original, choice.problem, places[:_POINTS_BESIDE_ORIGINAL], seed)
+            effects = list(beside.cautions(name, periods_per_year))
+        except _FAILURES:
+            yield caution(
+                "unchecked edit",
+                f"{name} has removed, renamed or reshaped a parameter, so its random draws could not be checked "
+                "against the original's.",
+                "Make sure that y_rep and y_future follow the likelihood. To keep the check, declare the old "
+                "parameter among the transformed parameters.",
+            )
     if not _is_a_sum_of(log_lik, terms):
-        if changed.get("log_lik") and not changed["density"]:
+        if beside and beside.changed("log_lik") and _same_density(*beside.log_densities()):
             yield caution(
                 "edited log_lik",
                 f"log_lik in {name} has changed and the density that is sampled has not, so the parameters "
@@ -69,13 +84,7 @@ def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> 
                 "integrates effects out or truncates its likelihood.",
                 "Make sure that the two describe the same model.",
             )
-    stale = [output for output in ("y_future", "y_rep") if changed.get(output) is False]
-    if changed.get("log_lik") and stale:
-        yield caution(
-            "stale draws",
-            f"The likelihood in {name} has changed, but the old model still gives {' and '.join(stale)}.",
-            "Unless that is meant, change the random draws to match: the reserve is the sum of y_future.",
-        )
+    yield from effects
 
 
 def _unchecked(name: str, engine: str) -> str:
@@ -103,21 +112,25 @@ def _some_draws(model: Any, variables: Variables) -> tuple[np.ndarray, np.ndarra
     return np.array(places), np.array(sums)
 
 
-def _log_density(model: Any, places: np.ndarray) -> np.ndarray:
-    return np.array([model.log_prob_grad(place)[0] for place in places])
-
-
 def _traced(
     program: Program, data: Point, places: np.ndarray, seed: int
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """Each statement's term at each place, the rest of the density, and whether that is the Jacobian alone."""
     traced = trace(program)
     model = embedded.build(traced.program, data, seed, interpret=True)
-    return embedded.outputs_at(model, places, seed)[TERMS], _log_density(model, places), traced.whole
+    return (
+        embedded.outputs_at(model, places, seed)[TERMS],
+        embedded.log_densities(model, places),
+        traced.whole,
+    )
 
 
 def _constant(gap: np.ndarray, beside: np.ndarray) -> bool:
     return bool(np.ptp(gap) <= 1e-4 + 1e-8 * np.abs(beside).max())
+
+
+def _same_density(one: np.ndarray, other: np.ndarray) -> bool:
+    return _constant(one - other, one)
 
 
 def _is_a_sum_of(log_lik: np.ndarray, terms: np.ndarray) -> bool:
@@ -149,29 +162,3 @@ def _states_its_likelihood(choice: Choice, seed: int) -> bool:
         return _is_a_sum_of(log_lik, _traced(choice.original, problem.all_stan_data, places, seed)[0])
     except _FAILURES:
         return False
-
-
-def _changes(
-    original: Program | None, model: Any, data: Point, places: np.ndarray, seed: int
-) -> dict[str, bool]:
-    """Which outputs, and whether the density, differ from the original's at the same parameters and random numbers.
-
-    Empty where the edit has renamed or reshaped a parameter.
-    """
-    if original is None:
-        return {}
-    try:
-        after = embedded.outputs_at(model, places, seed)
-        old = embedded.build(original, data, seed, interpret=True)
-        points = [
-            {name: after[name][n] for name in embedded.parameter_names(old)} for n in range(len(places))
-        ]
-        old_places = np.array([embedded.unconstrain(old, point) for point in points])
-        before, density = embedded.outputs_at(old, old_places, seed), _log_density(old, old_places)
-        return {"density": not _constant(_log_density(model, places) - density, density)} | {
-            name: not np.allclose(before[name], after[name], rtol=1e-6, atol=1e-8)
-            for name in ("log_lik", "y_rep", "y_future")
-            if name in before
-        }
-    except _FAILURES:
-        return {}

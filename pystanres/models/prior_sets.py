@@ -13,10 +13,11 @@ PriorChoice = str | Mapping[str, Prior]
 
 @dataclass(frozen=True)
 class PriorSet:
-    """The priors in force, and where each came from."""
+    """The priors in force, where each came from, and the Stan data that hold any not read as `prior_<name>`."""
 
     priors: dict[str, Prior] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
+    read_as: dict[str, list[str]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Prior:
         return self.priors[name]

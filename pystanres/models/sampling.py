@@ -2,12 +2,15 @@
 
 import time
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 from pystanres.engines import Engine, Program, Settings
-from pystanres.errors import StanError
+from pystanres.engines.interface import NoEmbeddedEngine
+from pystanres.errors import StanError, caution
 from pystanres.models.base import Problem, StanModel, Variables
+from pystanres.models.edited_priors import priors_in_force
 from pystanres.models.programs import Choice
 from pystanres.results.cells import latest_amounts, paid_triangles
 from pystanres.results.posterior import FilesThatRan, Posterior
@@ -32,10 +35,11 @@ def run(
     chains, draws = sampled.statistics["lp"].shape
     _check_outputs(variables, problem, program, (chains, draws))
     plug_in = _plug_in_log_lik(variables, problem, program, engine, settings.seed)
+    triangles = paid_triangles(data)
+    periods_per_year = next(iter(triangles.values())).periods_per_year if triangles else np.nan
     if choice.edited and np.isfinite(variables["log_lik"]).all():
-        from pystanres.models.edit_checks import check_edit
-
-        cautions = list(check_edit(choice, variables, engine.name, settings.seed))
+        cautions = _edit_cautions(choice, variables, engine.name, settings.seed, periods_per_year)
+    priors, unused = priors_in_force(choice) if choice.edited else (problem.priors.table(), [])
     if problem.finish:
         variables = problem.finish(variables)
     _check_finite(variables, problem, program)
@@ -46,13 +50,12 @@ def run(
     unknown, incurred = variables.pop("y_future"), variables.pop("incurred_future", None)
     if not future.all():
         variables["y_imputed"] = unknown[:, :, ~future]
-    triangles = paid_triangles(data)
     predictive = Predictive(
         draws=unknown.reshape(chains * draws, len(future))[:, picked],
         incurred=None if incurred is None else incurred.reshape(chains * draws, len(future))[:, picked],
         cells=problem.unknown[future].reset_index(drop=True),
         latest=latest_amounts(triangles) if problem.latest is None else problem.latest,
-        periods_per_year=next(iter(triangles.values())).periods_per_year if triangles else np.nan,
+        periods_per_year=periods_per_year,
         chains=chains,
     )
     predictive = replace(predictive, own_tail=_own_tail(variables, problem, program, predictive))
@@ -68,14 +71,24 @@ def run(
         coords=coords,
         reported=[name for name in variables if name not in by_cell and name not in problem.hidden],
         plug_in_log_lik=plug_in,
-        priors=problem.priors.table(),
+        priors=priors,
         program=FilesThatRan(program.files),
         engine=engine.name,
         engine_version=engine.version,
         settings={k: v for k, v in asdict(settings).items() if k not in ("inv_metric", "progress", "cores")},
         seconds=seconds,
     )
-    return posterior, predictive, cautions
+    return posterior, predictive, cautions + unused
+
+
+def _edit_cautions(choice: Choice, *arguments: Any) -> list[str]:
+    try:
+        from pystanres.models.edit_checks import check_edit
+    except NoEmbeddedEngine:
+        finding = f"{choice.program.file_name} was not checked, since that takes the embedded engine."
+        remedy = "Make sure that its model block, log_lik, y_rep and y_future describe the same model."
+        return [caution("unchecked edit", finding, remedy)]
+    return list(check_edit(choice, *arguments))
 
 
 def _own_tail(

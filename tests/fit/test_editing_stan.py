@@ -6,12 +6,13 @@ import pytest
 from scipy import stats
 
 import pystanres as psr
-from pystanres.engines import program
+from pystanres.engines import choose_engine, program
 from pystanres.inference import fit_quietly
 
 SHORT = {"chains": 1, "warmup": 150, "draws": 60}
 MEAN = "+ origin_effect[i] + age_effect[j];"
 STUDENT = ("normal_lpdf(log_y[n] |", "student_t_lpdf(log_y[n] | 3,")
+KNOWN = "at_cells(mu, origin_known, age_known)"
 LIKELIHOOD = "target += sum(log_densities(log_y, mu_known, sigma));"
 
 
@@ -21,14 +22,14 @@ def about_the_edit(fit):
 
 @pytest.fixture
 def edited(raa, tmp_path):
-    def fit(*replacements, **options):
-        path = psr.copy_stan("lognormal", tmp_path / "my models")
+    def fit(*replacements, model="lognormal", data=raa, **options):
+        path = psr.copy_stan(model, tmp_path / "my models", overwrite=True)
         text = path.read_text()
         for old, new in replacements:
             assert old in text
             text = text.replace(old, new)
         path.write_text(text)
-        return fit_quietly(raa, "lognormal", stan_file=path, seed=1, **options)
+        return fit_quietly(data, model, stan_file=path, seed=1, **options)
 
     return fit
 
@@ -75,6 +76,10 @@ def test_a_new_parameter_is_sampled_and_reported(edited):
     ("replacement", "message"),
     [
         (("normal_rng(", "normel_rng("), r"(?s)lognormal.stan', line \d+.*normel_rng"),
+        (
+            ("(mu_future[n], sigma)", "(mu_future[n + 1], sigma)"),
+            "^lognormal.stan uses the index 47 on .* size 46",
+        ),
         (("y_future", "y_later"), "does not produce y_future"),
         (("vector[n_known] y_rep", "vector[n_known + 1] y_rep"), "y_rep in lognormal.stan must be a vector"),
         (
@@ -116,13 +121,105 @@ def test_an_edit_in_the_checkout_is_not_bypassed_by_the_twin(raa, tmp_path, monk
         ([STUDENT], "the old model still gives y_future and y_rep"),
         ([("intercept ~ prior(prior_intercept);", "intercept ~ normal(7, 0.1) T[0, ];")], None),
         ([(LIKELIHOOD, "for (n in 1 : n_known) if (y[n] > 0) log_y[n] ~ normal(mu_known[n], sigma);")], None),
-        ([("amount_rng(mu_future[n],", "amount_rng(mu_future[n] + 0.1,")], None),
+        ([("amount_rng(mu_future[n],", "amount_rng(mu_future[n] + 0.3,")], None),
+        ([("normal_rng(mu, sigma)", "normal_rng(mu, 1.05 * sigma)")], "distribution of y_rep and y_future"),
+        ([("normal_rng(", "student_t_rng(3, ")], "distribution of y_rep and y_future"),
+        ([("(mu_future[n], sigma)", "(mu_future[n], 1.3 * sigma)")], "distribution of y_future"),
+        ([("normal_rng(mu, sigma)", "mu + sigma * inv_Phi(uniform_rng(0, 1))")], None),
+        ([(MEAN, f"+ 0.5 * (i + j == 7) {MEAN}")], None),
+        ([(MEAN, f"+ 0.5 * (i + j == 11) {MEAN}")], None),
+        (
+            [(KNOWN, f"{KNOWN} + fmax(to_vector(origin_known) + to_vector(age_known) - 9, 0)")],
+            "gives y_future.",
+        ),
+        (
+            [(" precision;", " tau;"), ("(precision)", "(tau)"), (" precision ~", " tau ~")],
+            "renamed or reshaped",
+        ),
     ],
-    ids=["log_lik", "model block", "weight", "draws", "prior", "same likelihood", "load on the future"],
 )
 def test_half_an_edit_is_caught_and_a_whole_one_is_not(edited, replacements, message):
     cautions = about_the_edit(edited(*replacements, **SHORT))
     assert message in cautions[0] if message else not cautions
+
+
+@pytest.mark.parametrize(
+    ("replacement", "message"),
+    [
+        (("y_future = payments", "y_future = 1.1 * payments"), "still gives y_tail"),
+        (
+            (
+                "lumpy_rng(mean_paid(expected,",
+                "lumpy_rng(exp(fmax(to_vector(period) - 10, 0) / 8) .* mean_paid(expected,",
+            ),
+            "still gives y_tail",
+        ),
+        (("pace), payment_size[age]", "pace), 2 * payment_size[age]"), "distribution of y_rep"),
+        (("exp(calendar[t])", "exp(calendar[t] + fmax(to_vector(t) - 10, 0) / 8)"), None),
+    ],
+    ids=["load", "inflation outside mean_paid", "lumpier draws", "inflation"],
+)
+def test_half_an_edit_of_the_default_model_is_caught(edited, replacement, message):
+    cautions = about_the_edit(edited(replacement, model="industry", **SHORT))
+    assert message in cautions[0] if message else not cautions
+
+
+@pytest.mark.parametrize("with_case", [False, True])
+def test_a_term_in_mean_paid_acts_on_the_tail_in_the_year_of_payment(raa, with_case):
+    book = (
+        psr.PaidIncurred(raa, psr.Triangle.from_wide(raa.cumulative() + 3000, cumulative=True))
+        if with_case
+        else raa
+    )
+    problem, plain = psr.models.Industry()._prepare(book), program.Program.bundled("industry")
+    data, start = problem.all_stan_data, problem.inits(np.random.default_rng(1))
+    # The means stand in for the draws, each beside its mean without the term.
+    ratios = "to_vector(owed') ./ to_vector((left .* exp(held)) * share')"
+    text = plain.source.replace("y_tail = shock", f"y_tail = {ratios}; vector[rows(y_tail)] drawn = shock")
+    text = text.replace("exp(calendar[t])", "exp(calendar[t]) .* (2 - fmin(abs(to_vector(t) - 14), 1))")
+    values = choose_engine("embedded").evaluate(
+        program.Program(plain.files | {plain.file_name: text}), data, start
+    )
+    np.testing.assert_allclose(values["y_tail"], 1 + (data["tail_period"] == 14))
+
+
+def test_random_transformed_data_are_drawn_once_and_leave_the_interpreter_on(edited):
+    declared = (
+        "vector[n_known] log_y = log(y);",
+        "vector[n_known] log_y = log(y); real u = normal_rng(0, 1);",
+    )
+    picking = """
+      real seen = u;
+      int pick;
+      array[3] int k = rep_array(1, 3);
+      { pick = categorical_rng(rep_vector(1.0 / 3, 3)); if (pick > 1) k[2] = 3; }
+      vector[3] load = ([1, 1.5, 2]')[k];
+    """
+    changes = ("\nparameters {", "\nparameters { real c;"), ("\nmodel {", "\nmodel { c ~ normal(u, 1);")
+    fit = edited(declared, *changes, ("generated quantities {", "generated quantities {" + picking), **SHORT)
+    np.testing.assert_array_equal(fit.draws("load")[:, 1], 1 + (fit.draws("pick") > 1))
+    assert np.ptp(fit.draws("seen")) == 0 and not about_the_edit(fit)
+
+
+def test_the_table_of_priors_follows_the_program(edited):
+    model = psr.models.Lognormal(priors={"origin": psr.priors.Normal(0, 2)})
+    fit = edited(
+        ("origin_coefficient ~ priors(prior_origin)", "origin_coefficient ~ normal(0, 0.1)"),
+        ("precision ~ prior(prior_precision);", "target += gamma_lpdf(precision | 2, 1);"),
+        ("intercept ~ prior", "intercept - 1 ~ prior"),
+        (LIKELIHOOD, "log_y ~ normal(mu_known, sigma);"),
+        model=model,
+        **SHORT,
+    )
+    assert list(fit.priors.index) == ["intercept", "age", "origin_coefficient", "precision"]
+    assert fit.priors.loc["origin_coefficient"].tolist() == ["normal(0, 0.1)", "lognormal.stan"]
+    assert fit.priors.loc["intercept", "prior"].endswith("as edited in lognormal.stan")
+    assert fit.priors.loc["age"].tolist() == ["Normal(0, 10)", "default"]
+    assert "does not use the prior that you gave for origin" in about_the_edit(fit)[0]
+
+    old = "joint_t(level_nu, level_whitener, volatility)"
+    names = edited((old, "normal(0, 1)"), model="industry", **SHORT).priors.index
+    assert "level" in names and "slowing_step" in names and "level_step" not in names
 
 
 def test_a_change_to_the_generated_mean_of_an_integrated_program_is_caught(raa, tmp_path):

@@ -136,6 +136,8 @@ class Industry(StanModel):
             priors=PriorSet(
                 {name: Normal(0, size) for name, size in sizes.items()},
                 {name: "user" if name in fixed else source for name in sizes},
+                {name: [name, f"{effect}_whitener"] for name, (effect, _) in pop.MOVEMENTS.items()}
+                | {"shock": ["common_shock", "own_shock"]},
             ),
             settings=_settings(cells),
             second_run=SecondRun(target_accept=0.98),
