@@ -99,16 +99,14 @@ def show_review(review: Any, args: argparse.Namespace) -> None:
 
 
 def _init(args: argparse.Namespace) -> int:
-    from pystanres.data.reading import read_book
-    from pystanres.reviews.starting import starting_file
+    from pystanres.reviews.starting import starting_book, starting_file
 
     data, target = Path(args.data).expanduser(), Path(args.output or "review.toml").expanduser()
     if target.exists():
         raise FileExistsError(f"{target} exists already. Name another with --output.")
     if not data.is_file():
         raise FileNotFoundError(f"There is no file {data}.")
-    options = reading_options(args)
-    book = read_book(data, **options)
+    book, options = starting_book(data, reading_options(args))
     if args.grain:
         book = {name: one.to_grain(args.grain, year_start=args.year_start) for name, one in book.items()}
         options["grain"] = args.grain

@@ -42,7 +42,7 @@ def for_command(args: argparse.Namespace, text: str) -> str:
 def _as_flag(args: argparse.Namespace, name: str, value: str) -> str | None:
     value = value.strip("\"'")
     if (name := {"on": "booked_on"}.get(name, name)) in args:
-        shown = repr(value) if value in (".", ",") else value
+        shown = repr(value) if value in (".", ",") or "!" in value else value
         return _SWITCHES.get((name, value), f"{flag(name)} {shown}".strip())
     options = fields(models.get(args.model)) if "option" in args and args.model in models.names() else ()
     return f"--option {name}={value}" if any(option.name == name for option in options) else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +12,28 @@ from string import Template
 from typing import Any
 
 from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.building.form import words
+from pystanres.data.reading import read_book
+from pystanres.errors import DataError, find
+
+_SEGMENTS = re.compile(r"\b(?:segment|line|lob|class|portfolio|product|branch|business|company|entity)")
+_NOT_TO_BE_ADDED = re.compile(r"\b(?:total|all|gross|net|ceded)\b")
+
+
+def starting_book(data: Path, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A file's segments, and the options that read them: with ``by``, if one column plainly names them."""
+    try:
+        return read_book(data, **options), options
+    except DataError as error:
+        repeated = None if "by" in options else find(str(error), "repeated cell")
+        columns = repeated.values["columns"] if repeated else {}
+        worded = [name for name, entries in columns.items() if all(re.search(r"[^\W\d]", x) for x in entries)]
+        keys = [name for name in columns if _SEGMENTS.search(words(name))] or worded
+        # A review adds its segments up, so gross and net, or parts and their total, are not segments.
+        if len(keys) != 1 or any(_NOT_TO_BE_ADDED.search(words(entry)) for entry in columns[keys[0]]):
+            raise
+    options = options | {"by": keys}
+    return read_book(data, **options), options
 
 
 def starting_file(book: Mapping[str, Any], data: Path, options: Mapping[str, Any], destination: Path) -> str:

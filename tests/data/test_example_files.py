@@ -45,7 +45,7 @@ def test_reads_as_the_clean_triangle(name):
         ("stacked_header.csv", {}, 21_819, 12),
         ("two_sheets.xlsx", {"value": "incurred", "cumulative": True}, 57_774, 12),
         ("annual_report.csv", {}, [944, 1105, 836, 710, 647, 489], 12),
-        ("regulator.csv", {}, 18_900, 12),
+        ("regulator.csv", {"value": "paid"}, 18_900, 12),
         ("bare.csv", {"layout": "wide"}, 48_900, 12),
     ],
 )

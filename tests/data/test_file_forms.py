@@ -9,7 +9,6 @@ from data_support import CLEAN, INPUTS, ROWS, YEARS, block, long, read, wide, wo
 
 import pystanres as psr
 from pystanres.data.building import limits
-from pystanres.data.reading import excel
 from pystanres.errors import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error::pystanres.errors.DataWarning")
@@ -187,7 +186,7 @@ def test_a_caption_over_the_ages_does_not_hide_a_tables_title():
     rows = [row for title, times in titled for row in ([title], caption, *block(times), [])]
     content = workbook(Motor=rows)
     with pytest.raises(
-        psr.DataError, match=r"Motor: Paid.*Motor: Incurred', row \d+\)\. .*read_paid_incurred"
+        psr.DataError, match=r"Motor: Paid.*Motor: Incurred', cells=.Motor!A12:F17.\)\. .*read_paid_incurred"
     ):
         read(content)
     assert read(workbook(Incurred=rows), value="incurred").latest().sum() == 41_910
@@ -225,8 +224,7 @@ def test_a_formula_without_a_saved_value_is_not_an_unknown_cell():
         read(workbook(Data=rows))
 
 
-def test_a_large_sheet_is_read_alike_and_its_errors_still_show(monkeypatch):
-    monkeypatch.setattr(excel, "_LARGE_SHEET_BYTES", 0)
+def test_a_workbooks_dates_are_read_and_its_errors_show():
     rows = [block()[0], *([dt.datetime(row[0], 1, 1), *row[1:]] for row in block()[1:])]
     assert read(workbook(Data=[[], *rows])) == CLEAN
     rows[2][2] = "#REF!"
@@ -326,6 +324,8 @@ def test_limits(tmp_path, monkeypatch):
         read("origin,age,paid\n1821-01,1,5\n2021-01,1,5\n2021-02,1,5\n", cumulative=True)
     with pytest.raises(psr.DataError, match="development periods"):
         psr.Triangle.from_wide(np.ones((2, 1201)), cumulative=True)
+    with pytest.raises(psr.DataError, match="Too large.*cells"):
+        read(workbook(Data=[*block(), *[[]] * 5000, {"XFD": 1}]))
     monkeypatch.setattr(limits, "UNPACKED_WORKBOOK_BYTES", 100_000)
     packed = io.BytesIO(workbook(Paid=block()))
     with zipfile.ZipFile(packed, "a", zipfile.ZIP_DEFLATED) as archive:

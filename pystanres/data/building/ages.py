@@ -1,7 +1,5 @@
 """Read development labels as ages, as months, or as valuation dates."""
 
-from __future__ import annotations
-
 import functools
 import math
 import re
@@ -12,16 +10,8 @@ import numpy as np
 
 from pystanres.data.building.decisions import Log, quoted
 from pystanres.data.building.keywords import PeriodOptions
-from pystanres.data.building.labels import (
-    Stamp,
-    Style,
-    any_period,
-    is_relative,
-    period,
-    periods,
-    plain,
-    unit_named,
-)
+from pystanres.data.building.labelled_cells import Cells
+from pystanres.data.building.labels import Stamp, Style, any_period, period, periods, plain, unit_named
 from pystanres.data.building.origins import Origins
 from pystanres.data.periods import GRAINS
 from pystanres.errors import DataError
@@ -61,7 +51,7 @@ def age(label: Any) -> int | None:
 
 def is_origin_period(label: Any) -> bool:
     """Whether a label is like "At end of accident year", which is an age only before "One year later"."""
-    return isinstance(label, str) and age(label) == 0 and "0" not in plain(label) and not is_relative(label)
+    return isinstance(label, str) and age(label) == 0 and bool(_ORIGIN_PERIOD.fullmatch(plain(label)))
 
 
 def is_later(label: Any) -> bool:
@@ -96,26 +86,18 @@ def head_link_ratios(labels: Sequence[Any]) -> bool:
     return all(spans) and min(int(span[1]) for span in spans if span) > 1
 
 
-def read(
-    labels: Sequence[Any],
-    heading: str,
-    origins: Origins,
-    earliest: np.ndarray,
-    options: PeriodOptions,
-    log: Log,
-) -> Development:
-    """Read the labels. ``earliest`` is the start of the youngest origin with data under each."""
+def read(cells: Cells, origins: Origins, newest: np.ndarray, options: PeriodOptions, log: Log) -> Development:
+    """Read the labels. ``newest`` is the start of the youngest origin with data under each."""
+    labels, heading = cells.development.labels, cells.heading
     stated, ages = options.get("development_as"), [age(label) for label in labels]
     if None not in ages:
         numbers = np.array(ages)
         # "Valuation" also heads ages in months, and "One year later".
         counted = np.diff(np.unique(numbers)).min(initial=12) == 1 and not any(map(is_later, labels))
-        if (
-            stated == "valuation"
-            or numbers.min() < 0
-            or (not stated and counted and re.search("valuation|calendar", heading))
-        ):
+        calendar = not stated and counted and re.search("valuation|calendar", heading)
+        if stated == "valuation" or numbers.min() < 0 or calendar:
             return Development("numbered valuation", numbers)
+        numbers = _mended(labels, numbers, log) if len(origins.starts) > 2 else numbers
         return _from_numbers(labels, numbers, heading, stated, log)
     odd = labels[ages.index(None)]
     if stated in ("age", "months") or any_period(odd) is None:
@@ -130,10 +112,24 @@ def read(
         )
     log.note("The development labels were read as valuation dates.")
     unit = unit_named(heading) or GRAINS.get(options.get("development_grain") or "")
-    stamps = periods(
-        labels, options, log, "valuation", unit=unit or (origins.months if origins.kind == "period" else None)
+    unit = unit or (origins.months if origins.kind == "period" else None)
+    stamps = periods(labels, options, log, "valuation", unit)
+    return Development(
+        "valuation", _ends(labels, stamps, origins, newest, options.get("year_start") or 1, log)
     )
-    return Development("valuation", _ends(labels, stamps, origins, earliest, options, log))
+
+
+def _mended(labels: Sequence[Any], numbers: np.ndarray, log: Log) -> np.ndarray:
+    """Evenly spaced ages, where just one after the first falls between the steps of the others."""
+    step = int(np.median(np.diff(numbers))) if len(numbers) > 3 else 0
+    even = numbers[0] + step * np.arange(len(numbers))
+    odd = np.flatnonzero(numbers != even)
+    if step not in (3, 6, 12) or len(odd) != 1 or (numbers - even)[odd[0]] % step == 0:
+        return numbers
+    log.doubt(
+        f"The age {quoted(labels[odd[0]])} is out of step with the rest, and was read as {even[odd[0]]}."
+    )
+    return even
 
 
 def _from_numbers(
@@ -165,28 +161,20 @@ def _from_numbers(
 
 
 def _ends(
-    labels: Sequence[Any],
-    stamps: list[Stamp],
-    origins: Origins,
-    earliest: np.ndarray,
-    options: PeriodOptions,
-    log: Log,
+    labels: list[Any], stamps: list[Stamp], origins: Origins, newest: np.ndarray, year_start: int, log: Log
 ) -> np.ndarray:
     named, kind = np.array([stamp.start for stamp in stamps]), stamps[0].kind
     if kind == "year" and origins.kind != "year":
         year_end = int(origins.starts[0]) % 12 if origins.months == 12 else 0
-        years = (named + 12 - (options.get("year_start") or 1)) // 12
+        years = (named + 12 - year_start) // 12
         return years * 12 + (year_end or 12)
     if kind not in ("month", "date"):
         return np.array([stamp.end for stamp in stamps])
     if all(stamp.day <= 1 for stamp in stamps):
         spacing = math.gcd(origins.months or 12, *np.diff(np.unique(named)).tolist())
-        if (named == earliest).any():
+        if (named == newest).any():
             if spacing > 1:
-                log.note(
-                    f"A valuation such as {quoted(labels[0])} was read as the period of "
-                    f"{spacing} months that begins then."
-                )
+                log.note(f"A valuation such as {quoted(labels[0])} was read as {spacing} months from then.")
             return named + spacing
         if kind == "month" or (named % 3 == 2).all():
             return named + 1

@@ -1,7 +1,5 @@
 """Arrange labelled cells on a triangle's calendar, and find its latest diagonal."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +30,7 @@ class RepeatedCell(DataError):
 
 
 def arrange(
-    cells: Cells,
-    options: PeriodOptions,
-    log: Log,
-    *,
-    from_file: bool = False,
-    cumulative: bool = False,
+    cells: Cells, options: PeriodOptions, log: Log, *, from_file: bool = False, cumulative: bool = False
 ) -> Arranged:
     """Lay the cells out. In a file, zeros and empty columns may be mere padding."""
     if not cells.known.any():
@@ -78,7 +71,7 @@ def arrange(
         log.note(f"Ages after {periods.n_ages} hold no amounts and were left out.")
     arranged = _fill(cells, timing, known, periods)
     if stated is None and options.get("missing") != "zero":
-        _refuse_ragged(arranged, timing)
+        _refuse_ragged(arranged, timing, cells.describe(int(np.where(known, timing.ends, 0).argmax())))
     return arranged
 
 
@@ -87,12 +80,9 @@ def _stated_valuation(timing: Timing, known: np.ndarray, options: PeriodOptions)
         return None
     ends = np.unique(timing.ends[known])
     yearly = len(np.unique(ends[:-1] % 12)) <= 1
-    return valuation_month(
-        options["valuation"],
-        numbered_months=None if timing.dated else timing.origin_months,
-        year_end=int(ends[0] % 12) if yearly else 0,
-        date_order=options.get("date_order"),
-    )
+    months, year_end = None if timing.dated else timing.origin_months, int(ends[0] % 12) if yearly else 0
+    when, order = options["valuation"], options.get("date_order")
+    return valuation_month(when, numbered_months=months, year_end=year_end, date_order=order)
 
 
 def _cut(timing: Timing, cells: Cells, known: np.ndarray, valuation: int, log: Log) -> np.ndarray:
@@ -113,22 +103,13 @@ def _periods(
     # Ages 15, 27, 39 have no age 3 before them; ages 24, 36, 48 have lost their first.
     first_age = min(lowest, lowest % months + months)
     n_ages = (int(ages[spanned].max()) - first_age) // months + 1
-    starts = np.unique(timing.starts)
+    starts, size = np.unique(timing.starts), timing.origin_months
     limits.check_periods(n_ages, "development")
     limits.check_periods(int(np.ptp(starts)) // timing.origin_months + 1, "origin")
     begun = starts + first_age <= valuation
-    periods = Periods(
-        tuple(starts[begun].tolist()),
-        timing.origin_months,
-        months,
-        first_age,
-        n_ages,
-        valuation,
-        timing.dated,
-    )
+    periods = Periods(tuple(starts[begun].tolist()), size, months, first_age, n_ages, valuation, timing.dated)
 
     def labels(these: np.ndarray) -> str:
-        size = timing.origin_months
         return some([period_label(s, size) if timing.dated else s // size for s in these])
 
     if not begun.all():
@@ -164,7 +145,7 @@ def _fill(cells: Cells, timing: Timing, known: np.ndarray, periods: Periods) -> 
     return Arranged(periods, amounts, dashes, rows)
 
 
-def _refuse_ragged(arranged: Arranged, timing: Timing) -> None:
+def _refuse_ragged(arranged: Arranged, timing: Timing, latest: str) -> None:
     """One stray cell would move the valuation date, and take a whole diagonal out of the reserve."""
     periods = arranged.periods
     known = ~np.isnan(arranged.amounts).all(axis=0)
@@ -178,7 +159,7 @@ def _refuse_ragged(arranged: Arranged, timing: Timing) -> None:
     usual -= (usual - periods.valuation) % periods.development_months
     raise DataError(
         f"The latest diagonal is unclear: origin {periods.origins[i]} has an amount at age {j + 1}, "
-        f"which is {periods.describe_valuation()}, but most origins stop earlier. Pass "
+        f"which is {periods.describe_valuation()}, but most origins stop earlier. Check the label ({latest}). Pass "
         f'`valuation="{timing.when(usual)}"` or another date to fix the diagonal, `missing="zero"` if '
         "cells without movement were left out, or `development_grain=` if the ages were misjudged."
     )

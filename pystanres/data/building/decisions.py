@@ -1,7 +1,5 @@
 """The record of decisions made in reading data."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -27,7 +25,7 @@ class Log:
             self.notes.append(text)
             self.doubts.append(text)
 
-    def add(self, other: Log) -> None:
+    def add(self, other: "Log") -> None:
         """Record another log's decisions."""
         for text in other.notes:
             (self.doubt if text in other.doubts else self.note)(text)

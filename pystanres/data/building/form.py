@@ -1,7 +1,5 @@
 """Tell cumulative amounts from increments, by their labels or by their shape."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 
@@ -49,9 +47,8 @@ def from_amounts(tables: Sequence[np.ndarray]) -> bool | None:
     well below their peak.
     """
     width = max(table.shape[1] for table in tables)
-    amounts = np.vstack(
-        [np.pad(t, ((0, 0), (0, width - t.shape[1])), constant_values=np.nan) for t in tables]
-    )
+    padded = [np.pad(t, ((0, 0), (0, width - t.shape[1])), constant_values=np.nan) for t in tables]
+    amounts = np.vstack(padded)
     if np.nansum(amounts) < 0:
         amounts = -amounts
     before, after = amounts[:, :-1], amounts[:, 1:]

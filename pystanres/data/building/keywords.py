@@ -1,7 +1,5 @@
 """The keywords that settle what a table leaves open."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 

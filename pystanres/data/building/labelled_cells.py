@@ -1,10 +1,8 @@
 """Labelled amounts on their way to becoming a triangle."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,17 +15,17 @@ class Coded(NamedTuple):
     labels: list[Any]
 
     @classmethod
-    def of(cls, column: Any) -> Coded:
+    def of(cls, column: Any) -> Self:
         """Code a column."""
         codes, labels = pd.factorize(column)
         if (missing := codes < 0).any():
             return cls(np.where(missing, len(labels), codes), [*labels, np.nan])
         return cls(codes, list(labels))
 
-    def take(self, rows: np.ndarray) -> Coded:
+    def take(self, rows: np.ndarray) -> Self:
         """Some rows, with only the labels that they use."""
         codes, used = pd.factorize(self.codes[rows])
-        return Coded(codes, [self.labels[k] for k in used])
+        return type(self)(codes, [self.labels[k] for k in used])
 
     def where(self, test: Callable[[Any], object]) -> np.ndarray:
         """Whether each row's label passes ``test``."""
@@ -51,7 +49,7 @@ class Cells:
     exposure: np.ndarray | None = None
     origin_heading: str = ""
 
-    def take(self, rows: np.ndarray) -> Cells:
+    def take(self, rows: np.ndarray) -> Self:
         """Some of the cells."""
         return replace(
             self,

@@ -1,7 +1,5 @@
 """Read labels such as 2021, AY 2021, 2021Q3, Mar-03, 2020/21 and dates as periods."""
 
-from __future__ import annotations
-
 import calendar
 import datetime as dt
 import functools
@@ -35,6 +33,7 @@ _PREFIX = re.compile(
 )
 _FISCAL_WORD = re.compile(r"\b(?:fy|fiscal|financial)(?![a-z])")
 TIME_OF_DAY = r"[tT ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[aApP][mM])? ?(?:[zZ]|utc|[+-]\d\d:?\d*)?$"
+_SUFFIX = re.compile(rf"{TIME_OF_DAY}| (?:[aup]y|uwy|yoa)$|(?<=\d{{4}})\** ?(?:\(?unaudited\)?|\(\w\))$")
 _WHOLE = re.compile(r"(\d{1,8})(?:[.,]0{1,2}|\.0{4,})?|([12])[,. '](\d{3})(?:[.,]00?)?")
 _YEAR = r"'?(?P<year>\d{4}|\d\d)(?P<next>[/-](?:\d{4}|\d\d))?"
 _PART = r"(?P<unit>quarter|qtr|half|[qtkhs])"
@@ -146,13 +145,7 @@ def any_period(label: Any) -> Stamp | None:
 
 
 def periods(
-    labels: Sequence[Any],
-    options: PeriodOptions,
-    log: Log,
-    what: str,
-    *,
-    unit: int | None = None,
-    any_day: bool = False,
+    labels: list[Any], options: PeriodOptions, log: Log, what: str, unit: int | None, any_day: bool = False
 ) -> list[Stamp]:
     """Read the labels of one axis, all in one style.
 
@@ -234,7 +227,7 @@ def _date_order(texts: list[str], log: Log, what: str, any_day: bool) -> str:
 
 
 def _bare(text: str) -> str:
-    return _PREFIX.sub("", re.sub(rf"{TIME_OF_DAY}| (?:[aup]y|uwy|yoa)$", "", text.strip("*' ")))
+    return _PREFIX.sub("", _SUFFIX.sub("", text.strip("*' ")))
 
 
 @functools.lru_cache(maxsize=65_536)

@@ -1,7 +1,5 @@
 """Sizes beyond which input is refused before memory is spent on it."""
 
-from __future__ import annotations
-
 from pystanres.errors import DataError
 
 PERIODS_PER_AXIS = 1_200

@@ -1,7 +1,5 @@
 """Turn origin labels into periods with a start and a length."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -25,39 +23,31 @@ class Origins(NamedTuple):
     latest: int = 0  # the number given to N, where the labels count back from it
 
 
-def read_origins(labels: Sequence[Any], heading: str, options: PeriodOptions, log: Log) -> Origins:
+def read_origins(labels: list[Any], heading: str, options: PeriodOptions, log: Log) -> Origins:
     """The origin period of each label."""
     stated, unit = GRAINS.get(options.get("origin_grain") or ""), unit_named(heading)
     stamps = periods(labels, options, log, "origin", unit=stated or unit)
     kind, starts = stamps[0].kind, np.array([stamp.start for stamp in stamps])
     if any(map(is_relative, labels)):
-        return _from_latest(labels, starts, stated, unit, options, log)
+        if not all(map(is_relative, labels)):
+            raise DataError("Some origins are counted from N and some are not. Label all alike.")
+        return _from_latest(starts, stated, unit, options, log)
     if kind == "number":
         return Origins(kind, starts, stated, unit or unit_named(labels[0]))
     if kind in ("month", "date"):
         return _from_dates(labels, stamps, stated, options, log)
     months = stamps[0].months
     if stated not in (None, months):
-        raise DataError(
-            f"Origins such as {quoted(labels[0])} are {GRAIN_WORDS[months]}. Leave out `origin_grain=`; to "
-            "change the grain after reading, use "
-            + Message('to_grain("year")', code="to_grain")
-            + " or the like."
-        )
+        to_grain = Message('to_grain("year")', code="to_grain")
+        text = f"Origins such as {quoted(labels[0])} are {GRAIN_WORDS[months]}. Leave out `origin_grain=`;"
+        raise DataError(text + " to change the grain after reading, use " + to_grain + " or the like.")
     return Origins(kind, starts, months)
 
 
 def _from_latest(
-    labels: Sequence[Any],
-    offsets: np.ndarray,
-    stated: int | None,
-    unit: int | None,
-    options: PeriodOptions,
-    log: Log,
+    offsets: np.ndarray, stated: int | None, unit: int | None, options: PeriodOptions, log: Log
 ) -> Origins:
     """Origins N-5 to N are years if the valuation date says which N is, and are otherwise numbered."""
-    if not all(map(is_relative, labels)):
-        raise DataError("Some origins are counted from N and some are not. Label all alike.")
     when = period(options.get("valuation"), Style(options.get("date_order") or "dmy"))
     if when and when.kind != "number" and (stated or unit or 12) == 12 and offsets.max() <= 0:
         start = when.start - (when.start + 1 - (options.get("year_start") or 1)) % 12

@@ -1,7 +1,5 @@
 """Tell zeros and dashes that only fill a table beyond its latest diagonal from true zeros."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pystanres.data.building.decisions import Log
@@ -38,12 +36,8 @@ def doubt(cells: Cells, timing: Timing, known: np.ndarray, log: Log) -> None:
     """In an array zero is zero, but say so where the zeros look like padding."""
     diagonal = _diagonal(cells, timing, known)
     on_diagonal = cells.nonzero[known & (timing.ends == diagonal)]
-    if (
-        (known & (timing.ends > diagonal)).sum() > 1
-        and 2 * on_diagonal.sum() > len(on_diagonal)
-        and _filled_after(timing, known, diagonal)
-        and _in_last_origin(timing, known, diagonal)
-    ):
+    clear = (known & (timing.ends > diagonal)).sum() > 1 and 2 * on_diagonal.sum() > len(on_diagonal)
+    if clear and _filled_after(timing, known, diagonal) and _in_last_origin(timing, known, diagonal):
         log.doubt(f"Zeros were kept as known amounts. {_question(timing, known, diagonal)}")
 
 
@@ -73,8 +67,6 @@ def _filled_after(timing: Timing, known: np.ndarray, diagonal: int) -> bool:
 
 
 def _question(timing: Timing, known: np.ndarray, diagonal: int) -> str:
-    return (
-        f'Every amount after {timing.when(diagonal)} is zero. Pass `valuation="{timing.when(diagonal)}"` '
-        f'if they are future cells, or `valuation="{timing.when(timing.ends[known].max())}"` if they '
-        "are true zeros."
-    )
+    early, late = timing.when(diagonal), timing.when(timing.ends[known].max())
+    advice = f'Pass `valuation="{early}"` if they are future cells, or `valuation="{late}"` if they are true zeros.'
+    return f"Every amount after {early} is zero. {advice}"

@@ -1,8 +1,7 @@
 """The steps from arrays and DataFrames to the parts of a Triangle."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from pystanres.data.building.labels import any_period, plain
 from pystanres.data.periods import Periods
 from pystanres.errors import DataError
 
+Names = str | Sequence[str]  # of one column, or of a year and its part
 Parts = tuple[Periods, np.ndarray, np.ndarray, np.ndarray | None]
 
 
@@ -30,17 +30,11 @@ def wide_cells(data: Any, exposure: Any) -> Cells:
     origin = Coded(np.repeat(np.arange(n), m), list(frame.index))
     development = Coded(np.tile(np.arange(m), n), list(frame.columns))
     by_cell = None if exposure is None else by_label(exposure, origin.labels)[origin.codes]
-    values, headings = pd.Series(frame.to_numpy().ravel()), (frame.index.name or "", "")
-    return _cells(origin, development, values, origin.codes + 1, headings, by_cell)
+    cells = _cells(origin, development, pd.Series(frame.to_numpy().ravel()), origin.codes + 1)
+    return replace(cells, exposure=by_cell, origin_heading=form.words(frame.index.name or ""))
 
 
-def long_cells(
-    frame: pd.DataFrame,
-    origin: str | Sequence[str],
-    development: str | Sequence[str],
-    value: str,
-    exposure: Any,
-) -> Cells:
+def long_cells(frame: pd.DataFrame, origin: Names, development: Names, value: str, exposure: Any) -> Cells:
     """The cells of a table with one row a cell."""
     origins, developments = (_axis(frame, names) for names in (origin, development))
     by_cell = None
@@ -50,8 +44,10 @@ def long_cells(
         if not isinstance(exposure, pd.Series | Mapping):
             raise ValueError("Give exposure as a column's name, or as a Series or dict by origin.")
         by_cell = by_label(exposure, origins.labels)[origins.codes]
-    rows = np.arange(1, len(frame) + 1)
-    return _cells(origins, developments, _column(frame, value), rows, (origin, development), by_cell)
+    cells = _cells(origins, developments, _column(frame, value), np.arange(1, len(frame) + 1))
+    return replace(
+        cells, heading=form.words(development), exposure=by_cell, origin_heading=form.words(origin)
+    )
 
 
 def parts(cells: Cells, cumulative: bool, options: PeriodOptions) -> tuple[Parts, list[str]]:
@@ -155,7 +151,7 @@ def _column(frame: pd.DataFrame, name: str) -> pd.Series:
     return frame[name]
 
 
-def _axis(frame: pd.DataFrame, names: str | Sequence[str]) -> Coded:
+def _axis(frame: pd.DataFrame, names: Names) -> Coded:
     if not isinstance(names, list | tuple):
         return Coded.of(_column(frame, names))  # type: ignore[arg-type]
     if len(names) != 2:
@@ -164,20 +160,9 @@ def _axis(frame: pd.DataFrame, names: str | Sequence[str]) -> Coded:
     return year_and_part(years, parts, str(names[1]))
 
 
-def _cells(
-    origin: Coded,
-    development: Coded,
-    values: pd.Series,
-    rows: np.ndarray,
-    headings: tuple[Any, Any],
-    exposure: np.ndarray | None,
-) -> Cells:
-    column = _numbers(
-        values, lambda k: f"amount at origin {origin.label(k)}, development {development.label(k)}"
-    )[:, None]
-    origin_heading, heading = map(form.words, headings)
-    dashes = np.zeros(column.shape, bool)
-    return Cells(origin, development, column, dashes, rows, heading, exposure, origin_heading)
+def _cells(origin: Coded, ages: Coded, values: pd.Series, rows: np.ndarray) -> Cells:
+    column = _numbers(values, lambda k: f"amount at origin {origin.label(k)}, development {ages.label(k)}")
+    return Cells(origin, ages, column[:, None], np.zeros((len(column), 1), bool), rows)
 
 
 def _numbers(values: pd.Series, describe: Any) -> np.ndarray:

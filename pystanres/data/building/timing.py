@@ -1,7 +1,5 @@
 """Work out when each labelled cell begins and ends, and how long a development period is."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +37,7 @@ def read(cells: Cells, options: PeriodOptions, log: Log) -> Timing:
     youngest = np.full(len(cells.development.labels), -1)
     filled = cells.nonzero
     np.maximum.at(youngest, cells.development.codes[filled], origins.starts[cells.origin.codes[filled]])
-    development = ages.read(cells.development.labels, cells.heading, origins, youngest, options, log)
+    development = ages.read(cells, origins, youngest, options, log)
     if development.kind == "age" and not options.get("development_as"):
         _refuse_right_aligned(cells, origins, development)
     if development.kind == "months" and development.numbers.min() == 0:
@@ -102,11 +100,11 @@ def _best_staircase(
         candidates = [t for t in candidates if (t.development_months or 1) <= t.origin_months]
     gaps = np.diff(np.unique(development.numbers)) if development.kind == "months" else np.ones(1)
     unit = origins.unit if min(gaps, default=1) <= (origins.unit or 0) else None
-    candidates.sort(
-        key=lambda t: (t.development_months != (development.months or -1), t.origin_months != unit)
-    )
+    named = development.months or -1
+    candidates.sort(key=lambda t: (t.development_months != named, t.origin_months != unit))
     filled = cells.known & ~cells.dashes.all(axis=1)
-    if cells.known.all() and cells.nonzero.any() and len(cells.rows) == _full_size(cells):
+    size = len(cells.origin.labels) * len(cells.development.labels)
+    if cells.known.all() and cells.nonzero.any() and len(cells.rows) == size:
         filled = cells.nonzero
     best = candidates[0]
     if len(candidates) > 1 and filled.any() and not _is_staircase(best, filled):
@@ -127,10 +125,6 @@ def _best_staircase(
             "`origin_grain=` overrides this."
         )
     return best
-
-
-def _full_size(cells: Cells) -> int:
-    return len(cells.origin.labels) * len(cells.development.labels)
 
 
 def _timing(

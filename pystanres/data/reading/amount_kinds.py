@@ -1,14 +1,12 @@
 """What a column or table of amounts holds, and whether it is cumulative, incremental or a balance."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pystanres.data.building import form
 from pystanres.data.building.decisions import Log, quoted, some
-from pystanres.data.building.keywords import ReadOptions
+from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.headings import kind, means
 from pystanres.errors import DataError, Message
 
@@ -21,24 +19,22 @@ class Measure(NamedTuple):
     cumulative: bool | None
     suspect: str  # a label that speaks of reserves, without saying that the amounts are any
 
+    @property
+    def what(self) -> str:
+        """The amounts, for a message."""
+        return f"amounts in {quoted(self.name)}" if self.name else "amounts"
 
-def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, log: Log) -> Measure:
-    """What the caller says, or else the nearest label. The first label is the column's heading, if any."""
+
+def stated(table: Table, role: str, asked: Any, heading: str, file_name: str) -> Measure:
+    """What the caller says, or else the nearest label, beginning with the column's ``heading``."""
+    labels, options, log = [heading, *table.labels], table.options, table.log
     # A file called "reserves" may hold anything.
-    texts = [*labels, "" if means(file_name, "reserves") else file_name]
+    texts = [*labels, "" if means(file_name, "reserves") else file_name, asked]
     label, named = next(((text, kind(text)) for text in texts if kind(text)), ("", None))
-    holds = (
-        named if role == "value" or (role == "incurred" and named == "case" and label == labels[0]) else role
-    )
+    holds = named if role == "value" or (role, named, label) == ("incurred", "case", heading) else role
     # Other reserves, such as IBNR, are balances too, but no part of a pair.
     nearest = next((text for text in labels if means(text, "balance")), "")
-    if (
-        role == "value"
-        and named is None
-        and nearest
-        and not means(nearest, "study")
-        and not means(nearest, "paid")
-    ):
+    if role == "value" and named is None and nearest and not means(nearest, "study", "paid"):
         label, holds = nearest, "case"
     given = None if role == "case" else options.get("cumulative")
     if holds == "case" and role != "case" and given is None:
@@ -49,11 +45,8 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
             + "`case=`. If they are not balances, pass `cumulative=True` or `cumulative=False`."
         )
     # A title that says "incremental" over paid amounts and case reserves speaks of the paid ones.
-    near = (
-        [text for text in texts if kind(text) == "case" or (text == label and not named)]
-        if holds == "case"
-        else [*labels, file_name]
-    )
+    own = [text for text in texts if kind(text) == "case" or (text == label and not named)]
+    near = own if holds == "case" else [*labels, file_name]
     said = [(text, told) for text in near if (told := form.from_label(text)) is not None]
     if given is not None:
         log.note(f"The amounts were read as {form.word(given)}, as asked.")
@@ -63,21 +56,20 @@ def stated(role: str, labels: list[str], file_name: str, options: ReadOptions, l
         given = said[0][1]
         log.note(f"The amounts were read as {form.word(given)}, from {quoted(said[0][0])}.")
     suspect = next((text for text in (*labels, file_name) if not holds and means(text, "balance")), "")
-    return Measure(labels[0], holds, None if given is None else bool(given), suspect)
+    return Measure(heading, holds, None if given is None else bool(given), suspect)
 
 
 def forms(
     measure: Measure,
     tables: dict[str, np.ndarray],
     paid_forms: dict[str, bool],
-    several: bool,
     log: Log,
     logs: dict[str, Log],
 ) -> dict[str, bool]:
     """Whether each key's amounts are to be taken as they stand, and not added up over the ages."""
-    what = f"amounts in {quoted(measure.name)}" if several else "amounts"
+    what = measure.what
     if measure.kind == "case":
-        return dict.fromkeys(tables, _are_balances(measure, list(tables.values()), what, log))
+        return dict.fromkeys(tables, _are_balances(measure, list(tables.values()), log))
     own = {key: form.from_amounts([table]) for key, table in tables.items()}
     votes = [told for told in own.values() if told is not None]
     if (usual := measure.cumulative) is not None:
@@ -86,16 +78,22 @@ def forms(
         usual = form.from_amounts(list(tables.values()))
         if usual is None and len(set(votes)) > 1:
             usual = 2 * sum(votes) >= len(votes)
-        if usual is False and measure.suspect:
+        # Outstanding claims fall away with age as increments do, but are hardly ever negative.
+        signs = np.sign(np.concatenate(list(tables.values()), axis=None))
+        unnamed = not measure.kind and (signs < 0).sum() <= 0.01 * (signs > 0).sum()
+        why = (
+            f"{quoted(measure.suspect)} speaks of reserves"
+            if measure.suspect
+            else "no label says what they are"
+        )
+        if usual is False and (measure.suspect or unnamed):
             log.doubt(
-                f"The {what} were added up as increments, though {quoted(measure.suspect)} speaks of reserves. "
-                "If they are case reserves, which are balances, pass `cumulative=True`."
+                f"The {what} were added up as increments, though {why}. If they are outstanding claims, which are "
+                "balances, pass `cumulative=True`; `cumulative=False` confirms increments."
             )
         if usual is not None:
-            log.note(
-                f"The {what} were inferred to be {form.word(usual)}: they {form.shape(usual)}. "
-                f"`cumulative={not usual}` overrides this."
-            )
+            found_as = f"{form.word(usual)}: they {form.shape(usual)}"
+            log.note(f"The {what} were inferred to be {found_as}. `cumulative={not usual}` overrides this.")
         elif all(map(paid_forms.get, tables)):
             # Incurred amounts may fall, so their shape often says nothing.
             log.note(f"The {what} were taken to be cumulative, like paid.")
@@ -103,28 +101,25 @@ def forms(
         else:
             raise DataError(
                 "Cannot tell whether the amounts are cumulative or incremental: no label says, and "
-                "the numbers could be either. Pass `cumulative=True` or `cumulative=False`."
+                "the numbers could be either. Pass `cumulative=True` or `cumulative=False`; the first also serves "
+                "for balances, such as outstanding claims."
             )
-    found = dict.fromkeys(tables, usual)
+    found, same, other = dict.fromkeys(tables, usual), form.word(usual), form.word(not usual)
     odd = [key for key in tables if len(tables) > 1 and _is_unlike(usual, own[key], tables[key])]
     for key in odd:
         plain = measure.cumulative is None and measure.kind != "incurred" and _is_plain(own[key], tables[key])
         if plain or (measure.cumulative is None and paid_forms.get(key) == (not usual)):
             found[key] = not usual
-            logs[key].doubt(
-                f"The {what} were read as {form.word(not usual)}, unlike those of other keys: they "
-                f"{form.shape(not usual)}. Check this."
-            )
+            text = f"{other}, unlike those of other keys: they {form.shape(not usual)}. Check this."
         else:
-            logs[key].doubt(
-                f"The {what} were read as {form.word(usual)} like those of other keys, but may be "
-                f"{form.word(not usual)}. If they are, read this key by itself."
+            text = (
+                f"{same} like those of other keys, but may be {other}. If they are, read this key by itself."
             )
+        logs[key].doubt(f"The {what} were read as {text}")
     unsure = [key for key in tables if own[key] is None and key not in odd]
     if unsure and len(set(found.values())) > 1:
         log.doubt(
-            f"Some keys are cumulative and some incremental, and these could be either: {some(unsure)}. "
-            f"They were read as {form.word(usual)}."
+            f"The keys differ in form, and these could have either, but were read as {same}: {some(unsure)}."
         )
     return found
 
@@ -144,11 +139,11 @@ def _is_plain(own: bool | None, table: np.ndarray) -> bool:
     return bool(own or (own is False and 2 * sum(fallen) > len(fallen)))
 
 
-def _are_balances(measure: Measure, tables: list[np.ndarray], what: str, log: Log) -> bool:
+def _are_balances(measure: Measure, tables: list[np.ndarray], log: Log) -> bool:
     balances = not form.has_both_signs(np.concatenate(tables, axis=None))
     if measure.cumulative is False and balances:
         log.doubt(
-            f"The {what} were added up as movements, but they are case reserves and hardly any is negative. "
+            f"The {measure.what} were added up as movements, but they are case reserves and hardly any is negative. "
             "If they are balances, pass `cumulative=True`."
         )
     if measure.cumulative is not None:

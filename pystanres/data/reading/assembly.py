@@ -1,11 +1,9 @@
 """From one table to its triangles: split by key, arrange, settle the form, review."""
 
-from __future__ import annotations
-
 import contextlib
 import unicodedata
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,26 +11,47 @@ from pystanres.data import amounts
 from pystanres.data.building import arrangement, limits, parts
 from pystanres.data.building.arrangement import Arranged
 from pystanres.data.building.decisions import Log, quoted, some
-from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labelled_cells import Cells, Coded
 from pystanres.data.building.labels import plain
 from pystanres.data.reading import amount_kinds, last_looks, long, loss_ratios, transactions, wide
 from pystanres.data.reading.amount_kinds import Measure
-from pystanres.data.reading.found_table import WAY_OUT, Extract, Table
+from pystanres.data.reading.found_table import Extract, Table
 from pystanres.data.reading.raw_cells import blank
 from pystanres.data.reading.text import GUESSED_ENCODING
 from pystanres.data.triangle import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, Message
 
 _MOST_DOUBTS = 5
+_Forms = tuple[np.ndarray, np.ndarray]  # cumulative and incremental
+
+
+class _Keyed(NamedTuple):
+    """One key's amounts, its exposure or NaN, the valuations that a loss run skips, and its own decisions."""
+
+    arranged: Arranged
+    exposure: np.ndarray
+    unseen: Any
+    log: Log
+
+    def finish(self, k: int, values: np.ndarray, cumulative: bool, balance: bool, table: Table) -> _Forms:
+        """Both forms of measure ``k``."""
+        periods = self.arranged.periods
+        if balance and table.options.get("missing") == "zero":
+            values = np.where(np.isnan(values) & (periods.steps <= 0), 0.0, values)
+        both = parts.both_forms(periods, values, cumulative, table.options, self.log)
+        if len(self.unseen):
+            totals, cumulative = np.where(np.isin(periods.ends, self.unseen), np.nan, both[0]), True
+            both = amounts.both_forms(totals, cumulative)
+        last_looks.cells(
+            periods, both[not cumulative], self.arranged.dashes[k], cumulative, balance, self.log
+        )
+        return both
 
 
 def triangles(
     table: Table,
     wanted: dict[str, Any],
     by: Sequence[Any],
-    options: ReadOptions,
-    log: Log,
     file_name: str | None,
     paid_forms: dict[str, bool],
 ) -> dict[str, list[Triangle]]:
@@ -40,61 +59,58 @@ def triangles(
 
     ``paid_forms`` keeps, from one table to the next, whether each key's paid amounts were cumulative.
     """
-    log.add(table.log)
+    log, keys = table.log, table.find(by)
     if table.sheet.name:
         log.note(f"The sheet {table.sheet.name!r} was read.")
     if table.titles:
         log.note(f"Text above the table was left out: {some([quoted(t) for t in table.titles])}.")
-    extract = (
-        wide.extract(table, by, options, log) if table.ages else long.extract(table, wanted, by, options, log)
-    )
-    labels = [[name, *table.labels] for name in extract.measures]
-    stated = [
-        amount_kinds.stated(role, texts, file_name or "", options, log)
-        for role, texts in zip(wanted, labels, strict=True)
-    ]
-    groups = _groups(extract, log)
-    logs = {key: Log() for key in groups}
-    arranged, exposures, unseen = _arrange_all(table, extract, groups, stated, options, log, logs)
-    finished: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {key: [] for key in groups}
+    extract = wide.extract(table, keys) if table.ages else long.extract(table, keys, wanted)
+    roles = zip(wanted, wanted.values(), extract.measures, strict=True)
+    stated = [amount_kinds.stated(table, *one, file_name or "") for one in roles]
+    keyed = _arrange_all(table, extract, stated)
+    logs, finished = {key: one.log for key, one in keyed.items()}, {key: list[_Forms]() for key in keyed}
     for k, (role, measure) in enumerate(zip(wanted, stated, strict=True)):
-        tables, forms = {key: one.amounts[k] for key, one in arranged.items()}, dict.fromkeys(groups, False)
+        tables, forms = (
+            {key: one.arranged.amounts[k] for key, one in keyed.items()},
+            dict.fromkeys(keyed, False),
+        )
         if not extract.listing:
-            forms = amount_kinds.forms(measure, tables, paid_forms, len(stated) > 1, log, logs)
+            forms = amount_kinds.forms(measure, tables, paid_forms, log, logs)
             paid_forms |= forms if role == "paid" else {}
-            written = loss_ratios.Written(labels[k], table.headings, extract.in_percent, any(forms.values()))
-            money = loss_ratios.in_money([*tables.values()], [*exposures.values()], written, options, log)
-            tables = dict(zip(tables, money, strict=True))
-        for key, one in arranged.items():
-            with _naming(key):
-                both = _finish(one, tables[key], k, forms[key], measure, unseen, options, logs[key])
-                last_looks.titles(one.periods, table.titles, options, logs[key])
-            finished[key].append(both)
-    if len(dates := {one.periods.describe_valuation() for one in arranged.values()}) > 1:
+            sums = (x if forms[key] else np.nancumsum(x, axis=1) + 0 * x for key, x in tables.items())
+            totals = [np.fmax.reduce(np.abs(x), axis=1) for x in sums]
+            premiums = np.concatenate([one.exposure for one in keyed.values()])
+            scale = loss_ratios.scale(
+                table, measure.name, extract.in_percent, np.concatenate(totals), premiums
+            )
+            scales = np.split(scale[:, None], np.cumsum(list(map(len, totals))))
+            tables = {key: tables[key] * by_origin for key, by_origin in zip(tables, scales, strict=False)}
+        for key, one in keyed.items():
+            with naming(key):
+                finished[key].append(one.finish(k, tables[key], forms[key], measure.kind == "case", table))
+    if len(dates := {one.arranged.periods.describe_valuation() for one in keyed.values()}) > 1:
         log.doubt(f"The triangles have different valuation dates: {some(sorted(dates))}.")
     found, kinds = {}, ["incurred" if measure.kind == "incurred" else "paid" for measure in stated]
-    for key, one in arranged.items():
-        notes = log.notes + logs[key].notes
+    for key, one in keyed.items():
+        notes, exposure = log.notes + one.log.notes, None if np.isnan(one.exposure).all() else one.exposure
         found[key] = [
-            Triangle._new(one.periods, *both, exposures[key], key or file_name, notes, kind=kind)
+            Triangle._new(one.arranged.periods, *both, exposure, key or file_name, notes, kind=kind)
             for both, kind in zip(finished[key], kinds, strict=True)
         ]
     doubts = [f"{key}: " + text if key else text for key in logs for text in logs[key].doubts]
     if by and len(doubts) > _MOST_DOUBTS:
-        more = f"{len(doubts) - _MOST_DOUBTS:,} more warnings are in the triangles' notes."
-        doubts = [*doubts[:_MOST_DOUBTS], more]
+        doubts[_MOST_DOUBTS:] = [f"{len(doubts) - _MOST_DOUBTS:,} more warnings are in the triangles' notes."]
     log.doubts += doubts
     return found
 
 
 @contextlib.contextmanager
-def _naming(key: str) -> Iterator[None]:
+def naming(key: str, advice: str = "") -> Iterator[None]:
+    """Begin any refusal with the name of what was being read, and end it with ``advice``."""
     try:
         yield
     except DataError as error:
-        if not key:
-            raise
-        raise DataError(f"{key}: " + str(error)) from None
+        raise DataError(f"{key}: " * bool(key) + str(error) + advice) from None
 
 
 def _groups(extract: Extract, log: Log) -> dict[str, np.ndarray]:
@@ -127,91 +143,51 @@ def _key_text(label: Any) -> str:
     return unicodedata.normalize("NFC", str(int(label) if whole else label).strip())
 
 
-def _arrange_all(
-    table: Table,
-    extract: Extract,
-    groups: dict[str, np.ndarray],
-    stated: list[Measure],
-    options: ReadOptions,
-    log: Log,
-    logs: dict[str, Log],
-) -> tuple[dict[str, Arranged], dict[str, np.ndarray | None], np.ndarray]:
-    """Each key's amounts and exposure, and the valuations that a loss run skips."""
-    ledger, arranged, exposures, size = None, {}, {}, 0
+def _arrange_all(table: Table, extract: Extract, stated: list[Measure]) -> dict[str, _Keyed]:
+    groups, options, ledger, keyed, size = _groups(extract, table.log), table.options, None, {}, 0
     if extract.listing:
         keys = np.empty(len(extract.cells.rows), dtype=int)
         for number, rows in enumerate(groups.values()):
             keys[rows] = number
-        ledger = transactions.ledger(extract.cells, extract.claims, keys, stated, options, log)
+        ledger = transactions.ledger(table, extract, keys, stated)
         limits.check_cells(len(groups) * ledger.periods.ends.size)
-    for key, rows in groups.items():
-        with _naming(key):
-            needed = extract.keys and (ledger is None or extract.cells.exposure is not None)
-            cells = extract.cells.take(rows) if needed else extract.cells
-            one = (
-                ledger.add_up(rows) if ledger else _arrange(table, extract, cells, stated, options, logs[key])
-            )
-            if table.ages and not options.get("layout"):
-                last_looks.axes(one.periods, one.amounts[0], table.sheet.transposed, logs[key])
-            arranged[key], exposures[key] = one, _exposure(cells, one, options, logs[key])
-            limits.check_cells(size := size + one.amounts.size)
-    return arranged, exposures, ledger.unseen if ledger else np.empty(0)
-
-
-def _arrange(
-    table: Table,
-    extract: Extract,
-    cells: Cells,
-    stated: list[Measure],
-    options: ReadOptions,
-    log: Log,
-) -> Arranged:
     cumulative = all(measure.cumulative and measure.kind != "case" for measure in stated)
+    for key, rows in groups.items():
+        with naming(key):
+            needed = extract.keys and (ledger is None or extract.cells.exposure is not None)
+            cells, log = extract.cells.take(rows) if needed else extract.cells, Log()
+            one = ledger.add_up(rows) if ledger else _arrange(table, extract.others, cells, cumulative, log)
+            if table.ages and not options.get("layout"):
+                last_looks.axes(one.periods, one.amounts[0], table.sheet.transposed, log)
+            last_looks.titles(one.periods, table.titles, options, log)
+            keyed[key] = _Keyed(one, _exposure(table, cells, one, log), ledger.unseen if ledger else (), log)
+            limits.check_cells(size := size + one.amounts.size)
+    return keyed
+
+
+def _arrange(table: Table, others: Sequence[int], cells: Cells, cumulative: bool, log: Log) -> Arranged:
     try:
-        return arrangement.arrange(cells, options, log, from_file=True, cumulative=cumulative)
+        one = arrangement.arrange(cells, table.options, log, from_file=True, cumulative=cumulative)
     except arrangement.RepeatedCell as error:
         first, second = table.sheet.cells[np.array(error.rows) - table.sheet.first_row]
-        differing = [k for k in extract.others if first[k] != second[k]]
-        names = [quoted(table.headings[k]) for k in differing if not blank(table.headings[k])]
-        hint = f" The rows differ in {some(names)}." if names else ""
-        hint += (
-            f" {WAY_OUT}"
-            if table.ages
-            else " If each row is a claim at a valuation, name its number with `claim=`."
-        )
-        raise DataError(str(error) + hint) from None
+        differing = [k for k in others if first[k] != second[k] and not blank(table.headings[k])]
+        hint = f" The rows differ in {table.names(differing)}." if differing else ""
+        hint += " If each row is a claim at a valuation, name its number with `claim=`." * (not table.ages)
+        columns = {str(table.headings[k]): list(map(str, set(table.sample(k)))) for k in differing}
+        raise DataError(Message(str(error), hint, code="repeated cell", columns=columns)) from None
+    if table.options.get("valuation") is None and (
+        when := last_looks.projected(one.periods, one.amounts, log)
+    ):
+        return arrangement.arrange(cells, table.options | {"valuation": when}, log, from_file=True)
+    return one
 
 
-def _exposure(cells: Cells, arranged: Arranged, options: ReadOptions, log: Log) -> np.ndarray | None:
+def _exposure(table: Table, cells: Cells, arranged: Arranged, log: Log) -> np.ndarray:
     try:
         exposure = parts.exposure_by_origin(cells, arranged)
     except DataError as error:
-        if options.get("exposure") is not None:
+        if table.options.get("exposure") is not None:
             raise
         log.doubt("The exposure was left out. " + str(error))
-        return None
-    return None if exposure is None or np.isnan(exposure).all() else exposure
-
-
-def _finish(
-    arranged: Arranged,
-    table: np.ndarray,
-    k: int,
-    cumulative: bool,
-    measure: Measure,
-    unseen: np.ndarray,
-    options: ReadOptions,
-    log: Log,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Both forms of measure ``k``. ``unseen`` are the valuations that a loss run skips."""
-    periods, balance = arranged.periods, measure.kind == "case"
-    if balance and options.get("missing") == "zero":
-        table = np.where(np.isnan(table) & (periods.steps <= 0), 0.0, table)
-    both = parts.both_forms(periods, table, cumulative, options, log)
-    if unseen.size:
-        both, cumulative = (
-            amounts.both_forms(np.where(np.isin(periods.ends, unseen), np.nan, both[0]), True),
-            True,
-        )
-    last_looks.cells(periods, both[0 if cumulative else 1], arranged.dashes[k], cumulative, balance, log)
-    return both
+        exposure = None
+    return np.full(len(arranged.periods.starts), np.nan) if exposure is None else exposure

@@ -1,9 +1,7 @@
 """Choose among the tables of a file."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +11,11 @@ from pystanres.data.building import ages
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labels import any_period
-from pystanres.data.reading import files, finding
-from pystanres.data.reading.found_table import WAY_OUT, Table
+from pystanres.data.reading import files, finding, numbers, unlabelled
+from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.headings import kind, listing, matching, means, says
-from pystanres.data.reading.numbers import looks_numeric
 from pystanres.data.reading.raw_cells import Sheet, blank
-from pystanres.errors import DataError, Message
+from pystanres.errors import DataError, Message, find
 
 _MOST_FIELDS = 30
 _KIND_WORDS = (
@@ -32,21 +29,21 @@ def candidates(
 ) -> list[Table]:
     """The tables that could hold the amounts called ``names``; the one numbered by ``table``, if given."""
     sheets = files.sheets(source, options, log)
-    tables = [table for sheet in sheets for table in finding.tables(sheet, options)]
+
+    def found(finder: Callable[[Sheet, ReadOptions], list[Table]], options: ReadOptions) -> list[Table]:
+        return [table for sheet in sheets for table in finder(sheet, options)]
+
+    tables = found(finding.tables, options)
     if not tables and options.get("transactions"):  # A loss run may have a column for each valuation.
-        tables = [
-            table for sheet in sheets for table in finding.tables(sheet, options | {"transactions": False})
-        ]
-    tables = tables or [table for sheet in sheets for table in finding.bare_grid(sheet, options)]
+        tables = found(finding.tables, options | {"transactions": False})
+    tables = tables or found(unlabelled.bare_grid, options)
     if not tables:
         raise DataError(_nothing_found(sheets))
     tables = _without_ratios([one for table in tables for one in _by_field(table, names, by, options)], log)
-    number = options.get("table")
-    if number is None:
-        return tables
-    if number not in range(1, len(tables) + 1):
+    tables, number = _without_sources(tables, names, by, log), options.get("table")
+    if number is not None and number not in range(1, len(tables) + 1):
         raise DataError(f"There is no table {number}. The tables are {_listing(tables)}.")
-    return [tables[number - 1]]
+    return tables if number is None else [tables[number - 1]]
 
 
 def _by_field(table: Table, names: Sequence[Any], by: Sequence[Any], options: ReadOptions) -> list[Table]:
@@ -54,20 +51,17 @@ def _by_field(table: Table, names: Sequence[Any], by: Sequence[Any], options: Re
     asked, summed = [name for name in names if name is not None], options.get("transactions")
     if (column := _field_column(table, asked, by)) is None:
         return [table]
-    fields = table.filled_down(table.body, column, np.full(len(table.body), not summed))
+    fields = table.filled_down(table.body, column, not summed)
     entries = np.array([str(label).strip() for label in fields.labels])
     rows = {text: table.body[(entries == text)[fields.codes]] for text in dict.fromkeys(entries.tolist())}
     kinds = [kind(text) for text in rows]
     if any(map(table.named, asked)) or (summed and len(names) == 1 and not asked):
         if summed and len(set(kinds) - {None}) > 1:
-            table.log.doubt(
-                f"Rows of {listing(list(rows))} were added together; `value=` picks one of these."
-            )
+            table.log.doubt(f"Rows of {listing(list(rows))} were added together; `value=` picks one.")
         return [table]
-    if summed and (
-        lost := [x for x in rows if not matching(asked, x) and (not kind(x) or kinds.count(kind(x)) > 1)]
-    ):
-        table.log.doubt(f"Rows of {some([quoted(text) for text in lost])} were left out.")
+    lost = [x for x in rows if not matching(asked, x) and (not kind(x) or kinds.count(kind(x)) > 1)]
+    if summed and lost:
+        table.log.doubt(f"Rows of {listing(lost)} were left out.")
     others = [k for k in table.columns if k != column]
     own = {
         text: replace(table, body=body, columns=others, titles=[*table.titles, text])
@@ -76,9 +70,7 @@ def _by_field(table: Table, names: Sequence[Any], by: Sequence[Any], options: Re
     }
     given = options.get("exposure")
     premiums = [text for text in own if means(text, "exposure") and not matching(asked, text)]
-    chosen = (
-        premiums if given is None else [x for x in own if isinstance(given, str) and matching([x], given)]
-    )
+    chosen = premiums if given is None else [x for x in own if matching([x], given)]
     if not table.ages and len(chosen) == 1:
         own = {text: replace(one, premiums=own[chosen[0]]) for text, one in own.items()}
     return [one for text, one in own.items() if text not in premiums] or [table]
@@ -90,48 +82,63 @@ def _field_column(table: Table, asked: Sequence[Any], by: Sequence[Any]) -> int 
         return None
     taken = {*table.ages, *(k for name in by for k in table.named(name))}
     for k in (k for k in table.columns if k not in taken):
-        cells = [cell for cell in table.sample(k) if isinstance(cell, str) and not looks_numeric(cell)]
-        texts = list({cell.strip() for cell in cells})
-        kinds = {kind(text) or means(text, "exposure") or means(text, "count") for text in texts} - {False}
+        cells = set(table.sample(k))
+        texts = list({x.strip() for x in cells if isinstance(x, str) and not numbers.looks_numeric(x)})
+        kinds = {kind(text) or means(text, "exposure", "count") for text in texts} - {False}
         named = len(kinds) > 1 or any(matching(texts, name) for name in asked)
         # Rows of totals have such names too, but those stand among the origins.
-        if named and len(texts) <= _MOST_FIELDS and not any(map(any_period, table.sample(k))):
+        if named and len(texts) <= _MOST_FIELDS and not any(map(any_period, cells)):
             return k
     return None
 
 
 def _without_ratios(tables: list[Table], log: Log) -> list[Table]:
     """Leave out link ratios, and loss ratios that only go with a table of amounts."""
-
-    def has_premium(table: Table) -> bool:
-        return any(means(heading, "exposure") for heading in table.headings)
-
-    def are_ratios(table: Table) -> bool:
-        spans = table.ages and ages.head_link_ratios([table.headings[k] for k in table.ages])
-        return bool(spans) or means(table.title, "ratios")
-
-    amounts = [table for table in tables if not are_ratios(table)]
-    loss_ratios = [table for table in tables if are_ratios(table) and means(table.title, "loss ratios")]
+    ratios = [table for table in tables if means(table.title, "ratios") or _holds_link_ratios(table, tables)]
     labelled = [table for table in tables if any(means(text, "loss ratios") for text in table.labels)]
-    for table in labelled:
-        if table.ages and not has_premium(table):
-            lenders = [one for one in labelled if one.sheet.name == table.sheet.name and has_premium(one)]
-            table.premiums = next((one for one in reversed(lenders) if one.header <= table.header), None)
-    if amounts:
-        taken = {table.sheet.name for table in amounts}
-        loss_ratios = [
-            table
-            for table in loss_ratios
-            if table.sheet.name not in taken and not means(table.sheet.name, "ratios")
-            if has_premium(table) or table.premiums
-        ]
-    kept = [table for table in tables if table in amounts or table in loss_ratios] or tables
-    if left := [
-        quoted(table.title or f"row {table.header + table.sheet.first_row}")
-        for table in tables
-        if table not in kept
-    ]:
+    lenders = [table for table in reversed(labelled) if table.ages and len(table.meaning("exposure")) == 1]
+    for table in (table for table in labelled if table.ages and not table.meaning("exposure")):
+        above = (one for one in lenders if one.sheet.name == table.sheet.name and one.header <= table.header)
+        table.premiums = next(above, None)
+    taken = {table.sheet.name for table in tables if table not in ratios}
+
+    def stands_alone(table: Table) -> bool:
+        own_sheet = table.sheet.name not in taken and not means(table.sheet.name, "ratios")
+        priced = own_sheet and (table.meaning("exposure") or table.premiums)
+        return means(table.title, "loss ratios") and bool(priced or not taken)
+
+    kept = [table for table in tables if table not in ratios or stands_alone(table)] or tables
+    if left := [quoted(table.nearest_title or table.where) for table in tables if table not in kept]:
         log.note(f"Tables of ratios were left out: {some(left)}.")
+    return kept
+
+
+def _holds_link_ratios(table: Table, tables: list[Table]) -> bool:
+    """Whatever they are called, link ratios are near 1 and stop one origin short of their triangle."""
+
+    def newest(one: Table) -> int:
+        rows = (row for row in one.sheet.cells[one.body] if any(map(numbers.is_nonzero, row[one.ages])))
+        return max((stamp.start for row in rows if (stamp := any_period(row[one.side]))), default=0)
+
+    if not table.ages or ages.head_link_ratios([table.headings[k] for k in table.ages]):
+        return bool(table.ages)
+    others = (newest(one) for one in tables if one.ages and one.sheet.name == table.sheet.name)
+    return numbers.like_link_ratios(table.grid(table.body[:50], table.ages)) and max(others) > newest(table)
+
+
+def _without_sources(tables: list[Table], names: Sequence[Any], by: Sequence[Any], log: Log) -> list[Table]:
+    """Leave out a long table that adds nothing to the wide ones on its sheet, and any table that lacks the keys."""
+
+    def adds(table: Table) -> bool:
+        wide = [one for one in keyed if one.ages and one.sheet.name == table.sheet.name]
+        shown, own = {one.kind for one in wide} - {None}, {table.kind, *map(kind, table.headings)} - {None}
+        asked = any(table.named(x) and not holding(wide, "value", x) for x in names if x is not None)
+        return not wide or asked or len(shown | own) > max(len(shown), 1)
+
+    keyed = [table for table in tables if all(map(table.named, by))] or tables
+    kept = [table for table in keyed if table.ages or adds(table)]
+    if left := [table.where for table in tables if table not in kept]:
+        log.note(f"Other tables were left out, and `cells=` would read them: {some(left)}.")
     return kept
 
 
@@ -151,9 +158,8 @@ def _closeness(table: Table, role: str, name: Any) -> int:
     nearest = [text for text in (table.nearest_title, table.sheet.name) if text]
     if matching(nearest[:1], role if name is None else name):
         return 4
-    return next(
-        (3 - k for k, texts in enumerate((nearest[:1], nearest, table.labels)) if any(map(fits, texts))), 0
-    )
+    ranked = {3: nearest[:1], 2: nearest, 1: table.labels}
+    return next((score for score, texts in ranked.items() if any(map(fits, texts))), 0)
 
 
 def holding(tables: list[Table], role: str, name: Any) -> list[Table]:
@@ -164,7 +170,8 @@ def holding(tables: list[Table], role: str, name: Any) -> list[Table]:
         # Where a table says what it holds, the name of its sheet does not overrule it.
         best[table.sheet.name] = max(best.get(table.sheet.name, 1), min(score, 3))
     found = [table for table, score in zip(tables, scores, strict=True) if score >= best[table.sheet.name]]
-    return [t for t in found if name is not None or not t.ages or kind(t.nearest_title) in (None, role)]
+    wanted = role if name is None else kind(name)
+    return [table for table in found if not (table.ages and wanted) or table.kind in (None, wanted)]
 
 
 def titled(tables: list[Table], role: str, name: Any) -> list[Table]:
@@ -172,15 +179,19 @@ def titled(tables: list[Table], role: str, name: Any) -> list[Table]:
     if name is None and role == "value":
         return tables
     if found := holding(tables, role, name):
-        return found
-    # A lone table needs no title, unless it has one that names another kind of amount.
-    if len(tables) == 1 and (
-        not tables[0].ages or role == "value" and {None, kind(name)} >= set(map(kind, tables[0].labels))
-    ):
+        copy = rf"{re.escape(str(name))} ?\(\d+\)"  # As a spreadsheet names the copy of a sheet.
+        return [table for table in found if not re.fullmatch(copy, table.sheet.name, re.IGNORECASE)] or found
+    # A lone table needs no title, unless it has one for another kind of amount, or something like it was left out.
+    lone, strays = tables[0], [text for table in tables for text in table.log.doubts if find(text, "stray")]
+    if len(tables) == 1 and not lone.ages:
+        return tables
+    if len(tables) == 1 and role == "value" and lone.kind in (None, kind(name)) and not strays:
+        if lone.nearest_title and not kind(name):
+            lone.log.doubt(f"No title says {quoted(name)}. The only table, {quoted(lone.title)}, was read.")
         return tables
     raise DataError(
-        f"No table's title or sheet name says {quoted(name or role)}. The tables are "
-        f"{_listing(tables)}. A wide table holds one kind of amount, so it needs no `value=`."
+        f"No table's title or sheet name says {quoted(name or role)}. The tables are {_listing(tables)}. "
+        + (strays[0] if strays else "A wide table holds one kind of amount, so it needs no `value=`.")
     )
 
 
@@ -188,20 +199,15 @@ def one(tables: list[Table], role: str, name: Any) -> Table:
     """The only table that fits."""
     found = titled(tables, role, name)
     if name is not None or role != "value":
+        found = [table for table in found if matching([table.sheet.name], name or role)] or found
         best = max(_closeness(table, role, name) for table in found)
         found = [table for table in found if _closeness(table, role, name) == best]
     if len(found) > 1:
-        pair = role == "value" and {"paid", "incurred"} <= {kind(table.title) for table in found}
+        pair = " For paid and incurred together, use " + Message("read_paid_incurred", code="read pair") + "."
         raise DataError(
-            f"The file holds several tables: {_listing(tables)}. Choose one with `sheet=`, with "
-            f"`{role}=` and a word of its title, with `table=` and its number, or with `cells=` and its range."
-            + (
-                " For paid and incurred together, use "
-                + Message("read_paid_incurred", code="read pair")
-                + "."
-                if pair
-                else ""
-            )
+            f"The file holds several tables: {_listing(tables)}. Choose one with `sheet=`, with `{role}=` and a "
+            "word of its title, with `table=` and its number, or with its range."
+            + (pair if role == "value" and {"paid", "incurred"} <= {table.kind for table in found} else "")
         )
     return found[0]
 
@@ -235,13 +241,8 @@ def segments(
 
 
 def _listing(tables: list[Table]) -> str:
-    def row(table: Table) -> int:
-        return table.sheet.first_column if table.sheet.transposed else table.header + table.sheet.first_row
-
-    names = [
-        f"{k} ({quoted(t.title) + ', ' if t.title else ''}row {row(t)})" for k, t in enumerate(tables, 1)
-    ]
-    return some(names, 12)
+    titles = [quoted(table.title) + ", " if table.title else "" for table in tables]
+    return some([f'{k + 1} ({titles[k]}`cells="{table.where}"`)' for k, table in enumerate(tables)], 12)
 
 
 def _nothing_found(sheets: list[Sheet]) -> str:
@@ -252,5 +253,5 @@ def _nothing_found(sheets: list[Sheet]) -> str:
     return (
         "Found no triangle. A wide table needs a header row of ages or valuation dates with the origins to its "
         'left, or `layout="wide"` if it has no labels; for a long table, name its columns with `origin=`, '
-        f"`development=` and `value=`. {WAY_OUT}{seen}{separator}"
+        f'`development=` and `value=`. To read part of a sheet, pass `cells="C12:R27"`.{seen}{separator}'
     )

@@ -1,10 +1,9 @@
 """Open a file or DataFrame as sheets of raw cells. The content decides the format."""
 
-from __future__ import annotations
-
 import io
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +13,11 @@ from pystanres.data.building import limits
 from pystanres.data.building.decisions import Log
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.reading import excel, text
-from pystanres.data.reading.raw_cells import Sheet
+from pystanres.data.reading.raw_cells import Sheet, column_number
 from pystanres.errors import DataError
 from pystanres.extras import require
 
-_UNSUPPORTED = {
-    b"\x1f\x8b": "compressed",
-    b"%PDF": "a PDF",
-}
-
+_UNSUPPORTED = {b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
 _RANGE = re.compile(r"(?:'?(.+?)'?!)?\$?([A-Z]{1,3})\$?(\d+):\$?([A-Z]{1,3})\$?(\d+)", re.IGNORECASE)
 
 
@@ -47,13 +42,10 @@ def sheets(source: Any, options: ReadOptions, log: Log) -> list[Sheet]:
     if found[1]:
         options = options | {"sheet": found[1].replace("''", "'")}
     log.note(f"Only the cells {where.replace('$', '')} were read.")
-    rows, columns = sorted([int(found[3]), int(found[5])]), sorted(map(_column_number, found.group(2, 4)))
-    title = "" if name == where else name
-    return [sheet.part(rows, columns, title) for sheet in _whole_sheets(source, content, options, log)]
-
-
-def _column_number(letters: str) -> int:
-    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters.upper())))
+    down, across = sorted(map(int, found.group(3, 5))), sorted(map(column_number, found.group(2, 4)))
+    rows, columns = (slice(max(first, 1) - 1, last) for first, last in (down, across))
+    parts = [x.part(rows, columns) for x in _whole_sheets(source, content, options, log)]
+    return parts if name == where else [replace(x, name=f"{x.name} {name}".strip()) for x in parts]
 
 
 def _whole_sheets(source: Any, content: bytes, options: ReadOptions, log: Log) -> list[Sheet]:

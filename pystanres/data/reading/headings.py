@@ -1,7 +1,5 @@
 """What the names of rows and columns mean."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Sequence
@@ -22,14 +20,16 @@ _BOOKING = (
 )
 _CASE = (
     r"\b(?:outstandings?|os|o s|oslr|unpaid|rbns|reported but not (?:settled|paid)|psap|\w*ruckstellung\w*"
-    r"|case (?:\w+ )?(?:reserves?|estimates?|provisions?)|open (?:claims?|counts?))\b"
+    r"|case (?:\w+ )?(?:reserves?|estimates?|provisions?)|open (?:claims?|counts?)"
+    r"|(?:not|not yet|to be) paid|(?:a|non) (?:payer|payes|regler|regles)|en suspens|pendi?entes?|da pagare"
+    r"|riservat[oi]|ausstehend\w*|openstaand\w*)\b"
 )
 _MEANINGS = {
     "origin": (
         rf"(?:origin|accident|acc|underwriting|uw|occurrence|cohort)(?: ?{_UNIT})?"
         rf"|(?:policy|loss|incident|event|injury|treaty|claim|incurred) ?{_UNIT}|[aup]y|uwy|yoa|aq|dol"
         rf"|{_UNIT} of (?:origin|accident|loss|account|occurrence)|.*survenance|(?:anfall|schaden)jahr"
-        r"|.*ocurrencia|.*accadimento|schadejaar"
+        r"|exercice|.*ocurrencia|.*accadimento|schadejaar"
     ),
     "development": (
         rf"(?:(?:development|develop|devt?|age|lag|delay|maturity|duration) ?)+(?:in )?(?:{_UNIT})?"
@@ -43,6 +43,8 @@ _MEANINGS = {
         r"|schaden ?(?:nr|nummer)"
     ),
     "period": _UNIT,
+    "elapsed": r"(?:elapsed )?(?:months|mths|quarters|years)(?: elapsed| developed| since .*)?|date",
+    "as at": r".*\b(?:as at|as of|e?valued|e?valuation|evaluated)\b.*\d.*",
     "date": r"date (?:of )?\w+|\w+ (?:date|dt)",
     "part": r".*(?:half|semester|quarter|qtr|month).*",
     "exposure": (
@@ -52,7 +54,7 @@ _MEANINGS = {
     "total": r"(?:grand |sub ?)?(?:totals?|totale|totaal|totaux|sum|summe|somme|gesamt\w*)\b.*|all(?: \w+)?|.* total",
     "derived": (
         r".*\b(?:ultimates?|ult|ibnr|reserves?|latest|diagonal|factors?|ratios?|ldfs?|cdfs?|ata"
-        r"|age to age|link|average|avg|mean|selected|check|outstanding|liability|current estimate|to date"
+        r"|age to age|link|average|avg|mean|selected|check|outstanding|liabilit\w+|current estimate|to date"
         r"|cumulative payments|current year|sum of years)\b.*"
     ),
     "ratios": r".*\b(?:factors?|ratios?|ldfs?|cdfs?|ata|age to age)\b.*",
@@ -61,7 +63,10 @@ _MEANINGS = {
         r"|(?:percent|percentage) of (?:\w+ )*premiums?|(?:in )?percent(?:ages?)?$|in percent(?! of))\b.*"
     ),
     "prior": r".*\b(?:prior|earlier|before|pre|older|previous years)\b.*",
-    "paid": r".*(?:(?<!un)paid|\bpayments?\b|\bpaiements?\b|zahlung).*",
+    "paid": (
+        r".*(?:(?<!un)(?<!not )(?<!yet )(?<!be )paid|zahlung|\b(?<!non )(?:payments?|paiements?|reglements?|regles?"
+        r"|payes|pagad[oa]s|pagat[oi]|pagamenti|bezahlt\w*|betaald\w*)\b).*"
+    ),
     "case": rf".*{_CASE}.*",
     "reserves": (
         r"case|(?:(?:claims?|loss|gross|net|total|closing|current|change|movement|in) )*(?:reserve|provision)s?"
@@ -77,26 +82,24 @@ _HAS_WORDS = re.compile(r"[^\d ./:-]").search
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
 
 
-def means(name: Any, meaning: str) -> bool:
-    """Whether a heading or label has this meaning."""
-    return isinstance(name, str) and bool(_HAS_WORDS(name)) and _means(name[:200], meaning)
+def means(name: Any, *meanings: str) -> bool:
+    """Whether a heading or label has one of these meanings."""
+    return isinstance(name, str) and bool(_HAS_WORDS(name)) and _means(name[:200], meanings)
 
 
 @functools.lru_cache(maxsize=8192)
-def _means(name: str, meaning: str) -> bool:
+def _means(name: str, meanings: tuple[str, ...]) -> bool:
     # "Age (months)" is an age; a name in odd capitals is the same name.
     name = re.sub(r"^\s*(?:<|\u2264)", "before ", name).replace("%", " percent ")
-    return any(_PATTERNS[meaning].fullmatch(text) for text in (words(name), words(name.lower())))
+    return any(_PATTERNS[m].fullmatch(x) for x in (words(name), words(name.lower())) for m in meanings)
 
 
 def kind(name: Any) -> str | None:
     """The amounts that a heading or title names: "paid", "incurred" or "case"; None for none or several."""
-    if not isinstance(name, str) or any(means(name, other) for other in ("origin", "development", "date")):
+    if not isinstance(name, str) or means(name, "origin", "development", "date"):
         return None
     paid, incurred, case = (means(name, one) for one in ("paid", "incurred", "case"))
-    if case and (
-        paid or incurred
-    ):  # As in "Incurred (paid plus outstanding)" and "Outstanding reported claims".
+    if case and (paid or incurred):  # As in "Incurred (paid plus outstanding)" and "Outstanding reported".
         return "incurred" if "incur" in words(name) else None if paid else "case"
     if paid != incurred:
         return "paid" if paid else "incurred"

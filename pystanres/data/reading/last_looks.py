@@ -1,16 +1,15 @@
 """Last looks at a triangle read from a file, for what could still be a misreading."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from pystanres.data.amounts import both_forms
 from pystanres.data.building import form, labels
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import PeriodOptions
-from pystanres.data.periods import Periods
+from pystanres.data.periods import Periods, last_day
 from pystanres.errors import DataError
 
 _AS_AT = re.compile(r"\b(?:as at|as of|valued|valuation|evaluated|evaluation)\b(?: date| at| on)?:? (.*)")
@@ -32,8 +31,6 @@ def cells(
         )
     if dashes.any():
         log.note(f"A dash was read as zero at {_listed(periods, dashes)}.")
-    if past.all():
-        log.note("Every cell lies before the valuation date; `valuation=` cuts the triangle back.")
     if balance or not cumulative:
         return
     vanished = (amounts == 0) & np.maximum.accumulate(np.nan_to_num(amounts) != 0, axis=1)
@@ -47,13 +44,51 @@ def cells(
             f"The cumulative amount falls to zero at {_listed(periods, vanished)}. If it is "
             "unknown there, leave the cell empty."
         )
-    later = (periods.steps > periods.steps[-1, 0])[:, 1:]
-    moves = np.diff(amounts, axis=1)
-    if past.all() and later.sum() >= 3 and not moves[later].any() and moves.any():
+
+
+def projected(periods: Periods, tables: np.ndarray, log: Log) -> str | None:
+    """The valuation after which a filled square holds projections. Any other filled square is doubted."""
+    if len(periods.starts) < 3 or periods.n_ages < 3 or periods.steps[-1, 1] > 0:
+        return None
+    forms = [both_forms(table, form.from_amounts([table]) is not False) for table in tables]
+    # The newest origin is valued somewhere in its own period.
+    for j in range(min(max(periods.origin_months // periods.development_months, 1), periods.n_ages - 1)):
+        later = periods.steps > periods.steps[-1, j]
+        # The chain ladder gives all origins the same link ratios; Bornhuetter-Ferguson, the same ratios of increments.
+        tried = [one for totals, steps in forms for one in ((totals, later[:, 1:]), (steps, later[:, :-1]))]
+        if any(_develop_alike(amounts, chosen, _rounding(tables)) for amounts, chosen in tried):
+            end = int(periods.ends[-1, j])
+            when = str(last_day(end) if periods.dated else (end - 1) // periods.origin_months)
+            log.doubt(
+                f"After {when} every origin develops by the same factors, so those cells were taken for projections "
+                "and left out. `valuation=` overrides this."
+            )
+            return when
+    if (periods.steps <= 0).all():
         log.doubt(
-            "No amount moves after the last origin's first age, as if the latest diagonal had "
-            "been copied to the right. If so, pass `valuation=` with its date."
+            "Every cell is filled, so nothing is left to reserve. If the later ones are projections, or the latest "
+            "diagonal copied to the right, pass `valuation=` with its date."
         )
+    return None
+
+
+def _rounding(amounts: np.ndarray) -> float:
+    given = amounts[~np.isnan(amounts)]
+    units = 10.0 ** np.arange(6, -7, -1)
+    return next((x for x in units if np.allclose(given / x, np.round(given / x), 0, 1e-4)), units[-1])
+
+
+def _develop_alike(amounts: np.ndarray, later: np.ndarray, rounding: float) -> bool:
+    """Whether the ``later`` steps of each column have one ratio, to within rounding, and the others do not."""
+    before, after = amounts[:, :-1], amounts[:, 1:]
+    known = ~np.isnan(before + after)
+    base, reached = (np.where(known & later, side, 0).sum(axis=0) for side in (before, after))
+    ratios = np.divide(reached, base, out=np.ones(len(base)), where=base != 0)
+    fits = np.abs(after - ratios * before) <= rounding * (1 + np.abs(ratios))
+    telling = known & (np.minimum(np.abs(after - before), np.abs(after)) > 10 * rounding)
+    repeats = np.maximum((telling & later).sum(axis=0) - 1, 0).sum()
+    past = fits[telling & ~later]
+    return bool(repeats >= 3 and fits[known & later].all() and 2 * past.sum() < past.size)
 
 
 def axes(periods: Periods, amounts: np.ndarray, turned: bool, log: Log) -> None:
@@ -72,8 +107,7 @@ def titles(periods: Periods, texts: Sequence[str], options: PeriodOptions, log: 
     if not periods.dated or options.get("valuation") is not None:
         return
     for text in texts:
-        stamp = _date_in(text)
-        if stamp is None:
+        if (stamp := _date_in(text)) is None:
             continue
         short = periods.valuation - (stamp.start if stamp.day == 1 else stamp.end)
         if stamp.day == 1 and short == 1:
@@ -95,11 +129,8 @@ def titles(periods: Periods, texts: Sequence[str], options: PeriodOptions, log: 
 def _date_in(text: str) -> labels.Stamp | None:
     found = _AS_AT.search(labels.plain(text))
     words = found[1].split() if found else []
-    for n in (3, 2, 1):
-        stamp = labels.any_period(" ".join(words[:n]).strip(".,;:()"))
-        if stamp is not None and stamp.kind in ("date", "month", "period"):
-            return stamp
-    return None
+    stamps = (labels.any_period(" ".join(words[:n]).strip(".,;:()")) for n in (3, 2, 1))
+    return next((stamp for stamp in stamps if stamp and stamp.kind in ("date", "month", "period")), None)
 
 
 def _listed(periods: Periods, chosen: np.ndarray) -> str:

@@ -1,7 +1,5 @@
 """Read amounts written with separators, currency signs, brackets and dashes."""
 
-from __future__ import annotations
-
 import decimal
 import math
 import numbers
@@ -13,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.data.building.decisions import Log, quoted
+from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.labelled_cells import Coded
 from pystanres.errors import DataError
 
@@ -61,6 +59,41 @@ def is_empty(cell: Any) -> bool:
     return isinstance(cell, str) and _tidy(cell, set()) in ("", "-")
 
 
+def like_link_ratios(cells: np.ndarray) -> bool:
+    """Whether a grid's numbers with decimals fill most of it, are seldom far below 1, and end near 1."""
+    given = [str(cell).strip().replace(",", ".") for cell in cells.T.flat if is_nonzero(cell)]
+    ratios = [float(text) for text in given if re.fullmatch(r"\d\d?\.\d+|1", text)]
+    if len(ratios) < max(3, 0.4 * len(given)):
+        return False
+    return bool(np.quantile(ratios, 0.2) > 0.8 and np.median(ratios[-3:]) < 1.6)
+
+
+def sign_of(cell: Any) -> int:
+    """1 for a cell that only opens an amount, as "$" does; -1 for one that only closes it; else 0."""
+    text = cell.strip().lower() if isinstance(cell, str) else ""
+    opens = bool(text) and _CURRENCY.sub("", text, 1) in ("", "(")
+    return -1 if text in (")", "%", ")%", "%)") else int(opens)
+
+
+def joined(row: list[Any], headed: list[bool], amounts: list[bool], spaced: bool) -> list[Any]:
+    """A row with each lone sign joined to its number, and each number under its heading.
+
+    ``amounts`` marks the headings of amounts, which are ``spaced`` if each spans several columns.
+    """
+    row, headed = [*row, ""], [*headed, False]
+    for k in range(len(amounts)):
+        free = amounts[k] or not headed[k]
+        while free and (sign := sign_of(row[k])):
+            other = k + 1 if sign > 0 else k - 1 - (row[k - 1] == "")
+            if not is_empty(row[other]):
+                row[other] = f"{row[k]}{row[other]}" if sign > 0 else f"{row[other]}{row[k]}"
+            pushed = amounts[k] and (sign < 0 or not spaced)  # The sign has moved the rest of the row along.
+            row[k:] = [*row[k + 1 :], ""] if pushed else ["", *row[k + 1 :]]
+        if spaced and amounts[k] and not headed[k + 1] and row[k] == "" and not sign_of(row[k + 1]):
+            row[k : k + 2] = row[k + 1], ""
+    return row[:-1]
+
+
 def parse(
     cells: np.ndarray, place: Callable[[int], str], mark: str | None, separator: str | None, log: Log
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -88,8 +121,7 @@ def parse(
         raise DataError(f"Cannot read {locate(bad)} as an amount. {remedy}")
     if len(currencies) > 1:
         raise DataError(
-            f"The amounts are in several currencies ({', '.join(sorted(currencies)).upper()}). "
-            "Convert them to one."
+            f"The amounts are in several currencies ({some(sorted(currencies)).upper()}). Use one."
         )
     digits = str.maketrans({" ": "", "'": "", ",": "", ".": ""} | {mark: "."})
     values = np.array([float(x) if _is_number(x) else math.inf for x in coded.labels])

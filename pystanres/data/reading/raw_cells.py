@@ -1,11 +1,10 @@
 """A rectangle of raw cells, whatever it was read from."""
 
-from __future__ import annotations
-
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -32,19 +31,20 @@ class Sheet:
     first_row: int = 1  # the number that the user knows the top row by
     first_column: int = 1
     transposed: bool = False
+    hidden: frozenset[int] = frozenset()  # rows, by the numbers that the user knows
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Sequence[Any]], name: str) -> Sheet:
-        """A sheet from rows of any lengths."""
+    def from_rows(cls, rows: Sequence[Sequence[Any]], name: str, hidden: Sequence[int]) -> Self:
+        """A sheet from a workbook's rows, in which whole numbers are written as such."""
         width = max(map(len, rows), default=0)
         limits.check_cells(len(rows) * width)
         cells = np.full((len(rows), width), "", dtype=object)
         for i, row in enumerate(rows):
-            cells[i, : len(row)] = ["" if cell is None else cell for cell in row]
-        return cls(cells, name)
+            cells[i, : len(row)] = [int(x) if isinstance(x, float) and x.is_integer() else x for x in row]
+        return cls(cells, name, hidden=frozenset(hidden))
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> Sheet:
+    def from_frame(cls, frame: pd.DataFrame) -> Self:
         """A sheet with the column names on top and, unless it only counts rows, the index."""
         limits.check_cells(frame.size)
         names = [_heading(name) for name in frame.columns]
@@ -64,40 +64,17 @@ class Sheet:
             return cls(np.vstack([np.array(upper, dtype=object), cells]), first_row=-1)
         return cls(cells, first_row=0)
 
-    def part(self, rows: Sequence[int], columns: Sequence[int], name: str) -> Sheet:
-        """From the first to the last of two rows and of two columns, counted from 1. ``name`` joins the sheet's."""
-        top, left = max(rows[0], 1) - 1, columns[0] - 1
-        return replace(
-            self,
-            cells=self.cells[top : rows[1], left : columns[1]],
-            name=f"{self.name} {name}".strip(),
-            first_row=self.first_row + top,
-            first_column=self.first_column + left,
-        )
+    def part(self, rows: slice, columns: slice) -> Self:
+        """A rectangle of the sheet."""
+        top, left = self.first_row + rows.start, self.first_column + columns.start
+        return replace(self, cells=self.cells[rows, columns], first_row=top, first_column=left)
 
-    def turned(self, rows: Sequence[int], columns: Sequence[int]) -> Sheet:
+    def turned(self, rows: Sequence[int], columns: Sequence[int]) -> Self:
         """These rows as columns, from the first of them on. Every other cell is emptied."""
         cells = np.full((rows[-1] + 1 - rows[0], self.cells.shape[1]), "", dtype=object)
         cells[np.ix_(np.array(rows) - rows[0], columns)] = self.cells[np.ix_(rows, columns)]
-        return replace(
-            self,
-            cells=cells.T,
-            first_row=self.first_column,
-            first_column=self.first_row + rows[0],
-            transposed=True,
-        )
-
-    def labelled(
-        self, rows: Sequence[int], columns: Sequence[int], down: Sequence[Any], across: Sequence[Any]
-    ) -> Sheet:
-        """These cells under a new top row, with a column of labels just to their left."""
-        cells = np.full((rows[-1] - rows[0] + 2, columns[-1] + 2), "", dtype=object)
-        body, under = np.array(rows) - rows[0] + 1, np.array(columns) + 1
-        cells[np.ix_(body, under)] = self.cells[np.ix_(rows, columns)]
-        cells[0, under], cells[body, columns[0]] = across, down
-        return replace(
-            self, cells=cells, first_row=self.first_row + rows[0] - 1, first_column=self.first_column - 1
-        )
+        top, left = self.first_column, self.first_row + rows[0]
+        return replace(self, cells=cells.T, first_row=top, first_column=left, transposed=True)
 
     def coded(self, rows: np.ndarray, column: int) -> Coded:
         """Part of a column, as its distinct labels."""
@@ -109,9 +86,22 @@ class Sheet:
         merged = Coded.of(np.array(days, dtype=object))
         return Coded(merged.codes[coded.codes], merged.labels)
 
-    def text(self, row: int, columns: slice = slice(None)) -> str:
+    def text(self, row: int, columns: slice | list[int] = slice(None)) -> str:
         """What a row says, as one line."""
         return " ".join(str(cell).strip() for cell in self.cells[row, columns] if not blank(cell))
+
+    def near(self, row: int, count: int, columns: slice = slice(None)) -> list[int]:
+        """The next few rows that are not empty: those above, if ``count`` is negative."""
+        rows = range(row + 1, len(self.cells)) if count > 0 else range(row - 1, -1, -1)
+        filled = (k for k in rows[:50] if not all(map(blank, self.cells[k, columns])))
+        return list(itertools.islice(filled, abs(count)))
+
+    def address(self, rows: slice, columns: slice) -> str:
+        """A rectangle as ``cells=`` takes it."""
+        down = np.add([rows.start, rows.stop - 1], max(self.first_row, 1))
+        across = np.add([columns.start, columns.stop - 1], self.first_column)
+        (top, bottom), (left, right) = (across, down) if self.transposed else (down, across)
+        return f"{self.name}!{_letters(left)}{top}:{_letters(right)}{bottom}".lstrip("!")
 
     def place(self, row: int, column: int, header: int) -> str:
         """Where a cell is, as the user sees the file."""
@@ -120,6 +110,15 @@ class Sheet:
         name = f"number {column + self.first_column}" if blank(heading) else quoted(heading)
         sheet = f"sheet {self.name!r}, " if self.name else ""
         return f"{sheet}{across} {row + self.first_row}, {down} {name}"
+
+
+def column_number(letters: str) -> int:
+    """1 for A, 27 for AA."""
+    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters.upper())))
+
+
+def _letters(column: int) -> str:
+    return _letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column > 0 else ""
 
 
 def _heading(name: Any) -> Any:

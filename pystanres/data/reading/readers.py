@@ -1,8 +1,7 @@
 """The public readers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack, cast, overload
 
 from pystanres.data import amounts
@@ -38,8 +37,7 @@ def read_triangle(source: Any, *, value: str | None = None, **options: Unpack[Re
     - ``encoding``, ``separator``, ``decimal``: how a text file is written;
     - the options of `Triangle.from_wide`, such as ``valuation``, ``year_start`` and ``missing``.
     """
-    file = _File(source, {"value": value}, None, options)
-    return file.singles(choosing.one(file.tables, "value", value), value)[""]
+    return _File(source, options, None, {"value": value}).one_single(value)[""]
 
 
 @overload
@@ -80,11 +78,8 @@ def read_triangles(
     in place of ``value``, each entry is a `PaidIncurred`, as from `read_paid_incurred`. The options are
     those of `read_triangle`.
     """
-    names = _given(value=value, paid=paid, incurred=incurred, case=case)
-    file = _File(source, names or {"value": None}, by, options)
-    if names.keys() - {"value"}:
-        return file.each_pair(file.roles(names))
-    return file.each_single(value)
+    file = _File(source, options, by, {"value": value, "paid": paid, "incurred": incurred, "case": case})
+    return file.each_pair() if file.names.keys() - {"value"} else file.each_single(value)
 
 
 def read_paid_incurred(
@@ -101,9 +96,7 @@ def read_paid_incurred(
     column that says which amount each row holds. Give at most two; they are needed only where the names
     do not tell. The options are those of `read_triangle`.
     """
-    names = _given(paid=paid, incurred=incurred, case=case)
-    file = _File(source, {"paid": None, "incurred": None} | names, None, options)
-    return file.one_pair(file.roles(names))[""]
+    return _File(source, options, None, {"paid": paid, "incurred": incurred, "case": case}).one_pair()[""]
 
 
 def read_book(
@@ -121,169 +114,142 @@ def read_book(
     Unless ``value`` is given, a segment is a pair where the file names two of paid, incurred and case reserves.
     A lone triangle is marked as incurred if it is labelled so.
     """
-    names = _given(value=value, paid=paid, incurred=incurred, case=case)
-    file = _File(source, names or {"paid": None, "incurred": None}, by, options, marks_incurred=True)
-    if value is not None or (len(names) < 2 and case is None and len(file.kinds()) < 2):
+    given = {"value": value, "paid": paid, "incurred": incurred, "case": case}
+    names = {role: name for role, name in given.items() if name is not None}
+    file = _File(source, options, by, names, marks_incurred=True)
+    if "value" in names or (len(names) < 2 and "case" not in names and len(file.kinds()) < 2):
         singles = file.each_single(value or paid or incurred)
-        return {key: one.as_incurred() if incurred else one for key, one in singles.items()}
-    return file.each_pair(file.roles(names), lone_allowed=not names)
+        return {key: one.as_incurred() if "incurred" in names else one for key, one in singles.items()}
+    return file.each_pair(lone_allowed=not names)
 
 
 def read_for_command(source: Any, *, each_table: bool, by: Any = None, **options: Any) -> Any:
     """What the flags of a command ask for. If they name no amounts, a pair where one triangle cannot be told."""
-    names = _given(**{role: options.pop(role, None) for role in ("value", *_ROLES)})
-    file = _File(source, names or {"value": None}, by, cast(ReadOptions, options), marks_incurred=True)
-    many, value = bool(by) or each_table, names.get("value")
-    if names.keys() <= {"value"}:
+    names = {role: options.pop(role, None) for role in ("value", *_ROLES)}
+    file, many = _File(source, cast(ReadOptions, options), by, names, marks_incurred=True), by or each_table
+    if file.names.keys() <= {"value"}:
         try:
-            return (
-                file.each_single(value)
-                if many
-                else file.singles(choosing.one(file.tables, "value", value), value)[""]
-            )
+            return file.each_single(names["value"]) if many else file.one_single(names["value"])[""]
         except DataError:
-            if names or len(file.kinds()) < 2:
+            if file.names or len(file.kinds()) < 2:
                 raise
-    return file.each_pair(file.roles(names)) if many else file.one_pair(file.roles(names))[""]
-
-
-def _given(**names: str | None) -> dict[str, Any]:
-    given = {role: name for role, name in names.items() if name is not None}
-    if len(given) > (1 if "value" in given else 2):
-        raise ValueError(
-            marked(
-                "Give `value=` for one triangle, or at most two of `paid=`, `incurred=` and `case=` for a pair."
-            )
-        )
-    return given
+    return file.each_pair() if many else file.one_pair()[""]
 
 
 class _File:
-    """The tables of one source, and the caller's options for reading them."""
+    """The tables of one source, and the caller's options and ``names`` for the amounts in them."""
 
     def __init__(
-        self, source: Any, names: dict[str, Any], by: Any, options: ReadOptions, marks_incurred: bool = False
+        self, source: Any, options: ReadOptions, by: Any, names: dict[str, Any], marks_incurred: bool = False
     ) -> None:
+        self.names = {role: name for role, name in names.items() if name is not None}
+        if len(self.names) > (1 if "value" in self.names else 2):
+            advice = "Give `value=` for one triangle, or at most two of `paid=`, `incurred=` and `case=` for a pair."
+            raise ValueError(marked(advice))
         keywords.check(options, ReadOptions)
         self.options, self.keys, self.name, self.log = options, listed(by), files.stem(source), Log()
         self.marks_incurred = marks_incurred
-        self.tables = choosing.candidates(source, list(names.values()), self.keys, options, self.log)
+        asked = list(self.names.values()) or [None] * (1 if "value" in names else 2)
+        self.tables = choosing.candidates(source, asked, self.keys, options, self.log)
 
     def kinds(self) -> list[str]:
         """Which of paid, incurred and case reserves the file names."""
         return [role for role in _ROLES if choosing.holding(self.tables, role, None)]
 
-    def roles(self, names: dict[str, Any]) -> dict[str, Any]:
+    def roles(self) -> dict[str, Any]:
         """The two amounts to read, with their names where given."""
-        chosen = list(dict.fromkeys([*names, *self.kinds(), *_ROLES]))[:2]
-        return {role: names.get(role) for role in _ROLES if role in chosen}
+        chosen = list(dict.fromkeys([*self.names, *self.kinds(), *_ROLES]))[:2]
+        return {role: self.names.get(role) for role in _ROLES if role in chosen}
 
     def singles(self, table: Table, value: Any, where: str = "") -> dict[str, Triangle]:
         """One table's triangle for each key."""
         found = self._read(table, {"value": value}, where, {})
         return {key: one if self.marks_incurred else one._with(kind="paid") for key, (one,) in found.items()}
 
+    def one_single(self, value: Any) -> dict[str, Triangle]:
+        """A triangle for each key, from the only table that fits."""
+        return self.singles(choosing.one(self.tables, "value", value), value)
+
     def each_single(self, value: Any) -> dict[str, Triangle]:
         """A triangle for each key, or else for each table."""
         if self.keys:
-            return self.singles(choosing.one(self.tables, "value", value), value)
-        tables = choosing.titled(self.tables, "value", value)
-        names = _table_names(tables, self.name)
-        return {
-            key: self.singles(table, value, key)[""].with_name(key)
-            for key, table in zip(names, tables, strict=True)
-        }
+            return self.one_single(value)
+        tables = _by_name(choosing.titled(self.tables, "value", value), self.name)
+        return {key: self.singles(table, value, key)[""].with_name(key) for key, table in tables.items()}
 
-    def pairs(
-        self, tables: dict[str, Table], wanted: dict[str, Any], where: str = ""
-    ) -> dict[str, PaidIncurred]:
+    def pairs(self, tables: dict[str, Table], where: str = "") -> dict[str, PaidIncurred]:
         """A pair for each key, from the table for each of two roles."""
-        first, second = tables.values()
+        (first, second), wanted, paid_forms = tables.values(), self.roles(), dict[str, bool]()
+        if first is second and first.ages:
+            raise DataError("One wide table cannot hold both paid and incurred amounts.")
         if first is second:
-            if first.ages:
-                raise DataError("One wide table cannot hold both paid and incurred amounts.")
-            found = self._read(first, wanted, where, {})
+            found = self._read(first, wanted, where, paid_forms)
         else:
-            paid_forms: dict[str, bool] = {}
-            one, other = (
-                self._read(
-                    table,
-                    {role: wanted[role]},
-                    f"{where} {role}".strip() if where else role.capitalize(),
-                    paid_forms,
-                )
-                for role, table in tables.items()
-            )
+            places = {role: f"{where} {role}" if where else role.capitalize() for role in tables}
+            one, other = (self._read(tables[x], {x: wanted[x]}, places[x], paid_forms) for x in tables)
             if lone := sorted(one.keys() ^ other.keys()):
                 raise DataError(f"These keys lack either paid or incurred amounts: {some(lone)}.")
             found = {key: one[key] + other[key] for key in one}
-        return {
-            key: _pair(dict(zip(wanted, both, strict=True)), key or where or self.name)
-            for key, both in found.items()
-        }
+        return {key: _pair(list(wanted), a, b, key or where or self.name) for key, (a, b) in found.items()}
 
-    def one_pair(self, wanted: dict[str, Any]) -> dict[str, PaidIncurred]:
+    def one_pair(self) -> dict[str, PaidIncurred]:
         """A pair for each key, from the only tables that fit."""
-        return self.pairs({role: choosing.one(self.tables, role, wanted[role]) for role in wanted}, wanted)
+        tables = {role: choosing.one(self.tables, role, name) for role, name in self.roles().items()}
+        return self.pairs(tables)
 
-    def each_pair(self, wanted: dict[str, Any], lone_allowed: bool = False) -> dict[str, Any]:
+    def each_pair(self, lone_allowed: bool = False) -> dict[str, Any]:
         """A pair for each key, or else for each segment. ``lone_allowed``: a segment may be one triangle."""
         if self.keys:
-            return self.one_pair(wanted)
-        segments = choosing.segments(self.tables, wanted, self.name)
+            return self.one_pair()
+        segments, found = choosing.segments(self.tables, self.roles(), self.name), dict[str, Any]()
         if not lone_allowed and (lone := [key for key, tables in segments.items() if len(tables) < 2]):
             raise DataError(f"These segments lack either paid or incurred amounts: {some(lone)}.")
         used = {table.sheet.name for tables in segments.values() for table in tables.values()}
         unused = {quoted(t.sheet.name) for t in self.tables if t.sheet.name not in used and not kind(t.title)}
-        if unused:
-            decisions.warn(
-                [f"Sheets that name neither paid nor incurred were left out: {some(sorted(unused))}."]
+        if names := some(sorted(unused)):
+            decisions.warn([f"Sheets that name neither paid nor incurred were left out: {names}."])
+        for key, tables in segments.items():
+            first, *second = tables.values()
+            found[key] = (
+                self.pairs(tables, key)[""] if second else self.singles(first, None, key)[""].with_name(key)
             )
-        return {
-            key: self.pairs(tables, wanted, key)[""]
-            if len(tables) == 2
-            else self.singles(next(iter(tables.values())), None, key)[""].with_name(key)
-            for key, tables in segments.items()
-        }
+        return found
 
     def _read(
         self, table: Table, wanted: dict[str, Any], where: str, paid_forms: dict[str, bool]
     ) -> dict[str, list[Triangle]]:
         log = Log(list(self.log.notes))
-        try:
-            found = assembly.triangles(table, wanted, self.keys, self.options, log, self.name, paid_forms)
-        except DataError as error:
-            raise DataError(f"{where}: " + str(error)) if where else error from None
-        decisions.warn(f"{where}: {doubt}" if where else doubt for doubt in log.doubts)
+        log.add(table.log)
+        lends = isinstance(self.options.get("exposure"), str | None)
+        lender = replace(table.premiums, log=log, options=self.options) if lends and table.premiums else None
+        table = replace(table, log=log, options=self.options, premiums=lender)
+        way_out = f' If other cells got into the table, `cells="{table.where}"` reads it alone.'
+        with assembly.naming(where, way_out * table.crowded):
+            found = assembly.triangles(table, wanted, self.keys, self.name, paid_forms)
+        decisions.warn(f"{where}: " + doubt if where else doubt for doubt in log.doubts)
         return found
 
 
-def _pair(both: dict[str, Triangle], name: str | None) -> PaidIncurred:
+def _pair(roles: list[str], first: Triangle, second: Triangle, name: str | None) -> PaidIncurred:
     """The pair from any two of paid, incurred and case reserves, with the exposure of either."""
-    exposure = next((one._exposure for one in both.values() if one._exposure is not None), None)
-    first, second = both.values()
+    both = dict(zip(roles, (first, second), strict=True))
     PaidIncurred(first, second)  # Refuses triangles of different extents.
     if "case" in both:
         role, sign, words = ("incurred", 1, "paid plus") if "paid" in both else ("paid", -1, "incurred less")
-        totals, increments = amounts.both_forms(
-            first._cumulative + sign * second._cumulative, cumulative=True
-        )
+        totals, increments = amounts.both_forms(first._cumulative + sign * second._cumulative, True)
         notes = dict.fromkeys([*first.notes, *second.notes, f"The {role} amounts are {words} case reserves."])
-        both = both | {role: first._with(cumulative=totals, incremental=increments, notes=notes)}
-    paid, incurred = (both[role] for role in _ROLES[:2])
-    return PaidIncurred(
-        *(
-            one._with(name=name, exposure=exposure if one._exposure is None else one._exposure)
-            for one in (paid, incurred)
-        )
-    )
+        both[role] = first._with(cumulative=totals, incremental=increments, notes=notes)
+    for role, one in both.items():
+        exposure = next((x._exposure for x in (one, first, second) if x._exposure is not None), None)
+        both[role] = one._with(name=name, exposure=exposure)
+    return PaidIncurred(both["paid"], both["incurred"])
 
 
-def _table_names(tables: list[Table], file_name: str | None) -> list[str]:
-    """The shortest names that tell the tables apart."""
-    for names in ([table.sheet.name for table in tables], [table.title for table in tables]):
-        if all(names) and len(set(names)) == len(names):
-            return names
+def _by_name(tables: list[Table], file_name: str | None) -> dict[str, Table]:
+    """The tables by the shortest names that tell them apart."""
+    for named in ({table.sheet.name: table for table in tables}, {table.title: table for table in tables}):
+        if all(named) and len(named) == len(tables):
+            return named
     if len(tables) == 1:
-        return [file_name or "table 1"]
-    return [f"{table.title} table {k}".strip() for k, table in enumerate(tables, 1)]
+        return {file_name or "table 1": tables[0]}
+    return {f"{table.title} table {k}".strip(): table for k, table in enumerate(tables, 1)}

@@ -1,15 +1,14 @@
 """In a listing of claims, tell running totals from movements, and find how long each total stands."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from pystanres.data.building import form
-from pystanres.data.building.decisions import Log, quoted
+from pystanres.data.building.decisions import Log
 from pystanres.data.reading.amount_kinds import Measure
+from pystanres.data.reading.found_table import Table
 from pystanres.errors import DataError
 
 _NEVER = np.iinfo(np.int32).max
@@ -24,7 +23,7 @@ class History(NamedTuple):
     times: np.ndarray
 
     @classmethod
-    def of(cls, claims: np.ndarray | None, places: np.ndarray, times: np.ndarray) -> History | None:
+    def of(cls, claims: np.ndarray | None, places: np.ndarray, times: np.ndarray) -> Self | None:
         """None unless claims recur. ``places`` code each row's origin and key."""
         if claims is None or len(distinct := pd.unique(claims)) == len(claims):
             return None
@@ -48,9 +47,8 @@ class History(NamedTuple):
         """For each ``given`` row, the next such row of its claim, or -1."""
         kept = given[self.order]
         order, claims, times = self.order[kept], self.claims[kept], self.times[kept]
-        new = np.append(True, (np.diff(claims) != 0) | (np.diff(times) != 0) | (not same_date_adds))[
-            : len(order)
-        ]
+        changes = (np.diff(claims) != 0) | (np.diff(times) != 0) | (not same_date_adds)
+        new = np.append(True, changes)[: len(order)]
         after = np.append(np.flatnonzero(new)[1:], -1)[np.cumsum(new) - 1]
         rows = np.full(len(given), -1)
         rows[order] = np.where((after >= 0) & (claims[after] == claims), order[after], -1)
@@ -58,33 +56,24 @@ class History(NamedTuple):
 
 
 def are_running(
-    measures: list[Measure],
-    amounts: np.ndarray,
-    history: History | None,
-    sums: list[np.ndarray],
-    dates: str,
-    log: Log,
+    table: Table, measures: list[Measure], amounts: np.ndarray, past: History | list[np.ndarray], dates: str
 ) -> list[bool]:
     """Whether each measure is a running total.
 
-    ``sums`` are the measures added up by origin and age, which must serve where there is no ``history``. ``dates``
-    is "booking" or "valuation" if the heading of the dates says which they are.
+    ``past`` is the claims' history, or else the measures added up by origin and age, if the dates are regular.
+    ``dates`` is "booking" or "valuation" if their heading says so, or else "own" if they are irregular.
     """
-    found: list[bool] = []
+    found, log, claim_named = list[bool](), table.log, bool(table.options.get("claim"))
     for k, measure in enumerate(measures):
-        what, shape = f"amounts in {quoted(measure.name)}" if measure.name else "amounts", None
+        what, shape, unsure = measure.what, None, False
         if measure.kind == "case":
             shape = not form.has_both_signs(amounts[:, k])
-        elif history is not None:
-            shape = _from_pairs(*history.pairs(amounts[:, k]), measure.kind, dates)
-        elif dates != "booking":
-            shape = form.from_amounts([sums[k]])
+        elif isinstance(past, History):
+            shape = _from_pairs(*past.pairs(amounts[:, k]), measure.kind, dates)
+        elif past:
+            shape = form.from_amounts([past[k]])
         if (running := measure.cumulative) is not None:
-            if shape == (not running):
-                log.doubt(
-                    f"The {what} were read as {_word(running)}, but they look like "
-                    f"{_word(not running)}. If they are, pass `cumulative={not running}`."
-                )
+            unsure = shape == (not running)
         elif measure.kind == "case":
             running = bool(shape)
         elif shape is None and found and found[0]:
@@ -95,12 +84,14 @@ def are_running(
                 "valuation. Pass `cumulative=True` for running totals, or `cumulative=False`."
             )
         else:
-            running = bool(shape) and dates != "booking"
-            if (shape is None and not dates) or (shape and dates != "valuation"):
-                log.doubt(
-                    f"The {what} were read as {_word(running)}, but could be {_word(not running)}. "
-                    "Pass `cumulative=True` for running totals, or `cumulative=False`."
-                )
+            running = bool(shape) and (claim_named or dates != "booking")
+            plain = dates == "valuation" or (dates == "own" and claim_named)
+            unsure = not plain if shape else shape is None and (not dates or (plain and bool(past)))
+        if unsure:
+            log.doubt(
+                f"The {what} were read as {_word(running)}, but could be {_word(not running)}. If they are, "
+                f"pass `cumulative={not running}`."
+            )
         log.note(f"The {what} were read as {_word(running)}.")
         found.append(running)
     return found
@@ -114,23 +105,24 @@ def _from_pairs(before: np.ndarray, after: np.ndarray, kind: str | None, dates: 
     """A running total of payments seldom falls, and one of incurred amounts seldom halves."""
     if len(before) < _FEWEST_PAIRS:
         return None
-    rises, falls, halves, negative = map(
-        np.mean, (after > before, after < before, after < before / 2, after < 0)
-    )
-    if dates == "booking":  # Instalments may be level, so only steady growth is suspect.
-        return True if falls <= 0.05 and rises >= 0.5 else None
-    if negative < 0.05 and (falls <= 0.15 or (kind == "incurred" and halves <= 0.15)):
-        return True if rises + falls >= 0.1 else None
-    return False if falls >= (0.3 if kind == "paid" or negative >= 0.05 else 0.6) else None
+    rises, falls = np.mean(after > before), np.mean(after < before)
+    positive, moves = np.mean(after < 0) < 0.05, rises + falls >= 0.1
+    if (
+        kind == "incurred"
+        and positive
+        and np.mean(after < before / 2) <= 0.2
+        and (moves or dates != "valuation")
+    ):
+        return True
+    if dates == "booking":  # Instalments may be level, so only growth is suspect.
+        return True if falls <= 0.05 and rises >= 0.3 else None
+    if positive and falls <= 0.15:
+        return True if moves and (dates != "own" or rises >= 3 * falls) else None
+    return False if falls >= (0.3 if kind == "paid" or not positive else 0.6) else None
 
 
 def standing_until(
-    measure: Measure,
-    amounts: np.ndarray,
-    history: History | None,
-    ends: np.ndarray,
-    snapshots: bool,
-    log: Log,
+    balance: bool, amounts: np.ndarray, history: History | None, ends: np.ndarray, snapshots: bool, log: Log
 ) -> np.ndarray:
     """The month at which each row's running total is replaced, or a month far off.
 
@@ -145,7 +137,6 @@ def standing_until(
                 "drop out of the listing, the totals are too low: name the claim number with `claim=`."
             )
         return next_valuation if snapshots else np.full(len(ends), _NEVER)
-    balance = measure.kind == "case"
     given = ~np.isnan(amounts) | balance
     following = history.following(given, same_date_adds=snapshots)
     until = np.where(following < 0, _NEVER, ends[following])
@@ -162,12 +153,8 @@ def standing_until(
     if gone.any() and not balance:
         log.note(f"{gone.sum():,} claims leave the listing, and keep their last amounts.")
     elif balance and (left := np.nansum(amounts[gone])):
+        fate = "closed with no further payment" if complete else "still open, since other claims come and go"
         log.doubt(
-            f"Claims leave the listing with case reserves of {left:,.0f}. They were taken to be "
-            + (
-                "closed with no further payment."
-                if complete
-                else "still open, since other claims come and go."
-            )
+            f"Claims leave the listing with case reserves of {left:,.0f}. They were taken to be {fate}."
         )
     return np.where(gone & balance & complete, next_valuation, until)

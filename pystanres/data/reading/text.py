@@ -1,7 +1,5 @@
 """Decode a delimited text file and split it into cells."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import io

@@ -1,84 +1,69 @@
 """Read a table with one row an origin and one column an age or a valuation date."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from pystanres.data.building import form, limits
 from pystanres.data.building.ages import age, is_later
-from pystanres.data.building.decisions import Log, quoted, some
-from pystanres.data.building.keywords import ReadOptions, listed
+from pystanres.data.building.decisions import quoted, some
 from pystanres.data.building.labelled_cells import Cells, Coded
-from pystanres.data.building.labels import Stamp, any_period, plain, unit_named
+from pystanres.data.building.labels import any_period, plain, unit_named
 from pystanres.data.reading import numbers
-from pystanres.data.reading.found_table import WAY_OUT, Extract, Table
+from pystanres.data.reading.found_table import Extract, Table
 from pystanres.data.reading.headings import kind, means
 from pystanres.data.reading.raw_cells import blank
 from pystanres.errors import DataError
 
 
-def extract(table: Table, by: Sequence[Any], options: ReadOptions, log: Log) -> Extract:
+def extract(table: Table, keys: list[int]) -> Extract:
     """The table's cells."""
-    sheet, headings = table.sheet, table.headings
-    limits.check_periods(len(table.ages), "development")
-    keys, body = [table.find(name) for name in by], table.body
-    claim = [table.find(name) for name in listed(options.get("claim"))]
-    claim = claim or [k for k in table.columns if k not in keys and means(headings[k], "claim")][:1]
-    origins = _origin_columns(table, body, keys + claim, options)
-    rows = _data_rows(table, body, origins, options, log)
-    origin = table.axis(rows, origins)
-    amounts, dashes = table.amounts(rows, table.ages, options, log)
+    sheet, options, m = table.sheet, table.options, len(table.ages)
+    limits.check_periods(m, "development")
+    claim = table.find(options.get("claim")) or table.meaning("claim", but=keys)[:1]
+    origins = table.find(options.get("origin")) or _origin_columns(table, keys + claim)
+    rows = _data_rows(table, origins)
+    origin, (amounts, dashes) = table.axis(rows, origins), table.amounts(rows, table.ages)
     # In a loss run each row is a claim, and an origin has several.
-    crowded = (
-        table.codes(rows, keys + origins).max() + 1 < len(rows)
-        or len({stamp.day for x in origin.labels if (stamp := any_period(x))}) > 4
-    )
-    if not (listing := bool(options.get("transactions") or options.get("claim") or (claim and crowded))):
-        claim = []
-    exposure_column = None
-    if not listing or options.get("exposure") is not None:
-        exposure_column = table.exposure_column([*origins, *keys], options, log)
-    exposure = table.exposure(rows, exposure_column, origin, options, log)
-    if exposure is None and table.premiums and options.get("exposure") is None:
-        lent = extract(table.premiums, [], options, Log()).cells
-        if lent.exposure is not None and set(origin.labels) <= set(lent.origin.labels):
-            by_origin = dict(zip(map(lent.origin.label, range(len(lent.rows))), lent.exposure, strict=True))
-            exposure = np.array([by_origin[label] for label in origin.labels])[origin.codes]
-            log.note(f"The exposure was read from the table {quoted(table.premiums.title)}.")
-    used = {*origins, *keys, *claim, *table.ages, exposure_column}
-    others = [k for k in table.columns if k not in used]
-    _account_for(table, rows, origins, others, amounts, options, log)
+    days = {stamp.day for label in origin.labels if (stamp := any_period(label))}
+    crowded = table.codes(rows, keys + origins).max() + 1 < len(rows) or len(days) > 4
+    listing = bool(options.get("transactions") or options.get("claim") or (claim and crowded))
+    premium = table.exposure_column(origins + keys, listing)
+    in_percent = numbers.in_percent(table.grid(rows, table.ages).ravel())
+    if in_percent and not (premium or table.premiums) and options.get("exposure") is None:
+        premium = _unheaded_premium(table, rows, origins[-1])
+    exposure = table.exposure(rows, premium, origin)
+    if lender := table.premiums:
+        exposure = lender.lent(table.grid(rows, [table.side]), [lender.side], lender.meaning("exposure")[0])
+    others = [k for k in table.columns if k not in origins + keys + claim * listing + table.ages + premium]
+    _account_for(table, rows, origins[0], others)
     across = "down the side and origins across" if sheet.transposed else "across the columns"
-    log.note(f"The table is wide, with development {across}.")
-    m = len(table.ages)
-    each = np.repeat(np.arange(len(rows)), m)
+    table.log.note(f"The table is wide, with development {across}.")
+    each, labels = np.repeat(np.arange(len(rows)), m), [table.headings[k] for k in table.ages]
     cells = Cells(
         origin.take(each),
-        Coded(np.tile(np.arange(m), len(rows)), [headings[k] for k in table.ages]),
+        Coded(np.tile(np.arange(m), len(rows)), labels),
         amounts.reshape(-1, 1),
         dashes.reshape(-1, 1),
         rows[each] + sheet.first_row,
-        _spanning_heading(table),
+        "valuation" if listing and age(labels[0]) is None else _spanning_heading(table),
         None if exposure is None else exposure[each],
-        _origin_heading(
-            table, origins[-1], age(origin.labels[0]) is not None and not options.get("origin_grain"), log
-        ),
+        _origin_heading(table, origins[-1], age(origin.labels[0]) is not None),
     )
-    everywhere = np.ones(len(rows), dtype=bool)
-    by_key = [table.filled_down(rows, k, everywhere).take(each) for k in keys]
-    if not listing:
-        return Extract(cells, by_key, [""], others, table.in_percent(rows, table.ages))
-    given = np.flatnonzero(cells.known)
-    claims = (table.codes(rows, claim) if claim else np.arange(len(rows)))[each[given]]
-    cells = replace(
-        cells.take(given), heading=cells.heading if age(headings[table.ages[0]]) is not None else "valuation"
-    )
-    return Extract(cells, [key.take(given) for key in by_key], [""], others, False, True, claims)
+    if listing:
+        cells, each = cells.take(np.flatnonzero(cells.known)), each[cells.known]
+    by_key, claims = [table.filled_down(rows, k).take(each) for k in keys], table.codes(rows, claim)[each]
+    return Extract(cells, by_key, [""], others, in_percent, listing, claims if claim else each)
+
+
+def _unheaded_premium(table: Table, rows: np.ndarray, origin: int) -> list[int]:
+    """The one column of money between the origins and their loss ratios, where a range cuts its heading off."""
+    between = [k for k in range(origin + 1, table.ages[0]) if blank(table.headings[k])]
+    money = np.vectorize(lambda cell: numbers.is_nonzero(cell) and "%" not in str(cell))
+    found = [k for k in between if money(table.sheet.cells[rows, k]).all()]
+    if len(found) == 1:
+        table.log.doubt("A column beside the loss ratios has no heading, and was taken for the premium.")
+    return found * (len(found) == 1)
 
 
 def _spanning_heading(table: Table) -> str:
@@ -88,148 +73,98 @@ def _spanning_heading(table: Table) -> str:
     return found[0] if found else ""
 
 
-def _origin_heading(table: Table, column: int, open_grain: bool, log: Log) -> str:
+def _origin_heading(table: Table, column: int, numbered: bool) -> str:
     """The words that may name the grain of the origins: their heading, their caption, or a title."""
     captions = [text for text in table.titles[-1:] if means(text, "origin")]
     heading = form.words(" ".join([str(table.headings[column]), *captions]))
-    if unit_named(heading) or "year" in heading or not open_grain:
+    if unit_named(heading) or "year" in heading or not numbered or table.options.get("origin_grain"):
         return heading
     for text in table.labels:
         if found := re.search("quarterly|monthly|half yearly", form.words(text)):
-            log.doubt(
-                f"The title {quoted(text)} was taken to give the grain; `origin_grain=` overrides this."
+            table.log.doubt(
+                f"The grain was taken from the title {quoted(text)}; `origin_grain=` overrides this."
             )
             return found[0]
     return heading
 
 
-def _origin_columns(table: Table, body: np.ndarray, keys: list[int], options: ReadOptions) -> list[int]:
-    headings = table.headings
-    if given := listed(options.get("origin")):
-        return [table.find(name) for name in given]
-
-    def stamps(column: int) -> list[Stamp]:
-        cells = table.sheet.cells[body[:200], column]
-        return [stamp for cell in cells if (stamp := any_period(cell))]
-
-    beside = [k for k in table.columns if k not in table.ages and k not in keys]
-    usable = [k for k in beside if not means(headings[k], "exposure") and stamps(k)]
-    named = [k for k in usable if any(means(headings[k], m) for m in ("origin", "period"))]
-    left = [k for k in usable if k < table.ages[0]]
-    if not (named or left):  # A table beside another may share its origins.
-        left = [k for k in range(table.columns[0]) if stamps(k)][:1]
-    ranked = named or left
-    dated = [k for k in ranked if stamps(k)[0].kind != "number"]
-    if not ranked:
-        raise DataError(
-            f"Found development labels in row {table.header + table.sheet.first_row}, but no "
-            f"column of origins such as 2021, 2021Q3 or 1, 2, 3 beside them. {WAY_OUT}"
-        )
-    first = (dated or ranked)[0]
-    parts = [k for k in beside if k != first and _is_part(headings[k])]
-    if parts and stamps(first)[0].months == 12:
-        whole = any(stamp.kind != "number" for stamp in stamps(parts[0]))
-        return [parts[0]] if whole else [first, parts[0]]
-    return [first]
+def _origin_columns(table: Table, keys: list[int]) -> list[int]:
+    """The side column, with its quarter or month if it holds years."""
+    side, named = table.side, table.meaning("origin", "period", but=[table.side, *table.ages, *keys])
+    for k in (k for k in named if means(table.headings[k], "part")):
+        year, part = (next(filter(None, map(any_period, table.sample(x))), None) for x in (side, k))
+        if year and year.months == 12:
+            return [k] if part and part.kind != "number" else [side, k]
+    return [side]
 
 
-def _is_part(heading: Any) -> bool:
-    named = means(heading, "origin") or means(heading, "period")
-    return named and means(heading, "part")
-
-
-def _data_rows(
-    table: Table, body: np.ndarray, origins: list[int], options: ReadOptions, log: Log
-) -> np.ndarray:
+def _data_rows(table: Table, origins: list[int]) -> np.ndarray:
     """The rows that are origins. Every other row with numbers is accounted for, or refused."""
-    sheet, labels = table.sheet, table.axis(body, origins)
-    beside = slice(min(table.columns[0], origins[0]), table.ages[0])
-    if origins[0] > table.ages[0]:
-        beside = slice(origins[0], origins[0] + 1)
-    totals = [any(means(cell, "total") for cell in sheet.cells[r, beside]) for r in body]
-    stamps = [any_period(label) for label in labels.labels]
-    kinds = np.array([stamp.kind if stamp else "" for stamp in stamps])[labels.codes]
-    filled = np.array([not all(map(blank, sheet.cells[r, table.ages])) for r in body])
+    sheet, body, labels = table.sheet, table.body, table.axis(table.body, origins)
+    beside = sorted({origins[0], *(k for k in table.columns if k < table.ages[0])})
+    totals = np.array([any(means(cell, "total") for cell in row) for row in table.grid(body, beside)])
+    kinds = np.array([stamp.kind if (stamp := any_period(x)) else "" for x in labels.labels])[labels.codes]
+    given = [[cell for cell in row if not blank(cell)] for row in table.grid(body, table.ages)]
+    sizes = np.array(list(map(len, given)))
     # An empty row is an origin only if it is labelled like one; a date under the table is not.
-    is_origin = (kinds != "") & np.isin(kinds, kinds[filled]) & ~np.array(totals, dtype=bool)
-    rows = body[is_origin]
-    if not rows.size:
+    is_origin = (kinds != "") & np.isin(kinds, kinds[sizes > 0]) & ~totals
+    if not (rows := body[is_origin]).size:
         raise DataError(f"The table at row {table.header + sheet.first_row} has no origins.")
-    dropped, apart = [], False
+    dropped, apart, (first, last) = list[str](), False, sizes[is_origin][[0, -1]]
     for k in np.flatnonzero(~is_origin).tolist():
-        row, label = body[k], labels.label(k)
-        name = f"{row + sheet.first_row} ({quoted(sheet.text(row, beside))})"
-        below = row > rows[-1]
-        if not any(map(numbers.looks_numeric, sheet.cells[row, table.ages])):
-            apart |= below
-            if text := sheet.text(row, slice(table.columns[0], table.columns[-1] + 1)):
-                dropped.append(f"{row + sheet.first_row} ({quoted(text)})")
-        elif (sheet.cells[row] == sheet.cells[table.header]).all():
-            dropped.append(f"{row + sheet.first_row} (the header again)")
-        elif means(label, "prior"):
-            log.doubt(f"Row {name} holds several origins and was left out: it gets no reserve.")
-        elif totals[k] or means(label, "derived") or means(label, "exposure"):
-            apart |= below
-            dropped.append(name)
-        elif below and blank(label) and _sums_above(table, rows, row, options):
-            dropped.append(f"{row + sheet.first_row} (column totals)")
+        row, label, numeric = body[k], labels.label(k), list(map(numbers.looks_numeric, given[k]))
+        text = sheet.text(row, beside) or sheet.text(row, table.ages)
+        name, below = f"{row + sheet.first_row} ({quoted(text)})", row > rows[-1]
+        known = totals[k] or means(label, "derived", "exposure") or not any(numeric)
+        known |= given[k] == list(sheet.cells[table.header, table.ages])
+        # Beneath the table, a row may be an origin gone wrong only if it has a digit or the staircase's next step.
+        unlike = apart or not all(numeric) or first > last < sizes[k]
+        known |= below and unlike and not re.search(r"\d", str(label))
+        if any(numeric) and means(label, "prior"):
+            table.log.doubt(f"Row {name} holds several origins and was left out: it gets no reserve.")
+        elif known or (below and blank(label) and _is_sum(table, np.append(rows, row), table.ages, 0)):
+            apart, dropped = apart or below, dropped + [name] * bool(text)
         elif apart:
-            log.doubt(f"Row {name} has numbers but no origin, and was left out.")
+            table.log.doubt(f"Row {name} has numbers but no origin, and was left out.")
         else:
             raise DataError(
                 f"Cannot read {quoted(label)} in {sheet.place(row, origins[0], table.header)} as "
-                f"an origin. Use a label such as 2021, 2021Q3 or a date, or remove the row. {WAY_OUT}"
+                "an origin. Use a label such as 2021, 2021Q3 or a date, or remove the row."
             )
     if dropped:
-        log.note(f"Rows that are not origins were left out: {some(dropped)}.")
+        table.log.note(f"Rows that are not origins were left out: {some(dropped)}.")
     return rows
 
 
-def _sums_above(table: Table, rows: np.ndarray, row: int, options: ReadOptions) -> bool:
-    amounts = np.nan_to_num(table.amounts(np.append(rows, row), table.ages, options, Log())[0])
-    return len(rows) > 1 and np.allclose(amounts[:-1].sum(axis=0), amounts[-1], rtol=1e-3)
+def _is_sum(table: Table, rows: np.ndarray, columns: list[int], axis: int) -> bool:
+    """Whether the last of the rows (``axis`` 0) or of the columns (1) is the total of the others."""
+    amounts = np.moveaxis(np.nan_to_num(table.amounts(rows, columns)[0]), axis, 0)
+    return len(amounts) > 2 and np.allclose(amounts[:-1].sum(axis=0), amounts[-1], rtol=1e-3)
 
 
-def _account_for(
-    table: Table,
-    rows: np.ndarray,
-    origins: list[int],
-    others: list[int],
-    amounts: np.ndarray,
-    options: ReadOptions,
-    log: Log,
-) -> None:
+def _account_for(table: Table, rows: np.ndarray, origin: int, others: list[int]) -> None:
     """Say which columns were left out, and refuse numbers that spill past the header."""
-    sheet, headings, dropped = table.sheet, table.headings, []
-    for k in others:
-        numeric = [row for row in rows if numbers.looks_numeric(sheet.cells[row, k])]
-        name = f"number {k + sheet.first_column}" if blank(headings[k]) else quoted(headings[k])
-        explained = any(means(headings[k], m) for m in ("total", "derived", "exposure", "origin"))
-        explained |= (
-            k > table.ages[-1] and kind(headings[k]) is not None and not re.search(r"\d", headings[k])
-        )
+    sheet, dropped, first, last = table.sheet, [], table.ages[0], table.ages[-1]
+    empty = [all(map(blank, column)) for column in sheet.cells[np.append(table.header, rows)].T]
+    for k in (k for k in others if not empty[k]):
+        heading, numeric = table.headings[k], rows[sheet.coded(rows, k).where(numbers.looks_numeric)]
+        name = f"number {k + sheet.first_column}" if blank(heading) else quoted(heading)
         # A heading with a digit in it, or a spreadsheet error, may be an age gone wrong.
-        garbled = re.search(r"\d|^#|^-?(inf|nan|n/a)$", plain(headings[k])) or blank(headings[k])
-        garbled = garbled or (k == table.ages[0] - 1 and is_later(headings[k + 1]))
-        apart = (
-            k > table.ages[-1] + 1
-            and blank(headings[k - 1])
-            and table.sheet.coded(rows, k - 1).where(blank).all()
+        garbled = bool(re.search(r"\d|^#|^-?(inf|nan|n/a)$", plain(heading))) or blank(heading)
+        garbled = not any(empty[k:first]) and (
+            garbled or (k == first - 1 and is_later(table.headings[first]))
         )
-        if not numeric or explained or k < min(origins[0], table.ages[0]):
-            if not all(map(blank, sheet.cells[rows, k])):
-                dropped.append(name)
-        elif apart or not garbled:
-            log.doubt(f"Column {name} has numbers but is not an age, and was left out.")
-        elif np.allclose(
-            np.nansum(amounts, axis=1), table.amounts(rows, [k], options, Log())[0][:, 0], rtol=1e-3
-        ):
-            dropped.append(f"{name} (row totals)")
+        explained = means(heading, "total", "derived", "exposure", "origin") or k < min(origin, first)
+        explained |= k > last and (any(empty[last + 1 : k]) or bool(kind(heading) and not garbled))
+        if not numeric.size or explained or (garbled and _is_sum(table, rows, [*table.ages, k], 1)):
+            dropped.append(name)
+        elif not garbled:
+            table.log.doubt(f"Column {name} has numbers but is not an age, and was left out.")
         else:
             raise DataError(
-                f"The amount in {sheet.place(numeric[0], k, table.header)} is under no age that can be "
-                "read. Label the column like the others, or remove it; in a CSV file, put amounts "
-                f"that hold commas in quotation marks. {WAY_OUT}"
+                f"The amount in {sheet.place(numeric[0], k, table.header)} is under no age that can be read. Label "
+                "the column like the others, or remove it; in a CSV file, put amounts that hold commas in "
+                "quotation marks."
             )
     if dropped:
-        log.note(f"Columns that are not ages were left out: {some(dropped)}.")
+        table.log.note(f"Columns that are not ages were left out: {some(dropped)}.")
