@@ -1,7 +1,7 @@
 """`fit`: from data and a model to a checked fit."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -43,6 +43,7 @@ def fit(
     progress: bool | None = None,
     stan_file: str | os.PathLike[str] | None = None,
     stan_data: Mapping[str, Any] | None = None,
+    prior_predictive: bool = False,
 ) -> Fit:
     """Fit a model and check it. Anything assumed about the data, or wrong with the fit, is a warning.
 
@@ -65,6 +66,7 @@ def fit(
             "custom", a program of your own.
         stan_data: values for the data that you have added to that program, by name. A Series or DataFrame
             whose rows are the origins is put in the triangle's order; anything else is taken as it stands.
+        prior_predictive: also draw from the priors alone, for the table "prior_predictive" and ArviZ's `prior` groups.
     """
     result = fit_quietly(
         data,
@@ -73,6 +75,7 @@ def fit(
         engine=engine,
         stan_file=stan_file,
         stan_data=stan_data,
+        prior_predictive=prior_predictive,
         chains=chains,
         draws=draws,
         warmup=warmup,
@@ -97,6 +100,7 @@ def fit_quietly(
     engine: str | None = None,
     stan_file: str | os.PathLike[str] | Program | None = None,
     stan_data: Mapping[str, Any] | None = None,
+    prior_predictive: bool = False,
     **sampler: Any,
 ) -> Fit:
     """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves."""
@@ -108,8 +112,10 @@ def fit_quietly(
     posterior = None
     cautions: list[str] = []
     if isinstance(model, Simulation):
-        if stan_file is not None or stan_data:
-            raise ValueError(f"{model.name} is not a Stan program, so it takes no stan_file or stan_data.")
+        if stan_file is not None or stan_data or prior_predictive:
+            raise ValueError(
+                f"{model.name} is not a Stan program, so it takes no stan_file, stan_data or prior_predictive."
+            )
         count = sampler.get("draws", SIMULATIONS)
         if count < 1:
             raise ValueError(f"draws must be at least 1, not {count!r}.")
@@ -120,11 +126,17 @@ def fit_quietly(
         choice = choose_program(model, data, stan_file, extra)
         settings = replace(choice.problem.settings, seed=seed, **sampler)
         chosen_engine = choose_engine(engine, choice.program)
+        prior, rough = dict[str, np.ndarray](), list[str]()
+        if prior_predictive:
+            from pystanres.models.prior_predictive import prior_table, sample_prior
+
+            prior, rough = sample_prior(model, choice if choice.edited else None, data, settings)
         posterior, predictive, cautions = run(model, data, choice, chosen_engine, settings)
+        posterior.prior.update(prior)
         posterior.settings["stan_file"] = choice.program.file_name if choice.edited else None
         if extra:
             posterior.settings["stan_data"] = extra
-        notes = tuple(choice.problem.notes)
+        notes = (*choice.problem.notes, *rough)
     else:
         raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")
     predictive, unearned = earned_part(stamped(predictive, given, model._beliefs()), data, seed)
@@ -143,7 +155,15 @@ def fit_quietly(
     if no_mean := model._no_mean(record):
         record = replace(record, predictive=replace(predictive, no_mean=no_mean))
     cautions += [*unearned, *model._cautions(record), *implausible(data, predictive)]
-    return Fit(replace(record, data=given, tables=model._tables(record), cautions=tuple(cautions)))
+    tables = model._tables(record) | ({"prior_predictive": prior_table(record)} if prior_predictive else {})
+    return Fit(replace(record, data=given, tables=tables, cautions=tuple(cautions)))
+
+
+def allow_refits(fit: Fit, programs: Iterable[Program]) -> None:
+    """Let `refit` run a saved fit's program, if its text is that of one which the caller has at first hand."""
+    posterior = record_of(fit).posterior
+    if posterior and Program(posterior.program) in programs:
+        object.__setattr__(posterior, "program", FilesThatRan(posterior.program))
 
 
 def refit(fit: Fit, *, data: Any = None, model: str | Model | None = None, **changes: Any) -> Fit:

@@ -66,7 +66,8 @@ class Task:
         program = None
         if isinstance(self.model, StanModel):
             edited = self.options.get("stan_file")
-            program = (Program.read(edited) if edited else Program.bundled(self.model._program_name())).digest
+            edited = Program.read(edited) if isinstance(edited, str | os.PathLike) else edited
+            program = (edited or Program.bundled(self.model._program_name())).digest
         options = {name: value for name, value in self.options.items() if name not in ("cores", "stan_file")}
         parts = [__version__, self.model.name, dump_options(self.model), program, self.seed, options]
         text = json.dumps([*parts, self.data, self.context], default=_plain, sort_keys=False)

@@ -15,7 +15,7 @@ from pystanres.data import Segment, Triangle
 from pystanres.data.inflation import among, rates_ahead
 from pystanres.data.judgements import Judgement, is_number
 from pystanres.data.segment import Book, claims_amounts, leading, measures
-from pystanres.errors import DataError, ReservingWarning, warn
+from pystanres.errors import DataError, ReservingWarning, StanError, warn
 from pystanres.forecast import Forecast, blend
 from pystanres.inference import refit
 from pystanres.judgement import AddedTail, Inflation
@@ -44,7 +44,7 @@ def replayed(
         if (again.total() - old.total()).abs().sum() > _REPRODUCED * old.total().abs().sum():
             raise ValueError("The opening forecast does not record all that made it.")
         return _assembled(old, [_result(one, triangles, new, months) for one in _sources(old)])
-    except ValueError as error:
+    except (ValueError, StanError) as error:
         return _stand_in(old, triangles, new, months, notes, str(error))
 
 
@@ -163,8 +163,9 @@ def _terms(source: Source, method: Any) -> Any:
         return function, {name: value for name, value in options.items() if name not in _INCIDENTAL}
     record = record_of(source.fit)
     options = record.options if method is None else dump_options(method)
-    edited = record.posterior and record.posterior.settings.get("stan_file") and record.posterior.program
-    return record.model, {**options, "reason": None}, edited
+    settings = record.posterior.settings if record.posterior else {}
+    edited = record.posterior and settings.get("stan_file") and record.posterior.program
+    return record.model, {**options, "reason": None}, edited, edited and settings.get("stan_data")
 
 
 def _assembled(old: Position, results: list[Forecast]) -> Position:

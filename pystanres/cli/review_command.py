@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--workers", type=int, help="processes to use (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    parser.add_argument("--allow-stan", action="store_true", help="run the Stan programs that the file names")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     add_export_arguments(parser, save=False)
     parser.add_argument(
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if not (args.report or args.excel or args.csv):
         args.report, args.excel = (str(path.with_suffix(suffix)) for suffix in (".html", ".xlsx"))
-    plan = read_plan(path.resolve())
+    plan = read_plan(path.resolve(), args.allow_stan)
     inputs = signed.relied_on(plan)
     if args.excel and Path(args.excel).resolve() == path.resolve().with_suffix(".xlsx") in inputs:
         args.excel = str(path.with_name(f"{path.stem}-results.xlsx"))

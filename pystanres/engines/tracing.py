@@ -5,6 +5,7 @@ second opinion on the density that was compiled, and shows which statements are 
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from pystanres.engines.program import Program
@@ -53,8 +54,21 @@ def trace(program: Program) -> Trace:
     blocks["functions"] += _SUMS
     blocks["model"] = "" if whole else kept + body[position:]
     blocks["generated quantities"] = f"vector[{count + 1}] {TERMS} = rep_vector(0, {count + 1}); {{{moved}}}"
-    code = "\n".join(f"{name} {{{text}}}" for name, text in blocks.items())
-    return Trace(Program({program.file_name: code}), whole)
+    return Trace(_of_blocks(program, blocks), whole)
+
+
+def without(program: Program, terms: Collection[int]) -> Program:
+    """The program less the statements that give these terms of its trace, counted from 0."""
+    blocks = program.blocks
+    body, functions = blocks["model"], blocks.get("functions", "")
+    traced = [span for span in _statements(body) if _term(body[slice(*span)], functions)]
+    for start, stop in (traced[n] for n in sorted(terms, reverse=True)):
+        body = f"{body[:start]}{{}}{body[stop:]}"
+    return _of_blocks(program, blocks | {"model": body})
+
+
+def _of_blocks(program: Program, blocks: dict[str, str]) -> Program:
+    return Program({program.file_name: "\n".join(f"{name} {{{text}}}" for name, text in blocks.items())})
 
 
 def statements(program: Program, block: str) -> list[str]:

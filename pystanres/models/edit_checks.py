@@ -14,7 +14,7 @@ import numpy as np
 from pystanres.engines import Point, Program, embedded
 from pystanres.engines.tracing import TERMS, trace
 from pystanres.errors import Message, StanError, caution
-from pystanres.models.base import Variables
+from pystanres.models.base import Problem, Variables
 from pystanres.models.edit_effects import Beside
 from pystanres.models.programs import Choice
 
@@ -60,7 +60,7 @@ def check_edit(
                 "Make sure that y_rep and y_future follow the likelihood. To keep the check, declare the old "
                 "parameter among the transformed parameters.",
             )
-    if not _is_a_sum_of(log_lik, terms):
+    if _adding_up_to(log_lik, terms) is None:
         if beside and beside.changed("log_lik") and _same_density(*beside.log_densities()):
             yield caution(
                 "edited log_lik",
@@ -133,16 +133,18 @@ def _same_density(one: np.ndarray, other: np.ndarray) -> bool:
     return _constant(one - other, one)
 
 
-def _is_a_sum_of(log_lik: np.ndarray, terms: np.ndarray) -> bool:
-    """Whether some of the statements add up to `log_lik`, but for a constant. The others are then priors."""
+def _adding_up_to(log_lik: np.ndarray, terms: np.ndarray) -> list[int] | None:
+    """The statements that add up to `log_lik`, but for a constant, if any do. The others are then priors."""
     wanted, terms = log_lik - log_lik.mean(), terms - terms.mean(axis=0)
-    terms = terms[:, np.ptp(terms, axis=0) > 1e-9]
+    varying = np.flatnonzero(np.ptp(terms, axis=0) > 1e-9)
+    terms = terms[:, varying]
     if terms.shape[1] > _MOST_TO_TRY:
         choices = np.linalg.lstsq(terms, wanted, rcond=None)[0].round().clip(0, 1)[np.newaxis]
     else:
         choices = np.array(list(itertools.product((0, 1), repeat=terms.shape[1])))
     gaps = choices @ terms.T - wanted
-    return _constant(gaps[np.ptp(gaps, axis=1).argmin()], log_lik)
+    best = np.ptp(gaps, axis=1).argmin()
+    return varying[choices[best] == 1].tolist() if _constant(gaps[best], log_lik) else None
 
 
 def _states_its_likelihood(choice: Choice, seed: int) -> bool:
@@ -153,12 +155,16 @@ def _states_its_likelihood(choice: Choice, seed: int) -> bool:
         return (
             choice.program.file_name not in _INDIRECT and "// The fast twin of" not in choice.program.source
         )
-    problem, rng = choice.problem, np.random.default_rng(seed)
     try:
-        model = embedded.build(choice.original, problem.all_stan_data, seed)
-        start = embedded.starting_points(model, [problem.inits(rng) if problem.inits else {}], seed)
-        places = start + rng.normal(0, 0.02, (3 * _MOST_TO_TRY, start.shape[1]))
-        log_lik = embedded.outputs_at(model, places, seed)["log_lik"].sum(axis=1)
-        return _is_a_sum_of(log_lik, _traced(choice.original, problem.all_stan_data, places, seed)[0])
+        return likelihood_statements(choice.original, choice.problem, seed) is not None
     except _FAILURES:
         return False
+
+
+def likelihood_statements(program: Program, problem: Problem, seed: int) -> list[int] | None:
+    """The terms of the program's trace that make up `log_lik` near a starting point; None if none do."""
+    model, rng = embedded.build(program, problem.all_stan_data, seed), np.random.default_rng(seed)
+    start = embedded.starting_points(model, [problem.inits(rng) if problem.inits else {}], seed)
+    places = start + rng.normal(0, 0.02, (3 * _MOST_TO_TRY, start.shape[1]))
+    log_lik = embedded.outputs_at(model, places, seed)["log_lik"].sum(axis=1)
+    return _adding_up_to(log_lik, _traced(program, problem.all_stan_data, places, seed)[0])

@@ -117,6 +117,8 @@ def _problem_read_by(
         f"{program.file_name} declares data that {model.name} does not supply: "
         f"{_listed(min(missing, key=len))}. Pass data of your own as " + keyword("stan_data") + "."
     )
+    if not plain and min(missing, key=len) & {"n_tail", "origin_tail", "age_tail"}:
+        message += " The tail's cells come with the option " + keyword("tail_years") + "."
     if plain:
         message += (
             f" With these options {model.name} runs stan/{model._program_name()}.stan, which "

@@ -69,7 +69,8 @@ def run(
         unknown=problem.unknown,
         dims=dims,
         coords=coords,
-        reported=[name for name in variables if name not in by_cell and name not in problem.hidden],
+        # A summary's row `reserve` is the forecast's, whatever the program calls by that name.
+        reported=[name for name in variables if name not in {*by_cell, *problem.hidden, "reserve"}],
         plug_in_log_lik=plug_in,
         priors=priors,
         program=FilesThatRan(program.files),

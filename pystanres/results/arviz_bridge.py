@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.errors import ReservingWarning, warn
 from pystanres.results.posterior import FitRecord
 
 _FEWEST_DRAWS = 25  # for a Pareto tail of five
@@ -71,7 +72,8 @@ def to_inference_data(record: FitRecord) -> Any:
 
     def dataset(variables: dict[str, np.ndarray], sampled: bool = True) -> Any:
         lead = ["chain", "draw"] if sampled else []
-        coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)} if sampled else {}
+        sizes = next(iter(variables.values())).shape
+        coords: dict[str, Any] = {dim: np.arange(size) for dim, size in zip(lead, sizes, strict=False)}
         arrays = {}
         for name, values in variables.items():
             dims = known_dims.get(name) or [f"{name}_dim_{n}" for n in range(values.ndim - len(lead))]
@@ -81,6 +83,13 @@ def to_inference_data(record: FitRecord) -> Any:
                     coords.update(_cell_coords(dim, cells[dim]))
                 elif dim in posterior.coords:
                     coords[dim] = posterior.coords[dim]
+        taken = {*coords, *(dim for dims, _ in arrays.values() for dim in dims)}
+        for name in sorted(taken & set(arrays)):
+            warn(
+                f"The Stan variable {name} is {name}_ in ArviZ, where {name} labels a dimension.",
+                ReservingWarning,
+            )
+            arrays[f"{name}_"] = arrays.pop(name)
         return xr.Dataset(arrays, coords, attrs={"model": record.model, "engine": posterior.engine})
 
     parameters = {
@@ -101,6 +110,8 @@ def to_inference_data(record: FitRecord) -> Any:
             }
         ),
     }
+    if prior := dict(posterior.prior):
+        groups |= {"prior_predictive": dataset({"y": prior.pop("y_rep")}), "prior": dataset(prior)}
     arviz, modern = _arviz()
     if not modern:
         return arviz.InferenceData(**groups)

@@ -30,6 +30,7 @@ class Posterior:
         engine_version: the engine's own name and version.
         settings: the sampler's settings, and as `stan_file` the program's name if it was an edited one.
         seconds: how long sampling took.
+        prior: the variables under the priors alone, with `y_rep` and the future cells of `y_future`, if asked for.
     """
 
     draws: dict[str, np.ndarray]
@@ -46,6 +47,7 @@ class Posterior:
     engine_version: str
     settings: dict[str, Any]
     seconds: float
+    prior: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def sampler_arguments(self) -> dict[str, Any]:

@@ -122,6 +122,7 @@ def _write_posterior(file: Any, posterior: Posterior) -> dict[str, Any]:
     return fields_of(posterior) | {
         "draws": _write_group(file, "posterior", posterior.draws, lead, posterior.dims),
         "statistics": _write_group(file, "sample_stats", posterior.statistics, lead, {}),
+        "prior": posterior.prior and _write_group(file, "prior", posterior.prior, lead, posterior.dims),
     }
 
 
@@ -175,6 +176,8 @@ def _read_record(place: Any, saved: dict[str, Any]) -> Any:
     if (posterior := saved["posterior"]) is not None:
         posterior["draws"] = _read_group(place["posterior"], posterior["draws"])
         posterior["statistics"] = _read_group(place["sample_stats"], posterior["statistics"])
+        if posterior.get("prior"):
+            posterior["prior"] = _read_group(place["prior"], posterior["prior"])
         saved["posterior"] = Posterior(**posterior)
     saved["options"] = {
         name: SavedText(x) if isinstance(x, str) else x for name, x in saved["options"].items()

@@ -15,6 +15,7 @@ from pystanres.bridges.position import Position
 from pystanres.errors import find
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
+from pystanres.inference import allow_refits
 from pystanres.report import blocks
 from pystanres.report.chapters import Chapter, chapter, collected_warnings
 from pystanres.report.valuation import Terms, Valuation
@@ -41,6 +42,8 @@ def digest(
     `previous` is the segment's forecast in the last review, if it was in it, and that review's curve.
     """
     with collected_warnings() as met:
+        for fit in previous[0]._fits().values() if previous and previous[0] else ():
+            allow_refits(fit, segment.programs())
         if len(fits) == 1:
             fits = [measure_judgements(fits[0], cores=cores)]
         forecast = segment.selected(fits)
@@ -63,6 +66,12 @@ def digest(
     )
     if segment.reason and all(one.reason != segment.reason for one in forecast.predictive.judgements):
         made.section.blocks.insert(1, blocks.Text(f"Why this method: {segment.reason}"))
+    for program in segment.programs():
+        said = f"Fitted with your own Stan program {program.file_name}, which pystanres has not validated."
+        made.section.blocks.insert(1, blocks.Text(said))
+        made.section.blocks.extend(
+            blocks.Code(name, text, folded=True) for name, text in program.files.items()
+        )
     drawn = [block.drawn() if isinstance(block, blocks.Picture) else block for block in made.section.blocks]
     # Segments are paired as `combine` pairs them, on their undiscounted losses.
     nominal = [-year.total for year in years[:MATCHED_YEARS] if terms.curve is None]

@@ -14,6 +14,7 @@ import pandas as pd
 from pystanres.data import PaidIncurred, Segment, Triangle
 from pystanres.data.segment import Book, leading, measures
 from pystanres.data.sums import counted_twice, sums_among
+from pystanres.engines import Program
 from pystanres.errors import DataError
 from pystanres.forecast import Forecast, blend
 from pystanres.judgement import AddedTail, Overlay
@@ -115,6 +116,10 @@ class SegmentPlan:
             parts = [blend(dict(zip(weights, parts, strict=True)), weights=weights, reason=reason)]
         return reduce(Forecast._with, self.overlays, parts[0])
 
+    def programs(self) -> list[Program]:
+        """The user's own Stan programs among its methods."""
+        return [one.sampler["stan_file"] for one in self.methods if "stan_file" in one.sampler]
+
     def weights(self) -> pd.DataFrame:
         """The weights of a blend, origins by methods."""
         origins = leading(self.data).origins
@@ -167,6 +172,7 @@ class Plan:
         previous: the last review's file, or the folder that it was saved in.
         cache: where fits and each segment's part of the report are kept between runs.
         source: the text of the review file.
+        allow_stan: whether the user lets the Stan programs that review files name run.
     """
 
     segments: dict[str, SegmentPlan]
@@ -180,4 +186,5 @@ class Plan:
     dependence: str = ""
     previous: Path | None = None
     source: str = ""
+    allow_stan: bool = False
     inputs: tuple[Path, ...] = ()

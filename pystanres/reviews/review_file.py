@@ -1,4 +1,4 @@
-"""From a review file to a plan. The file is data: it can name models and files, never code."""
+"""From a review file to a plan. The file is data: it holds no code, and a program that it names needs leave to run."""
 
 from __future__ import annotations
 
@@ -18,10 +18,11 @@ from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.judgements import find
 from pystanres.data.reading import read_book
 from pystanres.data.segment import leading
-from pystanres.engines import ENGINE_NAMES, Settings
+from pystanres.engines import ENGINE_NAMES, Program, Settings
+from pystanres.errors import Message, StanError
 from pystanres.inference import DEFAULT_MODEL
 from pystanres.judgement import AddedTail, Inflation, Load, Overlay, Scaling
-from pystanres.models.base import Simulation
+from pystanres.models.base import Model, Simulation
 from pystanres.models.options import load_model
 from pystanres.report.valuation import Terms
 from pystanres.reviews.entries import NUMBER, Entry, as_label, beside, written_option
@@ -40,13 +41,13 @@ from pystanres.risk.monte_carlo import check_level
 
 _TOP = "title unit valuation previous seed draws engine data defaults segments dependence discount margins"
 _SAMPLER = {"warmup": (int,), "thin": (int,), "max_depth": (int,), "target_accept": NUMBER}
-_METHOD = ["model", "options", "fit_to", *_SAMPLER]
+_METHOD = ["model", "options", "fit_to", "stan_file", "stan_data", *_SAMPLER]
 _SHARED = [*_METHOD, "reason", "earned", "exclude", "restate", "blend", "tail", "inflation"]
 _OWN = [*_SHARED, "loads", "booked", "skip", "separate"]
 _CHAINS = 4
 
 
-def read_plan(path: Path) -> Plan:
+def read_plan(path: Path, allow_stan: bool = False) -> Plan:
     """Read the file and the data that it names, and check all that can be checked without a fit."""
     file = Entry.read(path).only(_TOP.split())
     book, inputs = _book(file)
@@ -59,6 +60,13 @@ def read_plan(path: Path) -> Plan:
             skipped[name] = reason
         else:
             segments[name] = _segment(name, data, own, file)
+            if not allow_stan and (programs := segments[name].programs()):
+                raise ValueError(
+                    f"{path.name} names the Stan program {programs[0].file_name} for {name}. That is code, so read "
+                    "it first, and then allow it to run with "
+                    + Message("allow_stan=True", code="allow stan")
+                    + "."
+                )
     if not segments:
         raise file["segments"].error("Every segment is skipped.")
     separate = [name for name in segments if file["segments"][name]["separate"].of(bool)]
@@ -85,6 +93,7 @@ def read_plan(path: Path) -> Plan:
         seed=file["seed"].of(int, default=1),
         previous=previous,
         source=file.text,
+        allow_stan=allow_stan,
         inputs=(path, *inputs),
     )
 
@@ -188,7 +197,7 @@ def _segment(name: str, data: Any, own: Entry, file: Entry) -> SegmentPlan:
 def _tail(entry: Entry, methods: list[Method], name: str) -> AddedTail:
     def tail(factor: Any, **keywords: Any) -> AddedTail:
         if isinstance(factor, str) and entry.among(factor, ["model", *CURVES], "tail") == "model":
-            if others := [method.model.name for method in methods if method.model.name != DEFAULT_MODEL]:
+            if others := [method.model.name for method in methods if not _has_tail(method.model)]:
                 raise entry.error(
                     f'{others[0]} has no tail of its own. Give {name} a factor such as 1.05, "exponential", or false.'
                 )
@@ -197,6 +206,10 @@ def _tail(entry: Entry, methods: list[Method], name: str) -> AddedTail:
 
     more = {"sd": NUMBER, "years": NUMBER, "from_age": (int,), "to_age": (int,), "attach_at": (int,)}
     return _judgement(entry, tail, "factor", more, (*NUMBER, str))
+
+
+def _has_tail(model: Model) -> bool:
+    return model.name == DEFAULT_MODEL or bool(getattr(model, "tail_years", None))
 
 
 def _judgement(
@@ -236,7 +249,9 @@ def _method(layers: list[Entry], data: Any, file: Entry, reason: str | None, pla
     def last(key: str) -> Entry:
         return next((layer[key] for layer in reversed(layers) if layer[key]), layers[-1][key])
 
-    name = last("model").among(last("model").of(str, default=DEFAULT_MODEL), models.names(), "model")
+    name = last("model").among(
+        last("model").of(str, default=DEFAULT_MODEL), [*models.names(), "custom"], "model"
+    )
     known = [field.name for field in dataclasses.fields(models.get(name))]
     options: dict[str, Any] = {}
     for layer in layers:
@@ -255,6 +270,7 @@ def _method(layers: list[Entry], data: Any, file: Entry, reason: str | None, pla
     draws = file["draws"].of(int, default=4000)
     if draws < 400 or draws % _CHAINS:
         raise file["draws"].error(f"Give a multiple of {_CHAINS} from 400 up, such as 4000.")
+    edit = _edit(last("stan_file"), last("stan_data"), model)
     if isinstance(model, Simulation):
         return Method(model, amounts, {"draws": draws})
     sampler = {key: last(key).of(*kinds) for key, kinds in _SAMPLER.items() if last(key)}
@@ -262,7 +278,23 @@ def _method(layers: list[Entry], data: Any, file: Entry, reason: str | None, pla
         Settings(**sampler)
     if file["engine"]:
         sampler["engine"] = file["engine"].among(file["engine"].value, list(ENGINE_NAMES), "engine")
-    return Method(model, amounts, {"chains": _CHAINS, "draws": draws // _CHAINS, **sampler})
+    return Method(model, amounts, {"chains": _CHAINS, "draws": draws // _CHAINS, **sampler, **edit})
+
+
+def _edit(path: Entry, values: Entry, model: Model) -> dict[str, Any]:
+    """The program that a method names, as it now stands, and its own data; `false` turns a default off."""
+    if not path or path.value is False:
+        if isinstance(model, models.Custom):
+            raise path.error("The model custom has no program of its own: name yours with stan_file.")
+        if values and not path:
+            raise values.error("These are data for a program of your own: name it with stan_file.")
+        return {}
+    if isinstance(model, Simulation):
+        raise path.error(f"{model.name} is not a Stan program.")
+    try:
+        return {"stan_file": Program.read(beside(path)), "stan_data": values.of(dict)}
+    except StanError as error:
+        raise path.error(str(error)) from None
 
 
 def _dependence(entry: Entry, segments: dict[str, SegmentPlan], every: list[str]) -> tuple[pd.DataFrame, str]:

@@ -210,6 +210,9 @@ class Review:
         sections[0].blocks[:0] = [
             Text(caution, caution=True) for caution in dict.fromkeys([*self._cautions, *met])
         ]
+        if own := [name for name, one in plan.segments.items() if one.programs()]:
+            said = f"These segments were fitted with a Stan program of your own, shown in each: {', '.join(own)}."
+            sections[0].blocks.append(Text(said))
         sections[-1].blocks.extend(self._against_expected())
         triangles = paid_triangles({name: one.data for name, one in plan.segments.items()})
         subtitle = dated(triangles.values(), self._summed)
@@ -294,7 +297,7 @@ def _previous(plan: Plan, work: dict[str, Any]) -> Store | Saved | None:
         return None
     if plan.previous.is_dir():
         return Saved(plan.previous)
-    earlier = read_plan(plan.previous)
+    earlier = read_plan(plan.previous, plan.allow_stan)
     # A cache that the caller has chosen, or done without, takes the previous review's fits too.
     if plan.cache is None or plan.cache.parent != plan.inputs[0].parent:
         earlier = dataclasses.replace(earlier, cache=plan.cache and plan.cache / "previous")
@@ -308,6 +311,7 @@ def review(
     workers: int | None = None,
     cache: str | os.PathLike[str] | bool = True,
     progress: bool | None = None,
+    allow_stan: bool = False,
 ) -> Review:
     """Run a review file: fit each segment, apply its judgement, add up the total and roll it forward.
 
@@ -321,8 +325,9 @@ def review(
         cache: the folder that keeps the fits, so that another run refits only what has changed. By default it
             lies beside the file and ends in ".cache". False keeps nothing.
         progress: whether to show progress bars; by default in terminals and notebooks only.
+        allow_stan: run the Stan programs that the file names with `stan_file`. They are code, so read them first.
     """
-    plan = read_plan(Path(path).expanduser().resolve())
+    plan = read_plan(Path(path).expanduser().resolve(), allow_stan)
     if cache is not True:
         plan = dataclasses.replace(plan, cache=Path(cache).expanduser().resolve() if cache else None)
     result = Review(plan, {"executor": executor, "workers": workers, "progress": progress})

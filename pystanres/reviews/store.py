@@ -18,6 +18,7 @@ from pystanres.engines.interface import available_cores
 from pystanres.errors import DataError, FitWarning, ReservingWarning
 from pystanres.fitted import Fit, load
 from pystanres.forecast import Forecast
+from pystanres.inference import allow_refits
 from pystanres.reviews.plan import Plan
 
 
@@ -89,7 +90,10 @@ class Store(Mapping[str, Forecast]):
         """A segment's fits, made again if their files have since been lost or replaced."""
         if failures := self.fit([name]):
             raise DataError(failures[name])
-        return [load(self._file(task)) for task in self._tasks(name)]
+        fits = [load(self._file(task)) for task in self._tasks(name)]
+        for fit in fits:
+            allow_refits(fit, self.plan.segments[name].programs())
+        return fits
 
     def __getitem__(self, name: str) -> Forecast:
         segment, fits = self.plan.segments[name], self.fits(name)

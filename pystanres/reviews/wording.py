@@ -29,6 +29,7 @@ ADVICE = {
     "with_earned": "`earned = { 2023 = 0.55 }`",
     "earned exposure": '`earned = { exposure = "earned" }`',
     "whole exposure": '`earned = { exposure = "whole" }`',
+    "allow stan": "--allow-stan",
     "copy_stan": "pystanres stan",
     "correlation": "A correlation",
 }

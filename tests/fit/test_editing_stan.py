@@ -295,6 +295,16 @@ def test_bad_stan_data_is_refused(edited, stan_data, message):
         edited(stan_data=stan_data)
 
 
+def test_a_variable_with_the_name_of_a_dimension_reaches_arviz_and_a_file(edited, tmp_path):
+    names = "real age = 1; real draw = 2; vector[2] origin = [3, 4]'; real reserve = 5; real chain = 6;"
+    edited(("generated quantities {", "generated quantities {" + names), **SHORT).save(tmp_path / "fit.nc")
+    fit = psr.load(tmp_path / "fit.nc")
+    with pytest.warns(psr.ReservingWarning, match=r"(\w+) is \1_ in ArviZ"):
+        posterior = fit.idata["posterior"]
+    assert (posterior["age_"].mean(), posterior["draw_"].mean(), posterior["age"].size) == (1, 2, 10)
+    assert fit.summary().loc["reserve", "mean"] == pytest.approx(fit.reserve_draws().mean())
+
+
 def test_a_program_from_scratch_sees_recoveries_and_not_exclusions(raa, tmp_path):
     (tmp_path / "mine.stan").write_text(
         """
