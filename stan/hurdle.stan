@@ -8,31 +8,26 @@
 // Each curve is a level + a slope in age + a slope in log age. The origin effects walk about a line, and the age
 // effects about such a curve, so that those with few payments or none lean on their neighbours.
 // A positive speedup moves the payments of later origins toward the early ages.
+// The spread is about the standard deviation of a log size.
 // The laws are those of the other cell-wise programs; the rest is in none of their papers.
 functions {
   #include functions/priors.stan
   #include functions/cells.stan
-  #include functions/gamma.stan
-  #include functions/generalized_gamma.stan
-  #include functions/gb2.stan
-  #include functions/generalized_t.stan
-  #include functions/asymmetric_laplace.stan
-  #include functions/power_pareto.stan
-  #include functions/laws.stan // to change a distribution, change log_densities and amount_rng there
+  // The law of the sizes. To change it, change log_densities and amount_rng there.
+  #include laws/lognormal.stan
 
   // The sign is worked out by arithmetic, since the embedded engine can misread a branch on a random draw.
-  real cell_rng(int law, real no_payment, real recovery, real mu, real shift, real spread, real first, real second) {
+  real cell_rng(real no_payment, real recovery, real mu, real shift, real spread, real first, real second) {
     real u = uniform_rng(0, 1);
     real is_recovery = u < recovery;
     real is_payment = u >= recovery + no_payment;
     real own_mu = mu + is_recovery * shift;
-    return (is_payment - is_recovery) * amount_rng(law, own_mu, spread, first, second);
+    return (is_payment - is_recovery) * amount_rng(own_mu, spread, first, second);
   }
 }
 data {
   #include cellwise/data.stan
-  int<lower=1, upper=8> law;
-  int<lower=0, upper=2> n_shapes;
+  int<lower=0, upper=2> n_shapes; // how many of `first` and `second` the law has
   matrix[n_ages, 2] age_scales; // age and log age, centred on the known cells
   matrix[n_origins, n_ages] lateness; // origin in years times log age, both centred; zeros hold the pattern fixed
   // The known cells that are not zero.
@@ -98,26 +93,21 @@ transformed parameters {
   vector[n_ages] zero_chance = zero_odds ./ (1 + zero_odds + recovery_odds);
   vector[n_ages] recovery_chance = recovery_odds ./ (1 + zero_odds + recovery_odds);
 
-  // Two laws scale their first shape down to what they allow: the generalized gamma a negative skew, so that
-  // the mean is finite, and the power-Pareto its bend, so that every size lies above its lower bound.
   vector[n_sized] mu_sized = mu_known[sized];
   real first = sum(first_shape);
   real second = sum(second_shape);
-  real log_jacobian = 0;
-  if (law == 4) {
-    real squeeze = inv_sqrt(1 + square(max(spread) * fmin(first, 0)));
-    first *= squeeze;
-    log_jacobian = 3 * log(squeeze);
-  } else if (law == 8) {
-    real cap = power_pareto_largest_bend(log_size, mu_sized, spread[age_sized]);
-    first *= cap;
-    log_jacobian = log(cap);
+  real log_jacobian;
+  {
+    vector[n_sized] spread_sized = spread[age_sized];
+    vector[2] allowed = allowed_shape(first, log_size, mu_sized, spread_sized);
+    first = allowed[1];
+    log_jacobian = allowed[2];
   }
 
   // The chance of the sign, times the density of the size.
   vector[n_known] log_lik = is_zero .* log(zero_odds)[age_known] + is_recovery .* log(recovery_odds)[age_known]
                             - log1p(zero_odds + recovery_odds)[age_known];
-  log_lik[sized] = log_lik[sized] + log_densities(law, log_size, age_sized, mu_sized, spread, first, second);
+  log_lik[sized] = log_lik[sized] + log_densities(log_size, age_sized, mu_sized, spread, first, second);
 }
 model {
   intercept ~ prior(prior_intercept);
@@ -153,10 +143,10 @@ generated quantities {
   vector[n_future] y_future;
   for (n in 1 : n_known) {
     int j = age_known[n];
-    y_rep[n] = cell_rng(law, zero_chance[j], recovery_chance[j], mu[origin_known[n], j], recovery_shift, spread[j], first, second);
+    y_rep[n] = cell_rng(zero_chance[j], recovery_chance[j], mu[origin_known[n], j], recovery_shift, spread[j], first, second);
   }
   for (n in 1 : n_future) {
     int j = age_future[n];
-    y_future[n] = cell_rng(law, zero_chance[j], recovery_chance[j], mu_future[n], recovery_shift, spread[j], first, second);
+    y_future[n] = cell_rng(zero_chance[j], recovery_chance[j], mu_future[n], recovery_shift, spread[j], first, second);
   }
 }

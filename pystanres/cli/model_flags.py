@@ -20,13 +20,7 @@ def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `chosen_model` and `sampler_options` read, and --json."""
     group = parser.add_argument_group("model and sampler")
     group.add_argument("--model", default=DEFAULT_MODEL, help="see `pystanres models` (default: %(default)s)")
-    group.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="an option of the model, such as priors=paper; may be repeated",
-    )
+    add_option_argument(group)
     group.add_argument("--stan-file", help="an edited copy of the model's program")
     group.add_argument(
         "--stan-data", type=_json_file, metavar="FILE.json", help="values for data added to it"
@@ -38,6 +32,17 @@ def add_fitting_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--warmup", type=int)
     group.add_argument("--target-accept", type=float, help="raise toward 1 to avoid divergences")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+
+def add_option_argument(group: Any) -> None:
+    """Add --option, which `chosen_model` reads."""
+    group.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the model, such as priors=paper; may be repeated",
+    )
 
 
 def _json_file(path: str) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from pystanres.compat.industry import priors
 from pystanres.compat.industry.program import first_problem
 from pystanres.models.base import Problem, StanModel
+from pystanres.models.cellwise.cell_model import CellwiseModel
 from pystanres.models.chain.bayesian_chain_ladder import BayesianChainLadder
 from pystanres.models.chain.stan_links import future_by_age
 from pystanres.models.dependence.dependent_gamma import DependentGamma
@@ -14,6 +15,18 @@ from pystanres.models.industry.industry import Industry
 from pystanres.models.paid_incurred.chain_model import PaidIncurredChain
 
 __all__ = ["priors", "released_problem"]
+
+# In the order of stan/released/functions/laws.stan.
+_LAWS = [
+    "lognormal",
+    "exponential",
+    "gamma",
+    "generalized_gamma",
+    "gb2",
+    "generalized_t",
+    "asymmetric_laplace",
+    "power_pareto",
+]
 
 
 def released_problem(model: StanModel, data: Any) -> Problem | None:
@@ -31,4 +44,6 @@ def released_problem(model: StanModel, data: Any) -> Problem | None:
     if isinstance(model, DependentGamma):
         twin = model._prepare_twin(data)
         return twin.extended({"y": twin.y[~np.isnan(twin.y)]})
+    if isinstance(model, CellwiseModel) and model.nonpositive == "model":
+        return model._prepare(data).extended({"law": _LAWS.index(model.name) + 1})
     return None

@@ -5,6 +5,7 @@ import json
 import os
 import re
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path, PurePosixPath
 
 from pystanres.errors import StanError
@@ -26,22 +27,28 @@ class Program:
 
     @classmethod
     def bundled(cls, name: str) -> "Program":
-        """One of the programs that ship with the package."""
-        return cls.read(BUNDLED / f"{name}.stan")
+        """One of the programs that ship with the package.
+
+        Parts may follow its name: a law of stan/laws/, as in "hurdle+gamma", or terms of stan/terms/, as in
+        "gamma+state_space+calendar_trend".
+        """
+        base, *parts = name.split("+")
+        path = BUNDLED / f"{base}.stan"
+        return cls.read(path, reduce(_with_part, parts, _read_text(path)) if parts else None)
 
     @classmethod
     def twin(cls, name: str) -> "Program | None":
         """The fast twin of a bundled program, if it has one."""
-        path = BUNDLED / "fast" / f"{name}.stan"
+        path = BUNDLED / "fast" / f"{name.partition('+')[0]}.stan"
         return cls.read(path) if path.is_file() else None
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str]) -> "Program":
-        """Read a program. Includes are looked for beside it, then among the bundled files."""
+    def read(cls, path: str | os.PathLike[str], source: str | None = None) -> "Program":
+        """Read a program, or `source` in its place. Includes are sought beside it, then among the bundled files."""
         path = Path(path).expanduser()
         if not path.is_file():
             raise StanError(f"There is no Stan file at {path}.")
-        files = {path.name: _read_text(path)}
+        files = {path.name: source or _read_text(path)}
         pending = [path.name]
         while pending:
             parent = pending.pop()
@@ -106,6 +113,30 @@ class Program:
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_text(text, encoding="utf-8")
         return directory / self.file_name
+
+
+def _with_part(source: str, part: str) -> str:
+    """The program with another law, or with a term written into it as a user would write it."""
+    if (BUNDLED / "laws" / f"{part}.stan").is_file():
+        return re.sub(r"#include laws/\w+", f"#include laws/{part}", source)
+    text = _read_text(BUNDLED / "terms" / f"{part}.stan")
+    (term,) = re.findall(r"mu\[i, j\] \+= (.*)", text)
+    additions = {
+        r"(?=^functions \{)": "//\n" + text[: text.index("data {")],
+        r"^ +mu\[i, j\] = [^;]*": f"\n                 + {term}",
+    }
+    for block, body in re.findall(r"(?ms)^([a-z ]+) \{\n(.*?)^\}", text):
+        before_mu = r"(?=^ +matrix\[n_origins, n_ages\] mu;)"
+        additions[
+            before_mu if block == "transformed parameters" else rf"^{block} \{{\n(?:.+\n)*?(?=\}}|\n)"
+        ] = body
+    for place, added in additions.items():
+        if not (found := re.search(place, source, re.MULTILINE)):
+            raise StanError(
+                f"The program has been edited so that stan/terms/{part}.stan no longer fits into it."
+            )
+        source = source[: found.end()] + added + source[found.end() :]
+    return source
 
 
 def _without_comments(text: str) -> str:

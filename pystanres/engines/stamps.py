@@ -15,6 +15,13 @@ def is_shipped(program: Program) -> bool:
     return path.is_file() and program.digest[:16] in path.read_text().split()
 
 
+def with_parts() -> list[str]:
+    """The names of the programs that `Program.bundled` makes from parts. Each law is a cell-wise model's."""
+    laws = sorted(path.stem for path in (programs.BUNDLED / "laws").glob("*.stan"))
+    terms = ("state_space", "calendar_trend", "state_space+calendar_trend")
+    return [f"hurdle+{law}" for law in laws] + [f"{law}+{added}" for law in laws for added in terms]
+
+
 def restamp() -> None:
     """Tie each twin to its plain program as it now stands, and list both as shipped."""
     lines = []
@@ -27,6 +34,7 @@ def restamp() -> None:
             twin_path = path.parent / "fast" / path.name
             twin_path.write_text(f"{plain.stamp}\n{body}", encoding="utf-8")
             lines.append(f"{Program.read(twin_path).digest[:16]} fast/{path.name}\n")
+    lines += [f"{Program.bundled(name).digest[:16]} {name}\n" for name in with_parts()]
     (programs.BUNDLED / _LIST).write_text("".join(lines))
 
 

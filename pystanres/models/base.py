@@ -35,6 +35,7 @@ class Problem:
 
     Attributes:
         stan_data: the program's data; the priors are added to it.
+        must_read: those that a copy of the program must declare, or it would ignore the model's options.
         observed: the cells of `log_lik` and `y_rep`, in order (see results/cells.py).
         unknown: the cells of `y_future`, in order. Those with `step <= 0` are imputed and are not in the reserve.
             A program that also sees incurred amounts may give their changes as `incurred_future`.
@@ -57,6 +58,7 @@ class Problem:
     """
 
     stan_data: dict[str, Any]
+    must_read: Collection[str] = ()
     observed: pd.DataFrame
     unknown: pd.DataFrame
     tail_cells: pd.DataFrame | None = None

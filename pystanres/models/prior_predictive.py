@@ -15,7 +15,7 @@ from pystanres.models.programs import Choice
 from pystanres.results.posterior import FitRecord
 
 _DRAWS = 250  # a chain
-_MOST_R_HAT = 1.05
+_ROUGH_R_HAT, _USELESS_R_HAT = 1.05, 1.3
 # On the sampler's scale. A proper prior's slope cannot be the same this far to either side.
 _FAR = 30
 _LEVELS = (0.05, 0.5, 0.95)
@@ -42,7 +42,12 @@ def sample_prior(
     variables, notes = dict(sampled.variables), []
     values = np.concatenate([variables[name].reshape(settings.chains, _DRAWS, -1) for name in names], axis=2)
     r_hat, diverged = np.nanmax(chain_statistics(values)["r_hat"]), int(sampled.statistics["diverging"].sum())
-    if diverged or r_hat > _MOST_R_HAT:
+    if r_hat > _USELESS_R_HAT:
+        raise StanError(
+            f"The priors of {program.file_name} are flat or too wide to sample alone (R-hat {r_hat:.1f}). Tighten "
+            "them, or leave out `prior_predictive=`."
+        )
+    if diverged or r_hat > _ROUGH_R_HAT:
         notes.append(f"The draws from the priors are rough: {diverged} diverged, and R-hat is {r_hat:.2f}.")
     variables.setdefault("y_future", np.empty((settings.chains, _DRAWS, 0)))
     with np.errstate(all="ignore"):

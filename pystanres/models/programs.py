@@ -10,6 +10,7 @@ import pandas as pd
 
 from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
+from pystanres.engines.tracing import statements
 from pystanres.errors import Message, StanError, keyword
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.doorway import earlier_releases
@@ -47,7 +48,8 @@ def choose_program(
     """
     plain = twin = None
     if model._has_program:
-        plain, twin = Program.bundled(model._program_name()), Program.twin(model._program_name())
+        name = model._program_name()
+        plain, twin = Program.bundled(name), Program.twin(name)
     program = Program.read(stan_file) if isinstance(stan_file, str | os.PathLike) else stan_file or plain
     if program is None:
         raise ValueError(
@@ -60,7 +62,12 @@ def choose_program(
     if extra or program != plain:
         problem, original = _problem_read_by(program, model, data, extra or {}, plain, twin)
         return Choice(program, _for_an_edit(problem), True, original, from_scratch=plain is None)
-    if stan_file is None and twin and twin.is_twin_of(program) and (fast := model._prepare_twin(data)):
+    if (
+        stan_file is None
+        and twin
+        and _stands_for(twin, program, name)
+        and (fast := model._prepare_twin(data))
+    ):
         program, problem = twin, fast
     else:
         problem = model._prepare(data)
@@ -70,6 +77,12 @@ def choose_program(
         if is_shipped(program)
         else Choice(program, _for_an_edit(problem), True, program)
     )
+
+
+def _stands_for(twin: Program, plain: Program, name: str) -> bool:
+    """A twin's stamp is of the program without added terms, so one with them must be as shipped too."""
+    base, _, terms = name.partition("+")
+    return twin.is_twin_of(Program.bundled(base)) and (not terms or is_shipped(plain))
 
 
 def user_data(given: Mapping[str, Any] | None, data: Any) -> dict[str, Any]:
@@ -106,24 +119,33 @@ def _problem_read_by(
         return earlier_releases().released_problem(model, data)
 
     missing: list[set[str]] = []
+    ignored: set[str] = set()
     for prepare, original in ((model._prepare, plain), (model._prepare_twin, twin), (released, None)):
         if problem := prepare(data):
             missing.append(program.data_names - {*problem.all_stan_data, *extra})
             if not missing[-1]:
                 if taken := set(extra) & set(problem.all_stan_data):
                     raise ValueError(f"{model.name} supplies {_listed(taken)} itself: choose another name.")
-                return problem.extended(extra), original
+                if ignored := set(problem.must_read) - program.data_names:
+                    break
+                # An earlier release's program can be checked against today's if it has the same parameters.
+                alike = plain and {*statements(plain, "parameters")} <= {*statements(program, "parameters")}
+                return problem.extended(extra), original or (plain if alike else None)
     message = (
         f"{program.file_name} declares data that {model.name} does not supply: "
         f"{_listed(min(missing, key=len))}. Pass data of your own as " + keyword("stan_data") + "."
     )
+    if ignored:
+        message = (
+            f"{program.file_name} does not read {_listed(ignored)}, so it would ignore the model's options."
+        )
     if not plain and min(missing, key=len) & {"n_tail", "origin_tail", "age_tail"}:
         message += " The tail's cells come with the option " + keyword("tail_years") + "."
     if plain:
         message += (
-            f" With these options {model.name} runs stan/{model._program_name()}.stan, which "
+            f" Other options of {model.name} may run another program, which "
             + Message("copy_stan", code="copy_stan")
-            + " copies when it is given the model with the same options."
+            + " copies when it is given the model with those options."
         )
     raise StanError(message)
 

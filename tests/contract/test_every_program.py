@@ -18,13 +18,18 @@ from pystanres.models import edit_checks
 from pystanres.models.base import StanModel
 from pystanres.models.programs import Choice
 
-PATHS = {
-    path.relative_to(BUNDLED).as_posix().removesuffix(".stan"): path
-    for path in sorted([*BUNDLED.glob("*.stan"), *BUNDLED.glob("fast/*.stan")])
-}
+LAWS = sorted(path.stem for path in BUNDLED.glob("laws/*.stan"))
+FILES = [*sorted(BUNDLED.glob("*.stan")), *sorted(BUNDLED.glob("fast/*.stan"))]
+NAMES = [
+    path.relative_to(BUNDLED).as_posix().removesuffix(".stan") for path in FILES if path.stem != "hurdle"
+]
+NAMES += ["hurdle+gamma", "gamma+state_space+calendar_trend"]
+# The hurdle's other laws, whose functions CmdStan builds in those laws' own programs.
+EVERY = list(dict.fromkeys([*NAMES, *(f"hurdle+{law}" for law in LAWS)]))
 # Those that only an option reaches.
 WITH_OPTIONS = [
-    psr.models.Gamma(nonpositive="model"),
+    *(psr.models.get(law)(nonpositive="model") for law in LAWS),
+    psr.models.Gamma(mean="state_space", calendar_trend=True),
     psr.models.GB2(mean="state_space"),
     psr.models.Credibility(mean="change_point"),
     psr.models.GB2Mixture(family="gamma"),
@@ -45,12 +50,12 @@ def case(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", PATHS)
+@pytest.mark.parametrize("name", EVERY)
 def test_the_interpreter_agrees_with_the_compiler(name):
     problem, rng = case(name)[2], np.random.default_rng(1)
     outputs = []
     for interpret in (False, True):
-        model = embedded.build(Program.read(PATHS[name]), problem.all_stan_data, interpret=interpret)
+        model = embedded.build(Program.bundled(name), problem.all_stan_data, interpret=interpret)
         assert model.interpreted == interpret
         if not outputs:
             places = embedded.starting_points(
@@ -62,10 +67,10 @@ def test_the_interpreter_agrees_with_the_compiler(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in PATHS if "/" not in name])
+@pytest.mark.parametrize("name", [name for name in NAMES if "/" not in name])
 def test_a_plain_programs_model_block_holds_its_log_lik(name):
     """Without that, an edit to the likelihood alone goes unnoticed."""
-    program = Program.read(PATHS[name])
+    program = Program.bundled(name)
     choice = Choice(Program({}), case(name)[2], original=program)
     assert edit_checks._states_its_likelihood(choice, 1) or program.file_name in edit_checks._INDIRECT
 
@@ -74,32 +79,30 @@ def test_a_plain_programs_model_block_holds_its_log_lik(name):
 @pytest.mark.skipif(
     "PYSTANRES_OLDEST_STANC" not in os.environ, reason="PYSTANRES_OLDEST_STANC names no stanc 2.35"
 )
-@pytest.mark.parametrize("name", PATHS)
+@pytest.mark.parametrize("name", EVERY)
 def test_the_oldest_stanc_accepts_it(name, tmp_path):
-    program = Program.read(PATHS[name]).write(tmp_path)
+    program = Program.bundled(name).write(tmp_path)
     command = [os.environ["PYSTANRES_OLDEST_STANC"], "--include-paths=.", program.name]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
 
 
 # A twin that only includes another program needs no build of its own.
-DISTINCT = list({str(Program.read(path).blocks): name for name, path in reversed(PATHS.items())}.values())[
-    ::-1
-]
+DISTINCT = list({str(Program.bundled(name).blocks): name for name in reversed(NAMES)}.values())[::-1]
 
 
 @pytest.fixture(scope="module")
 def built(request):
     """Builds at once the programs of the selected tests."""
     chosen = [item.callspec.params["name"] for item in request.session.items if "built" in item.fixturenames]
-    build_together([Program.read(PATHS[name]) for name in chosen], real_cmdstan())
+    build_together([Program.bundled(name) for name in chosen], real_cmdstan())
 
 
 @pytest.mark.cmdstan
 @pytest.mark.parametrize("name", DISTINCT)
 def test_cmdstan_gives_the_same_posterior(name, built, monkeypatch):
     model, data, problem = case(name)
-    program = Program.read(PATHS[name])
+    program = Program.bundled(name)
     # Small steps only serve the far tails.
     settings = replace(
         problem.settings, chains=2, draws=300, target_accept=min(problem.settings.target_accept, 0.9)

@@ -46,7 +46,7 @@ class AsymmetricLaplace(ScaledModel):
     _working = ("central_p", "origin_p_score")
     _presets = {"paper": PAPER_SCALES | {"p": Uniform(0, 1), "origin_p_sd": LogNormal(np.log(10), 0.01)}}
     _plain_accept = 0.95
-    _size_law = SizeLaw(7, {"p": Shape(Beta(8, 8), 0.5, upper=1)})
+    _size_law = SizeLaw({"p": Shape(Beta(8, 8), 0.5, upper=1)})
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -97,7 +97,9 @@ class CellwiseModel(MeanOptions):
         """Without its twin's coordinates, a plain program meets the funnel between the scatter and the effects."""
         settings = self._settings(structure)
         least = self._plain_accept if self._has_few_cells(structure) else 0.9
-        return replace(settings, target_accept=max(settings.target_accept, least), thin=min(settings.thin, 2))
+        # Walks can take up most of the scatter, which narrows that funnel.
+        accept = max(settings.target_accept, least, 0.98 * self._has_walks)
+        return replace(settings, target_accept=accept, thin=min(settings.thin, 2))
 
     @staticmethod
     def _has_few_cells(structure: MeanStructure) -> bool:
@@ -106,8 +108,10 @@ class CellwiseModel(MeanOptions):
 
     def _program_name(self) -> str:
         if self.nonpositive == "model":
-            return "hurdle"
-        return self.name if self._is_plain else f"fast/{self.name}"
+            return f"hurdle+{self.name}"
+        if self._has_regimes or self.nonpositive == "censor":
+            return f"fast/{self.name}"
+        return self.name + "+state_space" * self._has_walks + "+calendar_trend" * self.calendar_trend
 
     @property
     def _has_plain_program(self) -> bool:
@@ -138,12 +142,13 @@ class CellwiseModel(MeanOptions):
             if np.isfinite(priors[name].support[1]):
                 raise ValueError(f"The prior for {name} cannot be bounded: use Normal or LogNormal.")
         rough = structure.rough_fit(priors, fit_means=self._mu_is_log_mean)
-        shared = structure.n_shapes == 1
+        shared, dynamic = structure.n_shapes == 1, self._program_name() == "gb2_dynamic"
+        own_data = structure.dynamic_data if dynamic else structure.plain_data
 
         def inits(rng: np.random.Generator) -> Point:
             start = structure.plain_inits(rough, priors, rng) if plain else structure.twin_inits(priors, rng)
             shapes = self._shape_inits(rough.sd, priors, structure.n_shapes, rng)
-            return start | (as_numbers(shapes, self._shape_names) if plain and self._is_plain else shapes)
+            return self._as_numbers(start | shapes) if plain and not dynamic else start | shapes
 
         def finish(variables: Variables) -> Variables:
             variables = self._tidied(variables)
@@ -153,7 +158,8 @@ class CellwiseModel(MeanOptions):
 
         thresholds = [triangle.origins[row] for row in structure.design.thresholds]
         return Problem(
-            stan_data=structure.plain_data() if plain else structure.twin_data(rough),
+            stan_data=own_data() if plain else structure.twin_data(rough),
+            must_read=structure.term_data() if plain and not dynamic else (),
             observed=observed_cells(triangle, structure.amounts, self.amounts),
             unknown=cells_where(triangle, structure.unknown),
             priors=priors,
@@ -186,8 +192,11 @@ class CellwiseModel(MeanOptions):
 
     def _tidied(self, variables: Variables) -> Variables:
         """The program's variables as the user should see them."""
+        return self._as_numbers(variables, leading=2)
+
+    def _as_numbers(self, variables: Variables, leading: int = 0) -> Variables:
         single = ("calendar_trend", "origin_walk_sd", "age_walk_sd", *self._shape_names)
-        return as_numbers(variables, single, leading=2)
+        return as_numbers(variables, single, leading=leading)
 
     def _plug_in(self, variables: Variables) -> tuple[Point, Point]:
         point = {name: np.median(variables[name], axis=(0, 1)) for name in self._skewed if name in variables}

@@ -25,7 +25,7 @@ class Exponential(CellwiseModel):
     name: ClassVar[str] = "exponential"
     constraint: Constraint = "sum"
 
-    _size_law = SizeLaw(2, has_spread=False)
+    _size_law = SizeLaw(has_spread=False)
     _presets = {"paper": VAGUE_EFFECTS, "uniform": UNIFORM_EFFECTS}
 
     def __post_init__(self) -> None:

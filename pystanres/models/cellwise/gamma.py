@@ -25,7 +25,7 @@ class Gamma(CellwiseModel):
     name: ClassVar[str] = "gamma"
 
     _shape_names = ("shape",)
-    _size_law = SizeLaw(3)
+    _size_law = SizeLaw()
     _presets = {"paper": VAGUE_EFFECTS | {"shape": distributions.Gamma(0.001, 0.001)}}
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:

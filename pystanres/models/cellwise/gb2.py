@@ -36,7 +36,7 @@ class GB2(CellwiseModel):
     _presets = {"paper": VAGUE_EFFECTS | {"a": Normal(0, 10)} | dict.fromkeys("pq", Gamma(0.001, 0.001))}
     _shape_accept = (0.99, 0.95)
     _plain_accept = 0.997
-    _size_law = SizeLaw(5, dict.fromkeys("pq", Shape(LogNormal(1, 0.6), 2.5)), target_accept=0.95)
+    _size_law = SizeLaw(dict.fromkeys("pq", Shape(LogNormal(1, 0.6), 2.5)), target_accept=0.95)
 
     def _program_name(self) -> str:
         one_threshold = self.threshold is not None and np.size(self.threshold) == 1

@@ -31,7 +31,7 @@ class GeneralizedGamma(CellwiseModel):
     _working = ("spread", "free_skew", "squeeze")
     _unbounded_priors = ("sigma", "skew")
     _shape_accept = (0.99, 0.95)
-    _size_law = SizeLaw(4, {"skew": Shape(Normal(0, 0.5), 0.3, lower=-np.inf)}, target_accept=0.985)
+    _size_law = SizeLaw({"skew": Shape(Normal(0, 0.5), 0.3, lower=-np.inf)}, target_accept=0.985)
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"sigma": structure.scatter_prior(1), "skew": Normal(0, 1)}

@@ -25,7 +25,7 @@ class GeneralizedT(CellwiseModel):
     _mu_is_log_mean = False
     _shape_accept = (0.9, 0.9)
     _plain_accept = 0.95
-    _size_law = SizeLaw(6, {"p": Shape(LogNormal(0.7, 0.2), 2, lower=1), "q": Shape(LogNormal(1.2, 0.75), 3)})
+    _size_law = SizeLaw({"p": Shape(LogNormal(0.7, 0.2), 2, lower=1), "q": Shape(LogNormal(1.2, 0.75), 3)})
 
     def _shape_priors(self, structure: MeanStructure) -> dict[str, Prior]:
         return {"sigma": structure.scatter_prior(1), "p": LogNormal(0.7, 0.3), "q": LogNormal(1.2, 0.75)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,8 @@ class Shape:
 
 @dataclass(frozen=True)
 class SizeLaw:
-    """A model's distribution under the hurdle. `code` and the order of `shapes` follow functions/laws.stan."""
+    """A model's distribution under the hurdle. `shapes` are in the order of its file in stan/laws/."""
 
-    code: int
     shapes: Mapping[str, Shape] = field(default_factory=dict)
     target_accept: float = 0.9
     has_spread: bool = True
@@ -88,7 +87,6 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         "n_age_terms": age_design.shape[1],
         "origin_design": origin_design,
         "age_design": age_design,
-        "law": law.code,
         "n_shapes": len(law.shapes),
         "age_scales": scales,
         "lateness": np.outer(years, scales[:, 1]) * speed_may_change,
@@ -112,7 +110,10 @@ def hurdle_problem(triangle: Triangle, options: MeanOptions, law: SizeLaw) -> Pr
         stan_data=stan_data,
         observed=observed_cells(triangle, amounts),
         unknown=cells_where(triangle, np.isnan(given)),
-        priors=priors,
+        priors=replace(
+            priors,
+            read_as={name: [f"prior_{place}"] for name, place in zip(law.shapes, _SHAPES, strict=False)},
+        ),
         settings=Settings(
             warmup=400, draws=500 if given.size > _LARGE_TRIANGLE else 1000, target_accept=law.target_accept
         ),

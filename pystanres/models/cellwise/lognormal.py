@@ -31,7 +31,7 @@ class Lognormal(CellwiseModel):
     _shape_names = ("precision", "sigma", "sigma_squared")
     _working = ("precision",)
     _mu_is_log_mean = False
-    _size_law = SizeLaw(1)
+    _size_law = SizeLaw()
     _presets = {
         "paper": VAGUE_EFFECTS | {"precision": Gamma(0.001, 0.001)},
         "uniform": UNIFORM_EFFECTS | {"precision": Uniform(0, 10_000)},

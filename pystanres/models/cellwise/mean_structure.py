@@ -116,12 +116,17 @@ class MeanStructure:
 
     def plain_data(self) -> dict[str, Any]:
         """The data of a plain program; the priors in force are laid over the stand-ins here."""
+        designs = {"origin_design": self.design.origin_basis.T, "age_design": self.design.age_basis.T}
+        return self._common_data() | designs | self.term_data()
+
+    def term_data(self) -> dict[str, Any]:
+        """What the files of stan/terms/ add to those data."""
+        walks = {"n_steps": self.triangle.shape[0] - 1} if self.design.has_walks else {}
+        return walks | ({} if self.design.years is None else {"years": self.design.years})
+
+    def dynamic_data(self) -> dict[str, Any]:
+        """The data of stan/gb2_dynamic.stan."""
         design, (n_origins, n_ages) = self.design, self.triangle.shape
-        if self.options._is_plain:
-            return self._common_data() | {
-                "origin_design": design.origin_basis.T,
-                "age_design": design.age_basis.T,
-            }
         threshold = design.thresholds[0] if design.thresholds else n_origins
         # The designs have other names here, so that a copy of gb2.stan, which lacks these parts, is refused.
         return self._common_data() | {

@@ -35,7 +35,6 @@ class PowerPareto(ScaledModel):
     _working = ("bend_share", "largest_bend")
     _presets = {"paper": PAPER_SCALES | {"bend": Uniform(0, 1), "right_share": Uniform(0, 1)}}
     _size_law = SizeLaw(
-        8,
         {"bend": Shape(Beta(1, 9), 0.1, upper=1), "right_share": Shape(Beta(8, 8), 0.5, 0.002, 0.998)},
         target_accept=0.95,
     )
