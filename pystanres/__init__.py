@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pystanres.batch.many import Fits, fit_many
     from pystanres.batch.sensitivity import measure_judgements, prior_sensitivity
     from pystanres.batch.stacking import Stack, stack
+    from pystanres.bridges.explanation import Explanation
     from pystanres.bridges.movement import RollForward, roll_forward
     from pystanres.checks.comparison import compare
     from pystanres.data import PaidIncurred, Segment, Triangle
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Accuracy": "batch.holdout",
     "Backtest": "batch.backtest",
+    "Explanation": "bridges.explanation",
     "Fit": "fitted",
     "Fits": "batch.many",
     "Forecast": "forecast",
@@ -80,6 +82,7 @@ __all__ = [
     "Backtest",
     "DataError",
     "DataWarning",
+    "Explanation",
     "Fit",
     "FitWarning",
     "Fits",

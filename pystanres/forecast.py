@@ -25,6 +25,7 @@ from pystanres.results.predictive import QUANTILES, Predictive, as_predictive
 from pystanres.results.sources import Source
 
 if TYPE_CHECKING:
+    from pystanres.bridges.explanation import Explanation
     from pystanres.judgement import Overlay
     from pystanres.risk import Diversification, Estimate, Margin, OneYear, Spectrum
     from pystanres.risk.curves import Discount
@@ -165,6 +166,32 @@ class Forecast:
         `measure_judgements` has not found their effect, and "blended" for a blend.
         """
         return audit.walk(self._predictive)
+
+    def explain(self, against: Any = None) -> Explanation:
+        """Why the mean differs from the chain ladder's: steps in money by cause, and the evidence for them.
+
+        It works from the draws, and fits nothing again.
+
+        Args:
+            against: where to start instead: a column of `classical.usual_methods`, such as "incurred chain
+                ladder", or any result or forecast for the same origins.
+        """
+        from pystanres.bridges.explanation import explain
+
+        return explain(self, against)
+
+    def sensitivities(self, *, discount: Discount | None = None) -> pd.DataFrame:
+        """The `change` in the mean, and its `share`, for a `shift` in each assumption, largest first.
+
+        The assumptions are the tail, inflation, any plan loss ratios, any discount rate, and each cause of
+        `explain`. `plots.sensitivities` draws the table, and its `.attrs["notes"]` say what is left out.
+
+        Args:
+            discount: a rate or spot rates, for changes in the present value. A discounted forecast needs none.
+        """
+        from pystanres.bridges.sensitivities import sensitivities
+
+        return sensitivities(self, discount)
 
     def segment(self, name: object) -> Forecast:
         """The forecast of one segment of a total, or of a fit to several."""

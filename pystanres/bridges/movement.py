@@ -71,11 +71,11 @@ class RollForward:
 
     def by_origin(self) -> pd.DataFrame:
         """`steps` with one row an origin and the total last."""
-        return _totalled(self._steps().groupby(level="origin", sort=False).sum())
+        return totalled(self._steps().groupby(level="origin", sort=False).sum())
 
     def by_segment(self) -> pd.DataFrame:
         """`steps` with one row a segment and the total last."""
-        return _totalled(self._steps().groupby(level="segment", sort=False).sum())
+        return totalled(self._steps().groupby(level="segment", sort=False).sum())
 
     def _steps(self) -> pd.DataFrame:
         tables = {name: one.steps for name, one in self._changes.items()}
@@ -102,7 +102,7 @@ class RollForward:
         having = {name: one for name, one in self._changes.items() if kind in one.actual}
         actual = pd.concat({name: one.actual[kind] for name, one in having.items()}, names=["segment"])
         draws = pd.DataFrame(np.vstack([one.expected[kind].T for one in having.values()]), actual.index)
-        actual, draws = (_totalled(one.groupby(level=by, sort=False).sum()) for one in (actual, draws))
+        actual, draws = (totalled(one.groupby(level=by, sort=False).sum()) for one in (actual, draws))
         return against_expected(actual, draws.to_numpy().T)
 
     def segment(self, name: object) -> RollForward:
@@ -155,7 +155,8 @@ def against_expected(actual: pd.Series, draws: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns, actual.index)
 
 
-def _totalled(table: Any) -> Any:
+def totalled(table: Any) -> Any:
+    """The table with its total as a last row."""
     table = table.set_axis(table.index.astype(object))
     table.loc["total"] = table.sum()
     return table

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pystanres.data.segment import measures
 from pystanres.errors import DataError
 from pystanres.forecast import Forecast
 from pystanres.results.delays import Delays, pooled_pattern
+from pystanres.results.predictive import Predictive
 from pystanres.risk.curves import Discount, YieldCurve
 from pystanres.risk.discounting import has_timing, require_payments
 from pystanres.risk.groups import origin_codes
@@ -55,6 +57,11 @@ class Position:
         )
         self.means = self.draws.mean(axis=0)
         self.value = self.valued_by(self)
+
+    def nominal(self) -> Predictive:
+        """The undiscounted draws of the reserve alone."""
+        whole = self.forecast.predictive
+        return replace(whole, draws=self.draws, discounting=None, unexpired=None, modelled=None)
 
     def total(self, weights: Any = 1.0) -> pd.Series:
         """Each origin's mean payments, with a weight for each cell."""

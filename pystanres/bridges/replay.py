@@ -40,20 +40,28 @@ def replayed(
     """The opening basis on these amounts: the closing position's if that is given, or else its own as restated."""
     months = triangles[old.forecast.kind]._periods.valuation - old.triangle._periods.valuation
     try:
-        again = _assembled(old, [_own_result(one) for one in _sources(old)])
-        if (again.total() - old.total()).abs().sum() > _REPRODUCED * old.total().abs().sum():
-            raise ValueError("The opening forecast does not record all that made it.")
-        return _assembled(old, [_result(one, triangles, new, months) for one in _sources(old)])
+        reproduced(old)
+        return assembled(old, [_result(one, triangles, new, months) for one in sources_of(old.forecast)])
     except (ValueError, StanError) as error:
         return _stand_in(old, triangles, new, months, notes, str(error))
 
 
-def _sources(position: Position) -> list[Source]:
-    used = [one for one in position.forecast._behind() if one.weights is None or any(one.weights.values())]
-    return used or [Source(segments={}, data=position.book)]
+def reproduced(position: Position, tolerance: float = _REPRODUCED) -> list[Forecast]:
+    """Each method's own result, or a ValueError if these and the overlays do not give the position back."""
+    results = [own_result(one) for one in sources_of(position.forecast)]
+    error = assembled(position, results).total() - position.total()
+    if error.abs().sum() > tolerance * position.total().abs().sum():
+        raise ValueError("The forecast does not record all that made it.")
+    return results
 
 
-def _own_result(
+def sources_of(forecast: Forecast) -> list[Source]:
+    """The methods that one segment's forecast gives any weight to."""
+    used = [one for one in forecast._behind() if one.weights is None or any(one.weights.values())]
+    return used or [Source(segments={}, data=next(iter(forecast._books.values())))]
+
+
+def own_result(
     source: Source, recipe: tuple[str, dict[str, Any]] | None = None, data: Any = None
 ) -> Forecast:
     if source.fit is not None:
@@ -71,17 +79,17 @@ def _own_result(
 
 def _result(source: Source, triangles: Mapping[str, Triangle], new: Position | None, months: int) -> Forecast:
     """One method on these amounts. Where the closing forecast has run it already, that result serves."""
-    closing = _sources(new) if new else []
-    data = _as_before(_book(source), triangles, [_book(one) for one in closing])
+    closing = sources_of(new.forecast) if new else []
+    data = _as_before(book_of(source), triangles, [book_of(one) for one in closing])
     method = _carried(source, leading(data), months)
     for other in closing:
-        if _same_data(data, _book(other)) and _terms(source, method) == _terms(other, None):
-            return _own_result(other)
+        if _same_data(data, book_of(other)) and _terms(source, method) == _terms(other, None):
+            return own_result(other)
     # The closing seed keeps chance out of the difference, as far as one can.
     if source.fit is None:
         seeds = [one.recipe[1] for one in closing if one.recipe and one.recipe[0] == method[0]]
         chance = {name: value for one in seeds[:1] for name, value in one.items() if name in _INCIDENTAL}
-        return _own_result(source, (method[0], method[1] | chance), data)
+        return own_result(source, (method[0], method[1] | chance), data)
     if isinstance(source.data, Mapping):
         raise ValueError("The opening model was fitted to several segments together.")
     seed = next((one.fit.seed for one in closing if one.fit and one.label == source.label), None)
@@ -91,7 +99,7 @@ def _result(source: Source, triangles: Mapping[str, Triangle], new: Position | N
     return fit
 
 
-def _book(source: Source) -> Book:
+def book_of(source: Source) -> Book:
     own = next(iter(source.segments.values()), None)
     return (
         {str(name): one for name, one in source.data.items()}[str(own)]
@@ -142,7 +150,7 @@ def _carried(source: Source, triangle: Triangle, months: int) -> Any:
                 pairs = (
                     given.items()
                     if hasattr(given, "items")
-                    else zip(leading(_book(source)).origins, given, strict=True)
+                    else zip(leading(book_of(source)).origins, given, strict=True)
                 )
                 known = {str(origin): value for origin, value in pairs}
                 carried[name] = {
@@ -168,9 +176,9 @@ def _terms(source: Source, method: Any) -> Any:
     return record.model, {**options, "reason": None}, edited, edited and settings.get("stan_data")
 
 
-def _assembled(old: Position, results: list[Forecast]) -> Position:
+def assembled(old: Position, results: list[Forecast]) -> Position:
     """The methods' results with the opening overlays and weights."""
-    sources = _sources(old)
+    sources = sources_of(old.forecast)
     with warnings.catch_warnings(action="ignore", category=ReservingWarning):
         parts = {
             str(n): _overlaid(old, result, one.overlays)
@@ -197,7 +205,7 @@ def _overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement]) -> 
         elif line.kind == "case reserves":
             forecast = forecast.as_payments()
         elif line.kind in ("load", "scaling"):
-            forecast = _plus(forecast, pd.Series(line.by_origin, dtype=float) / present)
+            forecast = plus(forecast, pd.Series(line.by_origin, dtype=float) / present)
         elif line.terms is None:
             raise ValueError(f"The opening forecast does not record the terms of its {line.kind}.")
         elif line.kind == "inflation":
@@ -209,7 +217,7 @@ def _overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement]) -> 
     return forecast
 
 
-def _plus(forecast: Forecast, amounts: pd.Series) -> Forecast:
+def plus(forecast: Forecast, amounts: pd.Series) -> Forecast:
     origins = forecast.predictive.latest["origin"].astype(str)
     each = amounts.rename(index=str).reindex(origins).fillna(0.0).to_numpy()
     return forecast._adjusted(plus_by_origin(forecast.predictive, forecast._books, each))
@@ -245,10 +253,7 @@ def _stand_in(
             left = (old.total(1 - old.due(months)) / old.total()).fillna(0).clip(0, 1).rename(index=str)
             method = after.rename(index=str) + (opening - before.rename(index=str)) * left - closing
             change = change.add(method.fillna(0.0), fill_value=0.0)
-    nominal = replace(
-        near.forecast.predictive, draws=near.draws, discounting=None, unexpired=None, modelled=None
-    )
-    return Position(_plus(near.forecast._adjusted(nominal), change))
+    return Position(plus(near.forecast._adjusted(near.nominal()), change))
 
 
 def _laid_on(position: Position, other: Position | None = None) -> pd.Series:
@@ -272,7 +277,10 @@ def _basis(position: Position) -> list[Any]:
         for one in position.forecast.predictive.judgements
         if one.kind in ("selection", "expectation")
     ]
-    methods = [(_terms(one, None), one.weights and set(one.weights.values())) for one in _sources(position)]
+    methods = [
+        (_terms(one, None), one.weights and set(one.weights.values()))
+        for one in sources_of(position.forecast)
+    ]
     return [
         chosen,
         methods,

@@ -31,7 +31,10 @@ _LAWS = [
 
 def released_problem(model: StanModel, data: Any) -> Problem | None:
     """None where today's program or its twin reads the same data, or the old one lacks these options."""
-    if isinstance(model, Industry) and model.loss_ratios is None and model.excess_inflation is None:
+    if (
+        isinstance(model, Industry)
+        and (model.loss_ratios, model.excess_inflation, model.without) == (None,) * 3
+    ):
         return first_problem(model, data)
     if isinstance(model, BayesianChainLadder):
         plain = model._prepare(data)

@@ -13,6 +13,7 @@ from pystanres.data.segment import Book, leading, measures
 from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.engines.tuning import tune
 from pystanres.errors import DataError, Message, check_choice, joined
+from pystanres.models.causes import FittedMeans
 from pystanres.models.option_values import dump_value
 from pystanres.models.prior_sets import PriorSet
 from pystanres.models.second_run import SecondRun
@@ -106,6 +107,8 @@ class Model:
     _takes: ClassVar[tuple[type, ...]] = (Triangle,)
     # Whether the model leaves the cells of `Triangle.excluded` out of what it learns from.
     _honours_exclusions: ClassVar[bool] = False
+    # Whether `y_rep` holds increments that are not drawn given the cumulative amount before them.
+    _fits_amounts: ClassVar[bool] = False
 
     def _check_data(self, data: Any) -> None:
         members = data.values() if isinstance(data, Mapping) else ()
@@ -167,6 +170,10 @@ class Model:
     def _cautions(self, record: FitRecord) -> Iterable[str]:
         """The model's own reasons to distrust this result; each is raised as a FitWarning."""
         return []
+
+    def _fitted_means(self, record: FitRecord) -> FittedMeans | None:
+        """For `explain`, where the model can tell its effects apart."""
+        return None
 
     def _no_mean(self, record: FitRecord) -> str | None:
         """A sentence on why the fitted model has no finite mean, if it has none."""

@@ -5,6 +5,7 @@ For traces and autocorrelations pass `fit.idata` to ArviZ.
 
 from pystanres.plots.calibration import pp
 from pystanres.plots.estimates import effects, shrinkage
+from pystanres.plots.explaining import sensitivities
 from pystanres.plots.fans import fan, fans
 from pystanres.plots.heat_maps import actual_over_expected, correlations, link_ratios, triangle
 from pystanres.plots.outstanding import comparison, reserve_distribution, reserves, run_off, waterfall
@@ -25,6 +26,7 @@ __all__ = [
     "reserves",
     "residuals",
     "run_off",
+    "sensitivities",
     "shrinkage",
     "triangle",
     "waterfall",

@@ -45,6 +45,7 @@ class CellwiseModel(MeanOptions):
     """A distribution for each cell about a shared mean. A subclass describes its scale and shape parameters."""
 
     _honours_exclusions: ClassVar[bool] = True
+    _fits_amounts: ClassVar[bool] = True
 
     # The twin's vector[n_shapes] variables. They reach the user as plain numbers when shared.
     _shape_names: ClassVar[tuple[str, ...]] = ()

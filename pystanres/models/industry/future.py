@@ -8,8 +8,10 @@ import pandas as pd
 from pystanres.data.inflation import Rates, future_periods, price_index, rates_by_step
 from pystanres.errors import DataError, StanError
 from pystanres.models.base import Variables
+from pystanres.models.causes import BELIEFS, EXCLUSIONS
 from pystanres.models.industry import beliefs
 from pystanres.models.industry.beliefs import PlanRatios
+from pystanres.models.industry.fitted_means import CHANGES
 from pystanres.models.industry.observations import ScaledCells
 from pystanres.priors import Prior
 from pystanres.results.cells import cells_where
@@ -51,7 +53,11 @@ class Future:
     def finish(self, variables: Variables) -> Variables:
         """The hook of the same name in `Problem`."""
         variables = self._cells.in_money(variables) | _case_rates(variables)
-        factors = self._origin_factors(variables)
+        own, factors = self._origin_factors(variables)
+        if self._own_size.any():
+            variables[CHANGES[EXCLUSIONS]] = self._reserves(variables["y_future"]) * (own - 1)
+        believed = self._plan is not None or self._inflation is not None
+        before = self._reserves(variables["y_future"]) * own if believed else 0
         for name in {"y_tail", "incurred_tail"} & set(variables):
             variables[name] = variables[name][:, :, self._tail_order]
         index = self._index(variables)
@@ -64,23 +70,32 @@ class Future:
             change = paid * np.where(steps > 0, factor - 1, 0)
             for name in {f"y_{part}", f"incurred_{part}"} & set(variables):
                 variables[name] += change
+        if believed:
+            variables[CHANGES[BELIEFS]] = self._reserves(variables["y_future"]) - before
         return variables
 
-    def _origin_factors(self, variables: Variables) -> np.ndarray:
-        """What multiplies each origin's future payments; nothing at all is left of an origin with no business."""
+    def _reserves(self, payments: np.ndarray) -> np.ndarray:
+        """Draws of the unknown cells, added up to each origin's reserve."""
+        rows = np.where(self._steps["future"] > 0, self._rows["future"], -1)
+        return payments @ (rows[:, None] == np.arange(len(self._own_size)))
+
+    def _origin_factors(self, variables: Variables) -> tuple[np.ndarray, np.ndarray]:
+        """What multiplies each origin's future payments, before any plan and after.
+
+        Nothing at all is left of an origin with no business.
+        """
         cells = self._cells
         factors = 1.0 * (cells.volume > 0)
         if self._plan is None and not self._own_size.any():
-            return factors
+            return factors, factors
         if "expected_ultimate" not in variables:
             raise StanError("Plan loss ratios and excluded origins need the program's expected_ultimate.")
         ultimate, latest = variables["expected_ultimate"], np.nan_to_num(cells.triangle.latest().to_numpy())
-        means = variables["y_future"].mean(axis=(0, 1)) * (self._steps["future"] > 0)
-        reserve = np.bincount(self._rows["future"], means, len(factors))
+        reserve = self._reserves(variables["y_future"].mean(axis=(0, 1)))
         # Benktander's method: the first estimate of the ultimate stands in for the unpaid part alone.
         own = np.where(self._own_size, np.maximum(latest + reserve, 0) / ultimate.mean(axis=(0, 1)), 1)
         if self._plan is None:
-            return factors * own
+            return own, factors * own
         if self._plan.to_ultimate:
             if "y_tail" not in variables:
                 raise StanError("Plan loss ratios at ultimate need the program's y_tail.")
@@ -97,7 +112,7 @@ class Future:
             last = (cells.triangle.steps <= 0).sum(axis=1) - 1
             case = np.nan_to_num(cells.closing[np.arange(len(last)), last]) * cells.unit
         ibnr_share = np.clip(1 - case / np.maximum(reserve, 1e-300), 0, 1)
-        return factors * own * (1 + ibnr_share * (after / before - 1))
+        return own, factors * own * (1 + ibnr_share * (after / before - 1))
 
     def _index(self, variables: Variables) -> np.ndarray | None:
         """Excess inflation compounded to each future period, for each draw."""

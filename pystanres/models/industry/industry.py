@@ -1,6 +1,6 @@
 """The default model: payments and case reserves, with priors learned across insurers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -14,9 +14,11 @@ from pystanres.data.segment import Book, leading
 from pystanres.engines import Metric, Settings
 from pystanres.errors import caution, marked
 from pystanres.models.base import Problem, StanModel, incurred_beside
+from pystanres.models.causes import CASE, FittedMeans, checked_switches
 from pystanres.models.industry import beliefs, stan_data
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.beliefs import Belief, PlanRatios
+from pystanres.models.industry.fitted_means import CHANGES, fitted_means
 from pystanres.models.industry.future import Future
 from pystanres.models.industry.learned_priors import IndustryPriors
 from pystanres.models.industry.observations import ScaledCells, read_cells
@@ -55,12 +57,15 @@ class Industry(StanModel):
             has to add that tail to the reserve.
         excess_inflation: future inflation above what the triangle implies: a yearly rate such as 0.02, rates by
             calendar year with none in the years not named, or a prior for one lasting rate.
+        without: causes to switch off, by their names in `fit.explain()`: "case reserves", "settlement speed",
+            "calendar effects", "exposure and neighbours" or "smoothing".
         reason: why you hold these beliefs, for the list of judgements.
     """
 
     name: ClassVar[str] = "industry"
     _takes: ClassVar[tuple[type, ...]] = (Triangle, PaidIncurred)
     _honours_exclusions: ClassVar[bool] = True
+    _fits_amounts: ClassVar[bool] = True
 
     line: str | None = None
     learned: IndustryPriors | None = None
@@ -68,6 +73,7 @@ class Industry(StanModel):
     loss_ratios: Mapping[Any, Belief] | Belief | None = None
     to_ultimate: bool = False
     excess_inflation: Mapping[Any, float] | Belief | None = None
+    without: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,6 +91,7 @@ class Industry(StanModel):
         object.__setattr__(self, "loss_ratios", beliefs.checked_loss_ratios(self.loss_ratios))
         object.__setattr__(self, "excess_inflation", beliefs.checked_inflation(self.excess_inflation))
         object.__setattr__(self, "to_ultimate", bool(self.to_ultimate))
+        object.__setattr__(self, "without", checked_switches(self.without))
         check_reason(self.reason)
 
     def _fixed_sizes(self, has_case: bool) -> dict[str, float]:
@@ -110,6 +117,8 @@ class Industry(StanModel):
         if (rates := self.excess_inflation) is not None:
             words = f"{rates} a year" if isinstance(rates, Prior) else rates_in_words(rates)
             held.append(self._belief(f"Assumed excess inflation of {words}", "excess_inflation"))
+        if self.without:
+            held.append(self._belief(f"Switched off {', '.join(self.without)}", "without"))
         return held
 
     def _carried_to(self, triangle: Triangle, months: int = 0) -> Self:
@@ -120,16 +129,24 @@ class Industry(StanModel):
             excess_inflation=rates_ahead(rates, triangle) if isinstance(rates, Mapping) else rates,
         )
 
+    def _cells(self, data: Book) -> ScaledCells:
+        return read_cells(data, with_case=CASE not in (self.without or ()))
+
     def _prepare(self, data: Book) -> Problem:
-        cells = read_cells(data)
+        cells, off = self._cells(data), self.without or ()
         population, source, notes = self._population(cells)
         fixed = self._fixed_sizes(cells.has_case)
         usual = population.movements if source == "weak" else pop.for_forecasting(population.movements, cells)
         sizes = {**usual, **fixed}
-        given = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, sizes)
+        given = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, sizes, off)
         sizes["shock"] = np.hypot(given["common_shock"], given["own_shock"])
         plan = PlanRatios.of(cells.triangle, self.loss_ratios, self.to_ultimate) if self.loss_ratios else None
         start, future = starting_point(cells, given), Future(cells, plan, self.excess_inflation)
+        jitter = {
+            f"yearly_{effect}": 0.01 * stan_data.HELD
+            for cause, effect in stan_data.STILL.items()
+            if cause in off
+        }
         return Problem(
             stan_data=given,
             tail_cells=future.tail_cells,
@@ -141,9 +158,11 @@ class Industry(StanModel):
             ),
             settings=_settings(cells),
             second_run=SecondRun(target_accept=0.98),
-            inits=lambda rng: {name: rng.normal(value, 0.01) for name, value in start.items()},
+            inits=lambda rng: {
+                name: rng.normal(value, jitter.get(name, 0.01)) for name, value in start.items()
+            },
             metric=Metric(),
-            hidden=_WORKINGS,
+            hidden=(*_WORKINGS, *CHANGES.values()),
             notes=(*cells.notes, *notes, *future.notes),
             finish=future.finish,
             **cells.labels(),
@@ -174,6 +193,10 @@ class Industry(StanModel):
         before = posterior.flat("expected_ultimate") / plan.exposure
         return {"loss_ratios": plan.table(triangle, before, posterior.flat("loss_ratio"))}
 
+    def _fitted_means(self, record: FitRecord) -> FittedMeans | None:
+        data, posterior = self._prepare(record.data).stan_data, record.require_posterior("An explanation")
+        return fitted_means(self._cells(record.data), data, posterior, self.without or ())
+
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())
         doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record, reserve)]
@@ -181,7 +204,7 @@ class Industry(StanModel):
 
     def _freak(self, record: FitRecord, reserve: float) -> Iterator[str]:
         """The model takes every amount at face value, so a mistyped one raises the reserve."""
-        cells = read_cells(record.data)
+        cells = self._cells(record.data)
         population = self._population(cells)[0]
         given = stan_data.prior_data(cells, population, population.movements)
         freak = freak_cell(cells, given, _MATERIAL_CELL * abs(reserve) / cells.unit)

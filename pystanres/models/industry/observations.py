@@ -113,13 +113,13 @@ class ScaledCells:
         return variables
 
 
-def read_cells(data: Book) -> ScaledCells:
+def read_cells(data: Book, *, with_case: bool = True) -> ScaledCells:
     """Scale the data, and say which cells the model cannot use."""
     triangle, incurred = leading(data), incurred_beside(data)
     paid = triangle.incremental().to_numpy()
     known = ~np.isnan(paid)
     notes: list[str] = []
-    closing = _case_reserves(triangle, incurred, known, notes) if incurred else None
+    closing = _case_reserves(triangle, incurred, known, notes) if incurred and with_case else None
     opening = np.zeros_like(paid) if closing is None else _brought_forward(closing)
     amounts = np.abs(np.nan_to_num(paid)) + (0 if closing is None else np.abs(np.nan_to_num(closing)))
     if not amounts.any():

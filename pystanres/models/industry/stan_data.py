@@ -1,10 +1,11 @@
 """The data of stan/industry.stan, which stan/data/industry.stan describes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
+from pystanres.models.causes import CALENDAR, NEIGHBOURS, SMOOTHING, SPEED
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.delays import interpolation
 from pystanres.models.industry.observations import ScaledCells
@@ -12,6 +13,10 @@ from pystanres.models.industry.observations import ScaledCells
 # Yearly shocks to future payments: one that hits every insurer, and a usual book's own, of which case
 # reserves give some warning.
 _COMMON_SHOCK, _OWN_SHOCK, _OWN_SHOCK_WITH_CASE = 0.04, 0.14, 0.10
+# The effect behind each cause that is switched off by holding it still, and the share of its spread that is left.
+STILL, HELD = {SPEED: "slowing", CALENDAR: "calendar"}, 1e-3
+# The s.d. that frees a log level, or a log payment, from those around it.
+_FREE = 1.5
 
 
 def cell_data(cells: ScaledCells) -> dict[str, Any]:
@@ -55,12 +60,24 @@ def cell_data(cells: ScaledCells) -> dict[str, Any]:
     }
 
 
-def prior_data(cells: ScaledCells, population: pop.Population, sizes: Mapping[str, float]) -> dict[str, Any]:
-    """The priors of this triangle's parameters and future. `sizes` has the movements', and may have the shock's."""
+def prior_data(
+    cells: ScaledCells, population: pop.Population, sizes: Mapping[str, float], off: Collection[str] = ()
+) -> dict[str, Any]:
+    """The priors of this triangle's parameters and future, with the causes in `off` switched off.
+
+    `sizes` has the movements', and may have the shock's.
+    """
     triangle = cells.triangle
     whole = pop.profile_of(cells.delays, cells.has_case, tail=True).spread(population.curves)
     n_ages = triangle.shape[1]
     n = (1 + cells.has_case) * n_ages
+    covariances = pop.effect_covariances(cells, sizes)
+    for effect in [effect for cause, effect in STILL.items() if cause in off]:
+        covariances[effect] *= HELD**2
+    if NEIGHBOURS in off:
+        covariances["level"] += _FREE**2 * (np.eye(triangle.shape[0]) - 1 / triangle.shape[0])
+    if SMOOTHING in off:
+        whole.covariance[:n, :n] += _FREE**2 * np.eye(n)
     return {
         # A finer grain adds ages and origins but no news about the book, so its tails are made lighter.
         "profile_nu": pop.PROFILE_NU * np.sqrt(triangle.periods_per_year),
@@ -72,7 +89,7 @@ def prior_data(cells: ScaledCells, population: pop.Population, sizes: Mapping[st
         "level_nu": pop.LEVEL_NU * triangle.origin_periods_per_year,
         # One large claim shows in many cells of a fine or long triangle, and must not pass for proof of wild movements.
         "movement_nu": pop.MOVEMENT_NU * max(triangle.periods_per_year, n_ages / 10) ** 3,
-        **{f"{name}_whitener": _whitener(one) for name, one in pop.effect_covariances(cells, sizes).items()},
+        **{f"{name}_whitener": _whitener(one) for name, one in covariances.items()},
         "to_future": _to_future(cells, sizes),
         "calendar_step": sizes["calendar_step"],
         "adequacy_step": sizes.get("adequacy_step", 0.0),

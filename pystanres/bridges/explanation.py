@@ -1,0 +1,404 @@
+"""Why a forecast differs from the chain ladder: the steps from one to the other, in money."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from pystanres.bridges.attribution import (
+    EARNING,
+    FACTORS,
+    SIZES,
+    TRENDS,
+    attributed,
+    replicated_means,
+    to_come,
+)
+from pystanres.bridges.evidence import Evidence, Witness
+from pystanres.bridges.factors import factor_draws, factor_table, future_means
+from pystanres.bridges.movement import totalled
+from pystanres.bridges.replay import book_of, own_result, sources_of
+from pystanres.classical import usual_methods
+from pystanres.classical.ladder import Ladder, divide
+from pystanres.data.judgements import Judgement
+from pystanres.data.segment import leading, measures, with_whole_exposure
+from pystanres.errors import DataError, caution, check_choice, warn
+from pystanres.forecast import Forecast
+from pystanres.models.base import incurred_beside
+from pystanres.models.causes import (
+    BELIEFS,
+    CALENDAR,
+    CASE,
+    EXCLUSIONS,
+    NEIGHBOURS,
+    SMOOTHING,
+    SPEED,
+    SWITCHES,
+    FittedMeans,
+)
+from pystanres.results.audit import BEFORE_THE_FIT, overlays_in
+from pystanres.results.exhibit import to_date
+from pystanres.results.posterior import Posterior, record_of
+from pystanres.results.sources import Source
+from pystanres.results.unexpired import with_unexpired
+from pystanres.risk.groups import origin_means, segment_names
+from pystanres.risk.monte_carlo import amount_format
+
+START, METHOD, REST, MODEL = "chain ladder", "choice of method", "unexplained", "model"
+_ORDER = [METHOD, "selections", EXCLUSIONS, TRENDS, SIZES, FACTORS, *SWITCHES, BELIEFS, EARNING]
+# A step is large from this share of the reserve.
+_LARGE = 0.05
+# A report asks for a fit's means several times.
+_MEANS: WeakKeyDictionary[Posterior, FittedMeans | None] = WeakKeyDictionary()
+_NAMES = {
+    "bornhuetter_ferguson": "Bornhuetter-Ferguson",
+    "benktander": "Benktander",
+    "cape_cod": "Cape Cod",
+    "mack": "chain ladder",
+}
+_SUBJECTS = {
+    CASE: "Allowing for the case reserves",
+    CALENDAR: "Allowing for inflation and other calendar effects",
+    NEIGHBOURS: "Weighing each origin against its neighbours and any exposure",
+    SMOOTHING: "Smoothing the pattern toward other insurers'",
+    TRENDS: "Allowing for the model's trends and its uncertainty",
+    SIZES: "The model's own size for each origin",
+    FACTORS: "Taking the model's development factors",
+    EXCLUSIONS: "Leaving out the excluded amounts",
+    BELIEFS: "Allowing for the stated beliefs",
+    "selections": "Selecting the factors",
+}
+
+
+@dataclass(frozen=True)
+class Reasons:
+    """One segment's steps, as origins by steps, with the evidence for each and what the reader should know."""
+
+    steps: pd.DataFrame
+    evidence: dict[str, Evidence] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+class Explanation:
+    """The steps from the chain ladder to a model's mean. Made by `Forecast.explain`; `print` it for plain words.
+
+    Attributes:
+        notes: what limits the explanation.
+    """
+
+    def __init__(self, forecast: Forecast, reasons: Mapping[str, Reasons]) -> None:
+        self._forecast, self._reasons = forecast, dict(reasons)
+        several = len(reasons) > 1
+        self.notes = tuple(
+            f"{name}: " * several + note for name, one in reasons.items() for note in one.notes
+        )
+
+    def steps(self) -> pd.Series:
+        """The mean reserve from "chain ladder" to "model". The entries before the last add up to it.
+
+        The causes that the payments show act on one another, so each has its effect averaged over every order
+        in which they can be taken. Case reserves and then beliefs come after them. "unexplained" is what is left.
+        The model's mean is that before any tail, load or booked figure: `walk` goes on through those.
+        """
+        return self._named(self.by_origin().iloc[-1])
+
+    def by_origin(self) -> pd.DataFrame:
+        """`steps` with one row an origin and the total last."""
+        return self._by("origin")
+
+    def by_segment(self) -> pd.DataFrame:
+        """`steps` with one row a segment and the total last."""
+        return self._by("segment")
+
+    def _by(self, level: str) -> pd.DataFrame:
+        table = pd.concat({name: one.steps for name, one in self._reasons.items()}, names=["segment"])
+        return totalled(table[in_order(table.columns)].fillna(0.0).groupby(level=level, sort=False).sum())
+
+    def _named(self, steps: pd.Series) -> pd.Series:
+        steps = steps.rename("amount").rename_axis("step")
+        steps.attrs = {"unit": self._forecast.unit}
+        return steps
+
+    def walk(self) -> pd.Series:
+        """`steps`, and on from "model", which is a subtotal, through the judgement on top of it to "selected"."""
+        steps, later = self.steps(), self._forecast.walk()
+        later = later.iloc[1:].drop([*BEFORE_THE_FIT.values(), CASE], errors="ignore")
+        # A forecast from an earlier release has its overlays' totals alone.
+        steps[[REST, MODEL]] += later.iloc[-1] - later.iloc[:-1].sum() - steps[MODEL]
+        return self._named(pd.concat([steps, later]))
+
+    def segment(self, name: object) -> Explanation:
+        """The explanation of one segment."""
+        return Explanation(self._forecast.segment(name), {str(name): self._reasons[str(name)]})
+
+    def factors(self) -> pd.DataFrame:
+        """The development that the forecast implies, by the age that each factor leads from. The last is the tail.
+
+        `factor` is over the origins that have still to pass the age, with its 5% and 95% points. The triangle's
+        own averages stand beside it. `share` is the share of the ultimate reached at the age; the chain ladder's
+        takes the forecast's tail. Both include any load or booked figure, and neither is discounted.
+        """
+        parts = _segments(self._forecast)
+        tables = {name: factor_table(one.predictive, _ladder(one)) for name, one in parts.items()}
+        return pd.concat(tables, names=["segment"]) if len(tables) > 1 else next(iter(tables.values()))
+
+    def evidence(self) -> dict[str, str]:
+        """A sentence on each large step, largest first, with what the triangle shows of it. `plot` draws that."""
+        steps = self.steps()
+        show, inner = amount_format(steps[MODEL]), steps.iloc[1:-2]
+        inner = inner[inner.abs() > _LARGE * steps.iloc[[0, -1]].abs().max()]
+        sentences = {}
+        for step, amount in inner.sort_values(key=abs, ascending=False).items():
+            subject = _SUBJECTS.get(str(step), f"The {step}")
+            if step == SPEED:
+                subject = f"{'Slower' if amount > 0 else 'Faster'} settlement"
+                subject = subject if self._forecast.kind == "paid" else "A change in the speed of development"
+            text = f"{subject} {'adds' if amount > 0 else 'takes off'} {show(abs(amount))}"
+            if len(self._reasons) > 1:
+                each = self.by_segment()[step].iloc[:-1] * np.sign(amount)
+                text += f", with most in {each.idxmax()} ({show(each.max())})"
+            elif found := self._evidence().get(str(step)):
+                text += f": {found.words}"
+            sentences[str(step)] = text + "."
+        return sentences
+
+    def _evidence(self) -> dict[str, Evidence]:
+        if len(self._reasons) > 1:
+            raise ValueError("The evidence is in each segment's own triangle: take one with .segment(name).")
+        return next(iter(self._reasons.values())).evidence
+
+    def _pictured(self) -> list[str]:
+        return [step for step, one in self._evidence().items() if one.table is not None]
+
+    def plot(self, step: str | None = None, *, ax: Any = None) -> Any:
+        """Draw `steps` as a waterfall, or the evidence for one step, and return the axes."""
+        from pystanres import plots
+        from pystanres.plots.explaining import evidence
+
+        if step is None:
+            return plots.waterfall(self.steps(), ax=ax)
+        check_choice("step", step, self._pictured())
+        return evidence(self._evidence()[step], ax=ax)
+
+    def _sentences(self, most: int = 2) -> list[str]:
+        """The gap, the `most` largest steps, and the rest."""
+        steps, told = self.steps(), dict(list(self.evidence().items())[:most])
+        show, start, gap = amount_format(steps[MODEL]), str(steps.index[0]), steps[MODEL] - steps.iloc[0]
+        amount = "IBNR" if self._forecast.kind == "incurred" else "reserve"
+        first = f"The model's mean {amount} is {show(steps[MODEL])}, which is "
+        if show(abs(gap)) == show(0):
+            first += f"the {start}'s."
+        else:
+            first += (
+                f"{show(abs(gap))} {'above' if gap > 0 else 'below'} the {start}'s {show(steps.iloc[0])}."
+            )
+        if {SPEED, CALENDAR} <= set(told) and steps[SPEED] * steps[CALENDAR] > 0:
+            told[list(told)[-1]] = (
+                told[list(told)[-1]][:-1] + " (a triangle can hardly tell these two causes apart)."
+            )
+        others = steps.iloc[1:-2].drop(list(told))
+        last = f"{show(steps[REST])} is unexplained."
+        if len(others):
+            total = f"{'+' * bool(others.sum() > 0)}{show(others.sum())}"
+            lead = "The other steps" if told else f"No step reaches {_LARGE:.0%} of it. The steps"
+            last = f"{lead} come to {total} (the largest is {others.abs().idxmax()}), and {last}"
+        return [first, *told.values(), *[last] * bool(len(others) or show(steps[REST]) != show(0))]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._sentences(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        table = self.steps().map(amount_format(self.steps()[MODEL])).to_frame().to_html()
+        return f"<p>{html.escape(' '.join([*self._sentences(), *self.notes]))}</p>{table}"
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """The steps of several explanations or walks as one list. The first name is where they all start."""
+    first, *rest = dict.fromkeys(names)
+    inner = [name for name in rest if name.endswith(" in the method")]
+    known = [name for name in [*_ORDER, *inner, REST, MODEL] if name in rest]
+    return [first, *known, *sorted((name for name in rest if name not in known), key="selected".__eq__)]
+
+
+def explain(forecast: Forecast, against: Any = None) -> Explanation:
+    """See `Forecast.explain`."""
+    if caveat := forecast.predictive.mean_caveat:
+        warn(caution("no mean", "An explanation rests on the mean.", caveat))
+    parts, reasons = _segments(forecast), {}
+    for name, part in parts.items():
+        try:
+            found = _reasons(part)
+            if against is not None:
+                other = (
+                    Forecast(against).segment(name)
+                    if len(parts) > 1 and not isinstance(against, str)
+                    else against
+                )
+                paid = Evidence(f"the {part.kind} chain ladder gives {found.steps[START].sum():,.0f}")
+                found = Reasons(
+                    _started_at(other, part, found.steps), found.evidence | {METHOD: paid}, found.notes
+                )
+        except DataError as error:
+            raise DataError(f"{name}: " * (len(parts) > 1) + str(error)) from None
+        reasons[name] = found
+    return Explanation(forecast, reasons)
+
+
+def _segments(forecast: Forecast) -> dict[str, Forecast]:
+    names = segment_names(forecast.predictive)
+    unexpired = any(one.kind == "unexpired" for one in forecast.predictive.judgements)
+    if unexpired or not names or set(names) != set(forecast._books):
+        raise DataError("An explanation needs the reserve of a triangle, for the chain ladder to project.")
+    return {name: forecast.segment(name) if len(names) > 1 else forecast for name in names}
+
+
+def _ladder(forecast: Forecast) -> Ladder:
+    (book,) = forecast._books.values()
+    return Ladder.of(measures(book).get(forecast.kind) or leading(book))
+
+
+def _reserves(ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:
+    """The chain ladder's reserve for each origin's earned part, and for the whole origin."""
+    future = ladder.future(ladder.project(ladder.factors()))
+    return ladder.by_origin(future)["reserve"].to_numpy(), np.nansum(future, axis=1)
+
+
+def _by_origin(lines: Iterable[Judgement], origins: pd.Index) -> pd.DataFrame:
+    """What each kind of overlay added. Case reserves are counted with the method that needs them."""
+    lines = [one for one in overlays_in(lines) if one.kind != CASE]
+    table = pd.DataFrame(
+        [one.by_origin for one in lines], [one.kind for one in lines], origins.astype(str), float
+    )
+    return table.groupby(level=0, sort=False).sum().T.set_axis(origins)
+
+
+def _reasons(forecast: Forecast) -> Reasons:
+    """Each method's steps, weighted as the methods are."""
+    ladder, predictive = _ladder(forecast), forecast.predictive
+    origins, start = ladder.origin_index, _reserves(ladder)[0]
+    known = to_date(predictive, forecast._books)
+    case = np.nan_to_num(known["incurred"] - known["paid"])
+    lines = [one for one in predictive.judgements if one.kind not in BEFORE_THE_FIT and one.change]
+    model = pd.Series(origin_means(predictive), origins) - _by_origin(lines, origins).sum(axis=1)
+    try:
+        methods = [(one, own_result(one)) for one in sources_of(forecast)]
+    except ValueError:
+        methods = []
+    tables, evidence, notes = [], dict[str, Evidence](), list[str]()
+    for source, result in sorted(methods, key=lambda pair: sum((pair[0].weights or {}).values())):
+        own = _of_method(source, result)
+        table = own.steps.reindex(origins, fill_value=0.0)
+        held = case * (result.kind != forecast.kind)
+        table[METHOD] = table.get(METHOD, 0.0) + table.pop(START) + held - start
+        laid_on = _by_origin(source.overlays, origins).add_suffix(" in the method")
+        table[MODEL] += held + laid_on.sum(axis=1)
+        weights = [
+            (source.weights or {}).get(str(origin), 0.0 if source.weights else 1.0) for origin in origins
+        ]
+        tables.append(pd.concat([table, laid_on], axis=1).mul(weights, axis=0))
+        evidence |= own.evidence
+        notes += own.notes
+    if methods:
+        evidence[METHOD] = Evidence(
+            "the forecast rests on the " + " and the ".join(_name(one) for one, _ in methods[::-1])
+        )
+    steps = pd.concat(tables or [(model - start).to_frame(METHOD)], axis=1).T.groupby(level=0).sum().T
+    if not methods or all(one.by_origin for one in lines):
+        steps[MODEL] = model
+    steps[REST] = steps[MODEL] - start - steps.drop(columns=MODEL).sum(axis=1)
+    steps = steps.mask(steps.abs() < 1e-9 * steps.abs().max(axis=None), 0.0)
+    kept = [step for step in steps if steps[step].any() or step in (REST, MODEL)]
+    return Reasons(
+        steps.assign(**{START: start})[in_order([START, *kept])], evidence, tuple(dict.fromkeys(notes))
+    )
+
+
+def _of_method(source: Source, result: Forecast) -> Reasons:
+    """From the chain ladder on one method's own data to its mean."""
+    book, predictive = book_of(source), result.predictive
+    ladder = Ladder.of(leading(book))
+    start, whole_start = _reserves(ladder)
+    inside = future_means(predictive, ladder.triangle.shape).sum(axis=1)
+    table = pd.DataFrame({START: start, MODEL: origin_means(predictive)}, ladder.origin_index)
+    table.insert(1, "tail in the method", table[MODEL] - inside)
+    record = source.fit and record_of(source.fit)
+    if record is None or record.posterior is None:
+        # The mean of a simulated chain ladder differs from the chain ladder by chance, and little else.
+        step = "selections" if any(one.kind == "selection" for one in predictive.judgements) else None
+        step = step if _method(source) in ("chain_ladder", "mack", "odp_bootstrap") else METHOD
+        return Reasons(table.assign(**{step: inside - start}) if step else table)
+
+    future, notes = future_means(with_unexpired(predictive), ladder.triangle.shape), []
+    if record.posterior not in _MEANS:
+        try:
+            given = replace(record, data=with_whole_exposure(record.data))
+            _MEANS[record.posterior] = source.fit.model._fitted_means(given)
+        except (ValueError, TypeError):
+            # The model or its options are those of an earlier release.
+            _MEANS[record.posterior] = None
+    means = _MEANS[record.posterior]
+    if means and record.posterior.settings.get("stan_file"):
+        notes.append("The program was edited. What the edit adds to the means is in the unexplained step.")
+    if means := means or replicated_means(record, next(iter(source.segments.values())), ladder, future):
+        amounts, factors = attributed(ladder, means)
+    else:
+        before, after = factor_draws(predictive, ladder)
+        factors = divide(after.mean(axis=0), before.mean(axis=0), 1.0)[:-1]
+        amounts = {FACTORS: np.nan_to_num(ladder.latest) * to_come(ladder, factors) - whole_start}
+
+    # The causes are those of whole origins. Each takes the model's earned share, which is not the chain ladder's.
+    earned = np.where(ladder.triangle.earned < 1, divide(inside, future.sum(axis=1), 1.0), 1.0)
+    table = table.assign(**{cause: amount * earned for cause, amount in amounts.items()})
+    table[EARNING] = whole_start * earned - start
+    witness = Witness(ladder, incurred_beside(book), table, factors)
+    evidence = {cause: found for cause in amounts if (found := witness.on(cause))}
+    if BELIEFS in amounts:
+        held = [
+            one for one in predictive.judgements if {"loss_ratios", "excess_inflation"} & set(one.terms or ())
+        ]
+        evidence[BELIEFS] = Evidence(
+            " and ".join(one.description[0].lower() + one.description[1:] for one in held)
+        )
+    return Reasons(table, evidence, tuple(notes))
+
+
+def _started_at(against: Any, forecast: Forecast, steps: pd.DataFrame) -> pd.DataFrame:
+    """The steps from another method: first to the chain ladder, and on from there."""
+    known = to_date(forecast.predictive, forecast._books)[forecast.kind].to_numpy()
+    if isinstance(against, str):
+        ultimates = usual_methods(*forecast._books.values())
+        check_choice("against", against, [START, *ultimates])
+        if against == START:
+            return steps
+        name, start = against, ultimates[against].to_numpy()[:-1] - known
+    else:
+        other = Forecast(against)
+        if list(map(str, other.predictive.latest["origin"])) != list(steps.index.astype(str)):
+            raise DataError("The method to explain against must be for the same origins.")
+        name = _name(*other._behind()) if len(other._behind()) == 1 else "other method"
+        start = origin_means(other.predictive)
+        if other.kind != forecast.kind:
+            start = start + to_date(other.predictive, other._books)[other.kind].to_numpy() - known
+    if np.isnan(start).any():
+        raise DataError(f"The {name} gives no reserve for some origins, whose amounts to date are unknown.")
+    steps = steps.assign(**{METHOD: steps.get(METHOD, 0.0) + steps[START] - start, name: start})
+    return steps[in_order([name, *steps.columns.drop(START)])]
+
+
+def _method(source: Source) -> str:
+    return record_of(source.fit).model if source.fit else source.recipe[0] if source.recipe else ""
+
+
+def _name(source: Source) -> str:
+    """A method in a few words, such as "incurred chain ladder"."""
+    name = _method(source)
+    name = _NAMES.get(
+        name, name.replace("_", " ") + " model" * (name not in ("chain_ladder", "expected_loss"))
+    )
+    return f"{leading(book_of(source)).kind} {name}" if source.fit or source.recipe else "other method"

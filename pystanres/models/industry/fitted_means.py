@@ -1,0 +1,163 @@
+"""The means of stan/industry.stan from a fit's draws, with each group of effects on and off.
+
+Arrays are draws by origins by ages. The future's random walks have a mean of one, and so are left out.
+"""
+
+import itertools
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import expit, softmax
+
+from pystanres.models.causes import BELIEFS, CALENDAR, CASE, EXCLUSIONS, SPEED, FittedMeans
+from pystanres.models.industry.observations import ScaledCells
+from pystanres.results.posterior import Posterior
+
+CHANGES = {EXCLUSIONS: "exclusion_change", BELIEFS: "belief_change"}
+"""The variables that hold what was added to each origin's reserve after sampling."""
+
+# A large triangle's draws are thinned to about so many cells in all.
+_MOST_CELLS = 2_000_000
+_ROUNDS = 20
+
+Arrays = Mapping[str, Any]
+
+
+def fitted_means(
+    cells: ScaledCells, data: Arrays, posterior: Posterior, off: Collection[str]
+) -> FittedMeans | None:
+    """None if the draws lack a variable, as those of an earlier or an edited program may."""
+    n_origins, n_ages = cells.paid.shape
+    sizes = {"level": n_origins, "paid_recovery": 3, "volatility": 1}
+    sizes |= {"yearly_slowing": data["n_origin_years"], "yearly_calendar": data["n_calendar_years"]}
+    sizes |= dict.fromkeys(("pattern", "payment_size", "paid_odds"), n_ages)
+    if cells.has_case:
+        sizes |= dict.fromkeys(("reporting", "paid_weight", "case_weight", "released"), n_ages)
+        sizes |= {"reporting_delay": n_origins, "adequacy": cells.n_past}
+    if any(name not in posterior.draws or posterior.flat(name)[0].size != n for name, n in sizes.items()):
+        return None
+    thin = 1 + len(posterior.flat("level")) * cells.paid.size // _MOST_CELLS
+    draws = {name: posterior.flat(name)[::thin] for name in sizes}
+    with_case = None
+    if cells.has_case:
+        with_case = _credited(cells, data, draws)
+        draws = _from_paid_alone(cells, data, draws, with_case.mean(axis=0))
+    plain, effects = _usual(cells, data, draws)
+    plain *= _net_of_recoveries(draws, plain * math.prod(effects.values()))
+    causes = [cause for cause in effects if cause not in off]
+    squares = {
+        frozenset(on): (plain * math.prod(effects[cause] for cause in on)).mean(axis=0) * cells.unit
+        for count in range(len(causes) + 1)
+        for on in itertools.combinations(causes, count)
+    }
+    last = {
+        cause: posterior.flat(name).mean(axis=0) for cause, name in CHANGES.items() if name in posterior.draws
+    }
+    if with_case is not None:
+        means = (with_case * _net_of_recoveries(draws, with_case)).mean(axis=0) * cells.unit
+        last[CASE] = ((means - squares[frozenset(causes)]) * cells.triangle.future).sum(axis=1)
+    return FittedMeans(squares, last)
+
+
+def _lateness(data: Arrays, pattern: np.ndarray, later: float = 0.0) -> np.ndarray:
+    """Less its `centre`, for amounts that are paid so many years later."""
+    centre = softmax(pattern, axis=1) @ (2 * np.log1p(data["delay"] / 3))
+    return 2 * np.log1p((data["delay"] + later) / 3) - centre[:, None, None]
+
+
+def _usual(cells: ScaledCells, data: Arrays, draws: Arrays) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The payments of levels and a pattern alone, and what each effect multiplies them by."""
+    plain = np.exp((cells.log_volume + draws["level"])[:, :, None] + draws["pattern"][:, None])
+    slowing = (draws["yearly_slowing"] @ data["to_origins"].T)[:, :, None]
+    pace = draws["yearly_calendar"] @ np.vstack([data["to_past"], data["to_future"]]).T
+    speed = np.exp(slowing * _lateness(data, draws["pattern"]))
+    return plain, {SPEED: speed, CALENDAR: np.exp(pace)[:, cells.period]}
+
+
+def _credited(cells: ScaledCells, data: Arrays, draws: Arrays) -> np.ndarray:
+    """Each mean payment given the case reserve that it opens with. Those that are unknown are projected."""
+    assert cells.closing is not None
+    plain, effects = _usual(cells, data, draws)
+    usual, means, rng = plain * effects[SPEED], effects[CALENDAR].copy(), np.random.default_rng(0)
+    slowing = draws["yearly_slowing"] @ data["to_origins"].T
+    usual_case = np.exp(
+        (cells.log_volume + draws["level"])[:, :, None]
+        + draws["reporting"][:, None]
+        + slowing[:, :, None] * _lateness(data, draws["pattern"], data["period_years"] / 2 + 1)
+        + draws["reporting_delay"][:, :, None] * _lateness(data, draws["pattern"])
+        + draws["adequacy"][:, np.minimum(cells.period, cells.n_past - 1)]
+    )
+    opening = usual_opening = np.zeros(usual.shape[:2])
+    for age, known in enumerate(cells.closing.T):
+        due, kept = (
+            amounts * (opening + weight * amounts) / (usual_opening + weight * amounts)
+            for amounts, weight in (
+                (usual[:, :, age], draws["paid_weight"][:, [age]]),
+                (usual_case[:, :, age], draws["case_weight"][:, [age]]),
+            )
+        )
+        means[:, :, age] *= due
+        # What a payment releases is not linear in it, so the payment is drawn.
+        lump = draws["payment_size"][:, [age]] + 5e-5 * means[:, :, age]
+        paid = rng.gamma(rng.poisson(means[:, :, age] / lump), lump)
+        kept *= ((kept + due) / (kept + paid)) ** draws["released"][:, [age]]
+        opening, usual_opening = np.where(np.isnan(known), kept, np.maximum(known, 0)), usual_case[:, :, age]
+    return means
+
+
+def _net_of_recoveries(draws: Arrays, means: np.ndarray) -> np.ndarray:
+    """The mean of `lumpy` over its `mu`."""
+    count = means / (draws["payment_size"][:, None] + 5e-5 * means)
+    size = 2 * expit(draws["paid_recovery"][:, 2, None, None])
+    odds_each = 4 * draws["paid_odds"][:, None] / (8 + count**3)
+    return (1 - odds_each * size * (count + 1)) / (1 + odds_each * count)
+
+
+def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: np.ndarray) -> dict[str, Any]:
+    """The draws, all moved alike to where the payments and the priors would centre them without the case reserves.
+
+    This is Fisher scoring, with each Student's t as a normal whose precision is estimated in turn.
+    """
+    n_ages, fitted = cells.paid.shape[1], cells.paid_fitted & (cells.paid >= 0)
+    rows, ages = np.nonzero(fitted)
+    lateness = _lateness(data, draws["pattern"]).mean(axis=(0, 1))
+    designs = {
+        "level": np.eye(len(fitted))[rows],
+        "pattern": np.eye(n_ages)[ages],
+        "yearly_slowing": data["to_origins"][rows] * lateness[ages, None],
+        "yearly_calendar": data["to_past"][cells.period[fitted]],
+    }
+    # Payments come first in the profile, so the corner of its triangular whitener is theirs.
+    size = np.mean(draws["volatility"])
+    priors = [
+        (data["level_whitener"] / size, data["level_nu"], 0),
+        (data["profile_whitener"][:n_ages, :n_ages], data["profile_nu"], data["profile_mean"][:n_ages]),
+        (data["slowing_whitener"] / size, data["movement_nu"], 0),
+        (data["calendar_whitener"] / size, data["movement_nu"], 0),
+    ]
+    design, values = np.hstack([*designs.values()]), [draws[name] for name in designs]
+    offsets = np.concatenate(
+        [one.mean(axis=0) - centre for one, (*_, centre) in zip(values, priors, strict=True)]
+    )
+    ends = np.cumsum([one.shape[1] for one in values])[:-1]
+    plain, effects = _usual(cells, data, draws)
+    usual, paid = (plain * math.prod(effects.values())).mean(axis=0)[fitted], cells.paid[fitted]
+    weights = 0.5 / (draws["payment_size"].mean(axis=0)[ages] + 5e-5 * usual)
+    # Payments are noisier where the opening case reserve is not known.
+    given, alone = (weights @ (np.sqrt(paid) - np.sqrt(means)) ** 2 for means in (credited[fitted], usual))
+    weights *= min(given / alone, 1)
+    shift = np.zeros(len(offsets))
+    for _ in range(_ROUNDS):
+        blocks = []
+        for one, moved, (whitener, nu, centre) in zip(values, np.split(shift, ends), priors, strict=True):
+            distance = (((one + moved - centre) @ whitener.T) ** 2).sum(axis=1)
+            blocks.append(np.mean((nu + len(whitener)) / (nu + distance)) * whitener.T @ whitener)
+        precision, means = block_diag(*blocks), usual * np.exp(design @ shift)
+        score = design.T @ (weights * (paid - means)) - precision @ (offsets + shift)
+        step = np.linalg.solve(precision + design.T * (weights * means) @ design, score)
+        shift += step / max(1, 2 * np.abs(design @ step).max())
+    moves = zip(designs, np.split(shift, ends), strict=True)
+    return {**draws, **{name: draws[name] + moved for name, moved in moves}}
