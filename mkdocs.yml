@@ -12,6 +12,7 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Read your data: data.md
+      - Claim counts and ratios: counts.md
       - Choose a model: choosing.md
       - Check a fit: checks.md
       - Apply judgement and book: judgement.md
@@ -28,6 +29,7 @@ nav:
       - Credibility: models/credibility.md
       - Meyers' models: models/meyers.md
       - Paid-incurred chain: models/paid_incurred.md
+      - Payments per claim finalised: models/ppcf.md
       - Dependent gamma: models/dependent_gamma.md
       - Cell-wise models:
           - Lognormal and exponential: models/lognormal.md

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from pystanres.data import PaidIncurred, Segment
 from pystanres.data.judgements import Judgement
+from pystanres.data.kinds import require_like, require_money, said_of
 from pystanres.data.sums import counted_twice, sums_among
 from pystanres.errors import DataWarning, joined, warn
 from pystanres.formatting import money_table
@@ -47,8 +48,8 @@ class Forecast:
         self._data = getattr(source, "data", None) if data is None else data
         if isinstance(source, Predictive):
             self._predictive = audit.stamped(source, data)
-        elif isinstance(data, Segment) and self.kind == "incurred":
-            self._data = data.incurred
+        elif isinstance(data, Segment) and self.kind != "paid":
+            self._data = getattr(data, self.kind)
         # A total's `data` has its paid triangles alone; this keeps the incurred amounts with them.
         self._books: dict[str, Any] = (
             source._books if isinstance(source, Forecast) and data is None else books_of(self._data)
@@ -113,7 +114,7 @@ class Forecast:
 
     @property
     def kind(self) -> str:
-        """What the draws are: "paid" for future payments, or "incurred" for IBNR."""
+        """What the draws are: "paid" for future payments, "incurred" for IBNR, or "reported" or "closed" counts."""
         return self._predictive.kind
 
     @property
@@ -143,7 +144,8 @@ class Forecast:
         The columns are `exposure`, `paid`, `case`, `ibnr`, `reserve` (case plus IBNR), `ultimate` (paid plus
         reserve) and `loss_ratio`. IBNR includes development on reported claims. In a discounted forecast all
         from `ibnr` on are net of the discount. Where an origin is part earned, its exposure is the earned part's,
-        and the mean of `unexpired` stands last. `.attrs` has the `unit` and the `basis`.
+        and the mean of `unexpired` stands last. `.attrs` has the `unit` and the `basis`. Claim counts have the number
+        to date, those `to come`, the `ultimate` and the `frequency`.
 
         Args:
             by: what the rows are.
@@ -290,6 +292,7 @@ class Forecast:
         """
         from pystanres.judgement import Load
 
+        require_money(self.kind, "given a load")
         return self._with(Load(amount, name, origin, segment, sd, seed, reason=reason))
 
     def inflated(
@@ -344,6 +347,7 @@ class Forecast:
         """
         from pystanres.judgement.blending import as_payments
 
+        require_money(self.kind, "turned into payments")
         if self.kind == "paid":
             return self
         payments = as_payments(
@@ -533,7 +537,7 @@ class Forecast:
         tables = [money_table(table)]
         if self._books:
             figures = self.exhibit(str(table.index.name)).dropna(axis=1, how="all")
-            shown = money_table(figures.drop(columns="loss_ratio", errors="ignore"))
+            shown = money_table(figures.drop(columns=["loss_ratio", "frequency"], errors="ignore"))
             if "loss_ratio" in figures:
                 shown["loss ratio"] = (
                     figures["loss_ratio"].map("{:.1%}".format, na_action="ignore").fillna("")
@@ -550,7 +554,7 @@ class Forecast:
         return (
             title + (f"; amounts in {self.unit}" if self.unit else ""),
             tables,
-            [*remarks, *map(str, lines)],
+            [*remarks, *(said_of(self.kind, str(line)) for line in lines)],
         )
 
     def __repr__(self) -> str:
@@ -581,6 +585,7 @@ def blend(parts: Mapping[Any, Any], *, weights: Any = None, reason: str | None =
     from pystanres.judgement.blending import mixture
 
     forecasts = _named(parts, 'blend takes forecasts by name, such as {"chain ladder": a, "Cape Cod": b}.')
+    require_like({name: part.kind for name, part in forecasts.items()}, "blended")
     if paid := [part for part in forecasts.values() if part.kind == "paid" and not part.predictive.is_point]:
         forecasts = {name: part.as_payments(paid[0]) for name, part in forecasts.items()}
     mixed, weights = mixture({name: part.predictive for name, part in forecasts.items()}, weights, reason)
@@ -628,6 +633,7 @@ def combine(
         seed: for the pairing.
     """
     forecasts = _named(parts, 'combine takes fits by name, such as {"motor": fit, "liability": other}.')
+    require_like({name: part.kind for name, part in forecasts.items()}, "added together")
     total = total_of(forecasts, rank_correlation, seed, tail_df=tail_df)
     for name, members in sums_among(total._books).items():
         warn(counted_twice(name, members), DataWarning)

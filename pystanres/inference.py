@@ -9,7 +9,8 @@ import numpy as np
 
 from pystanres._version import __version__
 from pystanres.checks.plausibility import implausible
-from pystanres.data.segment import claims_amounts, with_whole_exposure
+from pystanres.data.kinds import said_of
+from pystanres.data.segment import with_whole_exposure
 from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import someone_is_watching
 from pystanres.errors import DataWarning, keyword, warn
@@ -48,7 +49,7 @@ def fit(
     """Fit a model and check it. Anything assumed about the data, or wrong with the fit, is a warning.
 
     Args:
-        data: a Triangle, a PaidIncurred, a dict of Triangles or a table of claims, as the model takes.
+        data: a Triangle, a Segment, a dict of Triangles or a table of claims, as the model takes.
         model: a name from `models.names()`, or an object such as `models.GB2(mean="state_space")`.
         seed: the same seed gives the same draws with the same engine, machine and versions of the libraries.
             By default one is chosen and recorded.
@@ -104,7 +105,8 @@ def fit_quietly(
     **sampler: Any,
 ) -> Fit:
     """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves."""
-    model, data = as_model(model), claims_amounts(data)
+    model = as_model(model)
+    data = model._part_of(data)
     model._check_data(data)
     seed, given, data = choose_seed(seed), data, with_whole_exposure(data)
     options = dump_options(model)
@@ -149,7 +151,7 @@ def fit_quietly(
         seed=seed,
         predictive=predictive,
         posterior=posterior,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(said_of(predictive.kind, note) for note in dict.fromkeys(notes)),
         version=__version__,
     )
     if no_mean := model._no_mean(record):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import pystanres as psr
 
@@ -33,6 +33,9 @@ class Book:
         salvage: the share of each claim that is recovered after it is settled.
         reported: how much of the delay to settlement passes before a claim is reported, on average.
         case_error: the standard deviation of a log case estimate.
+        late_cost: a claim's size goes with its delay to settlement, on the department's own clock, to this power.
+        nil: the share of claims that close with no payment.
+        reopened: the share of claims that reopen when their salvage would fall due, and close nine months later.
         inflation: the yearly rate of claims inflation.
         later_inflation, later_speed: the extra inflation, and the speed of claims handling, from `changed` years
             before the valuation date on.
@@ -49,9 +52,13 @@ class Book:
     later_inflation: float = 0.0
     later_speed: float = 1.0
     changed: float = 4.0
+    late_cost: float = 0.0
+    nil: float = 0.0
+    reopened: float = 0.0
 
     def expected(self, grain="year", development=None):
         """The expected payments, as a full square."""
+        assert not self.late_cost or not (self.partial or self.salvage), "no closed form"
         months = 12 * self.years
         accident = (np.arange(_ACCIDENTS_A_MONTH) + 0.5) / _ACCIDENTS_A_MONTH
         starts = self._handled((np.arange(months)[:, None] + accident) / 12)[:, :, None]
@@ -59,30 +66,54 @@ class Book:
         paid = np.zeros((months, 2 * months))
         for strand in self.strands:
             for progress, share in self._payments():
-                done = stats.gamma.cdf(elapsed, strand.shape * progress, scale=strand.delay / strand.shape)
+                shape = strand.shape * progress + self.late_cost
+                done = stats.gamma.cdf(elapsed, shape, scale=strand.delay / strand.shape)
+                done *= (
+                    (1 - self.nil) * special.poch(strand.shape, self.late_cost) / strand.shape**self.late_cost
+                )
                 paid += share * strand.size * self._counts(strand)[:, None] * np.diff(done.mean(axis=1))
         return self._square(paid * self._index(), grain, development)
 
     def draw(self, seed, grain="year", development=None):
         """Paid and incurred amounts, as full squares with exposure. One seed is one book at every grain."""
+        segment = self.with_counts(seed, grain, development)
+        return psr.PaidIncurred(segment.paid, segment.incurred)
+
+    def with_counts(self, seed, grain="year", development=None):
+        """The book of `draw`, with the numbers of claims reported and closed."""
         rng, months = np.random.default_rng(seed), 12 * self.years
-        paid, case = np.zeros((2, months, 2 * months + 1))
+        marks = np.random.default_rng([seed, 1])
+        paid, case, reported, closed = np.zeros((4, months, 2 * months + 1))
         for strand in self.strands:
             month = np.repeat(np.arange(months), rng.poisson(self._counts(strand)))
             size = strand.size * _unbiased(rng, strand.log_sd, len(month))
             estimate = size * _unbiased(rng, self.case_error, len(month))
-            clock, before = self._handled((month + rng.random(len(month))) / 12), 0.0
-            for progress, share in [(self.reported, 0.0), *self._payments()]:
-                clock = clock + rng.gamma(
-                    strand.shape * (progress - before), strand.delay / strand.shape, len(month)
+            clocks = [self._handled((month + rng.random(len(month))) / 12)]
+            stages = [(self.reported, 0.0), *self._payments()]
+            for gap in np.diff([progress for progress, _ in stages], prepend=0):
+                clocks.append(
+                    clocks[-1] + rng.gamma(strand.shape * gap, strand.delay / strand.shape, len(month))
                 )
-                when = np.searchsorted(self._handled(np.arange(1, 2 * months + 1) / 12), clock)
+            weight = ((clocks[3] - clocks[0]) / strand.delay) ** self.late_cost
+            size = size * weight * (marks.random(len(month)) >= self.nil)
+            estimate = estimate * weight
+            ends = self._handled(np.arange(1, 2 * months + 1) / 12)
+            whens = [np.searchsorted(ends, clock) for clock in clocks[1:]]
+            for n, (when, (_, share)) in enumerate(zip(whens, stages, strict=True)):
                 np.add.at(paid, (month, when), share * size)
-                np.add.at(case, (month, when), estimate if before == 0 else -max(share, 0) * estimate)
-                before = progress
+                np.add.at(case, (month, when), -max(share, 0) * estimate if n else estimate)
+            again = 1.0 * (marks.random(len(month)) < self.reopened)
+            np.add.at(reported, (month, whens[0]), 1)
+            for when, count in (
+                (whens[2], 1),
+                (whens[3], -again),
+                (np.minimum(whens[3] + 9, 2 * months), again),
+            ):
+                np.add.at(closed, (month, when), count)
         paid = paid[:, :-1] * self._index()
         case = np.diff(case[:, :-1].cumsum(axis=1) * self._index(), prepend=0)
-        return psr.PaidIncurred(*(self._square(part, grain, development) for part in (paid, paid + case)))
+        parts = (paid, paid + case, reported[:, :-1], closed[:, :-1])
+        return psr.Segment(*(self._square(part, grain, development) for part in parts))
 
     def known(self, square):
         """A square as it stood at the end of its last origin."""

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pystanres.batch import runs
 from pystanres.checks import scoring
-from pystanres.data import PaidIncurred, Triangle
-from pystanres.data.segment import Book, claims_amounts
+from pystanres.data import Triangle
+from pystanres.data.segment import Book, claims_amounts, leading
 from pystanres.errors import DataError
 from pystanres.inference import DEFAULT_MODEL, SIMULATIONS
 from pystanres.models.chain.simulations import Mack
@@ -95,7 +95,7 @@ def backtest(
     """Cut triangles back, fit them, and score the total forecast for the cells that have since been paid.
 
     Args:
-        data: a Triangle, a PaidIncurred or a Schedule P record, or a dict of them. A model of paid amounts alone
+        data: a Triangle, a Segment or a Schedule P record, or a dict of them. A model of paid amounts alone
             is given the paid part.
         model: one model for all, or a dict of models by key.
         valuation: the period or date to cut back to.
@@ -109,7 +109,7 @@ def backtest(
     if diagonals is not None and diagonals < 1:
         raise ValueError(f"diagonals must be at least 1, not {diagonals!r}.")
     book = data if isinstance(data, Mapping) else {WHOLE: data}
-    book = {key: claims_amounts(getattr(member, "realised", member)) for key, member in book.items()}
+    book = {key: getattr(member, "realised", member) for key, member in book.items()}
     for key, member in book.items():
         if not isinstance(member, Book):
             raise DataError(f"backtest takes Triangles and Segments; {key!r} is a {type(member).__name__}.")
@@ -121,11 +121,9 @@ def backtest(
     tasks = {}
     for key, member in book.items():
         task = runs.make_task(key, member, model, seed, options)
-        later = paid_triangles(member)[WHOLE]
+        later = leading(claims_amounts(member))
         try:
-            earlier = _cut_back(
-                member if PaidIncurred in task.model._takes else later, later, valuation, diagonals
-            )
+            earlier = _cut_back(member if task.model._takes_segment else later, later, valuation, diagonals)
         except DataError as error:
             rows[key] = {"status": "refused", "message": str(error)}
         else:

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks.scoring import realised
-from pystanres.data import PaidIncurred
-from pystanres.data.segment import Book, claims_amounts
+from pystanres.data.segment import Book, claims_amounts, leading
 from pystanres.engines import choose_seed
 from pystanres.errors import DataError, DataWarning, warn
 from pystanres.fitted import Fit
@@ -17,7 +16,6 @@ from pystanres.forecast import Forecast
 from pystanres.inference import fit_quietly
 from pystanres.models.base import Model
 from pystanres.models.options import as_model, describe
-from pystanres.results.cells import WHOLE, paid_triangles
 from pystanres.results.predictive import Predictive
 from pystanres.results.unexpired import earned_part, with_unexpired
 
@@ -59,13 +57,13 @@ def stack(
     named = models if isinstance(models, Mapping) else {describe(as_model(model)): model for model in models}
     if len(named) < 2 or diagonals < 1:
         raise ValueError("stack needs at least two different models and one diagonal.")
-    if not isinstance(data := claims_amounts(data), Book):
+    if not isinstance(data, Book):
         raise DataError(f"stack takes a Triangle or a Segment, not a {type(data).__name__}.")
-    seed, paid = choose_seed(seed), paid_triangles(data)[WHOLE]
+    seed, paid = choose_seed(seed), leading(claims_amounts(data))
 
     def fit_back(name: str, back: int) -> Fit:
         model = as_model(named[name])
-        source = data if PaidIncurred in model._takes else paid
+        source = data if model._takes_segment else paid
         fit = fit_quietly(source.drop_diagonals(back), model, seed=seed, **options)
         where = f"{name}, {back} diagonals back" if back else name
         for message in fit.diagnostics().messages if back == 0 or not fit.diagnostics().ok else ():

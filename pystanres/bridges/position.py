@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import Triangle
+from pystanres.data.kinds import require_money
 from pystanres.data.segment import measures
 from pystanres.errors import DataError
 from pystanres.forecast import Forecast
@@ -23,18 +24,19 @@ class Position:
     """The undiscounted draws, with the curve and the timing that they are valued on.
 
     Attributes:
-        triangles: the actual "paid" and "incurred" amounts, each where it is known.
+        triangles: the actual amounts and counts by kind, each where it is known.
         value: each origin's mean reserve, in present values if it is `discounted`.
     """
 
     def __init__(self, forecast: Forecast, discount: Discount | None = None) -> None:
         predictive = forecast.predictive
+        require_money(predictive.kind, "rolled forward")
         if len(forecast._books) != 1 or not has_timing(predictive):
             raise DataError(
                 "A roll-forward needs forecasts that know their triangles and their payment dates."
             )
         self.forecast, (self.book,) = forecast, forecast._books.values()
-        amounts = {kind: one for kind, one in measures(self.book).items() if kind in ("paid", "incurred")}
+        amounts = {kind: one for kind, one in measures(self.book).items() if kind != "booked"}
         self.triangles = {kind: one._without({"restatement"}) for kind, one in amounts.items()}
         self.triangle = self.triangles[predictive.kind]
         self.origins = pd.Index(predictive.latest["origin"], name="origin", dtype=object)

@@ -14,7 +14,8 @@ from pystanres.bridges.position import Position
 from pystanres.data import Segment, Triangle
 from pystanres.data.inflation import among, rates_ahead
 from pystanres.data.judgements import Judgement, is_number
-from pystanres.data.segment import Book, claims_amounts, leading, measures
+from pystanres.data.kinds import MONEY
+from pystanres.data.segment import Book, leading, measures
 from pystanres.errors import DataError, ReservingWarning, StanError, warn
 from pystanres.forecast import Forecast, blend
 from pystanres.inference import refit
@@ -110,13 +111,13 @@ def book_of(source: Source) -> Book:
 
 def _as_before(before: Book, triangles: Mapping[str, Triangle], closing: Iterable[Book]) -> Book:
     """These amounts in the form that a method had its data: the same measures, exclusions and restatement."""
-    wanted = {kind: one for kind, one in measures(before).items() if kind in ("paid", "incurred")}
+    wanted = {kind: one for kind, one in measures(before).items() if kind in (*MONEY, *triangles)}
     if lacking := [kind for kind in wanted if kind not in triangles]:
         raise ValueError(f"The opening method used {lacking[0]} amounts, which the closing data lack.")
-    book: Any = Segment(
+    book: Any = (type(before) if isinstance(before, Segment) else Segment)(
         **{kind: triangles[kind]._with(exclusions=one._exclusions) for kind, one in wanted.items()}
     )
-    book = measures(book)[before.kind] if isinstance(before, Triangle) else claims_amounts(book)
+    book = measures(book)[before.kind] if isinstance(before, Triangle) else book
     if restatement := leading(before)._restatement:
         if restatement.rates is None:
             raise ValueError("The opening forecast does not record its index.")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks import information
+from pystanres.data.kinds import require_like
 from pystanres.errors import DataError, DataWarning, warn
 from pystanres.results.posterior import Posterior
 from pystanres.results.predictive import as_predictive
@@ -29,6 +30,7 @@ def compare(fits: Mapping[str, Any], *, criteria: bool = True) -> pd.DataFrame:
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('compare takes fits by name, such as {"lognormal": fit, "gamma": other}.')
     parts = {name: as_predictive(fit) for name, fit in fits.items()}
+    require_like({name: part.kind for name, part in parts.items()}, "compared")
     if 0 < len(ibnr := [name for name, part in parts.items() if part.kind == "incurred"]) < len(parts):
         warn(
             f"The figures of {', '.join(map(repr, ibnr))} are IBNR, which leaves out the case reserves, and the "

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks.chain_statistics import autocovariance, chain_statistics, correlation_time
+from pystanres.data.kinds import said_of
 from pystanres.errors import caution, joined, keyword
 from pystanres.results.posterior import FitRecord, Posterior
 
@@ -78,7 +79,7 @@ def _monitored(record: FitRecord, names: list[str] | None) -> tuple[list[str], n
             segments = record.predictive.by("segment")
             labels += [f"reserve[{segment}]" for segment in segments]
             blocks.append(segments.to_numpy().reshape(chains, count, -1))
-        labels.append("reserve")
+        labels.append(said_of(record.predictive.kind, "reserve"))
         blocks.append(record.predictive.total().reshape(chains, count, 1))
     return labels, np.concatenate(blocks, axis=2)
 
@@ -148,7 +149,7 @@ def diagnose(record: FitRecord, summary: pd.DataFrame | None) -> Diagnostics:
         max_geweke=float(drift),
         tail_index=predictive.tail_index,
         mean_ok=caveat is None,
-        messages=(*problems, *([caveat] if caveat else []), *record.cautions),
+        messages=tuple(said_of(predictive.kind, one) for one in (*problems, caveat, *record.cautions) if one),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.checks.scoring import paid_in
+from pystanres.data.kinds import COUNTS
 from pystanres.errors import DataError
 from pystanres.results.cells import paid_triangles
 from pystanres.results.posterior import FitRecord
@@ -73,8 +74,8 @@ def _in_sample(record: FitRecord) -> tuple[np.ndarray, np.ndarray]:
             "Pass what was realised."
         )
     cells, replicas = record.posterior.observed, record.posterior.flat("y_rep")
-    # A censored cell has no amount to be near, and incurred amounts are not what is reserved for.
-    scored = ~cells["kind"].isin(["censored", "incurred"]).to_numpy()
+    # A censored cell has no amount to be near, and incurred amounts and counts are not what is reserved for.
+    scored = ~cells["kind"].isin(["censored", "incurred", *COUNTS]).to_numpy()
     if not scored.any():
         scored = (cells["kind"] == "incurred").to_numpy()
     return replicas[:, scored], cells["amount"].to_numpy(dtype=float)[scored]

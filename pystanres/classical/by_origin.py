@@ -15,6 +15,7 @@ from pystanres.classical.ladder import Ladder
 from pystanres.classical.selection import Selection
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
+from pystanres.data.kinds import COUNTS, WORDS, said_of
 from pystanres.errors import DataWarning
 from pystanres.results.audit import measured
 from pystanres.results.cells import cells_where, stack_cells
@@ -71,7 +72,7 @@ class Projection(Result):
     ) -> Self:
         """The result with these future increments of whole origins, and further `columns` by origin."""
         unexpired, notes = ladder.unexpired(future)
-        own["notes"] = (*own["notes"], *notes)
+        own["notes"] = tuple(said_of(ladder.triangle.kind, note) for note in (*own["notes"], *notes))
         by_origin, ages = ladder.by_origin(future, **columns or {}), _ages(future.shape[1])
         return cls(
             reserve=float(by_origin["reserve"].sum()),
@@ -106,13 +107,19 @@ class Projection(Result):
             raise AttributeError("This result was not made by a method, so it has no draws.")
         return self._simulate()
 
+    def table(self) -> pd.DataFrame:
+        """`by_origin` with the total in the last row. Of claim counts, `reserve` is called `to come`."""
+        counted = self.data is not None and self.data.kind in COUNTS
+        return super().table().rename(columns={"reserve": "to come"} if counted else {})
+
     def _remarks(self) -> list[str]:
         if self._ladder is None:
             return list(self.notes)
         triangle = self._ladder.triangle
         kind = ["The amounts are incurred, so the reserve is IBNR."] if triangle.kind == "incurred" else []
+        kind += [f"These are {WORDS[triangle.kind]}."] * (triangle.kind in COUNTS)
         listed = [*triangle._judgements(), *self._ladder.judgements()]
-        return [*kind, *map(str, listed), *self.notes]
+        return [*kind, *(said_of(triangle.kind, str(one)) for one in listed), *self.notes]
 
 
 def _ages(count: int) -> pd.Index:

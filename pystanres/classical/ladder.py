@@ -13,6 +13,7 @@ from pystanres.classical.selection import ByAge, Selection
 from pystanres.classical.tail_curves import Beyond, Tail
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
+from pystanres.data.kinds import require_claims
 from pystanres.errors import DataError
 from pystanres.results.unexpired import OwnPattern, process_variance, unexpired_means
 
@@ -50,6 +51,7 @@ class Ladder:
                 f"Expected a Triangle, not a {type(triangle).__name__}. Build one with read_triangle or "
                 "Triangle.from_wide; from a PaidIncurred, pass its .paid."
             )
+        require_claims(triangle.kind, "projected to an ultimate")
         cumulative, increments = triangle.cumulative().to_numpy(copy=True), triangle.incremental().to_numpy()
         filled = _fill_gaps(cumulative, increments, ~triangle.future, triangle.excluded)
         linked = ~np.isnan(cumulative[:, :-1] + increments[:, 1:]) & ~triangle.excluded[:, 1:]

@@ -12,6 +12,7 @@ from pystanres.classical.by_origin import DRAWS, Projection, audited, check_draw
 from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
+from pystanres.data.kinds import said_of
 from pystanres.errors import DataError, FitWarning, Message, caution
 from pystanres.results.predictive import Predictive
 from pystanres.results.unexpired import with_unexpired
@@ -54,10 +55,10 @@ def odp_bootstrap(
     check_draws(draws)
     seed = whole_seed(seed)
     bootstrap = Bootstrap(triangle, Selection(**selection))
-    warn(bootstrap.notes)
+    warn(said_of(triangle.kind, note) for note in bootstrap.notes)
     predictive, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))
     for doubt in cautions:
-        warnings.warn(doubt, FitWarning, stacklevel=2)
+        warnings.warn(said_of(triangle.kind, doubt), FitWarning, stacklevel=2)
     future, cells = bootstrap.ladder.future(bootstrap.square), predictive.cells
     future[cells["row"] - 1, cells["age"] - 1] = with_unexpired(predictive).draws.mean(axis=0)
     return BootstrapResult._of(

@@ -12,12 +12,12 @@ from pystanres.classical.expected_losses import Expectation
 from pystanres.classical.ladder import Ladder
 from pystanres.classical.projection import chain_ladder
 from pystanres.classical.selection import Selection
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.kinds import MONEY
+from pystanres.data.segment import Book, claims_amounts, measures
 from pystanres.errors import DataError
-from pystanres.results.cells import paid_and_incurred
 
 
-def usual_methods(data: Triangle | PaidIncurred, *, loss_ratio: Any = None, tail: Any = None) -> pd.DataFrame:
+def usual_methods(data: Book, *, loss_ratio: Any = None, tail: Any = None) -> pd.DataFrame:
     """Ultimates: one row an origin, the total last, and one column a method.
 
     The columns are "paid chain ladder" and "incurred chain ladder"; with exposure, the same for "Cape Cod"; and
@@ -25,10 +25,9 @@ def usual_methods(data: Triangle | PaidIncurred, *, loss_ratio: Any = None, tail
     out, and `.attrs["left_out"]` says why. Exclusions are honoured. They stop at the last age unless there is a
     `tail`: one as for `chain_ladder`, or one for each kind of amounts, as in `{"paid": 1.1, "incurred": 1.02}`.
     """
-    if not isinstance(data, Triangle | PaidIncurred):
-        raise DataError(f"Expected a Triangle or a PaidIncurred, not a {type(data).__name__}.")
-    both = zip(("paid", "incurred"), paid_and_incurred(data), strict=True)
-    triangles = {kind: triangle for kind, triangle in both if triangle is not None}
+    if not isinstance(data := claims_amounts(data), Book):
+        raise DataError(f"Expected a Triangle or a Segment, not a {type(data).__name__}.")
+    triangles = {kind: one for kind, one in measures(data).items() if kind in MONEY or one is data}
     exposure = next((one.exposure for one in triangles.values() if one.exposure is not None), None)
     methods: dict[str, Expectation | None] = {"chain ladder": None}
     if exposure is not None:

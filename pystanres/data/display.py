@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pystanres.data.kinds import WORDS
+from pystanres.data.kinds import QUOTIENTS, WORDS
 from pystanres.data.periods import GRAIN_WORDS
 
 if TYPE_CHECKING:
@@ -31,10 +31,19 @@ def headline(triangle: Triangle) -> str:
     )
 
 
+def extent(triangle: Triangle) -> str:
+    """Its origins, ages and valuation date, to follow "has"."""
+    origins, ages = triangle.origins, triangle.age_months
+    return (
+        f"{len(origins)} origins from {origins[0]} to {origins[-1]} and {len(ages)} ages from "
+        f"{ages[0]} to {ages[-1]} months, valued at {triangle._periods.describe_valuation()}"
+    )
+
+
 def formatted(triangle: Triangle, *, cumulative: bool) -> pd.DataFrame:
     """The amounts as strings: blank in the future, "?" where past but unknown."""
     frame = triangle.cumulative() if cumulative else triangle.incremental()
-    cells = np.where(triangle.future, "", _strings(frame.to_numpy()))
+    cells = np.where(triangle.future, "", _strings(frame.to_numpy(), rounded=triangle.kind in QUOTIENTS))
     table = pd.DataFrame(cells, frame.index, frame.columns)
     if triangle.exposure is not None:
         table["exposure"] = _strings(triangle.exposure.to_numpy())
@@ -70,10 +79,13 @@ def _captioned(triangle: Triangle) -> tuple[str, pd.DataFrame]:
     return caption, formatted(triangle, cumulative=cumulative)
 
 
-def _strings(values: np.ndarray) -> np.ndarray:
+def _strings(values: np.ndarray, *, rounded: bool = False) -> np.ndarray:
     known = values[~np.isnan(values)]
     largest = np.abs(known).max(initial=0.0)
     most = 2 if largest >= 100 else 6
+    if rounded and known.any():
+        # Three significant figures in a typical cell.
+        most = max(2 - int(np.floor(np.log10(np.median(np.abs(known[known != 0]))))), 0)
     exact = (d for d in range(most) if np.allclose(known, known.round(d), rtol=1e-12, atol=1e-9))
     decimals = next(exact, most)
     cells = ["?" if np.isnan(x) else f"{x:z,.{decimals}f}" for x in values.ravel()]

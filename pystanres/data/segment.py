@@ -12,7 +12,15 @@ from pystanres.data import display
 from pystanres.data.kinds import COUNTS, MONEY, require_money
 from pystanres.data.periods import Label
 from pystanres.data.triangle import Triangle
-from pystanres.errors import DataError, Message
+from pystanres.errors import DataError
+
+_RATIOS = {
+    "paid to incurred": ("paid", "incurred"),
+    "closure rate": ("closed", "reported"),
+    "average paid": ("paid", "closed"),
+    "average incurred": ("incurred", "reported"),
+    "average case reserve": ("case", "open"),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +58,11 @@ class Segment:
                 require_money(one.kind, f"a segment's {name} amounts")
         (first, lead), *others = given.items()
         for name, one in others:
-            _require_alike(first, lead, name, one)
+            lead._require_same_periods(one, first, name)
+        if self.paid and self.incurred and bool(self.paid._restatement) != bool(self.incurred._restatement):
+            raise DataError(
+                "Only one of paid and incurred is restated: pair the actual amounts, then restate."
+            )
         # What one triangle says of the earned shares holds for all, as where only one has the finer exposure.
         earnings = sorted(
             filter(None, (one._earning for one in given.values())), key=lambda one: not one.stated
@@ -116,6 +128,27 @@ class Segment:
     def to_grain(self, grain: str, *, development: str | None = None, year_start: int | None = None) -> Self:
         """Every triangle added up to longer periods. See `Triangle.to_grain`."""
         return self._each(lambda t: t.to_grain(grain, development=development, year_start=year_start))
+
+    def ratios(self) -> dict[str, Triangle]:
+        """The usual diagnostics by name, as far as the data allow. `plots.ratios` draws them.
+
+        They are "paid to incurred"; the "closure rate", closed over reported; the "average paid" on each claim closed;
+        the "average incurred" on each claim reported; the "average case reserve" on each claim open; and the
+        "frequency", reported claims over exposure. A ratio with nothing beneath it is unknown.
+        """
+        given, found = measures(self), {}
+        for whole, part, rest in (("incurred", "paid", "case"), ("reported", "closed", "open")):
+            if whole in given and part in given:
+                given[rest] = given[whole] - given[part]
+        for name, (top, bottom) in _RATIOS.items():
+            if top in given and bottom in given:
+                found[name] = given[top] / given[bottom]
+        exposed = [one for one in given.values() if one.exposure is not None]
+        if self.reported and exposed:
+            found["frequency"] = self.reported / exposed[0]._series(
+                exposed[0]._exposure_of("whole"), "exposure"
+            )
+        return {name: one._with(name=name, exposure=None) for name, one in found.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """Every triangle as plain JSON types; `from_dict` restores them exactly."""
@@ -188,22 +221,3 @@ def with_whole_exposure(data: Any) -> Any:
     if not isinstance(data, Triangle) or data.exposure is None or data.earned.iloc[-1] == 1:
         return data
     return data._with(exposure=data._exposure_of("whole"), earning=data._earned._replace(exposure="whole"))
-
-
-def _require_alike(first: str, lead: Triangle, name: str, other: Triangle) -> None:
-    if lead._periods != other._periods:
-        raise DataError(
-            f"{first.capitalize()} and {name} must have the same origins, ages and valuation date. "
-            f"{first.capitalize()} has {_extent(lead)}; {name} has {_extent(other)}. Give both the same rows "
-            "and columns, or cut one back with " + Message("at_valuation", code="at_valuation") + "."
-        )
-    if name == "incurred" and bool(lead._restatement) != bool(other._restatement):
-        raise DataError("Only one of paid and incurred is restated: pair the actual amounts, then restate.")
-
-
-def _extent(triangle: Triangle) -> str:
-    origins, ages = triangle.origins, triangle.age_months
-    return (
-        f"{len(origins)} origins from {origins[0]} to {origins[-1]} and {len(ages)} ages from "
-        f"{ages[0]} to {ages[-1]} months, valued at {triangle._periods.describe_valuation()}"
-    )

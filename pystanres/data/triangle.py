@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from pystanres.data import amounts, conversion, display, judgements, kinds
+from pystanres.data import amounts, arithmetic, conversion, display, judgements, kinds
 from pystanres.data.building import decisions, keywords
 from pystanres.data.building.ages import valuation_month
 from pystanres.data.building.keywords import PeriodOptions
@@ -37,6 +37,9 @@ class Triangle:
     Build one with `from_wide`, `from_long` or `pystanres.read_triangle`. NaN is unknown and zero
     is zero. Triangles are equal when their periods, amounts, exposure, earned shares and
     excluded cells are; names, units and notes do not count.
+
+    `+`, `-`, `*` and `/` work cell by cell on the cumulative figures, with a triangle on the same periods, a number
+    or a Series by origin. The result's `kind` follows from its parts, and counts are never added to money.
     """
 
     __slots__ = (
@@ -197,7 +200,10 @@ class Triangle:
 
     @property
     def kind(self) -> str:
-        """What the figures are: "paid" or "incurred" amounts, or counts of claims "reported" or "closed"."""
+        """What the figures are: "paid" or "incurred" amounts, or counts of claims "reported" or "closed".
+
+        Arithmetic also gives "case" reserves, "open" counts, a "ratio" and such as "average paid".
+        """
         return self._kind
 
     @property
@@ -389,7 +395,7 @@ class Triangle:
 
     def with_unit(self, unit: str | None) -> Triangle:
         """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
-        if unit is not None:
+        if unit is not None and self._kind in kinds.COUNTS:
             kinds.require_money(self._kind, f"in {unit}")
         return self._with(unit=None if unit is None else str(unit))
 
@@ -401,6 +407,7 @@ class Triangle:
     def as_counts(self, kind: str = "reported") -> Triangle:
         """A copy marked as numbers of claims "reported" or "closed", which are never added to money."""
         check_choice("kind", kind, kinds.COUNTS)
+        kinds.require_claims(self._kind, "marked as counts")
         self._require_actual("marked as counts")
         return self._with(kind=kind, unit=None, paid=None)
 
@@ -413,6 +420,7 @@ class Triangle:
         the valuation date: a triangle valued in September gets ages of 9, 21 and 33 months.
         """
         keywords.check({"year_start": year_start})
+        kinds.require_claims(self._kind, "added up to longer periods")
         self._require_actual("added up to longer periods")
         if self._exclusions:
             raise DataError(
@@ -545,6 +553,13 @@ class Triangle:
             and np.array_equal(self.excluded, other.excluded)
         )
 
+    __add__, __radd__ = arithmetic.operator("+"), arithmetic.operator("+", reflected=True)
+    __sub__, __rsub__ = arithmetic.operator("-"), arithmetic.operator("-", reflected=True)
+    __mul__, __rmul__ = arithmetic.operator("*"), arithmetic.operator("*", reflected=True)
+    __truediv__, __rtruediv__ = arithmetic.operator("/"), arithmetic.operator("/", reflected=True)
+    # NumPy and pandas then leave `number * triangle` and `series * triangle` to the triangle.
+    __array_ufunc__, __pandas_priority__ = None, 5000
+
     def __hash__(self) -> int:
         return hash(self._periods)
 
@@ -604,6 +619,16 @@ class Triangle:
                 f"A restated triangle cannot be {action}: start from the actual amounts, and restate last."
             )
 
+    def _require_same_periods(self, other: Triangle, first: str, second: str) -> None:
+        if self._periods != other._periods:
+            raise DataError(
+                f"{first.capitalize()} and {second} must have the same origins, ages and valuation date. "
+                f"{first.capitalize()} has {display.extent(self)}; {second} has {display.extent(other)}. Give both "
+                "the same rows and columns, or cut one back with "
+                + Message("at_valuation", code="at_valuation")
+                + "."
+            )
+
     def _month(self, when: Any) -> int:
         periods = self._periods
         for step in range(int(self.steps.min()), 1):
@@ -640,7 +665,7 @@ class Triangle:
             )
         return labels.index(str(origin)), int(age) - 1
 
-    def _series(self, values: np.ndarray, name: str) -> pd.Series:
+    def _series(self, values: Any, name: str) -> pd.Series:
         return pd.Series(values.copy(), pd.Index(self.origins, name="origin"), name=name)
 
     def _frame(self, values: np.ndarray) -> pd.DataFrame:

@@ -26,6 +26,7 @@ _CLASSES = {
     "pic_correlated": "paid_incurred.pic_correlated.PICCorrelated",
     "pic_lagged": "paid_incurred.pic_lagged.PICLagged",
     "pic_copula": "paid_incurred.pic_copula.PICCopula",
+    "ppcf": "counts.ppcf.PPCF",
     "credibility": "chain.credibility_model.Credibility",
     "dependent_gamma": "dependence.dependent_gamma.DependentGamma",
     "gb2_mixture": "claims.gb2_mixture.GB2Mixture",

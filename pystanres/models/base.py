@@ -1,18 +1,19 @@
 """What a model is: options that turn data into a problem for Stan."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
 import numpy as np
 import pandas as pd
 
-from pystanres.data import Triangle
+from pystanres.data import Segment, Triangle
 from pystanres.data.judgements import Judgement, check_reason
-from pystanres.data.segment import Book, leading, measures
+from pystanres.data.kinds import WORDS, require_claims
+from pystanres.data.segment import Book, claims_amounts, leading, measures
 from pystanres.engines import Draws, Engine, Metric, Point, Program, Settings
 from pystanres.engines.tuning import tune
-from pystanres.errors import DataError, Message, check_choice, joined
+from pystanres.errors import DataError, Message, caution, check_choice, joined
 from pystanres.models.causes import FittedMeans
 from pystanres.models.option_values import dump_value
 from pystanres.models.prior_sets import PriorSet
@@ -23,11 +24,28 @@ from pystanres.results.predictive import Predictive
 
 Variables = dict[str, np.ndarray]
 
+# The share of the reserve beyond which a tail matters.
+_MATERIAL_TAIL = 0.05
+
 
 def incurred_beside(book: Book) -> Triangle | None:
     """The incurred amounts that go with the triangle being forecast; None if there are none, or it is they."""
     incurred = measures(book).get("incurred")
     return None if incurred is leading(book) else incurred
+
+
+def left_beyond(record: FitRecord) -> Iterator[str]:
+    """A caution if the model's own tail, which is not in the reserve, is material."""
+    tail, reserve = record.predictive.own_tail, float(record.predictive.total().mean())
+    left = 0.0 if tail is None else float(tail.total().mean())
+    if left > _MATERIAL_TAIL * abs(reserve):
+        yield caution(
+            "left beyond",
+            f"Beyond the last age the model expects a further {left:,.0f} to be paid, which is not in the reserve "
+            f"of {reserve:,.0f}.",
+            "Add a tail to include it.",
+            amount=left,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -105,16 +123,34 @@ class Model:
 
     # Some of Triangle, PaidIncurred, Mapping (of Triangles) and DataFrame.
     _takes: ClassVar[tuple[type, ...]] = (Triangle,)
+    # The measures that it needs of a Segment, if the claims amounts are not enough.
+    _needs: ClassVar[tuple[str, ...]] = ()
     # Whether the model leaves the cells of `Triangle.excluded` out of what it learns from.
     _honours_exclusions: ClassVar[bool] = False
     # Whether `y_rep` holds increments that are not drawn given the cumulative amount before them.
     _fits_amounts: ClassVar[bool] = False
 
+    def _part_of(self, data: Any) -> Any:
+        """What the model is given of these data."""
+        return data if self._needs else claims_amounts(data)
+
+    @property
+    def _takes_segment(self) -> bool:
+        """Whether the model reads more of a Segment than one triangle."""
+        return any(issubclass(kind, Segment) for kind in self._takes)
+
     def _check_data(self, data: Any) -> None:
+        if isinstance(data, Book) and (lacking := [one for one in self._needs if one not in measures(data)]):
+            raise DataError(
+                f"{self.name} needs {' and '.join(WORDS[one] for one in lacking)}, which these data do not have."
+                + Message(" Give it a Segment with them.", code="python only")
+            )
         members = data.values() if isinstance(data, Mapping) else ()
         if isinstance(data, self._takes) and all(isinstance(member, Triangle) for member in members):
             if isinstance(data, Mapping) and not data:
                 raise DataError(f"{self.name} needs at least one triangle.")
+            for book in books_of(data).values():
+                require_claims(leading(book).kind, "projected to an ultimate")
             return self._check_exclusions(data)
         wanted = joined(" or ", map(_kind_of_data, self._takes))
         remedy = Message(

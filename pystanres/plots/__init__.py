@@ -10,6 +10,7 @@ from pystanres.plots.fans import fan, fans
 from pystanres.plots.heat_maps import actual_over_expected, correlations, link_ratios, triangle
 from pystanres.plots.outstanding import comparison, reserve_distribution, reserves, run_off, waterfall
 from pystanres.plots.replications import predictive_check, qq, residuals
+from pystanres.plots.trends import ratios
 
 __all__ = [
     "actual_over_expected",
@@ -22,6 +23,7 @@ __all__ = [
     "pp",
     "predictive_check",
     "qq",
+    "ratios",
     "reserve_distribution",
     "reserves",
     "residuals",

@@ -36,7 +36,9 @@ def fan(
     ax = style.axes(ax)
     _draw(ax, predictive, name, triangle, row, actual, incurred_of(source, name))
     title = with_segment(f"Development of origin {triangle.origins[row]}", segment)
-    return style.label(ax, title, predictive.basis, "Age in months", predictive.unit or "Cumulative amount")
+    return style.label(
+        ax, title, predictive.basis, "Age in months", predictive.unit or "Cumulative amount", predictive.kind
+    )
 
 
 def fans(

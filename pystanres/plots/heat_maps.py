@@ -10,6 +10,7 @@ from matplotlib import colors
 from matplotlib.axes import Axes
 
 from pystanres.data import Triangle
+from pystanres.data.kinds import MONEY, WORDS
 from pystanres.plots import style
 from pystanres.plots.inputs import one_triangle, with_segment
 from pystanres.plots.replications import Replicated
@@ -32,7 +33,8 @@ def triangle(data: Any, *, cumulative: bool = True, segment: object = None, ax: 
     ax, bar = _heat_map(ax, table, _BLUES, colors.Normalize(), lambda value: style.money(value, typical))
     if bar is not None:
         style.amount_axis(bar.ax.yaxis, largest)
-    title = with_segment(f"{'Cumulative' if cumulative else 'Incremental'} amounts", segment or chosen.name)
+    what = "amounts" if chosen.kind in MONEY else WORDS[chosen.kind]
+    title = with_segment(f"{'Cumulative' if cumulative else 'Incremental'} {what}", segment or chosen.name)
     return style.label(ax, title, x="Age in months", y="Origin")
 
 
@@ -45,15 +47,15 @@ def actual_over_expected(
     `kind="incurred"` shows those amounts of a model that has them. Cells that the model left out, or
     expects nothing of, are blank.
     """
-    table, reach, kind = over_expected(fit, segment, kind)
+    table, reach, words = over_expected(fit, segment, kind)
     norm = colors.Normalize(1 - reach, 1 + reach)
     ax, _ = _heat_map(ax, table, _EITHER_WAY, norm, "{:,.2f}".format, extend="both")
-    note = f"{kind.capitalize()} amounts over the model's median. Orange is more than expected."
+    note = f"{words.capitalize()} over the model's median. Orange is more than expected."
     return style.label(ax, with_segment("Actual over expected", segment), note, "Age in months", "Origin")
 
 
 def over_expected(fit: Any, segment: object, kind: str | None) -> tuple[pd.DataFrame, float, str]:
-    """The ratios of `actual_over_expected`, how far from 1 a full colour lies, and the kind of amounts."""
+    """The ratios of `actual_over_expected`, how far from 1 a full colour lies, and what the cells hold."""
     name, chosen = one_triangle(fit, segment)
     replicated = Replicated.of(fit, kind, name)
     expected = np.median(replicated.draws, axis=0)
@@ -62,7 +64,7 @@ def over_expected(fit: Any, segment: object, kind: str | None) -> tuple[pd.DataF
     gaps = np.abs(ratios[np.isfinite(ratios)] - 1)
     reach = float(np.clip(np.quantile(gaps, 0.95), 0.01, 1)) if gaps.size else 1.0
     table = pd.DataFrame(ratios, pd.Index(chosen.origins, name="origin"), chosen.age_months)
-    return table, reach, replicated.kind
+    return table, reach, replicated.words
 
 
 def link_ratios(data: Any, *, segment: object = None, kind: str = "paid", ax: Axes | None = None) -> Axes:

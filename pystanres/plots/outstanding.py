@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from pystanres.checks.comparison import compare
 from pystanres.classical import chain_ladder
+from pystanres.data.kinds import require_like, said_of
 from pystanres.errors import DataError, check_choice
 from pystanres.plots import style
 from pystanres.plots.inputs import triangles_of
@@ -56,7 +57,9 @@ def reserve_distribution(
     ax.margins(x=0.02)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
-    title = f"Distribution of the {'IBNR' if predictive.kind == 'incurred' else 'reserve'}"
+    title = said_of(
+        predictive.kind, f"Distribution of the {'IBNR' if predictive.kind == 'incurred' else 'reserve'}"
+    )
     if logarithmic:
         return style.label(ax, title, predictive.basis, style.log_amount_axis(ax.xaxis, _amounts(predictive)))
     style.amount_axis(ax.xaxis, high)
@@ -76,7 +79,7 @@ def reserves(source: Any, by: str = "origin", *, ax: Axes | None = None) -> Axes
             amounts = amounts.reindex(draws.columns, fill_value=0).to_numpy()
             style.points(ax, amounts, "Chain ladder", style.GREEN, "x", horizontal=sideways)
     what = "IBNR" if predictive.kind == "incurred" else "Future payments" if by == "calendar" else "Reserve"
-    title = f"{what} by {_GROUPS[by]}"
+    title = said_of(predictive.kind, f"{what} by {_GROUPS[by]}")
     if sideways:
         style.list_axes(ax, list(draws.columns))
         return style.label(ax, title, predictive.basis, _amounts(predictive))
@@ -114,6 +117,7 @@ def comparison(
         check_choice("criterion", criterion, ("dic", "loo"))
         return _criterion(fits, criterion, ax)
     parts = {name: as_predictive(fit) for name, fit in fits.items()}
+    require_like({name: part.kind for name, part in parts.items()}, "compared")
     ax = style.axes(ax, style.list_size(len(fits)), "x")
     totals = pd.concat([pd.Series(part.total()) for part in parts.values()], axis=1)
     # A bare estimate, such as chainladder-python's, has a mean and no range.
@@ -131,7 +135,7 @@ def comparison(
     for name, part in parts.items():
         bases.setdefault(part.basis, []).append(str(name))
     notes = [f"{', '.join(names)}: {basis}" if len(bases) > 1 else basis for basis, names in bases.items()]
-    return style.label(ax, "Reserve by model", " ".join(notes), one_unit(parts) or "Amount")
+    return style.label(ax, "Reserve by model", " ".join(notes), one_unit(parts) or "Amount", kind=part.kind)
 
 
 def waterfall(steps: Any, *, ax: Axes | None = None) -> Axes:
@@ -164,7 +168,7 @@ def waterfall(steps: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _amounts(predictive: Predictive) -> str:
-    return predictive.unit or "Amount"
+    return predictive.unit or said_of(predictive.kind, "Amount")
 
 
 def _criterion(fits: Mapping[str, Any], criterion: str, ax: Axes | None) -> Axes:

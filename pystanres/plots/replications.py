@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import betaincinv, ndtri
 
+from pystanres.data.kinds import COUNTS
 from pystanres.errors import check_choice
 from pystanres.plots import style
 from pystanres.plots.inputs import with_segment
@@ -25,6 +26,7 @@ class Replicated:
     draws: np.ndarray
     log_lik: np.ndarray
     kind: str
+    counted: bool
 
     @classmethod
     def of(cls, fit: Any, kind: str | None, segment: object) -> Self:
@@ -41,7 +43,12 @@ class Replicated:
             if not chosen.any():
                 raise ValueError(f"This fit has no cells in segment {segment!r}.")
         draws, log_lik = (posterior.flat(name)[:, chosen.to_numpy()] for name in ("y_rep", "log_lik"))
-        return cls(cells[chosen], draws, log_lik, kind)
+        return cls(cells[chosen], draws, log_lik, kind, kind in COUNTS or fit.kind in COUNTS)
+
+    @property
+    def words(self) -> str:
+        """What the cells hold, such as "incremental amounts"."""
+        return f"{self.kind} {'counts' if self.counted else 'amounts'}"
 
     def residuals(self) -> np.ndarray:
         """Each amount's rank among its replications as a normal score: standard normal if the model holds."""
@@ -70,7 +77,7 @@ def residuals(
     ax.axhspan(-1.96, 1.96, color=style.RULE, alpha=0.5, lw=0, label="95% expected here")
     ax.axhline(0, color=style.MUTED, lw=0.8)
     if by == "fitted":
-        at, x = np.median(replicated.draws, axis=0), "Fitted amount (median)"
+        at, x = np.median(replicated.draws, axis=0), "Fitted value (median)"
     else:
         labels = group_labels(replicated.cells, by)
         at, x = pd.Index(labels, dtype=object).get_indexer(pd.Index(replicated.cells[by])), _AXES[by]
@@ -78,14 +85,14 @@ def residuals(
         marker = "_" if by == "segment" else "-"
         ax.plot(means, marker, color=style.ORANGE, ms=16, mew=2, zorder=3, label="Average")
     _scatter(ax, at, scores)
-    title = with_segment(f"Residuals by {_AXES.get(by, 'fitted amount').lower()}", segment)
+    title = with_segment(f"Residuals by {_AXES.get(by, 'fitted value').lower()}", segment)
     if by != "fitted":
         (style.name_axis if by == "segment" else style.period_axis)(ax.xaxis, labels)
     elif 0 < 30 * at.min() < at.max():
         x = style.log_amount_axis(ax.xaxis, x)
     else:
         style.amount_axis(ax.xaxis, at.max())
-    return style.label(ax, title, f"{replicated.kind.capitalize()} amounts.", x, "Quantile residual")
+    return style.label(ax, title, f"{replicated.words.capitalize()}.", x, "Quantile residual")
 
 
 def qq(fit: Any, *, segment: object = None, kind: str | None = None, ax: Axes | None = None) -> Axes:
@@ -117,9 +124,7 @@ def predictive_check(
     style.points(ax, actual, "Actual", style.ORANGE, "D", horizontal=sideways)
     inside = np.sum((bands[0] <= actual) & (actual <= bands[4]))
     title = with_segment(f"Predictive check by {_AXES[by].lower()}", segment)
-    note = (
-        f"Sums of the known {replicated.kind} amounts: {inside} of {len(labels)} lie within the 90% interval."
-    )
+    note = f"Sums of the known {replicated.words}: {inside} of {len(labels)} lie within the 90% interval."
     (style.list_axes if sideways else style.period_axes)(ax, labels)
     return style.label(ax, title, note, "" if sideways else _AXES[by])
 

@@ -13,6 +13,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from pystanres.data.kinds import said_of
+
 INK = "#1f2933"
 MUTED = "#616e7c"
 RULE = "#e4e7eb"
@@ -96,8 +98,9 @@ def wrap(note: str, room: float) -> str:
     return plain(textwrap.fill(note, max(int(room * 15.5), 20)))
 
 
-def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "") -> Axes:
-    """Finish a plot with its title, a quieter note beneath it, the axis labels and any legend."""
+def label(ax: Axes, title: str, note: str = "", x: str = "", y: str = "", kind: str = "paid") -> Axes:
+    """Finish a plot with its title, a quieter note, the axis labels and any legend, in the words for `kind`."""
+    title, note, x, y = (said_of(kind, text) for text in (title, note, x, y))
     room = inches(ax)[0]
     lines = wrap(note, room).splitlines()
     title = plain(textwrap.fill(title, max(int(room * 11), 16)))

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pystanres import plots
+from pystanres.data.kinds import require_money
 from pystanres.data.periods import last_day
 from pystanres.report import chapters, workings
 from pystanres.report.blocks import Block, Contents, Picture, Section, Table, Text
@@ -37,6 +38,7 @@ def write(
     change: Any = None,
 ) -> None:
     """Write a forecast's page, its workbook or both. `change` is a roll-forward that ends at it."""
+    require_money(forecast.predictive.kind, "the subject of a valuation report; exhibit() has their table")
     for path in filter(None, (page, workbook)):
         check_destination(path)
     contents = _gather(forecast, terms, title, change)

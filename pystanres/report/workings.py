@@ -12,13 +12,15 @@ import pandas as pd
 from pystanres import models, plots
 from pystanres.classical import link_averages, mack_tests
 from pystanres.data import PaidIncurred, Triangle
+from pystanres.data.kinds import COUNTS, WORDS
+from pystanres.data.segment import Book, measures
 from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
 from pystanres.plots.estimates import effect_variables
 from pystanres.plots.heat_maps import grid_size, over_expected, ranked_links
 from pystanres.plots.style import list_size
 from pystanres.report.blocks import Block, Code, Picture, Table, Text
-from pystanres.results.cells import paid_and_incurred, paid_triangles
+from pystanres.results.cells import paid_triangles
 from pystanres.results.posterior import record_of
 
 # A triangle with more ages than this is too wide to read as a table.
@@ -29,8 +31,8 @@ def data(given: Any, *, folded: bool) -> Iterator[Block]:
     """The amounts as they were given, every decision made in reading them, and their link ratios."""
     if isinstance(given, pd.DataFrame):
         yield Table.of("Claims", given, folded=True, verbatim=True, sheet="Claims")
-    elif isinstance(given, Triangle | PaidIncurred):
-        for triangle in filter(None, paid_and_incurred(given)):
+    elif isinstance(given, Book):
+        for triangle in (one for kind, one in measures(given).items() if kind != "booked"):
             yield from _triangle(triangle, folded)
 
 
@@ -41,10 +43,15 @@ def _triangle(triangle: Triangle, folded: bool) -> Iterator[Block]:
         [f"Ages in months; the latest diagonal is {triangle.calendar_label(0)}.", *triangle.notes]
     )
     yield Table.of(
-        f"Cumulative {kind}", table, note, money=True, folded=folded or wide, sheet=kind.capitalize()
+        f"Cumulative {WORDS[kind] if kind in COUNTS else kind}",
+        table,
+        note,
+        money=True,
+        folded=folded or wide,
+        sheet=kind.capitalize(),
     )
     ratios, ranks = ranked_links(triangle)
-    if ratios.isna().all(axis=None):
+    if kind in COUNTS or ratios.isna().all(axis=None):
         return
     title = f"{kind.capitalize()} link ratios"
     if wide and not folded:
@@ -151,12 +158,12 @@ def checks(fit: Any) -> Iterator[Block]:
 
 
 def _over_expected(fit: Any) -> Block:
-    table, reach, kind = over_expected(fit, None, None)
+    table, reach, words = over_expected(fit, None, None)
     if table.shape[1] > _WIDEST:
         return Picture(
             "Actual over expected", partial(plots.actual_over_expected, fit), grid_size(*table.shape)
         )
-    note = f"{kind.capitalize()} amounts over the model's median, by age in months. Orange is more than expected."
+    note = f"{words.capitalize()} over the model's median, by age in months. Orange is more than expected."
     return Table.of("Actual over expected", table, note, spec=",.2f", shades=_shades((table - 1) / reach))
 
 

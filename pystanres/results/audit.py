@@ -9,7 +9,8 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement, check_reason
-from pystanres.data.segment import Book, leading
+from pystanres.data.kinds import MONEY, WORDS, require_like
+from pystanres.data.segment import Book, measures
 from pystanres.errors import DataError, Message
 from pystanres.results.cells import WHOLE, books_of, paid_triangles
 from pystanres.results.predictive import Predictive
@@ -41,18 +42,23 @@ def stamped(predictive: Predictive, data: Any, beliefs: Iterable[Judgement] = ()
 
 
 def _on_data(book: Book) -> list[Judgement]:
-    if isinstance(book, Triangle) or not (book.paid and book.incurred):
-        return leading(book)._judgements()
-    paid, incurred = book.paid._judgements(), book.incurred._judgements()
-    return [
-        one if one in other else one._replace(description=f"{one.description}, in {role} amounts only")
-        for role, own, other in (("paid", paid, incurred), ("incurred", incurred, paid))
-        for one in own
-        if role == "paid" or one not in other
-    ]
+    if isinstance(book, Triangle):
+        return book._judgements()
+    own = {kind: one._judgements() for kind, one in measures(book).items() if kind != "booked"}
+    listed = []
+    for line in dict.fromkeys(line[:3] for lines in own.values() for line in lines):
+        holders = {kind: one for kind, lines in own.items() for one in lines if one[:3] == line}
+        one = next(iter(holders.values()))
+        if any(kind not in holders for kind in own if kind in MONEY or one.kind == "exclusion"):
+            one = one._replace(
+                description=f"{one.description}, in {' and '.join(map(WORDS.__getitem__, holders))} only"
+            )
+        listed.append(one)
+    return listed
 
 
-def _one_kind(kinds: Mapping[str, str]) -> str:
+def _one_kind(kinds: dict[str, str]) -> str:
+    require_like(kinds, "added together")
     if len(set(kinds.values())) > 1:
         incurred = ", ".join(name for name, kind in kinds.items() if kind == "incurred")
         raise DataError(

@@ -6,7 +6,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pystanres.data.segment import Book
+from pystanres.data.kinds import COUNTS
+from pystanres.data.segment import Book, measures
 from pystanres.errors import DataError
 from pystanres.results.cells import group_labels, paid_and_incurred, sum_by
 from pystanres.results.predictive import Predictive, percent
@@ -24,9 +25,8 @@ def to_date(predictive: Predictive, books: Books) -> pd.DataFrame:
     for segment, rows in latest.groupby("segment", sort=False).indices.items():
         if segment not in books:
             continue
-        paid, incurred = paid_and_incurred(books[str(segment)])
-        for kind, triangle in (("incurred", incurred), ("paid", paid)):
-            if triangle is None:
+        for kind in ("incurred", "paid", predictive.kind):
+            if (triangle := measures(books[str(segment)]).get(kind)) is None:
                 continue
             origins = latest["origin"].iloc[rows].tolist()
             amounts = pd.Series(triangle._actual_latest(), triangle.origins)
@@ -62,7 +62,7 @@ def _besides_draws(known: pd.DataFrame, kind: str) -> pd.DataFrame:
     case, none = known["incurred"] - known["paid"], pd.Series(0.0, known.index)
     if kind == "incurred":
         return pd.DataFrame({"ibnr": none, "reserve": case, "ultimate": known["incurred"]})
-    return pd.DataFrame({"ibnr": -case, "reserve": none, "ultimate": known["paid"]})
+    return pd.DataFrame({"ibnr": -case, "reserve": none, "ultimate": known[kind]})
 
 
 def exhibit(predictive: Predictive, books: Books, by: str, quantiles: Sequence[float]) -> pd.DataFrame:
@@ -87,5 +87,10 @@ def exhibit(predictive: Predictive, books: Books, by: str, quantiles: Sequence[f
             table[level] = spread[level] + offset
     if predictive.unexpired:
         table["unexpired"] = predictive.unexpired.reserves(by, ())["mean"]
+    if predictive.kind in COUNTS:
+        table = table.assign(paid=known[predictive.kind]).drop(columns=["case", "ibnr"])
+        table = table.rename(
+            columns={"paid": predictive.kind, "reserve": "to come", "loss_ratio": "frequency"}
+        )
     table.attrs = {**spread.attrs, "unit": predictive.unit}
     return table

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
+from pystanres.data.kinds import COUNTS, WORDS, said_of
 from pystanres.errors import caution
 from pystanres.results import estimators
 from pystanres.results.cells import cells_where, group_labels, latest_amounts, paid_triangles, sum_by
@@ -40,7 +41,7 @@ class Predictive:
         unexpired: the claims on exposure that is not yet earned, if there is any.
         modelled: the draws as they would be had no figure been booked, if one has.
         kind: "paid" where the draws are payments; "incurred" where they are changes in incurred amounts, so
-            that they add up to IBNR and `latest` is incurred too.
+            that they add up to IBNR and `latest` is incurred too; "reported" or "closed" for claim counts.
         unit: the currency and unit of the amounts, if stated.
         judgements: the audit trail, in the order in which the judgements were applied.
         parts: in a total of separate fits, the segments of each part.
@@ -146,7 +147,7 @@ class Predictive:
             return None
         reason = self.no_mean or f"The reserve's tail is too heavy (Pareto index {self.tail_index:.2f})."
         remedy = "Do not use the mean or the standard deviation: use the median and other quantiles."
-        return caution("no mean", reason, remedy)
+        return said_of(self.kind, caution("no mean", reason, remedy))
 
     @property
     def basis(self) -> str:
@@ -165,6 +166,8 @@ class Predictive:
             tail += "; range scaled to the booked figure"
         if self.unexpired:
             tail += "; claims on unearned exposure left out"
+        if self.kind in COUNTS:
+            return said_of(self.kind, f"{WORDS[self.kind].capitalize()} still to come. {kind}{tail}.")
         return f"{kind}{tail}; {self.discounting or 'undiscounted'}."
 
     def _in_todays_money(self) -> set[bool]:

@@ -40,6 +40,9 @@ def described(data: Book, unit: str | None, kind: str | None) -> Book:
 
 def amounts_for(model: Model, data: Book, fit_to: str | None) -> Book:
     """The part of the data that a model is fitted to: by default both of a pair if it takes them, else the paid."""
+    if model._needs and fit_to != "incurred":
+        model._check_data(data)
+        return data
     takes_both, known = PaidIncurred in model._takes, measures(data)
     if len(known) > 1:
         if fit_to == "both" and not takes_both:

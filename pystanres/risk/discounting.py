@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data.judgements import Judgement
-from pystanres.errors import Message
+from pystanres.data.kinds import COUNTS, WORDS
+from pystanres.errors import DataError, Message
 from pystanres.results.audit import recorded
 from pystanres.results.predictive import Predictive, as_predictive
 from pystanres.risk.curves import Discount, YieldCurve
@@ -35,6 +36,8 @@ def require_nominal(predictive: Predictive, purpose: str) -> None:
 def require_payments(predictive: Predictive, purpose: str) -> None:
     """`require_nominal`, and refuse IBNR: it is reported on other dates than it is paid."""
     require_nominal(predictive, purpose)
+    if predictive.kind in COUNTS:
+        raise DataError(f"{purpose} needs amounts of money, and these are {WORDS[predictive.kind]}.")
     if predictive.kind == "incurred":
         raise ValueError(
             f"{purpose} needs payments, and a forecast of incurred amounts is IBNR. Fit the paid amounts, or "

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pystanres.data.kinds import require_money
 from pystanres.errors import FitWarning
 from pystanres.results import cells as cell_tables
 from pystanres.results.predictive import Predictive, as_predictive, percent
@@ -207,6 +208,7 @@ def checked_view(
     """`one_year`. With `every_year` the run-off is worked out at once, which saves doing the first year twice."""
     predictive = as_predictive(source)
     require_nominal(predictive, "The one-year view")
+    require_money(predictive.kind, "given a one-year view")
     outcomes = Outcomes.of(predictive)
     count = len(outcomes.draws)
     if predictive.cells.empty:

@@ -22,7 +22,19 @@ def made_up(seed):
     )
 
 
+def with_counts(segment, ultimates, costs):
+    """Counts for these amounts, with claims of much the same cost that are mostly reported in their first period."""
+    closed = (segment.paid.cumulative() / costs).round()
+    reported = np.maximum(
+        closed, np.outer(ultimates / costs, 1 - 0.1 ** np.arange(1, closed.shape[1] + 1)).round()
+    )
+    counts = (psr.Triangle.from_wide(one, cumulative=True) for one in (reported.cummax(axis=1), closed))
+    return psr.Segment(segment.paid, None, *counts)
+
+
 def data_for(model):
+    if model._needs:
+        return with_counts(made_up(1), np.full(6, 1200), 10)
     if pd.DataFrame in model._takes:
         return pd.DataFrame({"amount": np.random.default_rng(1).lognormal(8, 1, 60)})
     if Mapping in model._takes:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 import pytest
-from contract_support import data_for
+from contract_support import data_for, with_counts
 
 import pystanres as psr
 from pystanres.inference import fit_quietly
@@ -73,6 +73,8 @@ def with_known_reserve(name, seed):
         book, truth = steady_book(seed, 40, 20)
         return type(model)(mean="linear"), book.paid, truth
     book, truth = steady_book(seed, 8, 6)
+    if model._needs:
+        return model, with_counts(book, book.paid.exposure.to_numpy(), 1), truth
     if Mapping in model._takes:
         return model, {"north": book.paid, "south": steady_book(seed + 10, 8, 6)[0].paid}, 2 * truth
     return model, book if psr.PaidIncurred in model._takes else book.paid, truth

@@ -29,7 +29,7 @@ class Future:
         self._rows = {"future": np.nonzero(unknown)[0], "tail": rows}
         self._steps = {"future": triangle.steps[unknown], "tail": cells.tail_steps[rows, years]}
         self._last_step = int(cells.tail_steps.max())
-        if inflation is not None and triangle.kind == "incurred":
+        if inflation is not None and triangle.kind != "paid":
             raise DataError(
                 "Excess inflation acts on payments. Fit the paid and incurred triangles together."
             )

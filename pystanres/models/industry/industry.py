@@ -10,10 +10,11 @@ import pandas as pd
 from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.inflation import among, rates_ahead, rates_in_words
 from pystanres.data.judgements import Judgement, check_reason
+from pystanres.data.kinds import COUNTS
 from pystanres.data.segment import Book, leading
 from pystanres.engines import Metric, Settings
 from pystanres.errors import caution, marked
-from pystanres.models.base import Problem, StanModel, incurred_beside
+from pystanres.models.base import Problem, StanModel, incurred_beside, left_beyond
 from pystanres.models.causes import CASE, FittedMeans, checked_switches
 from pystanres.models.industry import beliefs, stan_data
 from pystanres.models.industry import population as pop
@@ -28,8 +29,8 @@ from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal, Prior
 from pystanres.results.posterior import FitRecord
 
-# The share of the reserve beyond which a tail, or one cell, matters.
-_MATERIAL_TAIL, _MATERIAL_CELL = 0.05, 0.1
+# The share of the reserve beyond which one cell matters.
+_MATERIAL_CELL = 0.1
 # Unpaid claims below this share of the case reserves are warned of.
 _LEAST_OF_CASE = 0.8
 _WORKINGS = (
@@ -173,6 +174,8 @@ class Industry(StanModel):
         weak = pop.weak_population(cells.has_case)
         if self.priors == "weak":
             return weak, "weak", []
+        if cells.triangle.kind in COUNTS and self.learned is None:
+            return weak, "weak", ["Weak priors were used, since the learned ones are not for counts."]
         if cells.triangle.kind == "incurred" and self.learned is None:
             note = (
                 "Weak priors were used, since the learned ones are for payments. The model is much better "
@@ -200,7 +203,7 @@ class Industry(StanModel):
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())
         doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record, reserve)]
-        return [*doubts, *_left_beyond(record, reserve)]
+        return [*doubts, *left_beyond(record)]
 
     def _freak(self, record: FitRecord, reserve: float) -> Iterator[str]:
         """The model takes every amount at face value, so a mistyped one raises the reserve."""
@@ -233,19 +236,6 @@ class Industry(StanModel):
             "plan contradicted",
             f"The data contradict a plan loss ratio: {cases}.",
             "The reserve still gives the plan its weight.",
-        )
-
-
-def _left_beyond(record: FitRecord, reserve: float) -> Iterator[str]:
-    tail = record.predictive.own_tail
-    left = 0.0 if tail is None else float(tail.total().mean())
-    if left > _MATERIAL_TAIL * abs(reserve):
-        yield caution(
-            "left beyond",
-            f"Beyond the last age the model expects a further {left:,.0f} to be paid, which is not in the reserve "
-            f"of {reserve:,.0f}.",
-            "Add a tail to include it.",
-            amount=left,
         )
 
 

@@ -1,0 +1,1 @@
+"""Models of claim counts and average costs."""
