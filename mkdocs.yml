@@ -17,6 +17,7 @@ nav:
       - Check a fit: checks.md
       - Apply judgement and book: judgement.md
       - Reserve at a quarter-end: quarter-ends.md
+      - From claims to a net reserve: reinsurance.md
       - Set margins and capital: risk.md
       - Write reports: reports.md
       - Review a whole book: review.md
@@ -41,6 +42,7 @@ nav:
   - Notebooks:
       - A tour: notebooks/tour.md
       - A year-end review: notebooks/review.md
+      - A net reserve at mid-year: notebooks/net.md
       - A backtest: notebooks/backtest.md
       - Editing a Stan file: notebooks/editing_stan.md
       - Lognormal: notebooks/lognormal_raa.md
@@ -82,6 +84,7 @@ nav:
       - dependence: api/dependence.md
       - paid_incurred: api/paid_incurred.md
       - quantiles: api/quantiles.md
+      - reinsurance: api/reinsurance.md
   - Project:
       - Changelog: changelog.md
       - Contributing: contributing.md

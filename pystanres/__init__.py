@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         plots,
         priors,
         quantiles,
+        reinsurance,
         risk,
     )
     from pystanres.batch.backtest import Backtest, backtest
@@ -34,7 +35,13 @@ if TYPE_CHECKING:
     from pystanres.bridges.movement import RollForward, roll_forward
     from pystanres.checks.comparison import compare
     from pystanres.data import PaidIncurred, Segment, Triangle
-    from pystanres.data.reading import read_paid_incurred, read_triangle, read_triangles
+    from pystanres.data.reading import (
+        read_paid_incurred,
+        read_segment,
+        read_segments,
+        read_triangle,
+        read_triangles,
+    )
     from pystanres.fitted import Fit, load
     from pystanres.forecast import Forecast, blend, combine
     from pystanres.inference import fit
@@ -72,6 +79,8 @@ _HOMES = {
     "read_paid_incurred": "data.reading",
     "read_triangle": "data.reading",
     "read_triangles": "data.reading",
+    "read_segment": "data.reading",
+    "read_segments": "data.reading",
     "review": "reviews.running",
     "roll_forward": "bridges.movement",
     "stack": "batch.stacking",
@@ -120,7 +129,10 @@ __all__ = [
     "prior_sensitivity",
     "priors",
     "quantiles",
+    "reinsurance",
     "read_paid_incurred",
+    "read_segment",
+    "read_segments",
     "read_triangle",
     "read_triangles",
     "review",

@@ -179,8 +179,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     """Open what `save` wrote: a `Fit`, or a `Forecast` such as a booked reserve or a total."""
     from pystanres.results import storage
 
-    record = storage.read(path)
-    if isinstance(record, FitRecord):
-        return Fit(record)
-    sources = [replace(one, fit=one.fit and Fit(one.fit)) for one in record.sources]
+    return _opened(storage.read(path))
+
+
+def _opened(record: Any) -> Any:
+    if record is None or isinstance(record, FitRecord):
+        return record and Fit(record)
+    sources = [replace(one, fit=_opened(one.fit), gross=_opened(one.gross)) for one in record.sources]
     return Forecast._of(record.predictive, record.data, record.books, sources)

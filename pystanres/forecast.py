@@ -6,28 +6,29 @@ import html
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pystanres.data import PaidIncurred, Segment
+from pystanres.data import PaidIncurred, Segment, Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.data.kinds import require_like, require_money, said_of
-from pystanres.data.sums import counted_twice, sums_among
-from pystanres.errors import DataWarning, joined, warn
+from pystanres.data.sums import counted_twice, sums_among, warn_of_dates
+from pystanres.errors import DataError, DataWarning, joined, warn
 from pystanres.formatting import money_table
 from pystanres.results import audit
 from pystanres.results.cells import WHOLE, books_of, paid_and_incurred, paid_triangles
 from pystanres.results.exhibit import Books, exhibit, require_same_amounts, to_date
-from pystanres.results.posterior import FitRecord, ForecastRecord, record_of
+from pystanres.results.posterior import FitRecord, ForecastRecord
 from pystanres.results.predictive import QUANTILES, Predictive, as_predictive
 from pystanres.results.sources import Source
 
 if TYPE_CHECKING:
     from pystanres.bridges.explanation import Explanation
     from pystanres.judgement import Overlay
+    from pystanres.judgement.covers import Cover
     from pystanres.risk import Diversification, Estimate, Margin, OneYear, Spectrum
     from pystanres.risk.curves import Discount
 
@@ -46,6 +47,9 @@ class Forecast:
     def __init__(self, source: Any, data: Any = None) -> None:
         self._predictive = as_predictive(source)
         self._data = getattr(source, "data", None) if data is None else data
+        own = getattr(source, "data", None)
+        if isinstance(own, Triangle) and own._earning and isinstance(data, Segment):
+            self._data = data = data._each(lambda one: one._with(earning=own._earning))
         if isinstance(source, Predictive):
             self._predictive = audit.stamped(source, data)
         elif isinstance(data, Segment) and self.kind != "paid":
@@ -81,7 +85,16 @@ class Forecast:
 
     def _fits(self) -> dict[str, Any]:
         """The fits among them, whose checks a report must carry; "" names a sole, whole one."""
-        return {one.label: one.fit for one in self._behind() if one.fit is not None}
+        fits = {one.label: one.fit for one in self._behind() if one.fit is not None}
+        for one in self._behind():
+            for name in one.gross._names() if one.merged else one.segments.values() if one.gross else ():
+                own = one.gross.segment(name) if len(one.gross._names()) > 1 else one.gross
+                fits |= {f"{one.label} {label}".strip(): fit for label, fit in own._fits().items()}
+        return fits
+
+    def _names(self) -> list[str]:
+        """The segments."""
+        return list(dict.fromkeys(self._predictive.latest["segment"]))
 
     def _adjusted(self, predictive: Predictive) -> Forecast:
         return Forecast._of(predictive, self._data, self._books, self._behind())
@@ -200,7 +213,11 @@ class Forecast:
         key = str(name)
         books = {key: self._books[key]} if key in self._books else {}
         sources = [
-            replace(one, label=one.label or "The whole fit", segments={key: one.segments[key]})
+            replace(
+                one,
+                label=one.label or "The whole fit" * (one.gross is None),
+                segments={key: one.segments[key]},
+            )
             for one in self._behind()
             if key in one.segments
         ]
@@ -218,7 +235,7 @@ class Forecast:
         lines = [one for one in lines if one.kind not in ("load", "scaling", "case reserves")]
         lines.append(Judgement("unexpired", "Took the claims on exposure that is not yet earned"))
         books = {name: triangle._unearned() for name, triangle in paid_triangles(self._books).items()}
-        rest = replace(rest, unit=whole.unit, judgements=tuple(lines))
+        rest = replace(rest, unit=whole.unit, side=whole.side, judgements=tuple(lines))
         return Forecast._of(rest, books.get(WHOLE) or books or None, books, ())
 
     def modelled(self) -> Forecast:
@@ -336,6 +353,52 @@ class Forecast:
 
         return self._with(Scaling(target, keep, of, segment, on, reason=reason))
 
+    def with_expenses(self, rate: Any, *, method: str | None = None, reason: str | None = None) -> Forecast:
+        """This forecast with claims handling expenses, which the exhibit shows in their own column.
+
+        Args:
+            rate: expenses over claims paid, such as 0.04; or the expenses paid in some past calendar periods, such
+                as `{2022: 410, 2023: 455}`, which are set against the claims paid in them.
+            method: "payments" puts the rate on all future payments, and is the default for a rate. "paid_to_paid"
+                puts it on the IBNR and half the case reserves, and is the default for past expenses.
+            reason: why, for the list of judgements.
+        """
+        from pystanres.judgement import Expenses
+
+        return self._with(Expenses(rate, method, reason=reason))
+
+    def net_of(self, *covers: Cover) -> Forecast:
+        """This forecast net of covers from `psr.reinsurance`, each on what the ones before it leave.
+
+        Recoveries fall when the claims are paid, and those on claims already paid are taken as collected. The
+        forecast's data are net too.
+        """
+        return self._derived(covers, "net")
+
+    def ceded_to(self, *covers: Cover) -> Forecast:
+        """What those covers take: in every draw and period, this forecast less `net_of`."""
+        return self._derived(covers, "ceded")
+
+    def _derived(
+        self, covers: Sequence[Cover] = (), side: str | None = None, merged: bool = False
+    ) -> Forecast:
+        """One side of some covers, if there is a `side`; and with its layers as one segment, if `merged`."""
+        from pystanres.judgement import ceding, layers
+
+        predictive, books = self._predictive, cast(Books, self._books)
+        if side:
+            predictive, books = ceding.reinsured(predictive, books, covers, side)
+        if merged := merged and len(books) > 1:
+            predictive, books = layers.merged(predictive, books)
+        elif not side:
+            return self
+        segments, terms = (
+            {name: name for name in predictive.latest["segment"]},
+            tuple(map(ceding.terms_of, covers)),
+        )
+        source = Source(segments=segments, data=None, gross=self, covers=terms, side=side, merged=merged)
+        return Forecast._of(predictive, books.get(WHOLE) or paid_triangles(books) or None, books, [source])
+
     def as_payments(self, pattern: Any = None) -> Forecast:
         """A forecast of IBNR with the case reserves added and both spread over future payment dates.
 
@@ -375,7 +438,10 @@ class Forecast:
         storage.write(self._stored(), path)
 
     def _stored(self) -> FitRecord | ForecastRecord:
-        sources = tuple(replace(one, fit=one.fit and record_of(one.fit)) for one in self._sources)
+        sources = tuple(
+            replace(one, fit=one.fit and one.fit._stored(), gross=one.gross and one.gross._stored())
+            for one in self._sources
+        )
         return ForecastRecord(
             predictive=self._predictive, data=self._data, books=self._books, sources=sources
         )
@@ -588,6 +654,11 @@ def blend(parts: Mapping[Any, Any], *, weights: Any = None, reason: str | None =
     require_like({name: part.kind for name, part in forecasts.items()}, "blended")
     if paid := [part for part in forecasts.values() if part.kind == "paid" and not part.predictive.is_point]:
         forecasts = {name: part.as_payments(paid[0]) for name, part in forecasts.items()}
+    shares = [one.earned for part in forecasts.values() for one in paid_triangles(part._books).values()]
+    if any(one.index.equals(shares[0].index) and not one.equals(shares[0]) for one in shares):
+        raise DataError(
+            "The parts have different earned shares. Give them once, on the data that all are fitted to."
+        )
     mixed, weights = mixture({name: part.predictive for name, part in forecasts.items()}, weights, reason)
     fullest = max(
         forecasts.values(),
@@ -635,6 +706,8 @@ def combine(
     forecasts = _named(parts, 'combine takes fits by name, such as {"motor": fit, "liability": other}.')
     require_like({name: part.kind for name, part in forecasts.items()}, "added together")
     total = total_of(forecasts, rank_correlation, seed, tail_df=tail_df)
+    if not total.predictive.cells["calendar"].astype(str).str.startswith("+").any():
+        warn_of_dates(total._books)
     for name, members in sums_among(total._books).items():
         warn(counted_twice(name, members), DataWarning)
     return total

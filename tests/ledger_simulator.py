@@ -89,3 +89,28 @@ class Insurer:
     def by_underwriting_year(self, month):
         """The same by underwriting year, with its earned shares."""
         return self.at(month, "written").with_earned(dict(enumerate(self.shares(month), start=2014)))
+
+
+def listing(insurer, month):
+    """An insurer's claims as dated movements in payments and in incurred amounts, up to a month's end."""
+    claims = insurer.ledger.query("occurred >= 0")
+    estimate = _ON_ACCOUNT * claims["size"] + (1 - _ON_ACCOUNT) * claims["estimate"]
+    first = {"at": claims["reported"], "paid": _ON_ACCOUNT * claims["size"], "incurred": estimate}
+    last = {
+        "at": claims["paid"],
+        "paid": (1 - _ON_ACCOUNT) * claims["size"],
+        "incurred": claims["size"] - estimate,
+    }
+    moves = pd.concat([pd.DataFrame(one).assign(occurred=claims["occurred"]) for one in (first, last)]).query(
+        f"at < {month}"
+    )
+
+    def dates(months):
+        return pd.to_datetime(
+            {"year": 2014 + months // 12, "month": 1 + months % 12 // 1, "day": 1 + months % 1 * 28 // 1}
+        )
+
+    moves = moves.rename_axis("claim").reset_index()
+    return moves[["claim", "paid", "incurred"]].assign(
+        accident_date=dates(moves["occurred"]), payment_date=dates(moves["at"])
+    )

@@ -9,11 +9,13 @@ import pandas as pd
 
 from pystanres.bridges import experience
 from pystanres.bridges.position import Position
-from pystanres.bridges.replay import replayed
+from pystanres.bridges.reinsured import opening_basis
 from pystanres.classical.tail_curves import Tail
+from pystanres.data.amounts import same
 from pystanres.errors import DataError, caution, warn
+from pystanres.judgement.tail_overlap import on_incurred
 from pystanres.report.contents import valuation_date
-from pystanres.results.audit import one_unit
+from pystanres.results.audit import one_unit, overlays_in
 from pystanres.results.posterior import record_of
 
 _STEPS = [
@@ -72,10 +74,14 @@ def change_between(old: Position | None, new: Position | None) -> Change:
     if months % old.width:
         notes.append(
             f"{months} months are not a whole number of the opening triangle's periods, so expected amounts "
-            "follow a smooth curve through its pattern."
+            "follow a smooth curve through its pattern. Restated history cannot be told from payments."
         )
-    actual, restated = experience.movements(old, new, notes), experience.restated_cells(old, new)
-    steps = _steps(old, new, months, actual[old.forecast.kind], len(restated) > 0, notes)
+    # The opening basis on the closing data, and on the history as it now stands.
+    now = opening_basis(old, new, True, notes)
+    actual, restated = experience.movements(old, now, notes), experience.restated_cells(old, now)
+    revised = not same(old.triangle._exposure, experience.as_restated(old.triangle, now.triangle)._exposure)
+    then = opening_basis(old, new, False, notes) if len(restated) or revised else old
+    steps = _steps((old, then, now, new), months, actual[old.forecast.kind], notes)
     expected = {}
     for kind, moved in actual.items():
         if (draws := experience.expected(old, kind, months, new.triangle.age_months[-1], notes)) is not None:
@@ -99,6 +105,8 @@ def _months_between(old: Position, new: Position) -> int:
         raise DataError(
             "One forecast is of payments and the other of IBNR. Turn the IBNR into payments first."
         )
+    if (old.forecast.predictive.side == "ceded") != (new.forecast.predictive.side == "ceded"):
+        raise DataError("Only one of the two forecasts is of ceded amounts.")
     if old.discounted != new.discounted:
         raise DataError("Only one of the two forecasts is discounted: discount both, or neither.")
     if (before.origin_months, before.dated) != (after.origin_months, after.dated):
@@ -114,15 +122,10 @@ def _months_between(old: Position, new: Position) -> int:
 
 
 def _steps(
-    old: Position, new: Position, months: int, actual: pd.Series, restated: bool, notes: list[str]
+    positions: tuple[Position, Position, Position, Position], months: int, actual: pd.Series, notes: list[str]
 ) -> pd.DataFrame:
     """Origins by steps. Until the last, every present value is on the opening curve."""
-    history = {
-        kind: experience.as_restated(one, new.triangles.get(kind, one)) for kind, one in old.triangles.items()
-    }
-    # The opening basis on the history as it now stands, and on the closing data.
-    then = replayed(old, history, None, notes) if restated else old
-    now = replayed(old, new.triangles, new, notes)
+    old, then, now, new = positions
     kept = old.origins.intersection(new.origins, sort=False)
 
     def at_closing(part: Position) -> pd.Series:
@@ -132,21 +135,24 @@ def _steps(
 
     carried, reach = at_closing(then), new.triangle.age_months[-1]
     moves = pd.DataFrame({"payments" if old.forecast.kind == "paid" else "reported": -actual}).reindex(kept)
-    moves["tail run-off"] = -then.total(
-        np.maximum(then.due(months) - experience.share_within(then, reach), 0)
-    )
+    # The case reserves of an origin that is past the last age stand still.
+    unseen = then.total(np.maximum(then.due(months) - experience.share_within(then, reach), 0))
+    moves["tail run-off"] = -unseen * (1 - _on_incurred(old))
     moves["longer triangle"] = _added_ages(old, now, months, actual.index)
     if rest := old.unexpired():
-        before, after = old.triangle.earned, new.triangle.earned
+        before, after = old.triangle.earned, now.triangle.earned
         moves["newly earned"] = at_closing(rest) * (after - before) / (1 - before.where(before < 1))
     elif old.triangle.earned.iloc[-1] < 1:
         notes.append("The opening forecast includes claims on unearned exposure, so none are newly earned.")
     moves = moves.fillna(0.0)
     moves["experience"] = now.valued_by(old) - (carried + moves.sum(axis=1))
-    moves["judgement and model"] = new.valued_by(old) - now.valued_by(old)
+    closing = new.valued_by(old)
+    # A load for the whole book, and a booked figure's margin, are judgement on whichever origins they fall.
+    margin = (_held(new) * closing / new.total()).drop(kept).fillna(0.0)
     moves["restated history"] = then.valued_by(old) - old.value
 
     steps = moves.reindex(old.origins.union(new.origins, sort=False))
+    steps["judgement and model"] = pd.concat([(closing - now.valued_by(old))[kept], margin])
     if len(gone := old.origins.drop(kept)):
         steps.loc[gone, "restated history"] = -old.value[gone]
         notes.append(
@@ -154,16 +160,39 @@ def _steps(
         )
     steps["opening"], steps["new origins"], steps["closing"] = (
         old.value,
-        new.valued_by(old).drop(kept),
+        closing.drop(kept) - margin,
         new.value,
     )
     if old.discounted:
         steps["unwinding"] = (carried - then.valued_by(old)).reindex(kept)
-        steps["change of discount"] = new.value - new.valued_by(old)
+        steps["change of discount"] = new.value - closing
     steps = steps.fillna(0.0)
     steps = steps.mask(steps.abs() < 1e-12 * steps.abs().max(axis=None), 0.0) + 0.0
     rare = [step for step in ("tail run-off", "longer triangle") if not steps[step].any()]
     return in_order(steps.drop(columns=rare))
+
+
+def _on_incurred(position: Position) -> pd.Series:
+    """Each origin's weight of methods that were fitted to incurred amounts and turned into payments."""
+    return pd.Series(on_incurred(position.forecast.predictive, *position.forecast._names()), position.origins)
+
+
+def _held(position: Position) -> pd.Series:
+    """What a booked figure, and the loads that name no origin, add to each origin."""
+    lines = position.forecast.predictive.judgements
+    if any(one.kind == "reinsurance" for one in lines):
+        lines = overlays_in(lines)
+    amounts = [
+        one.by_origin
+        for one in lines
+        if one.by_origin
+        and (one.kind == "scaling" or (one.kind == "load" and "origin" not in (one.terms or {})))
+    ]
+    return (
+        pd.DataFrame(amounts, columns=position.origins.astype(str), dtype=float)
+        .sum()
+        .set_axis(position.origins)
+    )
 
 
 def _added_ages(old: Position, now: Position, months: int, shown: pd.Index) -> pd.Series:
@@ -182,8 +211,19 @@ def _added_ages(old: Position, now: Position, months: int, shown: pd.Index) -> p
     if longer is old:
         gain = -old.total(np.minimum(between, 1 - old.due(months)) * old.factors(old, months))
     else:
-        paid = triangle.incremental() * np.clip((np.array(triangle.age_months) - before) / now.width, 0, 1)
-        gain = now.total(between * now.factors(old)).add(paid.sum(axis=1)[shown], fill_value=0.0)
+        past, weights = np.clip((np.array(triangle.age_months) - before) / now.width, 0, 1), _on_incurred(old)
+        seen = {kind: (one.incremental() * past).sum(axis=1)[shown] for kind, one in now.triangles.items()}
+        # A method on incurred amounts had allowed for the payments, and gains only the development.
+        changes = now.forecast.predictive.incurred if weights.any() else None
+        means = now.means if changes is None else changes.mean(axis=0)
+        gain = pd.Series(
+            np.bincount(now.codes, means * between * now.factors(old), len(now.origins)), now.origins
+        )
+        gain *= (1 - _held(old) / now.total()).reindex(now.origins).fillna(1.0).clip(0, 2)
+        own = seen[old.forecast.kind]
+        gain = gain.add(own + (weights * (seen.get("incurred", own) - own)).fillna(0.0), fill_value=0.0)
+    if not tails:
+        return gain
     # The tail's factor applies to the gain too.
     tail = longer.total((1 - inside) * longer.factors(old)) / (triangle.latest() + longer.total(inside))
     return gain * (1 + tail.replace([np.inf, -np.inf], np.nan).fillna(0.0))

@@ -11,6 +11,7 @@ from pystanres.bridges.position import Position
 from pystanres.classical import mack
 from pystanres.data import Triangle
 from pystanres.data.amounts import both_forms
+from pystanres.data.kinds import MONEY
 from pystanres.errors import DataError, ReservingWarning
 from pystanres.forecast import Forecast
 from pystanres.risk.groups import sum_by_code
@@ -23,7 +24,7 @@ def movements(old: Position, new: Position, notes: list[str]) -> dict[str, pd.Se
     ages = old.triangle._periods.valuation - np.array(old.triangle._periods.starts)
     shown = old.origins[(ages < new.triangle.age_months[-1]) & old.origins.isin(new.origins)]
     actual = {}
-    for kind in [kind for kind in old.triangles if kind in new.triangles]:
+    for kind in [kind for kind in MONEY if kind in old.triangles and kind in new.triangles]:
         later = new.triangles[kind]
         moved = (later.latest() - as_restated(old.triangles[kind], later).latest()).reindex(shown)
         if moved.isna().any():
@@ -87,12 +88,16 @@ def _history(old: Triangle, new: Triangle) -> pd.DataFrame:
 
 
 def as_restated(old: Triangle, new: Triangle) -> Triangle:
-    """The earlier triangle with the history that the later one gives."""
+    """The earlier triangle with the history and the exposure that the later one gives."""
     amounts = _history(old, new).to_numpy()
     cumulative, incremental = both_forms(
         np.where(np.isnan(amounts), old._cumulative, amounts), cumulative=True
     )
-    return old._with(cumulative=cumulative, incremental=incremental)
+    exposure = old._exposure
+    if old.exposure is not None and new.exposure is not None:
+        # The exposure of an origin that was still being earned has grown, and not been revised.
+        exposure = new.exposure.reindex(old.origins).where(old.earned == 1).fillna(old.exposure).to_numpy()
+    return old._with(cumulative=cumulative, incremental=incremental, exposure=exposure)
 
 
 def restated_cells(old: Position, new: Position) -> pd.DataFrame:

@@ -52,7 +52,7 @@ class RollForward:
           stands. Origins that have left the data are taken out here.
         - "payments": those on the opening origins. For forecasts of IBNR it is "reported".
         - "experience": the change in those origins' ultimates under the opening methods and judgement.
-        - "new origins": their closing reserve.
+        - "new origins": their closing reserve, but for their share of a booked margin or a general load.
         - "judgement and model": the closing reserve less what the opening methods and judgement give on the
           closing data. A load, or a booked figure's margin over the model, counts by the change in its amount.
         - "unwinding" and "change of discount", for present values: the passing of time on the opening spot

@@ -96,7 +96,7 @@ class Position:
             rest = self.unexpired()
             ultimates = self.triangle.latest() + self.total() + (rest.total() if rest else 0)
             triangle: Triangle = self.triangles[kind or self.forecast.kind]
-            delays = Delays(triangle, pooled_pattern(triangle, ultimates.to_numpy()))
+            delays = Delays.of(triangle, pooled_pattern(triangle, ultimates.to_numpy()))
             for cell in begun:
                 now = cells.ages[cell] - cells.steps[cell] * cells.width
                 ages = cells.ages[cell] - cells.width * np.array([1, 1 - due[cell], 0])

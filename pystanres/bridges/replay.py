@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
@@ -17,9 +18,10 @@ from pystanres.data.judgements import Judgement, is_number
 from pystanres.data.kinds import MONEY
 from pystanres.data.segment import Book, leading, measures
 from pystanres.errors import DataError, ReservingWarning, StanError, warn
+from pystanres.fitted import Fit
 from pystanres.forecast import Forecast, blend
 from pystanres.inference import refit
-from pystanres.judgement import AddedTail, Inflation
+from pystanres.judgement import AddedTail, Expenses, Inflation
 from pystanres.judgement.rewriting import plus_by_origin
 from pystanres.models.options import dump_options
 from pystanres.results.audit import overlays_in
@@ -31,8 +33,12 @@ from pystanres.results.sources import Source
 _PLANS = ("loss_ratio", "expected")
 # The options that move the draws by chance alone, or not at all.
 _INCIDENTAL = ("seed", "draws", "reason")
+# The overlays that follow the data.
+_RATES = ("tail", "inflation", "expenses")
 # The opening figures must come back this closely from their own records, or those are not relied on.
 _REPRODUCED = 0.002
+# The gross and the net roll-forward need the same refits.
+_REFITS: WeakKeyDictionary[Fit, dict[str, Fit]] = WeakKeyDictionary()
 
 
 def replayed(
@@ -42,7 +48,9 @@ def replayed(
     months = triangles[old.forecast.kind]._periods.valuation - old.triangle._periods.valuation
     try:
         reproduced(old)
-        return assembled(old, [_result(one, triangles, new, months) for one in sources_of(old.forecast)])
+        return assembled(
+            old, [_result(one, triangles, new, months) for one in sources_of(old.forecast)], triangles
+        )
     except (ValueError, StanError) as error:
         return _stand_in(old, triangles, new, months, notes, str(error))
 
@@ -94,7 +102,8 @@ def _result(source: Source, triangles: Mapping[str, Triangle], new: Position | N
     if isinstance(source.data, Mapping):
         raise ValueError("The opening model was fitted to several segments together.")
     seed = next((one.fit.seed for one in closing if one.fit and one.label == source.label), None)
-    fit = refit(source.fit, data=data, model=method, seed=seed, cores=1)
+    done, key = _REFITS.setdefault(source.fit, {}), repr([data.to_dict(), seed, months])
+    fit = done[key] = done.get(key) or refit(source.fit, data=data, model=method, seed=seed, cores=1)
     if not (checks := fit.diagnostics()).ok:
         warn("The opening model, fitted again: " + checks.messages[0])
     return fit
@@ -159,6 +168,9 @@ def _carried(source: Source, triangle: Triangle, months: int) -> Any:
                 }
         return carried
 
+    options = vars(source.fit.model) if source.fit else (source.recipe or ("", {}))[1]
+    if options.get("factors") and triangle.age_months[0] != leading(book_of(source)).age_months[0]:
+        raise ValueError("The opening factors were selected at other ages.")
     if source.fit is None:
         return source.recipe and (source.recipe[0], source.recipe[1] | plans(source.recipe[1]))
     model = source.fit.model._carried_to(triangle, months)
@@ -177,12 +189,14 @@ def _terms(source: Source, method: Any) -> Any:
     return record.model, {**options, "reason": None}, edited, edited and settings.get("stan_data")
 
 
-def assembled(old: Position, results: list[Forecast]) -> Position:
-    """The methods' results with the opening overlays and weights."""
-    sources = sources_of(old.forecast)
+def assembled(
+    old: Position, results: list[Forecast], triangles: Mapping[str, Triangle] | None = None
+) -> Position:
+    """The methods' results with the opening overlays and weights; `triangles` are their data, if not its own."""
+    sources, triangles = sources_of(old.forecast), triangles or old.triangles
     with warnings.catch_warnings(action="ignore", category=ReservingWarning):
         parts = {
-            str(n): _overlaid(old, result, one.overlays)
+            str(n): overlaid(old, result, one.overlays)
             for n, (one, result) in enumerate(zip(sources, results, strict=True))
         }
         forecast = parts["0"]
@@ -192,12 +206,17 @@ def assembled(old: Position, results: list[Forecast]) -> Position:
                 pd.DataFrame([one.weights for one in sources], list(parts)).T.reindex(origins).ffill().bfill()
             )
             forecast = blend(parts, weights=weights.div(weights.sum(axis=1), axis=0))
-        forecast = _overlaid(old, forecast, overlays_in(old.forecast.predictive.judgements))
+        if forecast.kind == "paid" and "incurred" in triangles:
+            # Expenses may need the case reserves, which a fit to the paid amounts does not know.
+            (book,) = forecast._books.values()
+            book = _as_before(old.book, triangles, [book]) if "incurred" not in measures(book) else book
+            forecast = Forecast._of(forecast.predictive, None, {forecast._names()[0]: book}, ())
+        forecast = overlaid(old, forecast, overlays_in(old.forecast.predictive.judgements))
     return Position(forecast.as_payments() if old.forecast.kind == "paid" else forecast)
 
 
-def _overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement]) -> Forecast:
-    """A tail and inflation follow the data. A load, and a booked figure's margin, stay at their amounts."""
+def overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement]) -> Forecast:
+    """A tail, inflation and expenses follow the data. A load, and a booked figure's margin, stay at their amounts."""
     present: Any = 1.0
     for line in lines:
         triangle, terms = leading(*forecast._books.values()), dict(line.terms or {})
@@ -209,6 +228,8 @@ def _overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement]) -> 
             forecast = plus(forecast, pd.Series(line.by_origin, dtype=float) / present)
         elif line.terms is None:
             raise ValueError(f"The opening forecast does not record the terms of its {line.kind}.")
+        elif line.kind == "expenses":
+            forecast = forecast._with(Expenses(**terms))
         elif line.kind == "inflation":
             forecast = forecast._with(Inflation(rates_ahead(terms["rate"], triangle)))
         else:
@@ -262,11 +283,11 @@ def _laid_on(position: Position, other: Position | None = None) -> pd.Series:
     lines, theirs = (
         overlays_in(one.forecast.predictive.judgements) if one else () for one in (position, other)
     )
-    shared = [(one.kind, one.terms) for one in theirs if one.kind in ("tail", "inflation") and one.terms]
+    shared = [(one.kind, one.terms) for one in theirs if one.kind in _RATES and one.terms]
     amounts = [
         one.by_origin
         for one in lines
-        if one.kind in ("tail", "inflation", "load", "scaling") and (one.kind, one.terms) not in shared
+        if one.kind in (*_RATES, "load", "scaling") and (one.kind, one.terms) not in shared
     ]
     return pd.DataFrame(amounts, columns=position.origins.astype(str), dtype=float).sum()
 
@@ -284,6 +305,11 @@ def _basis(position: Position) -> list[Any]:
     ]
     return [
         chosen,
+        [
+            (one.covers, [leading(b)._layer for b in one.gross._books.values()])
+            for one in sources_of(position.forecast)
+            if one.gross
+        ],
         methods,
         [one[:2] for one in position.triangle._exclusions],
         bool(leading(position.book)._restatement),

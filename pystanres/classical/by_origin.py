@@ -94,11 +94,12 @@ class Projection(Result):
 
     @property
     def pattern(self) -> pd.Series:
-        """The share of the ultimate reached by each age and on through any tail, as `pattern=` takes it."""
+        """The share of the ultimate reached by each age, such as "12m", and on through any tail."""
         if self._ladder is None:
             raise AttributeError("This result was not made by a method, so it has no pattern.")
-        shares = self._ladder.shares()
-        return pd.Series(shares, _ages(len(shares)), name="share")
+        shares, periods = self._ladder.shares(), self._ladder.triangle._periods
+        months = periods.first_age + periods.development_months * np.arange(len(shares))
+        return pd.Series(shares, pd.Index([f"{month}m" for month in months], name="age"), name="share")
 
     @cached_property
     def predictive(self) -> Predictive:

@@ -203,6 +203,11 @@ class Expectation:
         )
         if not self.iterations:
             ladder, future = _as_expected(ladder, expected)
+        if ladder.triangle._restatement:
+            ladder = ladder.noting(
+                "The amounts are restated to today's money and the exposure and expected losses are not. Give those "
+                "at today's prices too, with a loss ratio that has no future inflation in it."
+            )
         earned = ladder.triangle.earned.to_numpy()
         if self.expected is not None and earned[-1] < 1:
             whole = expected[-1] == _by_origin(ladder.triangle, self.expected, "expected")[-1]

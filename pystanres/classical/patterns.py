@@ -10,9 +10,11 @@ import pandas as pd
 
 from pystanres.classical.age_keys import plain_keys, stated_months
 from pystanres.classical.tail_curves import Tail
+from pystanres.data.earning import Earning
 from pystanres.data.judgements import is_number
 from pystanres.data.periods import Periods
 from pystanres.errors import DataError
+from pystanres.results.delays import Delays
 
 # Shares above this are percentages or factors.
 _HIGHEST_SHARE = 1.5
@@ -51,6 +53,11 @@ def shares_at(pattern: Any, periods: Periods, tail: Tail) -> tuple[np.ndarray, t
             f"The pattern was interpolated to the triangle's ages of {periods.first_age}, "
             f"{periods.first_age + step} months and so on, as one for origin periods of {periods.origin_months} months."
         )
+    if periods.first_age < months[0]:
+        notes.append(
+            f"The pattern's share at {periods.first_age} months is a guess from its later ones, and can be out by "
+            "half. Give that share, or reserve the newest origin by an expected loss ratio."
+        )
     if abs(left) > 1e-9:
         paid = tail.run_down(12 / step).cumsum()
         months = np.append(months, last + step * np.arange(1, len(paid) + 1))
@@ -59,21 +66,20 @@ def shares_at(pattern: Any, periods: Periods, tail: Tail) -> tuple[np.ndarray, t
         rest = f" Its last {left:.1%} was spread over the next {tail.years:g} years." * bool(abs(left) > 1e-9)
         notes.append(f"The pattern ends at {last} months, before the triangle does.{rest}")
     ages = np.arange(periods.first_age, max(months[-1], periods.age_months[-1]) + step, step)
-    return _between(ages, months, shares), tuple(notes)
+    return _between(ages, months, shares, periods), tuple(notes)
 
 
 def _knots(pattern: Any, periods: Periods) -> tuple[np.ndarray, np.ndarray]:
     """The months that the shares stand at, in order, and the shares."""
     first, step = periods.first_age, periods.development_months
-    if not isinstance(pattern, Mapping):
-        if first != step:
-            raise DataError(
-                f"The triangle's ages are {first}, {first + step} months and so on, so a list does not say when its "
-                f"shares are reached. Key the pattern by months, such as {{{step}: 0.3, {2 * step}: 0.6}}."
-            )
-        pattern = dict(enumerate(pattern, start=1))
+    pattern = pattern if isinstance(pattern, Mapping) else dict(enumerate(pattern, start=1))
     numbers = [key for key in pattern if isinstance(key, int)]
     counted = numbers == list(range(1, len(numbers) + 1))
+    if numbers and counted and first != step:
+        raise DataError(
+            f"The triangle's ages are {first}, {first + step} months and so on, so ages from 1 do not say when the "
+            f"shares are reached. Key the pattern by months, such as {{{step}: 0.3, {2 * step}: 0.6}}."
+        )
     if not counted and step > 1 and any(key % 3 and (key - first) % step for key in numbers):
         raise DataError('Key the pattern by every age from 1, or by months such as "12m".')
     named = {key: f"age {key}" if counted else f"{key}m" for key in numbers}
@@ -84,13 +90,14 @@ def _knots(pattern: Any, periods: Periods) -> tuple[np.ndarray, np.ndarray]:
     return months, np.array(list(pattern.values()))[order]
 
 
-def _between(ages: np.ndarray, months: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The shares at these ages. Between two that are given, what is left decays at a steady rate."""
+def _between(ages: np.ndarray, months: np.ndarray, shares: np.ndarray, periods: Periods) -> np.ndarray:
+    """The shares at these ages. Between two that are given, they follow the curve of delays that those imply."""
+    delays = Delays(Earning.by_date(periods), months, shares)
+    months, shares = np.append(0, months), np.append(0, shares)
     after = np.searchsorted(months, ages).clip(max=len(months) - 1)
-    decaying = (shares[after] < 1) & (shares[(after - 1).clip(min=0)] < 1)
-    logs = np.log(np.where(shares < 1, 1 - shares, 1.0))
-    result = np.where(decaying, -np.expm1(np.interp(ages, months, logs)), np.interp(ages, months, shares))
-    # Within the origin period claims occur evenly, and each is paid at the steady rate that gives the first share.
-    rates, part = np.geomspace(1e-4, 1e4, 2000), np.minimum(ages / months[0], 1)
-    rate = np.interp(shares[0], 1 + np.expm1(-rates) / rates, rates)
-    return result * (rate * part + np.expm1(-rate * part)) / (rate + np.expm1(-rate))
+    start, end = delays.paid(months[after - 1]), delays.paid(months[after])
+    way = np.divide(
+        delays.paid(ages) - start, end - start, np.ones(len(ages)), where=np.abs(end - start) > 1e-12
+    )
+    way = np.where(ages >= months[after], 1, way.clip(1e-6, 1))
+    return shares[after] - (1 - way) * (shares[after] - shares[after - 1])

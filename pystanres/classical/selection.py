@@ -83,6 +83,14 @@ class Selection:
             lines.append((_averaging_words(list(zip(*columns.values(), strict=True))), terms))
         factors = np.full(count, np.nan)
         links, notes = links_of("factors", self.factors or {}, periods, averages)
+        if periods.first_age != periods.development_months and any(
+            str(key).removeprefix("age").strip() == str(span.stop) for key, span in links.items()
+        ):
+            first, step = periods.first_age, periods.development_months
+            notes += (
+                f"Age 1 to 2 is {first} to {first + step} months here, so factors selected at a period's end do not "
+                f'fit. Keys such as "{first}-{first + step}" make sure.',
+            )
         for key, span in links.items():
             factors[span] = factor = self.factors[key]
             # A line's terms must be clear without the other keys.

@@ -37,7 +37,9 @@ def run(args: argparse.Namespace) -> int:
     from pystanres import datasets
 
     result = backtest(
-        datasets.schedule_p_panel() if args.data == _SCHEDULE_P else load_data(args),
+        datasets.schedule_p_panel()
+        if args.data == _SCHEDULE_P
+        else load_data(args, bool(chosen_model(args)._needs)),
         chosen_model(args),
         valuation=args.back_to,
         diagonals=args.diagonals,

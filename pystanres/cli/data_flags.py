@@ -28,6 +28,18 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "layout": ("how the table is laid out", {}),
     "transactions": ("the table is a listing: add its rows up", {"action": "store_const", "const": True}),
     "claim": ("the claim number, in a listing of each claim's running totals", _COLUMNS),
+    "cap": ("in a listing, take each claim only up to this amount", {"type": float, "metavar": "AMOUNT"}),
+    "excess": ("take each claim only above this amount", {"type": float, "metavar": "AMOUNT"}),
+    "threshold_index": (
+        "the yearly rate by which those amounts have risen",
+        {"type": float, "metavar": "RATE"},
+    ),
+    "reported": (
+        "the reported claim counts, or in a listing the column of report dates",
+        {"metavar": "NAME"},
+    ),
+    "closed": ("the same for closed claims", {"metavar": "NAME"}),
+    "premium": ("another file with the exposure by origin", {"metavar": "FILE"}),
     "origin_grain": ("the length of an origin period", {}),
     "development_grain": ("the length of a development period", {}),
     "development_as": ("what the development labels are", {}),
@@ -70,9 +82,9 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in ("cumulative", *_FLAGS) if (value := getattr(args, name)) is not None}
 
 
-def load_data(args: argparse.Namespace) -> Data:
-    """The triangle, the paid and incurred pair, or the dict of either, that the arguments name."""
-    data = _read(args.data, reading_options(args), args.each_table)
+def load_data(args: argparse.Namespace, counts: bool = False) -> Data:
+    """The triangle, the paid and incurred pair, or the dict of either, that the arguments name; with any `counts`."""
+    data = _read(args.data, reading_options(args), args.each_table, counts)
     return _to_grain(data, args.grain, args.year_start) if args.grain else data
 
 
@@ -81,7 +93,7 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _read(source: str, options: dict[str, Any], each_table: bool) -> Data:
+def _read(source: str, options: dict[str, Any], each_table: bool, counts: bool) -> Data:
     if source.lower() in datasets.names() and not Path(source).is_file():
         return _bundled(source, options)
     if not Path(source).expanduser().exists():
@@ -89,7 +101,11 @@ def _read(source: str, options: dict[str, Any], each_table: bool) -> Data:
             f"There is no file {source!r}, and no such dataset: choose from {', '.join(datasets.names())}."
         )
     from pystanres.data.reading.readers import read_for_command
+    from pystanres.data.reading.segments import SEGMENT_OPTIONS, read_book
 
+    if counts or options.keys() & SEGMENT_OPTIONS:
+        book = read_book(source, counts=counts, **options)
+        return book if each_table or "by" in options or len(book) > 1 else next(iter(book.values()))
     pair = options.keys() & {"paid", "incurred", "case"}
     if pair and ("value" in options or len(pair) > 2 or pair in ({"paid"}, {"incurred"})):
         raise ValueError(

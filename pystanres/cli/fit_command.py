@@ -62,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--part-exposure",
-        choices=["earned", "whole"],
+        choices=["earned", "written", "whole"],
         help="what a part-earned origin's exposure is (default: by size)",
     )
     add_fitting_arguments(parser)
@@ -78,12 +78,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     model, wanted = chosen_model(args), overlays(args)
-    check_outputs(args, {args.data: "the input"})
+    check_outputs(args, dict.fromkeys([args.data, args.premium], "the input"))
     for level in args.level:
         check_level(level)
     if args.discount is not None:
         YieldCurve(args.discount)
-    data: Any = load_data(args)
+    data: Any = load_data(args, bool(model._needs))
     if isinstance(data, dict):
         data = {name: _described(one, args) for name, one in data.items()}
         for why in check_book(data).values():

@@ -92,6 +92,8 @@ def show_review(review: Any, args: argparse.Namespace) -> None:
             "reserves": records(review._summed.reserves("segment")),
             "exhibit": records(review.exhibit()),
             "movement": None if review._steps is None else records(review.movement()),
+            "net": records(review.exhibit("net")),
+            "ceded": records(review.exhibit("ceded")),
             "correlation": review.correlation.to_dict(),
             "looks": review.looks,
             "skipped": review.skipped,

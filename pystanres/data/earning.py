@@ -24,7 +24,7 @@ class Earning(NamedTuple):
 
     Attributes:
         months: ages in months; the share is 0 at the start, and runs in straight lines to 1.
-        exposure: whether a part-earned origin's exposure is that "earned" to date or the "whole"; None if unstated.
+        exposure: whether a part-earned origin's exposure is "earned" or "written" to date, or the "whole".
         stated: whether the user gave the shares.
     """
 
@@ -49,19 +49,27 @@ class Earning(NamedTuple):
 
     def given(self, periods: Periods, shares: Any, exposure: str | None, reason: str | None) -> Earning:
         """With the arguments of `Triangle.with_earned`."""
-        if exposure not in (None, "earned", "whole"):
-            raise ValueError(f'A part-earned origin\'s exposure is "earned" or "whole", not {exposure!r}.')
+        if exposure not in (None, "earned", "written", "whole"):
+            raise ValueError(
+                f'A part-earned origin\'s exposure is "earned", "written" or "whole", not {exposure!r}.'
+            )
         if shares is None:
             return self._replace(exposure=exposure or self.exposure)
         if not isinstance(shares, Mapping | pd.Series):
             raise ValueError(f"Give the earned shares by origin, such as {{2023: 0.55}}; not {shares!r:.60}.")
         each, ages = Earning.by_date(periods).now(periods), periods.valuation - np.array(periods.starts)
+        named = np.zeros(len(each), dtype=bool)
         for origin, share in shares.items():
             if not is_number(share) or not 0 < share <= 1:
                 raise ValueError(
                     f"An earned share lies above 0 and at most 1: write 0.55 for 55%, not {share!r}."
                 )
-            each[find(origin, periods.origins, "origin")] = share
+            rows = find(origin, periods.origins, "origin")
+            each[rows], named[rows] = share, True
+        if min(dict(shares).values(), default=1) < 1 and not named[-1]:
+            raise DataError(
+                f"The earned shares have none for the newest origin, {periods.origins[-1]}. Are they up to date?"
+            )
         if (rising := np.flatnonzero(np.diff(each) > 0)).size:
             older, newer = periods.origins[rising[0] : rising[0] + 2]
             raise DataError(
@@ -122,8 +130,9 @@ class Earning(NamedTuple):
                 notes.append(f"{taken}, by its size. If it is not, say so using " + say + ".")
             else:
                 ask = "Is it earned to date, or the whole period's? For the other, use "
+                written = ', or "written" for premium written to date.' if self.stated else "."
                 notes.append(
-                    caution("earning in doubt", f"{taken}, but its size does not tell.", ask, say, ".")
+                    caution("earning in doubt", f"{taken}, but its size does not tell.", ask, say, written)
                 )
         before = exposure[-1 - max(2, 12 // periods.origin_months) : -1]
         if not (part or self.stated) and len(before) > 1 and 0 < exposure[-1] < _LOW * before.min():

@@ -108,6 +108,10 @@ class Segment:
         """A copy that says how much of each origin is earned. See `Triangle.with_earned`."""
         return self._each(lambda t: t.with_earned(shares, exposure=exposure, reason=reason))
 
+    def as_layer(self, *, excess: Any = None, cap: Any = None) -> Self:
+        """A copy marked as one layer of each claim. See `Triangle.as_layer`."""
+        return self._each(lambda t: t.as_layer(excess=excess, cap=cap))
+
     def with_unit(self, unit: str | None) -> Self:
         """A copy that states the currency and unit of its amounts, such as "EUR thousands"."""
         return self._each(lambda t: t.with_unit(unit), but=COUNTS)
@@ -210,6 +214,11 @@ def claims_amounts(data: Any) -> Any:
     if not (data.paid or data.incurred):
         raise DataError(f"A reserve needs paid or incurred amounts; this has {' and '.join(measures(data))}.")
     return leading(data)
+
+
+def without_counts(book: Book) -> Any:
+    """A book's paid amounts, its incurred, or the pair of them, and nothing else."""
+    return claims_amounts(Segment(book.paid, book.incurred)) if isinstance(book, Segment) else book
 
 
 def with_whole_exposure(data: Any) -> Any:

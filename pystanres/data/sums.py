@@ -1,4 +1,4 @@
-"""Finding a segment that is the sum of others, such as "All lines", which a total would count twice."""
+"""What would make a total wrong: a segment that is the sum of others, or segments valued at different dates."""
 
 import re
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data.segment import Book, leading
+from pystanres.errors import DataWarning, warn
 
 _TOTAL_NAME = re.compile(
     r"total|gesamt|\b(all|alle|tous|toutes|todos|sum|summe|overall|combined|whole)\b", re.I
@@ -47,6 +48,14 @@ def sums_among(books: Mapping[str, Book]) -> dict[str, list[str]]:
                 found[name] = list(members)
                 break
     return found
+
+
+def warn_of_dates(books: Mapping[str, Book]) -> None:
+    """Warn if the segments are not all valued at one date."""
+    dates = {leading(book)._periods.describe_valuation(): name for name, book in books.items()}
+    if len(dates) > 1:
+        listed = " and ".join(f"{name} at {date}" for date, name in dates.items())
+        warn(f"The segments are added up although they are valued at different dates: {listed}.", DataWarning)
 
 
 def counted_twice(name: str, members: list[str]) -> str:

@@ -49,6 +49,7 @@ class Triangle:
         "_exposure",
         "_incremental",
         "_kind",
+        "_layer",
         "_name",
         "_notes",
         "_paid",
@@ -65,6 +66,8 @@ class Triangle:
     _exclusions: tuple[Exclusion, ...]
     _restatement: Restatement | None
     _earning: Earning | None
+    # The keywords of `as_layer`.
+    _layer: dict[str, Any] | None
     _unit: str | None
     _kind: str
     # The incurred triangle of a pair keeps the paid one, so that a fit to it alone knows the case reserves.
@@ -89,6 +92,7 @@ class Triangle:
         kind: str = "paid",
         paid: Triangle | None = None,
         earning: Earning | None = None,
+        layer: dict[str, Any] | None = None,
     ) -> Triangle:
         new = object.__new__(cls)
         new._periods = periods
@@ -99,7 +103,7 @@ class Triangle:
         new._notes = tuple(notes)
         new._exclusions = tuple(one for one in exclusions if one.mask(periods).any())
         new._restatement, new._unit, new._kind, new._paid = restatement, unit, kind, paid
-        new._earning = earning
+        new._earning, new._layer = earning, layer
         return new
 
     def _with(self, **changes: Any) -> Triangle:
@@ -382,7 +386,7 @@ class Triangle:
         Args:
             shares: by origin, such as `{2022: 0.95, 2023: 0.55}` for underwriting years. An origin that is not
                 named is earned evenly over its own period, as an accident year is.
-            exposure: whether a part-earned origin's exposure is that "earned" to date, or the "whole" period's.
+            exposure: whether a part-earned origin's exposure is that "earned" or "written" to date, or the "whole".
                 By default its size decides, and a note says how. Give the exposure itself first.
             reason: why, for the list of judgements.
         """
@@ -411,6 +415,27 @@ class Triangle:
         self._require_actual("marked as counts")
         return self._with(kind=kind, unit=None, paid=None)
 
+    def as_layer(self, *, excess: Any = None, cap: Any = None) -> Triangle:
+        """A copy marked as each claim's part above `excess` and up to `cap`, which an excess of loss cover needs.
+
+        Each is one amount, or amounts by origin. `read_segment` marks the layers that it cuts.
+        """
+        given = {"excess": excess, "cap": cap}
+        layer = {
+            name: dict(zip(map(str, self.origins), by_label(cut, self.origins).tolist(), strict=True))
+            if hasattr(cut, "items")
+            else float(cut)
+            for name, cut in given.items()
+            if cut is not None
+        }
+        new = self._with(layer=layer or None, paid=self._paid and self._paid._with(layer=layer or None))
+        lower, upper = new._layer_bounds()
+        if not ((lower >= 0) & (lower < upper)).all():
+            raise ValueError(
+                "A layer runs from an excess of zero or more up to a higher cap, in every origin."
+            )
+        return new
+
     def to_grain(
         self, grain: str, *, development: str | None = None, year_start: int | None = None
     ) -> Triangle:
@@ -436,7 +461,9 @@ class Triangle:
         if longer and (earning or exposure is not None):
             earning = self._earned.coarsened(self._periods, built[0], self._exposure_of("whole"))
         notes = (*self._notes, *log.notes)
-        return self._new(*built, self._name, notes, unit=self._unit, kind=self._kind, earning=earning)
+        return self._new(
+            *built, self._name, notes, unit=self._unit, kind=self._kind, earning=earning, layer=self._layer
+        )
 
     def at_valuation(self, when: Any, *, keep_ages: bool = False) -> Triangle:
         """The triangle as it stood at the end of ``when``: a period such as 2020, or a date.
@@ -493,6 +520,7 @@ class Triangle:
             "exclusions": [list(one) for one in self._exclusions],
             "restatement": self._restatement and [*self._restatement[:2], self._restatement.actual.to_dict()],
             "index": self._restatement and self._restatement.rates,
+            "layer": self._layer,
             "earning": self._earning and [list(x) if isinstance(x, tuple) else x for x in self._earning],
             "unit": self._unit,
             "kind": self._kind != "paid" and self._kind,
@@ -502,7 +530,13 @@ class Triangle:
         return {
             "type": "Triangle",
             # An earlier reader would ignore these keys, so it must refuse them.
-            "version": 4 if self._kind not in kinds.MONEY else 3 if self._earning else 2 if later else 1,
+            "version": 4
+            if self._kind not in kinds.MONEY
+            else 3
+            if self._earning or self._layer
+            else 2
+            if later
+            else 1,
             **later,
             "name": self._name,
             "periods": dataclasses.asdict(self._periods) | {"starts": list(self._periods.starts)},
@@ -528,6 +562,7 @@ class Triangle:
                 exclusions=[Exclusion(*one) for one in saved.get("exclusions", ())],
                 restatement=actual and Restatement(words, reason, cls.from_dict(actual), saved.get("index")),
                 earning=Earning._make(earning) if earning else None,
+                layer=saved.get("layer"),
                 unit=saved.get("unit"),
                 kind=saved.get("kind", "paid"),
                 paid=cls.from_dict(saved["paid"]) if "paid" in saved else None,
@@ -580,14 +615,35 @@ class Triangle:
     def _earned(self) -> Earning:
         return self._earning or Earning.by_date(self._periods)
 
+    def _settled_earning(self) -> Earning:
+        """The earning, with what the exposure is taken as now stated."""
+        assert self._exposure is not None
+        return self._earned._replace(exposure=self._earned.exposure_is(self._periods, self._exposure)[0])
+
+    def _layer_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where each origin's claims are cut, below and above; NaN where the origins have since been regrouped."""
+        cuts = [
+            (self._layer or {}).get(name, otherwise) for name, otherwise in (("excess", 0.0), ("cap", np.inf))
+        ]
+        lower, upper = (
+            np.array(
+                [cut.get(str(origin), np.nan) if isinstance(cut, dict) else cut for origin in self.origins]
+            )
+            for cut in cuts
+        )
+        return lower, upper
+
     def _earning_notes(self) -> list[str]:
         return self._earned.notes(self._periods, self._exposure)
 
     def _exposure_of(self, part: str) -> np.ndarray | None:
         """The exposure of the "whole" of each origin, or of what is "earned"."""
-        if self._exposure is None or self._earned.exposure_is(self._periods, self._exposure)[0] == part:
-            return self._exposure
-        return self._exposure * self.earned.to_numpy() ** (1 if part == "earned" else -1)
+        if self._exposure is None:
+            return None
+        written = Earning.by_date(self._periods).now(self._periods)
+        shares = {"whole": 1.0, "earned": self.earned.to_numpy(), "written": written}
+        given = self._earned.exposure_is(self._periods, self._exposure)[0]
+        return self._exposure if given == part else self._exposure * shares[part] / shares[given]
 
     def _unearned(self) -> Triangle:
         """The triangle of the exposure that is not yet earned, on which nothing has been paid."""

@@ -10,12 +10,21 @@ import numpy as np
 import pandas as pd
 
 from pystanres.classical import chain_ladder
+from pystanres.classical.tail_curves import Tail
 from pystanres.data.judgements import Judgement, check_reason
-from pystanres.errors import DataError, Message
-from pystanres.judgement.rewriting import CELL, appended, positions, reopened, rows_of, shares
-from pystanres.judgement.tail_overlap import on_incurred
+from pystanres.data.segment import measures
+from pystanres.errors import DataError, Message, caution, warn
+from pystanres.judgement.rewriting import appended, reopened, rows_of, shares
+from pystanres.judgement.tail_overlap import on_incurred, paid_share_at_last_age
 from pystanres.results.audit import one_unit, recorded
-from pystanres.results.cells import cells_where, latest_amounts, paid_and_incurred, stack_cells
+from pystanres.results.cells import (
+    CELL,
+    cells_where,
+    latest_amounts,
+    paid_and_incurred,
+    positions,
+    stack_cells,
+)
 from pystanres.results.exhibit import Books, to_date
 from pystanres.results.predictive import Predictive
 from pystanres.risk.aggregate import describe
@@ -24,6 +33,8 @@ from pystanres.risk.groups import origin_codes, segment_names
 
 # Steps of this size spread the draws of any range of ranks evenly over the methods.
 _GOLDEN = (5**0.5 - 1) / 2
+# The share of the case reserves that may be out of date without a warning.
+_STALE = 0.01
 
 
 def mixture(
@@ -98,6 +109,10 @@ def _check_alike(parts: Mapping[str, Predictive]) -> None:
         if part.is_point:
             raise ValueError(f"{name} has no range. Scale a forecast to it with scaled_to, and blend that.")
         require_nominal(part, "A blend")
+        if part.side or part.expenses:
+            raise ValueError(
+                f"{name} has expenses or reinsurance. Blend the gross claims, and add those afterwards."
+            )
         if part.parts:
             raise ValueError(
                 f"{name} is a total. Blend each segment's methods first, and combine the blends."
@@ -206,6 +221,17 @@ def as_payments(predictive: Predictive, books: Books, pattern: Predictive | None
         )
     paid = {name: one for name, book in books.items() if (one := paid_and_incurred(book)[0]) is not None}
     latest = latest_amounts(paid)
+    past = np.concatenate([one.steps[:, -1] < 0 for one in paid.values()]) & (case != 0)
+    if case[past].sum() > _STALE * np.abs(case).sum():
+        origins = ", ".join(map(str, latest["origin"][past].unique()))
+        finding = (
+            f"The case reserves of {origins} are those at the triangle's last age, and are reserved in full."
+        )
+        warn(
+            caution(
+                "old case reserves", finding, "Give the later ages, to take off what has since been paid."
+            )
+        )
     if pattern is None:
         cells = stack_cells(cells_where(one, one.future, name) for name, one in paid.items())
         means = np.concatenate([chain_ladder(one).future.to_numpy()[one.future] for one in paid.values()])
@@ -213,10 +239,12 @@ def as_payments(predictive: Predictive, books: Books, pattern: Predictive | None
         require_payments(pattern, "A payment pattern")
         _check_same_book("The IBNR", replace(predictive, latest=latest), "the pattern", pattern)
         cells, means = pattern.cells, pattern.draws.mean(axis=0)
+    if not (pattern and pattern.tail):
+        cells, means = _beyond_last_age(predictive, books, cells, means)
     result = replace(_spread(reopened(predictive, case != 0, books), case, cells, means), latest=latest)
     if rest := predictive.unexpired:
         # With no pattern of its own, it is paid as the earned part is.
-        if pattern and pattern.unexpired:
+        if pattern and pattern.unexpired and pattern.tail:
             cells, means = pattern.unexpired.cells, pattern.unexpired.draws.mean(axis=0)
         result = replace(result, unexpired=_spread(rest, 0 * case, cells, means))
     if predictive.modelled:
@@ -224,6 +252,34 @@ def as_payments(predictive: Predictive, books: Books, pattern: Predictive | None
     source = "a forecast of payments" if pattern else "the paid chain ladder"
     words = f"Added the case reserves to the IBNR, both paid in the pattern of {source}"
     return recorded(predictive, result, Judgement("case reserves", words))
+
+
+def _beyond_last_age(
+    ibnr: Predictive, books: Books, cells: pd.DataFrame, means: np.ndarray
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """A pattern that stops at the last age, with a tail for the case reserves and any IBNR that are left by then."""
+    tables, amounts = [cells], [means]
+    for name, book in books.items():
+        paid, incurred = measures(book)["paid"], measures(book)["incurred"]
+        (count, last), own = paid.shape, (cells["segment"] == name).to_numpy()
+        newest = (ibnr.cells["segment"] == name) & (ibnr.cells["row"] == count)
+        moves, late = ibnr.draws[:, newest].mean(axis=0), ibnr.cells["age"][newest] > last
+        by_then = incurred.latest().iloc[-1] + moves[~late].sum()
+        excess = (1 + moves[late].sum() / by_then if by_then > 0 else 1) / paid_share_at_last_age(book) - 1
+        if not excess > 0.001:
+            continue
+        ultimates = np.nan_to_num(paid.latest()) + np.bincount(cells["row"][own] - 1, means[own], count)
+        # What is left is paid at the last age's pace, and within ten years. A run-down's mean term is a third of it.
+        final = own & (cells["age"] == last).to_numpy()
+        pace = np.log1p(
+            max(means[final].sum(), 0) / (excess * ultimates[cells["row"][final] - 1].sum() or np.inf)
+        )
+        years = np.clip(3 / max(pace * paid.periods_per_year, 1e-9), 1, 10)
+        growth = excess * Tail(years=float(years)).run_down(paid.periods_per_year)
+        owed = paid.steps[:, -1:] + np.arange(1, len(growth) + 1) > 0
+        tables.append(cells_where(paid, np.pad(owed, [(0, 0), (last, 0)]), name))
+        amounts.append(np.outer(ultimates, growth)[owed])
+    return stack_cells(tables), np.concatenate(amounts)
 
 
 def _spread(ibnr: Predictive, case: np.ndarray, cells: pd.DataFrame, means: np.ndarray) -> Predictive:

@@ -23,6 +23,15 @@ class Overlay:
 
     def apply(self, predictive: Predictive, books: Books) -> Predictive:
         """The draws with this judgement. It reaches the modelled draws behind a booked figure too."""
+        if (
+            self.kind in ("tail", "inflation")
+            and predictive.side
+            or self.kind == "tail"
+            and predictive.expenses
+        ):
+            raise ValueError(
+                f"The {self.kind} belongs to the gross claims: add it before expenses and reinsurance."
+            )
         after, line = self._applied(predictive, books)
         if predictive.modelled and self.kind != "scaling":
             with warnings.catch_warnings(action="ignore", category=ReservingWarning):

@@ -10,12 +10,10 @@ import pandas as pd
 
 from pystanres.data.judgements import find, is_number
 from pystanres.errors import DataError
-from pystanres.results.cells import paid_triangles, stack_cells
+from pystanres.results.cells import CELL, paid_triangles, positions, stack_cells
 from pystanres.results.exhibit import Books
 from pystanres.results.predictive import Predictive
 from pystanres.risk.groups import origin_codes, segment_names
-
-CELL = ["segment", "origin", "age"]
 
 
 def rows_of(predictive: Predictive, origin: object = None, segment: object = None) -> np.ndarray:
@@ -84,12 +82,6 @@ def appended(
     if both is not None:
         both = joined(both, draws if incurred is None else incurred)
     return replace(predictive, cells=merged, draws=joined(predictive.draws, draws), incurred=both)
-
-
-def positions(cells: pd.DataFrame, some: pd.DataFrame) -> np.ndarray:
-    """Where in `cells` each of `some` is."""
-    at = {key: n for n, key in enumerate(cells[CELL].itertuples(index=False, name=None))}
-    return np.array([at[key] for key in some[CELL].itertuples(index=False, name=None)], dtype=int)
 
 
 def reopened(predictive: Predictive, rows: np.ndarray, books: Books) -> Predictive:

@@ -12,6 +12,7 @@ from pystanres.errors import DataError, caution, warn
 from pystanres.judgement.overlay import Overlay
 from pystanres.judgement.rewriting import in_words, keyed_rows, rewritten, rows_of, shares, with_room
 from pystanres.results import estimators
+from pystanres.results.cells import paid_triangles
 from pystanres.results.exhibit import Books, booked_already
 from pystanres.results.predictive import Predictive
 from pystanres.risk.groups import origin_codes, origin_means
@@ -45,6 +46,7 @@ class Scaling(Overlay):
         if estimators.is_estimator(target):
             source = f", as chainladder's {type(target).__name__} has it"
             target, of = estimators.by_origin(target)[0].set_index("origin")["ultimate"], "ultimate"
+            target = _earned(target, books, type(self.amount).__name__)
         if isinstance(target, Mapping | pd.Series):
             groups = keyed_rows(predictive, target, segment)
         elif is_number(target):
@@ -102,6 +104,21 @@ class Scaling(Overlay):
             if self.on != "ibnr" and figures < lowered.size:
                 remedy += ' To put the difference on the IBNR alone, book with `on="ibnr"`.'
             warn(caution("negative ibnr", finding, remedy))
+
+
+def _earned(ultimates: pd.Series, books: Books, estimator: str) -> pd.Series:
+    """chainladder-python's ultimates for the earned part of each origin. It projects whole periods."""
+    shares = next(iter(paid_triangles(books).values())).earned if books else pd.Series([1.0])
+    if shares.iloc[-1] == 1:
+        return ultimates
+    if estimator not in ("Chainladder", "MackChainladder"):
+        raise DataError(
+            f"Origin {shares.index[-1]} is part earned, which chainladder's {estimator} does not allow for. Give the "
+            "ultimates of the earned parts, by origin."
+        )
+    return (
+        ultimates * shares.rename(index=str).reindex(ultimates.index.astype(str), fill_value=1.0).to_numpy()
+    )
 
 
 def _ibnr_shares(ibnr: np.ndarray, rows: np.ndarray) -> np.ndarray:

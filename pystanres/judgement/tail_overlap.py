@@ -20,7 +20,7 @@ def paid_tail_shares(predictive: Predictive, books: Books, excess: np.ndarray, f
     shares = np.ones(len(excess))
     for name, rows in predictive.latest.groupby("segment", sort=False).indices.items():
         weights = on_incurred(predictive, str(name))
-        ratio = _paid_share_at_last_age(books[str(name)])
+        ratio = paid_share_at_last_age(books[str(name)])
         if predictive.kind == "incurred" or not weights.any() or (weights.min() == 1 and not fitted):
             continue
         if not ratio < _ALL_PAID or not (grows := excess[rows] > 0).any():
@@ -50,7 +50,8 @@ def on_incurred(predictive: Predictive, segment: str) -> np.ndarray:
     return weights.round(9)
 
 
-def _paid_share_at_last_age(book: Book) -> float:
+def paid_share_at_last_age(book: Book) -> float:
+    """Paid over incurred at the last age that has both, or NaN."""
     paid, incurred = paid_and_incurred(book)
     if paid is None or incurred is None:
         return np.nan

@@ -21,12 +21,14 @@ _MOST_LOOKS = 5
 _AMOUNTS = ["exposure", "paid", "case", "ibnr", "reserve", "ultimate"]
 
 
-def book_exhibit(chapters: Mapping[str, Chapter], draws: np.ndarray) -> pd.DataFrame:
-    """The exhibit by segment. `draws` are those of the total."""
-    table = _with_total(_figures(chapters)[_AMOUNTS])
+def book_exhibit(each: Mapping[str, Mapping[str, float]], draws: np.ndarray) -> pd.DataFrame:
+    """The exhibit by segment, from each one's figures. `draws` are those of the total."""
+    figures = pd.DataFrame(list(each.values()), pd.Index(each, name="segment"), dtype=float)
+    table = _with_total(figures[_AMOUNTS])
+    if "expenses" in figures:
+        table.insert(4, "expenses", _with_total(figures[["expenses"]].fillna(0.0))["expenses"])
     table["loss_ratio"] = table["ultimate"] / table["exposure"].where(table["exposure"] > 0)
     # Where the draws are IBNR and the case reserves are known, the range is the reserve's as in each segment.
-    figures = _figures(chapters)
     draws = draws + np.nan_to_num((figures["reserve"] - figures["booked"]).sum(skipna=False))
     for level in sorted({*RANGE, 0.5}) if "50%" in figures else RANGE:
         table[percent(level)] = figures.get(percent(level), np.nan)
@@ -56,8 +58,8 @@ def book_sections(
         period: the dates of the movement, in words.
     """
     predictive, figures = valuation.predictive, _figures(chapters)
-    note = "The percentiles are those of the reserve, and do not add up."
-    table = book_exhibit(chapters, predictive.total())
+    note = f"The percentiles are those of the reserve{' as booked' * bool(predictive.modelled)}, and do not add up."
+    table = book_exhibit({name: one.figures for name, one in chapters.items()}, predictive.total())
     if valuation.terms.curve and not predictive.mean_caveat:
         table["discounted"] = valuation.valued.reserves("segment", ())["mean"].to_numpy()
     tables = [("Reserves by segment", table, note, "Summary")]

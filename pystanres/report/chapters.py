@@ -173,6 +173,11 @@ def _gaps(triangle: Triangle) -> list[str]:
     """A finding if the data stop short of the valuation date, or may hold an origin that is only part earned."""
     found = [gist(note) for note in triangle._earning_notes() if find(note, "earning in doubt")]
     date, unknown = triangle._periods.describe_valuation(), triangle.latest().isna()
+    periods = triangle._periods
+    if 0 < periods.valuation - periods.starts[-1] - periods.origin_months <= 12:
+        found.append(
+            f"It has no origin after {triangle.origins[-1]}. Unless it is in run-off, claims are missing."
+        )
     if triangle._stopped():
         found.append(f"The data show no movement in the period to {date}: they may be out of date.")
     elif unknown.any():

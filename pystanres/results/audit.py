@@ -134,13 +134,14 @@ def select_segment(predictive: Predictive, name: object) -> Predictive:
         part,
         modelled=part.modelled if scaled else None,
         unexpired=part.unexpired if part.unexpired and len(part.unexpired.cells) else None,
+        expenses=part.expenses if part.expenses and len(part.expenses.cells) else None,
     )
 
 
-def recorded(before: Predictive, after: Predictive, line: Judgement) -> Predictive:
-    """`after`, with the line of the overlay that made it listed for each segment that it moved."""
+def recorded(before: Predictive, after: Predictive, line: Judgement, everywhere: bool = False) -> Predictive:
+    """`after`, with the line of the overlay that made it listed for each segment that it moved, or `everywhere`."""
     change = _means(after) - (means := _means(before))
-    moved = change[change.abs() > 1e-12 * means.abs().sum()]
+    moved = change[(change.abs() > 1e-12 * means.abs().sum()) | everywhere]
     several = before.latest["segment"].nunique() > 1
     line = line._replace(reason=check_reason(line.reason), change=0.0)
     added = [
@@ -159,8 +160,11 @@ def recorded(before: Predictive, after: Predictive, line: Judgement) -> Predicti
 
 
 def overlays_in(judgements: Iterable[Judgement]) -> tuple[Judgement, ...]:
-    """The lines of what was put on top of a fit, or of a blend. Those before a blend have lost their amounts."""
-    return tuple(one for one in judgements if one.by_origin)
+    """The lines of what was put on top of a fit, a blend, or a forecast that is net or made of layers."""
+    listed = list(judgements)
+    last = max((n for n, one in enumerate(listed) if one.kind in ("reinsurance", "layers")), default=-1)
+    # Those before a blend have lost their amounts.
+    return tuple(one for one in listed[last + 1 :] if one.by_origin)
 
 
 def _means(predictive: Predictive) -> pd.Series:
@@ -197,8 +201,8 @@ def measured(
     return tuple(listed)
 
 
-def judgement_table(predictive: Predictive) -> pd.DataFrame:
-    """One row a judgement. One that was made for every segment alike takes one row, with no segment."""
+def judgements_alike(predictive: Predictive) -> list[Judgement]:
+    """The audit trail, in which what was done for every segment alike takes one line, with no segment."""
     listed = predictive.judgements
     joint = {(one.kind, one.segment) for one in listed if one.change is None and one.kind in BEFORE_THE_FIT}
     same: dict[tuple[Any, ...], list[Judgement]] = {}
@@ -212,9 +216,20 @@ def judgement_table(predictive: Predictive) -> pd.DataFrame:
     for group in same.values():
         if len(group) == predictive.latest["segment"].nunique() > 1:
             changes = np.array([one.change for one in group], dtype=float)
-            group = [group[0]._replace(segment=None, change=float(changes.sum()))]
+            group = [
+                group[0]._replace(
+                    segment=None, change=None if np.isnan(changes).any() else float(changes.sum())
+                )
+            ]
         rows += group
-    table = pd.DataFrame(rows, columns=list(Judgement._fields), dtype=object).astype({"change": float})
+    return rows
+
+
+def judgement_table(predictive: Predictive) -> pd.DataFrame:
+    """One row a judgement."""
+    table = pd.DataFrame(judgements_alike(predictive), columns=list(Judgement._fields), dtype=object).astype(
+        {"change": float}
+    )
     return table[["kind", "segment", "description", "reason", "change"]]
 
 
@@ -238,7 +253,7 @@ def walk(predictive: Predictive) -> pd.Series:
                 steps[step] = sum(changes)
     for one in listed:
         if one.kind not in BEFORE_THE_FIT and one.change is not None:
-            step = f"load: {one.label}" if one.kind == "load" else one.kind
+            step = {"load": f"load: {one.label}", "reinsurance": str(one.label)}.get(one.kind, one.kind)
             steps[step] = steps.get(step, 0.0) + one.change
     selected = float(predictive.total().mean())
     rows = {start: selected - sum(steps.values()), **steps, "selected": selected}

@@ -17,6 +17,9 @@ from pystanres.data.segment import Book, leading, measures
 WHOLE = "all"
 """The segment of a fit to a single triangle."""
 
+CELL = ["segment", "origin", "age"]
+"""The columns that tell one cell from another."""
+
 GROUPINGS = ("origin", "age", "calendar", "segment", "total")
 
 
@@ -55,6 +58,12 @@ def observed_cells(
 def stack_cells(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Several cells tables, one after the other."""
     return pd.concat(list(tables), ignore_index=True)
+
+
+def positions(cells: pd.DataFrame, some: pd.DataFrame) -> np.ndarray:
+    """Where in `cells` each of `some` is."""
+    at = {key: n for n, key in enumerate(cells[CELL].itertuples(index=False, name=None))}
+    return np.array([at[key] for key in some[CELL].itertuples(index=False, name=None)], dtype=int)
 
 
 def paid_triangles(data: Any) -> dict[str, Triangle]:

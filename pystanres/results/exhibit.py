@@ -6,10 +6,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from pystanres.data.amounts import same
 from pystanres.data.kinds import COUNTS
 from pystanres.data.segment import Book, measures
 from pystanres.errors import DataError
-from pystanres.results.cells import group_labels, paid_and_incurred, sum_by
+from pystanres.results.cells import group_labels, paid_and_incurred, paid_triangles, sum_by
 from pystanres.results.predictive import Predictive, percent
 
 Books: TypeAlias = Mapping[str, Book]
@@ -33,6 +34,12 @@ def to_date(predictive: Predictive, books: Books) -> pd.DataFrame:
             columns[kind][rows] = amounts.reindex(origins)
             if (exposure := triangle._exposure_of("earned")) is not None:
                 columns["exposure"][rows] = pd.Series(exposure, triangle.origins).reindex(origins)
+    # A book's layers all have its exposure, which counts once, with the lowest.
+    layers = {name: one for name, one in paid_triangles(books).items() if one._layer}
+    lowest = [one._exposure for one in layers.values() if not one._layer_bounds()[0].any()]
+    for name, one in layers.items():
+        if one._layer_bounds()[0].any() and any(same(one._exposure, other) for other in lowest):
+            columns["exposure"][latest["segment"] == name] *= 0
     return pd.DataFrame(columns)
 
 
@@ -47,7 +54,7 @@ def require_same_amounts(predictive: Predictive, books: Books) -> None:
         if paid is None or not np.allclose(own, paid.latest().reindex(own.index), equal_nan=True):
             raise DataError(
                 "These draws are payments, but do not start from the paid amounts of these data. Fit pair.paid, "
-                "pair.incurred or triangle.as_incurred()."
+                "pair.incurred or triangle.as_incurred(), and restate the pair as a whole."
             )
 
 
@@ -78,6 +85,9 @@ def exhibit(predictive: Predictive, books: Books, by: str, quantiles: Sequence[f
     besides = _besides_draws(known, predictive.kind)
     table = known[["exposure", "paid"]].assign(case=known["incurred"] - known["paid"])
     table = table.join(besides.add(spread["mean"], axis=0))
+    if predictive.expenses:
+        table.insert(4, "expenses", predictive.expenses.reserves(by, ())["mean"])
+        table["ibnr"] -= table["expenses"]
     table["loss_ratio"] = table["ultimate"] / table["exposure"].where(table["exposure"] > 0)
     if len(quantiles):
         # Without paid amounts there is no reserve, and the range is that of the IBNR.
@@ -85,6 +95,9 @@ def exhibit(predictive: Predictive, books: Books, by: str, quantiles: Sequence[f
         table["sd"] = spread["sd"]
         for level in map(percent, quantiles):
             table[level] = spread[level] + offset
+    if predictive.side == "net" and predictive.counterpart:
+        ceded = predictive.counterpart.reserves(by, ())["mean"]
+        table["ceded"], table["gross"] = ceded, table["reserve"] + ceded
     if predictive.unexpired:
         table["unexpired"] = predictive.unexpired.reserves(by, ())["mean"]
     if predictive.kind in COUNTS:

@@ -13,13 +13,20 @@ from pystanres.data.judgements import Judgement
 from pystanres.data.kinds import COUNTS, WORDS, said_of
 from pystanres.errors import caution
 from pystanres.results import estimators
-from pystanres.results.cells import cells_where, group_labels, latest_amounts, paid_triangles, sum_by
+from pystanres.results.cells import (
+    cells_where,
+    group_labels,
+    latest_amounts,
+    paid_triangles,
+    positions,
+    sum_by,
+)
 from pystanres.results.tail_index import NO_MEAN, tail_index
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 
-COMPANIONS = ("own_tail", "unexpired", "modelled")
-"""The fields of `Predictive` that are draws of their own, row for row with its draws and no part of them."""
+COMPANIONS = ("own_tail", "unexpired", "modelled", "counterpart", "expenses")
+"""The fields of `Predictive` that are draws of their own, row for row with its draws."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +47,9 @@ class Predictive:
             may be wider than a step, and may skip steps.
         unexpired: the claims on exposure that is not yet earned, if there is any.
         modelled: the draws as they would be had no figure been booked, if one has.
+        side: after reinsurance, whether the draws are "net" or "ceded".
+        counterpart: the other side, which adds to the draws to give the gross.
+        expenses: the part of the draws that is for handling the claims.
         kind: "paid" where the draws are payments; "incurred" where they are changes in incurred amounts, so
             that they add up to IBNR and `latest` is incurred too; "reported" or "closed" for claim counts.
         unit: the currency and unit of the amounts, if stated.
@@ -67,6 +77,9 @@ class Predictive:
     part_scores: np.ndarray | None = None
     unexpired: "Predictive | None" = None
     modelled: "Predictive | None" = None
+    side: str | None = None
+    counterpart: "Predictive | None" = None
+    expenses: "Predictive | None" = None
 
     def __post_init__(self) -> None:
         if self.draws.ndim != 2 or self.draws.shape[1] != len(self.cells):
@@ -93,10 +106,25 @@ class Predictive:
     def _companions(self) -> dict[str, "Predictive"]:
         return {name: one for name in COMPANIONS if (one := getattr(self, name))}
 
+    def _alone(self) -> "Predictive":
+        return replace(self, own_tail=None, unexpired=None, modelled=None, counterpart=None, expenses=None)
+
+    def _plus(self, other: "Predictive | None") -> "Predictive":
+        """With the draws of a companion, all of whose cells are among these, and with no companions."""
+        if other is None:
+            return self
+        at, draws, incurred = positions(self.cells, other.cells), self.draws.copy(), None
+        draws[:, at] += other.draws
+        if self.incurred is not None:
+            incurred = self.incurred.copy()
+            incurred[:, at] += other.draws if other.incurred is None else other.incurred
+        latest = self.latest.assign(latest=self.latest["latest"] + other.latest["latest"])
+        return replace(self._alone(), draws=draws, incurred=incurred, latest=latest, side=None)
+
     def _each(self, change: Callable[["Predictive"], "Predictive"]) -> "Predictive":
         """These draws and their companions, each with the same change."""
         changed: dict[str, Any] = {name: one._each(change) for name, one in self._companions().items()}
-        return replace(change(replace(self, own_tail=None, unexpired=None, modelled=None)), **changed)
+        return replace(change(self._alone()), **changed)
 
     def take(self, rows: np.ndarray) -> "Predictive":
         """The draws at these positions, with all that goes row for row with them."""
@@ -155,6 +183,7 @@ class Predictive:
         kind = "IBNR, on top of the case reserves. " if self.kind == "incurred" else ""
         if any(one.kind == "unexpired" for one in self.judgements):
             kind = "Claims on unearned exposure, which are no part of the reserve. "
+        kind += {"net": "Net of reinsurance. ", "ceded": "Ceded to reinsurers. ", None: ""}[self.side]
         if self.is_point:
             return f"{kind}An estimate with no range; undiscounted."
         if np.isnan(self.periods_per_year):
@@ -162,6 +191,8 @@ class Predictive:
         tail = f"Tail: {self.tail}" if self.tail else "No tail beyond the last age"
         if True in self._in_todays_money():
             tail += "; restated amounts carry no future inflation"
+        if self.expenses:
+            tail += "; claims handling expenses included"
         if self.modelled:
             tail += "; range scaled to the booked figure"
         if self.unexpired:

@@ -19,6 +19,10 @@ class Source:
         recipe: for a classical result, the function in `classical` and its keywords.
         overlays: in a blend, the judgement that was put on it before it was blended.
         weights: in a blend, its weight for each origin, with the origins as text.
+        gross: for a forecast that is net, ceded or made of layers, the `Forecast` that it was made from, or its record.
+        covers: the terms of the covers that were put on that.
+        side: "net" or "ceded", if there are any.
+        merged: whether its layers were then added up.
     """
 
     segments: dict[str, str]
@@ -28,6 +32,10 @@ class Source:
     recipe: tuple[str, dict[str, Any]] | None = None
     overlays: tuple[Judgement, ...] = ()
     weights: dict[str, float] | None = None
+    gross: Any = None
+    covers: tuple[dict[str, Any], ...] = ()
+    side: str | None = None
+    merged: bool = False
 
     def within(self, name: str, labels: Mapping[str, str] | None = None) -> "Source":
         """This source in a part of that name. `labels` are what a total calls the part's segments."""

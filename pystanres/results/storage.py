@@ -6,6 +6,7 @@ Nothing here builds a model or calls ArviZ, so a file stays readable whatever be
 import io
 import json
 import os
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ FORMAT = "pystanres fit"
 FORMAT_VERSION = 3
 # The fields of `Predictive` that go by their Stan names in the file.
 _VARIABLES = {"draws": "y_future", "incurred": "incurred_future"}
+# The fields of `Source` that are records of their own.
+_RECORDS = ("fit", "gross")
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -96,10 +99,9 @@ def _write_record(place: Any, record: FitRecord | ForecastRecord) -> dict[str, A
     saved = fields_of(record) | {"predictive": _write_predictive(place, "predictions", record.predictive)}
     if isinstance(record, FitRecord):
         return saved | {"posterior": record.posterior and _write_posterior(place, record.posterior)}
-    saved["sources"] = [
-        fields_of(one) | {"fit": one.fit and _write_record(place.create_group(f"fit_{n}"), one.fit)}
-        for n, one in enumerate(record.sources)
-    ]
+    saved["sources"] = sources = [fields_of(one) for one in record.sources]
+    for (n, source), key in product(enumerate(sources), _RECORDS):
+        source[key] = source[key] and _write_record(place.create_group(f"{key}_{n}"), source[key])
     return saved
 
 
@@ -168,11 +170,9 @@ def _read_group(group: Any, forms: dict[str, Any]) -> dict[str, np.ndarray]:
 def _read_record(place: Any, saved: dict[str, Any]) -> Any:
     saved["predictive"] = _read_predictive(place, "predictions", saved["predictive"])
     if "sources" in saved:
-        sources = [
-            Source(**one | {"fit": one["fit"] and _read_record(place[f"fit_{n}"], one["fit"])})
-            for n, one in enumerate(saved.pop("sources"))
-        ]
-        return ForecastRecord(sources=tuple(sources), **saved)
+        for (n, source), key in product(enumerate(saved["sources"]), _RECORDS):
+            source[key] = source.get(key) and _read_record(place[f"{key}_{n}"], source[key])
+        return ForecastRecord(sources=tuple(Source(**one) for one in saved.pop("sources")), **saved)
     if (posterior := saved["posterior"]) is not None:
         posterior["draws"] = _read_group(place["posterior"], posterior["draws"])
         posterior["statistics"] = _read_group(place["sample_stats"], posterior["statistics"])

@@ -10,7 +10,7 @@ import numpy as np
 
 from pystanres.data.segment import Book, leading, measures
 from pystanres.errors import Message, caution
-from pystanres.results.cells import books_of, stack_cells
+from pystanres.results.cells import books_of
 from pystanres.results.delays import Delays, pooled_pattern
 from pystanres.results.predictive import Predictive
 
@@ -41,7 +41,7 @@ def unexpired_means(
         seen, pattern = measures(book).get("incurred", triangle), pooled_pattern(triangle, ultimates)
     known = pattern if seen is triangle else pooled_pattern(seen, ultimates)
     ends = periods.first_age + periods.development_months * np.arange(-1, future.shape[1])
-    delays, later = Delays(triangle, pattern), periods.origin_months // periods.development_months
+    delays, later = Delays.of(triangle, pattern), periods.origin_months // periods.development_months
     for row in np.flatnonzero(shares < 1):
         share, age, flows = shares[row], int((~triangle.future[row]).sum()) - 1, future[row]
         to_come, rest = 1 - np.nan_to_num(known[age]), ultimates[row] - seen.latest().iloc[row]
@@ -183,12 +183,4 @@ def _parted(whole: Predictive, columns: dict[int, np.ndarray]) -> tuple[Predicti
 
 def with_unexpired(predictive: Predictive) -> Predictive:
     """The draws of whole origins, which is what a later triangle shows."""
-    rest = predictive.unexpired
-    if rest is None:
-        return predictive
-    places = (
-        stack_cells([predictive.cells, rest.cells]).groupby(["segment", "row", "age"], sort=False).ngroup()
-    )
-    draws = predictive.draws.copy()
-    draws[:, places.to_numpy()[len(predictive.cells) :]] += rest.draws
-    return replace(predictive, draws=draws, incurred=None, own_tail=None, unexpired=None)
+    return predictive._plus(predictive.unexpired)

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pystanres.batch.sensitivity import measure_judgements
-from pystanres.bridges.changes import change_between
+from pystanres.bridges.changes import Change, change_between
 from pystanres.bridges.movement import RollForward
 from pystanres.bridges.position import Position
 from pystanres.errors import find
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
 from pystanres.inference import allow_refits
+from pystanres.judgement.covers import Cover, QuotaShare
 from pystanres.report import blocks
-from pystanres.report.chapters import Chapter, chapter, collected_warnings
+from pystanres.report.chapters import Chapter, booking, chapter, collected_warnings, exhibit
+from pystanres.report.net import segment_tables
 from pystanres.report.valuation import Terms, Valuation
 from pystanres.results.cells import WHOLE
 from pystanres.results.predictive import Predictive
@@ -30,39 +32,48 @@ from pystanres.risk.pairing import MATCHED_YEARS
 _BLOCKS = {kind.__name__: kind for kind in (blocks.Table, blocks.Text, blocks.Code, blocks.Image)}
 
 
-def digest(
-    segment: SegmentPlan,
-    fits: Sequence[Fit],
-    terms: Terms,
-    previous: tuple[Forecast | None, YieldCurve | None] | None,
-    cores: int,
-) -> dict[str, Any]:
-    """Work out a segment's chapter and draws, as the plain data that `Digest` takes.
+class Opening(NamedTuple):
+    """A segment in the previous review: its gross forecast, if it was in it, its covers, and that review's curve."""
 
-    `previous` is the segment's forecast in the last review, if it was in it, and that review's curve.
-    """
+    forecast: Forecast | None
+    covers: Sequence[Cover]
+    curve: YieldCurve | None
+
+
+def digest(
+    segment: SegmentPlan, fits: Sequence[Fit], terms: Terms, previous: Opening | None, cores: int
+) -> dict[str, Any]:
+    """Work out a segment's chapter and draws, as the plain data that `Digest` takes."""
+
+    def rolled(side: str) -> Change | None:
+        if previous is None:
+            return None
+        curves = [previous.curve, terms.curve]
+        # If only one review is discounted, the other is so at a rate of zero.
+        curves = [curve or YieldCurve(0.0) for curve in curves] if any(curves) else curves
+        old = (
+            Position(on_side(previous.forecast, previous.covers, side), curves[0])
+            if previous.forecast
+            else None
+        )
+        return change_between(old, Position(on_side(forecast, segment.covers, side), curves[1]))
+
     with collected_warnings() as met:
         for fit in previous[0]._fits().values() if previous and previous[0] else ():
             allow_refits(fit, segment.programs())
         if len(fits) == 1:
             fits = [measure_judgements(fits[0], cores=cores)]
         forecast = segment.selected(fits)
-        valuation, change = Valuation(forecast, terms), None
-        if previous is not None:
-            opening, curves = previous[0], [previous[1], terms.curve]
-            # If only one review is discounted, the other is so at a rate of zero.
-            curves = [curve or YieldCurve(0.0) for curve in curves] if any(curves) else curves
-            change = change_between(
-                Position(opening, curves[0]) if opening else None, Position(forecast, curves[1])
-            )
-        years, modelled = (
-            one.view._develop(None) if one.view else []
-            for one in (valuation, valuation.modelled or valuation)
-        )
+        sides, change = {"gross": _valued(forecast, (), "gross", terms)}, rolled("gross")
+        for side in ("ceded", "net") if segment.covers else ():
+            sides[side] = _valued(forecast, segment.covers, side, terms)
+        net_change = rolled("net") if segment.covers or (previous and previous.covers) else change
+        net = on_side(forecast, segment.covers, "net") if segment.covers else None
     # The total has as many draws, and says this once for all.
     cautions = [one for one in met if not find(one, "too few draws")]
+    whole = on_side(forecast, (), "gross")
     made = chapter(
-        segment.name, forecast, change and RollForward({segment.name: change}, forecast.unit), cautions
+        segment.name, whole, change and RollForward({segment.name: change}, forecast.unit), cautions
     )
     if segment.reason and all(one.reason != segment.reason for one in forecast.predictive.judgements):
         made.section.blocks.insert(1, blocks.Text(f"Why this method: {segment.reason}"))
@@ -72,21 +83,50 @@ def digest(
         made.section.blocks.extend(
             blocks.Code(name, text, folded=True) for name, text in program.files.items()
         )
+    after = 1 + next(n for n, block in enumerate(made.section.blocks) if isinstance(block, blocks.Table))
+    made.section.blocks[after:after] = segment_tables(forecast, net)
     drawn = [block.drawn() if isinstance(block, blocks.Picture) else block for block in made.section.blocks]
     # Segments are paired as `combine` pairs them, on their undiscounted losses.
-    nominal = [-year.total for year in years[:MATCHED_YEARS] if terms.curve is None]
+    nominal = [-year["by_origin"] for year in sides["gross"]["years"][:MATCHED_YEARS] if terms.curve is None]
     return {
         "chapter": {**vars(made), "section": [[type(block).__name__, vars(block)] for block in drawn]},
-        "predictive": replace(forecast.predictive, own_tail=None)._each(_by_period),
+        "sides": sides,
+        "net steps": net_change.steps.sum().to_dict() if net_change else {},
         "total": forecast.reserve_draws(),
-        "losses": np.column_stack(nominal) if nominal else first_losses(forecast.predictive),
-        "years": [vars(year.summed()) for year in years],
-        "modelled years": [vars(year.summed()) for year in modelled],
+        "losses": np.hstack(nominal) if nominal else first_losses(forecast.predictive),
         "sees incurred": forecast.predictive.incurred is not None,
         "measured": [one.change for one in fits[0].predictive.judgements],
         "actual": {kind: float(amounts.sum()) for kind, amounts in change.actual.items()} if change else {},
         "expected": {kind: draws.sum(axis=1) for kind, draws in change.expected.items()} if change else {},
         "period": change.period if change else "",
+    }
+
+
+def on_side(gross: Forecast, covers: Sequence[Cover], side: str, merged: bool = True) -> Forecast:
+    """A segment's "gross", "ceded" or "net" forecast, by default with its layers added up."""
+    if side == "ceded" and not covers:
+        covers = [QuotaShare(0.0)]
+    return (
+        gross._derived(covers, side, merged) if covers and side != "gross" else gross._derived(merged=merged)
+    )
+
+
+def _valued(gross: Forecast, covers: Sequence[Cover], side: str, terms: Terms) -> dict[str, Any]:
+    """One side's draws by period, its exhibit's total, and its yearly results as booked and as modelled."""
+    # Next year's estimate will be set layer by layer.
+    valuation, whole = (
+        Valuation(on_side(gross, covers, side, merged=False), terms),
+        on_side(gross, covers, side),
+    )
+    years, modelled = (
+        [vars(year.summed()) for year in (one.view._develop(None) if one.view else [])]
+        for one in (valuation, valuation.modelled or valuation)
+    )
+    return {
+        "predictive": replace(whole.predictive, own_tail=None)._each(_by_period),
+        "figures": {**exhibit(whole, "origin").iloc[-1], **booking(whole)},
+        "years": years,
+        "modelled years": modelled,
     }
 
 
@@ -109,13 +149,22 @@ class Digest:
     """A segment's digest, from the `record` that `digest` gave."""
 
     def __init__(self, name: str, record: dict[str, Any]) -> None:
-        self.record, self.predictive, saved = record, record["predictive"], record["chapter"]
+        self.record, saved = record, record["chapter"]
         section = blocks.Section(
             name, [_BLOCKS[kind](**fields) for kind, fields in saved["section"]], segment=True
         )
         self.chapter = Chapter(**{**saved, "section": section})
 
-    def years(self, which: str) -> list[Development]:
+    def side(self, side: str) -> dict[str, Any]:
+        """What `_valued` gave. With no covers, the net is the gross and nothing is ceded."""
+        sides = self.record["sides"]
+        if side in sides or side == "net":
+            return sides.get(side, sides["gross"])
+        nothing = replace(sides["gross"]["predictive"]._nothing(), side=side)
+        figures = dict.fromkeys(sides["gross"]["figures"].keys() - {"expenses"}, 0.0)
+        return {"predictive": nothing, "figures": figures, "years": [], "modelled years": []}
+
+    def years(self, side: str, which: str) -> list[Development]:
         """Each future year's result, of the "years" or the "modelled years"; a zero if there is no one-year view."""
-        years = [Development(**year) for year in self.record[which]]
-        return years or [Development(np.zeros((len(self.predictive.draws), 1)))]
+        years = [Development(**year) for year in self.side(side)[which]]
+        return years or [Development(np.zeros((len(self.record["total"]), 1)))]

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Segment, Triangle
-from pystanres.data.segment import Book, leading, measures
+from pystanres.data.segment import Book, leading, measures, without_counts
 from pystanres.data.sums import counted_twice, sums_among
 from pystanres.engines import Program
 from pystanres.errors import DataError
-from pystanres.forecast import Forecast, blend
+from pystanres.forecast import Forecast, blend, total_of
 from pystanres.judgement import AddedTail, Overlay
+from pystanres.judgement.covers import Cover
 from pystanres.models.base import Model
 from pystanres.results.cells import books_of
 from pystanres.risk import suggest_correlation
@@ -43,6 +44,7 @@ def amounts_for(model: Model, data: Book, fit_to: str | None) -> Book:
     if model._needs and fit_to != "incurred":
         model._check_data(data)
         return data
+    data = without_counts(data)
     takes_both, known = PaidIncurred in model._takes, measures(data)
     if len(known) > 1:
         if fit_to == "both" and not takes_both:
@@ -97,6 +99,9 @@ class SegmentPlan:
     Attributes:
         overlays: what goes on its method, or on their blend, in order.
         reason: why these methods were chosen.
+        layers: if it is split by size of claim, each layer's own plan. `methods` then lists all of theirs.
+        correlation: the layers' rank correlations.
+        covers: its reinsurance, in order.
     """
 
     name: str
@@ -104,9 +109,16 @@ class SegmentPlan:
     methods: list[Method]
     overlays: Sequence[Overlay] = ()
     reason: str | None = None
+    layers: Sequence[SegmentPlan] = ()
+    correlation: Any = None
+    covers: Sequence[Cover] = ()
 
     def selected(self, fits: Sequence[Forecast]) -> Forecast:
-        """The methods' fits with all judgement."""
+        """The methods' fits with all judgement, gross of reinsurance."""
+        if self.layers:
+            each = iter(fits)
+            layers = {one.name: one.selected([next(each) for _ in one.methods]) for one in self.layers}
+            return reduce(Forecast._with, self.overlays, total_of(layers, self.correlation, 0))
         parts = [
             with_overlays(fit, self.data, one.overlays) for fit, one in zip(fits, self.methods, strict=True)
         ]
@@ -121,7 +133,7 @@ class SegmentPlan:
 
     def programs(self) -> list[Program]:
         """The user's own Stan programs among its methods."""
-        return [one.sampler["stan_file"] for one in self.methods if "stan_file" in one.sampler]
+        return [one.sampler["stan_file"] for one in self.methods if one.sampler.get("stan_file")]
 
     def weights(self) -> pd.DataFrame:
         """The weights of a blend, origins by methods."""

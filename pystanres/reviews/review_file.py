@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import datetime as dt
-import inspect
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,15 @@ import pandas as pd
 from pystanres import models
 from pystanres.classical.tail_curves import CURVES
 from pystanres.data.building.keywords import ReadOptions
-from pystanres.data.judgements import find
+from pystanres.data.judgements import find, is_number
 from pystanres.data.reading import read_book
+from pystanres.data.reading.segments import SEGMENT_OPTIONS
 from pystanres.data.segment import leading
 from pystanres.engines import ENGINE_NAMES, Program, Settings
 from pystanres.errors import Message, StanError
 from pystanres.inference import DEFAULT_MODEL
-from pystanres.judgement import AddedTail, Inflation, Load, Overlay, Scaling
+from pystanres.judgement import AddedTail, Expenses, Inflation, Load, Overlay, Scaling
+from pystanres.judgement.covers import COVERS, Cover, ExcessOfLoss, cover_of
 from pystanres.models.base import Model, Simulation
 from pystanres.models.options import load_model
 from pystanres.report.valuation import Terms
@@ -42,15 +44,19 @@ from pystanres.risk.monte_carlo import check_level
 _TOP = "title unit valuation previous seed draws engine data defaults segments dependence discount margins"
 _SAMPLER = {"warmup": (int,), "thin": (int,), "max_depth": (int,), "target_accept": NUMBER}
 _METHOD = ["model", "options", "fit_to", "stan_file", "stan_data", *_SAMPLER]
-_SHARED = [*_METHOD, "reason", "earned", "exclude", "restate", "blend", "tail", "inflation"]
-_OWN = [*_SHARED, "loads", "booked", "skip", "separate"]
+_SHARED = [*_METHOD, "reason", "earned", "exclude", "restate", "blend", "tail", "inflation", "expenses"]
+_OWN = [*_SHARED, "large", "loads", "booked", "covers", "skip", "separate"]
 _CHAINS = 4
+# Of two layers of the same large claims, in want of anything better: a guess.
+_LAYERS_CORRELATION = 0.8
+
+Reader: TypeAlias = Callable[..., dict[str, Any]]
 
 
 def read_plan(path: Path, allow_stan: bool = False) -> Plan:
     """Read the file and the data that it names, and check all that can be checked without a fit."""
     file = Entry.read(path).only(_TOP.split())
-    book, inputs = _book(file)
+    book, inputs, cutters = _book(file)
     file["defaults"].only(_SHARED)
     file["segments"].only(book, "segment")
     segments, skipped = {}, {}
@@ -59,7 +65,7 @@ def read_plan(path: Path, allow_stan: bool = False) -> Plan:
         if reason := own["skip"].of(str):
             skipped[name] = reason
         else:
-            segments[name] = _segment(name, data, own, file)
+            segments[name] = _segment(name, data, own, file, cutters[name])
             if not allow_stan and (programs := segments[name].programs()):
                 raise ValueError(
                     f"{path.name} names the Stan program {programs[0].file_name} for {name}. That is code, so read "
@@ -98,41 +104,126 @@ def read_plan(path: Path, allow_stan: bool = False) -> Plan:
     )
 
 
-def _book(file: Entry) -> tuple[dict[str, Any], list[Path]]:
+def _book(file: Entry) -> tuple[dict[str, Any], list[Path], dict[str, Reader]]:
+    """Each segment's data, the files that were read, and what reads each segment's layers."""
     file["data"].required(dict, list)
-    named = [name for name in inspect.signature(read_book).parameters if name not in ("source", "options")]
-    known = [name for name in dict.fromkeys([*named, *ReadOptions.__annotations__]) if name != "valuation"]
-    book, paths = dict[str, Any](), []
+    known = ["by", "value", "paid", "incurred", "case", *SEGMENT_OPTIONS, *ReadOptions.__annotations__]
+    known.remove("valuation")
+    book, paths, readers = dict[str, Any](), [], dict[str, Reader]()
     for entry in file["data"].each():
         options = dict(entry.only(["file", "grain", "kind", *known]).value)
         paths.append(beside(entry["file"]))
         if not paths[-1].is_file():
             raise entry["file"].error(f"There is no file {paths[-1]}.")
         del options["file"]
+        if entry["premium"]:
+            options["premium"] = beside(entry["premium"])
         grain, kind = options.pop("grain", None), options.pop("kind", None)
         if kind is not None:
             entry["kind"].among(kind, FIT_TO[:2], "kind of amounts")
         if file["valuation"]:
             options["valuation"] = str(file["valuation"].of(dt.date, int, str))
+        read = functools.partial(_read, paths[-1], options, grain, file["unit"].of(str), kind)
+        paths += [options["premium"]] if entry["premium"] else []
         with entry.blamed():
-            for name, data in read_book(paths[-1], **options).items():
+            for name, data in read().items():
                 if name in book or name == "total":
                     raise ValueError(
                         f'The segment name "{name}" is taken: names must differ, and not be "total".'
                     )
-                data = data.to_grain(grain, year_start=options.get("year_start")) if grain else data
-                book[name] = described(data, file["unit"].of(str), kind)
-    return book, paths
+                book[name], readers[name] = data, read
+    return book, paths, readers
 
 
-def _segment(name: str, data: Any, own: Entry, file: Entry) -> SegmentPlan:
-    defaults = file["defaults"]
+def _read(
+    path: Path,
+    options: Any,
+    grain: Any,
+    unit: str | None,
+    kind: str | None,
+    counts: bool = False,
+    **cuts: Any,
+) -> dict[str, Any]:
+    book = read_book(path, counts=counts, **options | cuts)
+    if grain:
+        book = {name: one.to_grain(grain, year_start=options.get("year_start")) for name, one in book.items()}
+    return {name: described(data, unit, kind) for name, data in book.items()}
 
-    def setting(key: str) -> Entry:
-        """The segment's own, or else the default; `false` turns a default off."""
-        entry = own[key] or defaults[key]
-        return dataclasses.replace(entry, value=None) if entry.value is False else entry
 
+def _segment(name: str, data: Any, own: Entry, file: Entry, read: Reader) -> SegmentPlan:
+    covers = [_cover(entry) for entry in own["covers"].each()]
+    entries = [
+        own,
+        file["defaults"],
+        own["large"],
+        *_setting(own, file, "blend").each(),
+        *own["large"]["blend"].each(),
+    ]
+    counts = any(
+        models.get(one)._needs for entry in entries if (one := entry["model"].value) in models.names()
+    )
+    with own.blamed():
+        data = read(counts)[name] if counts else data
+    plan, overlays = _methods(name, data, own, file), list[Overlay]()
+    if inflation := _setting(own, file, "inflation"):
+        overlays.append(_judgement(inflation, Inflation, "rate", {}))
+    for load in own["loads"].each():
+        load["name"].required(str)
+        overlays.append(
+            _judgement(load, Load, "amount", {"name": (str,), "origin": (int, str), "sd": NUMBER})
+        )
+    if own["booked"]:
+        overlays.append(
+            _judgement(own["booked"], Scaling, "amount", {"of": (str,), "keep": (str,), "on": (str,)})
+        )
+    if expenses := _setting(own, file, "expenses"):
+        overlays.append(_judgement(expenses, Expenses, "rate", {"method": (str,)}))
+    if not (large := own["large"]):
+        return dataclasses.replace(plan, overlays=[*plan.overlays, *overlays], covers=covers)
+
+    large.only([*_METHOD, "above", "index", "correlation", "reason", "exclude", "blend", "tail"])
+    cuts = [written_option(large["above"].required(*NUMBER, dict))]
+    # A treaty that attaches or ends higher up needs the large claims cut there too.
+    for cover in [one for one in covers if isinstance(one, ExcessOfLoss) and is_number(cuts[0])]:
+        ends = [cover.retention] + ([cover.retention + cover.limit] if is_number(cover.limit) else [])
+        cuts = sorted({*cuts, *(end for end in ends if is_number(end) and end > cuts[0])})
+    names = ["attritional", "large", *(f"above {cut:,.0f}" for cut in cuts[1:])]
+    layers, index = [], written_option(large["index"].of(*NUMBER, dict))
+    for label, excess, cap in zip(names, [None, *cuts], [*cuts, None], strict=True):
+        with large["above"].blamed():
+            layer = read(counts, excess=excess, cap=cap, threshold_index=index)[name]
+        # The large claims have their own method, and share the segment's earned shares and restatement.
+        shared = {key: own.value[key] for key in ("earned", "restate") if key in own.value}
+        keys = own if excess is None else dataclasses.replace(large, value=shared | large.value)
+        layers.append(_methods(label, layer, keys, file))
+    correlation = np.full((len(layers),) * 2, _LAYERS_CORRELATION)
+    correlation[0] = correlation[:, 0] = large["correlation"].of(*NUMBER, default=0.25)
+    np.fill_diagonal(correlation, 1)
+    with large["correlation"].blamed():
+        pairing.correlation_matrix(correlation, names)
+    methods = [method for layer in layers for method in layer.methods]
+    return SegmentPlan(name, plan.data, methods, overlays, plan.reason, layers, correlation.tolist(), covers)
+
+
+def _cover(entry: Entry) -> Cover:
+    kind = entry["type"].among(entry["type"].required(str), list(COVERS), "type of cover")
+    fields = dataclasses.fields(COVERS[kind])
+    entry.only(["type", *(field.name for field in fields)])
+    for field in [one for one in fields if one.default is dataclasses.MISSING]:
+        entry[field.name].required(*NUMBER, dict)
+    with entry.blamed():
+        return cover_of({key: str(x) if isinstance(x, dt.date) else x for key, x in entry.value.items()})
+
+
+def _setting(own: Entry, file: Entry, key: str) -> Entry:
+    """The segment's own, or else the default; `false` turns a default off."""
+    entry = own[key] or file["defaults"][key]
+    return dataclasses.replace(entry, value=None) if entry.value is False else entry
+
+
+def _methods(name: str, data: Any, own: Entry, file: Entry) -> SegmentPlan:
+    """The plan of a segment, or of one of its layers, as far as its methods and their tails."""
+    defaults, setting = file["defaults"], functools.partial(_setting, own, file)
     if earned := setting("earned"):
         keywords = {key: earned[key].of(str) for key in ("exposure", "reason")}
         shares = {key: earned[key].of(*NUMBER) for key in earned.value if key not in keywords}
@@ -177,17 +268,6 @@ def _segment(name: str, data: Any, own: Entry, file: Entry) -> SegmentPlan:
             dataclasses.replace(method, overlays=[_tail(tail, [method], name)] if tail.value else [])
             for method, tail in zip(methods, tails, strict=True)
         ]
-    if setting("inflation"):
-        overlays.append(_judgement(setting("inflation"), Inflation, "rate", {}))
-    for load in own["loads"].each():
-        load["name"].required(str)
-        overlays.append(
-            _judgement(load, Load, "amount", {"name": (str,), "origin": (int, str), "sd": NUMBER})
-        )
-    if own["booked"]:
-        overlays.append(
-            _judgement(own["booked"], Scaling, "amount", {"of": (str,), "keep": (str,), "on": (str,)})
-        )
     segment = SegmentPlan(name, data, methods, overlays, reason)
     if len(methods) > 1 and (segment.weights() < 0).any(axis=None):
         raise setting("blend").error("Weights lie from 0 to 1, and an origin's add up to at most 1.")

@@ -19,15 +19,18 @@ from pystanres.batch.jobs import Job, run_jobs
 from pystanres.bridges.changes import change_between, in_order
 from pystanres.bridges.movement import against_expected
 from pystanres.bridges.position import Position
+from pystanres.data.sums import warn_of_dates
 from pystanres.engines.interface import available_cores
 from pystanres.engines.progress import progress_bar, someone_is_watching
-from pystanres.errors import DataError, joined, warn
+from pystanres.errors import DataError, check_choice, joined, warn
 from pystanres.forecast import Forecast, total_of
 from pystanres.formatting import money_table
+from pystanres.report import net
 from pystanres.report.blocks import Block, Code, Contents, Section, Table, Text
 from pystanres.report.book import book_exhibit, book_sections, book_steps, methods_table
 from pystanres.report.chapters import collected_warnings, moving
 from pystanres.report.contents import dated, draws_table
+from pystanres.report.net import SIDES
 from pystanres.report.page import write_page
 from pystanres.report.sheets import write_workbook
 from pystanres.report.valuation import Valuation, size_of
@@ -35,7 +38,7 @@ from pystanres.results.audit import one_unit
 from pystanres.results.cells import paid_triangles
 from pystanres.results.predictive import Predictive
 from pystanres.reviews import signed
-from pystanres.reviews.digests import Digest, digest
+from pystanres.reviews.digests import Digest, Opening, digest, on_side
 from pystanres.reviews.plan import Plan, correlations
 from pystanres.reviews.review_file import read_plan
 from pystanres.reviews.signed import Saved
@@ -51,7 +54,7 @@ class Review:
     """A reviewed book. Made by `review`.
 
     Attributes:
-        segments: each segment's selected forecast by name, undiscounted. Each is read when it is asked for.
+        segments: each segment's selected forecast by name, undiscounted and gross. Each is read when it is asked for.
         skipped: for each segment that the file leaves out, the reason.
         correlation: the rank correlations between the segments.
         looks: for each segment that needs a second look, the reasons.
@@ -70,13 +73,15 @@ class Review:
         self._chapters = {name: one.chapter for name, one in self._digests.items()}
         self.looks = {name: tuple(one.looks) for name, one in self._chapters.items() if one.looks}
         with collected_warnings() as self._cautions:
+            warn_of_dates({name: one.data for name, one in plan.segments.items()})
             totals, losses = (
                 [one.record[key] for one in self._digests.values()] for key in ("total", "losses")
             )
             self._paired = pairing.pair(totals, losses, plan.correlation.to_numpy(), plan.tail_df, plan.seed)
-            parts = {name: one.predictive for name, one in self._digests.items()}
-            self._summed: Predictive = aggregate(parts, None, plan.seed, paired=self._paired)
-            self._steps = None if previous is None else self._movement(previous)
+            self._sides = SIDES if any(one.covers for one in plan.segments.values()) else SIDES[:1]
+            self._summed = self._sum("gross")
+            self._moves = {} if previous is None else self._movements(previous)
+            self._steps = self._moves.get("gross")
         self._cautions += [f"{name} is left out of every total: {why}" for name, why in plan.skipped.items()]
         if previous is not None and not set(previous) & set(plan.segments):
             self._cautions.append("The previous review has none of these segments.")
@@ -85,7 +90,10 @@ class Review:
         """Each segment's digest, made afresh only where something that it rests on has changed."""
         plan, store, places = self._plan, self._store, {}
         for name in store:
-            before = previous is not None and (previous.curve, name in previous and previous.key(name))
+            before = previous is not None and (
+                previous.curve,
+                name in previous and (previous.key(name), previous.covers(name)),
+            )
             key = hashlib.sha256(repr([store.key(name), plan.terms.curve, before]).encode()).hexdigest()
             places[name] = Kept(store.folder, (name, "digest"), key)
         records = {name: place.row() for name, place in places.items()}
@@ -102,7 +110,10 @@ class Review:
         def jobs() -> Iterator[Job]:
             for name in [name for name in stale if name not in failures]:
                 try:
-                    before = None if previous is None else (previous.get(name), previous.curve)
+                    before = None
+                    if previous is not None:
+                        covers = previous.covers(name) if name in previous else ()
+                        before = Opening(previous.get(name), covers, previous.curve)
                     given = (plan.segments[name], store.fits(name), plan.terms, before, cores)
                 except (ValueError, OSError) as error:
                     failures[name] = str(error)
@@ -129,33 +140,59 @@ class Review:
             )
         return {name: Digest(name, record) for name, record in records.items()}
 
+    def _sum(self, side: str) -> Predictive:
+        parts = {name: one.side(side)["predictive"] for name, one in self._digests.items()}
+        return aggregate(parts, None, self._plan.seed, paired=self._paired)
+
     @cached_property
     def total(self) -> Forecast:
-        """The undiscounted total. It holds every segment's draws in memory, which nothing else here does."""
+        """The undiscounted gross total. It holds every segment's draws in memory, which the report does not need."""
+        return self._total("gross")
+
+    @cached_property
+    def net(self) -> Forecast:
+        """The same, net of each segment's covers."""
+        return self._total("net")
+
+    @cached_property
+    def ceded(self) -> Forecast:
+        """The same for what the covers take."""
+        return self._total("ceded")
+
+    def _total(self, side: str) -> Forecast:
         parts = {}
-        for name, forecast in self.segments.items():
+        for name, gross in self.segments.items():
+            forecast = on_side(gross, self._store.covers(name), side, merged=False)
             # The fits behind a segment are ten times the size of its forecast.
             predictive = dataclasses.replace(forecast.predictive, own_tail=None)
             parts[name] = Forecast._of(predictive, forecast.data, forecast._books, ())
         return total_of(parts, None, self._plan.seed, paired=self._paired)
 
-    def exhibit(self) -> pd.DataFrame:
-        """The columns of `Forecast.exhibit` by segment, with the reserve's 5% and 95% points and the total last."""
-        return book_exhibit(self._chapters, self._summed.total())
+    def exhibit(self, side: str = "gross") -> pd.DataFrame:
+        """`Forecast.exhibit` of the "gross", "ceded" or "net" amounts by segment, with the 5% and 95% points."""
+        check_choice("side", side, SIDES)
+        figures = {name: one.side(side)["figures"] for name, one in self._digests.items()}
+        return book_exhibit(figures, (self._summed if side == "gross" else self._sum(side)).total())
 
-    def movement(self) -> pd.DataFrame:
-        """The steps of `RollForward.steps` since the previous review, by segment and with the total last."""
-        if self._steps is None:
+    def movement(self, side: str = "gross") -> pd.DataFrame:
+        """The steps of `RollForward.steps` since the previous review, by segment: "gross", "ceded" or "net"."""
+        check_choice("side", side, SIDES)
+        if not self._moves:
             raise ValueError('This review has no previous one. Name it in the file: previous = "last.toml".')
-        return self._steps.copy()
+        return self._moves[side].copy()
 
-    def _movement(self, previous: Store | Saved) -> pd.DataFrame:
-        steps = {name: one.steps for name, one in self._chapters.items()}
-        for name in [name for name in previous if name not in steps]:
-            gone = previous[name]
-            one_unit({"the previous review": gone, "this one": self._summed})
-            steps[name] = change_between(Position(gone, previous.curve), None).steps.sum().to_dict()
-        return in_order(book_steps(steps))
+    def _movements(self, previous: Store | Saved) -> dict[str, pd.DataFrame]:
+        steps = {
+            "gross": {name: one.steps for name, one in self._chapters.items()},
+            "net": {name: one.record["net steps"] for name, one in self._digests.items()},
+        }
+        for name in [name for name in previous if name not in self._digests]:
+            one_unit({"the previous review": (gone := previous[name]), "this one": self._summed})
+            for side, own in steps.items():
+                old = Position(on_side(gone, previous.covers(name), side), previous.curve)
+                own[name] = change_between(old, None).steps.sum().to_dict()
+        gross, kept = (in_order(book_steps(one)) for one in steps.values())
+        return {"gross": gross, "ceded": in_order(gross.sub(kept, fill_value=0.0)), "net": kept}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write each selected forecast to a folder, whole or not at all, for a later review's `previous`.
@@ -177,14 +214,18 @@ class Review:
             raise ValueError(f"Writing {path} would overwrite {what}. Give another file name.")
         return path
 
-    def _one_year(self, predictive: Predictive, which: str) -> OneYear | Literal[False]:
+    def _valuation(self, side: str) -> Valuation:
+        summed = self._summed if side == "gross" else self._sum(side)
+        modelled = self._one_year(summed.modelled, side, "modelled years") if summed.modelled else None
+        return Valuation(summed, self._plan.terms, self._one_year(summed, side, "years"), modelled)
+
+    def _one_year(self, predictive: Predictive, side: str, which: str) -> OneYear | Literal[False]:
         digests, terms = self._digests.values(), self._plan.terms
-        if predictive.cells.empty or any(
-            len(one.predictive.cells) and not one.record[which] for one in digests
-        ):
+        lacking = [one.side(side)["predictive"].draws.any() and not one.side(side)[which] for one in digests]
+        if predictive.cells.empty or any(lacking):
             return False
         parts = (
-            [year.take(rows) for year in one.years(which)]
+            [year.take(rows) for year in one.years(side, which)]
             for one, rows in zip(digests, self._paired.rows.T, strict=True)
         )
         seen = "payments and of any modelled incurred amounts" * any(
@@ -198,15 +239,22 @@ class Review:
     def _contents(self) -> Contents:
         plan, period = self._plan, max(one.record["period"] for one in self._digests.values())
         with collected_warnings() as met:
-            modelled = self._summed.modelled
-            valuation = Valuation(
-                self._summed,
-                plan.terms,
-                self._one_year(self._summed, "years"),
-                self._one_year(modelled, "modelled years") if modelled else None,
-            )
-            sections = book_sections(self._chapters, valuation, steps=self._steps, period=period)
-            headlines = valuation.headlines()
+            valuations = {side: self._valuation(side) for side in self._sides}
+            sections = book_sections(self._chapters, valuations["gross"], steps=self._steps, period=period)
+            headlines, basis = valuations["gross"].headlines(), self._summed.basis
+            if "net" in valuations:
+                headlines["Net reserve"], basis = (
+                    valuations["net"].predictive.total().mean(),
+                    f"Gross. {basis}",
+                )
+                looks = next(
+                    n for n, one in enumerate(sections[0].blocks) if isinstance(one, Text) and one.heading
+                )
+                sections[0].blocks[looks:looks] = net.summary(valuations)
+                exhibits = {side: self.exhibit(side) for side in SIDES}
+                sections.insert(
+                    -1, Section("Net of reinsurance", list(net.section(valuations, exhibits, self._moves)))
+                )
         sections[0].blocks[:0] = [
             Text(caution, caution=True) for caution in dict.fromkeys([*self._cautions, *met])
         ]
@@ -217,7 +265,7 @@ class Review:
         triangles = paid_triangles({name: one.data for name, one in plan.segments.items()})
         subtitle = dated(triangles.values(), self._summed)
         sections.append(Section("Workings", list(self._workings())))
-        return Contents(plan.title or "Reserve review", subtitle, self._summed.basis, headlines, sections)
+        return Contents(plan.title or "Reserve review", subtitle, basis, headlines, sections)
 
     def _against_expected(self) -> Iterator[Block]:
         for kind, words in (("paid", "payments"), ("incurred", "incurred movements")):
@@ -273,6 +321,9 @@ class Review:
         if "loss_ratio" in table:
             ratios = table["loss_ratio"].map("{:.1%}".format).replace("nan%", "")
             shown.insert(list(table).index("loss_ratio"), "loss ratio", ratios)
+        if "net" in self._sides:
+            sides = {side: self.exhibit(side)["reserve"] for side in SIDES}
+            shown = shown.join(money_table(pd.DataFrame(sides))[["ceded", "net"]])
         tables = [shown, *([] if self._steps is None else [money_table(moving(self._steps))])]
         triangles = paid_triangles({name: one.data for name, one in self._plan.segments.items()})
         title = f"{self._plan.title or 'Reserve review'}. {dated(triangles.values(), summed)}"

@@ -17,6 +17,8 @@ from pystanres.data.segment import leading
 from pystanres.errors import DataError
 from pystanres.fitted import load
 from pystanres.forecast import Forecast
+from pystanres.judgement.ceding import terms_of
+from pystanres.judgement.covers import Cover, cover_of
 from pystanres.results import storage
 from pystanres.results.atomic import replacing
 from pystanres.reviews.entries import Entry, beside
@@ -43,6 +45,7 @@ class Saved(Mapping[str, Forecast]):
                 name: folder / Path(file).name for name, file in zip(index["segments"], names, strict=True)
             }
             self.curve = YieldCurve(dict(index["rates"])) if index["rates"] else None
+            self._covers = {name: list(map(cover_of, own)) for name, own in index.get("covers", {}).items()}
             self.inputs = [folder / name for name in index.get("inputs", ())]
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             raise DataError(f"{folder} is not a saved review: its {_INDEX} is missing or damaged.") from None
@@ -58,6 +61,10 @@ class Saved(Mapping[str, Forecast]):
                 f"{path}, the saved forecast of {name}, is damaged or was replaced. Restore it from a copy."
             )
         return key
+
+    def covers(self, name: str) -> list[Cover]:
+        """A segment's reinsurance. Its forecast is gross."""
+        return self._covers.get(name, [])
 
     def __getitem__(self, name: str) -> Forecast:
         self.key(name)
@@ -85,7 +92,9 @@ def relied_on(plan: Plan) -> dict[Path, str]:
                 inputs = [place / _INDEX, *saved.files.values(), *saved.inputs]
             else:
                 file = Entry.read(place)
-                inputs = [beside(entry["file"]) for entry in file["data"].each()]
+                inputs = [
+                    beside(one[key]) for one in file["data"].each() for key in ("file", "premium") if one[key]
+                ]
                 previous = beside(file["previous"]) if file["previous"] else None
         found = {path.resolve(): "a part of the previous review" for path in inputs} | found
     return found
@@ -102,7 +111,7 @@ def check_folder(plan: Plan, folder: Path) -> Saved | None:
         return None
     try:
         there = Saved(folder)
-        (book,) = next(iter(there.values()))._books.values()
+        book, *_ = next(iter(there.values()))._books.values()
     except DataError as error:
         raise DataError(str(error) + " To save there all the same, empty the folder first.") from None
     theirs = leading(book)._periods
@@ -133,6 +142,10 @@ def save(plan: Plan, forecasts: Mapping[str, Forecast], folder: Path) -> None:
             "files": [file.name for file in files],
             "rates": curve and list(zip(curve.terms, curve.rates, strict=True)),
             "inputs": inputs,
+            "covers": {
+                name: [terms_of(cover) | {"reason": cover.reason} for cover in one.covers]
+                for name, one in plan.segments.items()
+            },
         }
         with replacing(folder / _INDEX) as scratch:
             scratch.write_text(json.dumps(index), encoding="utf-8")

@@ -11,9 +11,9 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.building.form import words
 from pystanres.data.reading import read_book
+from pystanres.data.segment import Book, leading, measures
 from pystanres.errors import DataError, find
 
 _SEGMENTS = re.compile(r"\b(?:segment|line|lob|class|portfolio|product|branch|business|company|entity)")
@@ -38,16 +38,15 @@ def starting_book(data: Path, options: dict[str, Any]) -> tuple[dict[str, Any], 
 
 def starting_file(book: Mapping[str, Any], data: Path, options: Mapping[str, Any], destination: Path) -> str:
     """The text of a review file for a book that was read from `data` with these options."""
-    paid = [one.paid if isinstance(one, PaidIncurred) else one for one in book.values()]
+    paid = list(map(leading, book.values()))
     last = max(paid, key=lambda triangle: triangle._periods.valuation)
     valuation = last._periods.describe_valuation() if last._periods.dated else _toml(last.calendar_label(0))
     # One valuation date would make an earlier segment's missing diagonals unknown amounts.
     shared = len({triangle._periods.valuation for triangle in paid}) == 1
-    try:
-        name = Path(os.path.relpath(data, destination.parent)).as_posix()
-    except ValueError:
-        name = data.resolve().as_posix()
-    reading = {"file": name} | {key: value for key, value in options.items() if key != "valuation"}
+    reading = {"file": data} | {key: value for key, value in options.items() if key != "valuation"}
+    reading |= {
+        key: _relative(Path(reading[key]), destination) for key in ("file", "premium") if key in reading
+    }
     (first, *rest) = [f"[segments.{_toml(key)}]  # {_extent(one)}" for key, one in book.items()]
     template = files("pystanres.reviews").joinpath("template.toml").read_text(encoding="utf-8")
     fields = {
@@ -63,13 +62,19 @@ def starting_file(book: Mapping[str, Any], data: Path, options: Mapping[str, Any
     return Template(template).substitute(fields)
 
 
+def _relative(path: Path, destination: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, destination.parent)).as_posix()
+    except ValueError:
+        return path.resolve().as_posix()
+
+
 def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def _extent(data: Triangle | PaidIncurred) -> str:
-    triangle = data.paid if isinstance(data, PaidIncurred) else data
-    amounts = "paid and incurred" if isinstance(data, PaidIncurred) else data.kind
+def _extent(data: Book) -> str:
+    triangle, amounts = leading(data), " and ".join(measures(data))
     return f"{amounts}, origins {triangle.origins[0]} to {triangle.origins[-1]}"
 
 

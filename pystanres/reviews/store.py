@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import warnings
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from pystanres.errors import DataError, FitWarning, ReservingWarning
 from pystanres.fitted import Fit, load
 from pystanres.forecast import Forecast
 from pystanres.inference import allow_refits
+from pystanres.judgement.covers import Cover
 from pystanres.reviews.plan import Plan
 
 
@@ -55,8 +56,13 @@ class Store(Mapping[str, Forecast]):
         segment = self.plan.segments[name]
         fits = [task.fingerprint() for task in self._tasks(name)]
         methods = [(one.weight, one.overlays, one.reason) for one in segment.methods]
-        parts = [fits, segment.data.to_dict(), methods, segment.overlays, segment.reason]
+        own = [(one.data.to_dict(), one.overlays, one.reason) for one in (segment, *segment.layers)]
+        parts = [fits, methods, own, segment.correlation, segment.covers]
         return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    def covers(self, name: str) -> Sequence[Cover]:
+        """A segment's reinsurance."""
+        return self.plan.segments[name].covers
 
     def fit(self, names: Iterable[str]) -> dict[str, str]:
         """Make these segments' fits, but for those already made. Returns why each one that failed did."""

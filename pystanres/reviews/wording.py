@@ -30,6 +30,7 @@ ADVICE = {
     "earned exposure": '`earned = { exposure = "earned" }`',
     "whole exposure": '`earned = { exposure = "whole" }`',
     "allow stan": "--allow-stan",
+    "give layers": "Give the segment its claims one by one, and `large = { above = ... }`.",
     "copy_stan": "pystanres stan",
     "correlation": "A correlation",
 }

@@ -92,15 +92,21 @@ def _side_by_side(
     periods_per_year = float(np.min([part.periods_per_year for part in parts.values()]))
     if not (aligned or np.isnan(periods_per_year)):
         cells = _common_calendar(parts, periods_per_year)
-    own_tail = unexpired = None
     # A model's own tail can still be added to the total if every part has one, on the total's calendar.
     tails = {name: part.own_tail for name, part in parts.items() if part.own_tail}
-    if aligned and len(tails) == len(parts):
-        own_tail = _side_by_side(tails, labels, rows, aligned)
-    if any(part.unexpired for part in parts.values()):
-        rest = {name: part.unexpired or _none_unexpired(part) for name, part in parts.items()}
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
-            unexpired = _side_by_side(rest, labels, rows, aligned)
+    own_tail = _side_by_side(tails, labels, rows, aligned) if aligned and len(tails) == len(parts) else None
+    # A part with no reinsurance is its own net. With recoveries beside other amounts, the total has no side.
+    sides = (
+        {part.side or "net" for part in parts.values()}
+        if any(part.side for part in parts.values())
+        else set()
+    )
+    side, companions = sides.pop() if len(sides) == 1 else None, dict[str, Any]()
+    for companion in ("unexpired", "expenses", *["counterpart"] * bool(side)):
+        if any(getattr(part, companion) for part in parts.values()):
+            each = {name: getattr(part, companion) or _nothing(part) for name, part in parts.items()}
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                companions[companion] = _side_by_side(each, labels, rows, aligned)
     incurred = None
     if any(part.incurred is not None for part in parts.values()):
         # For a part that has no incurred amounts, its payments stand in and add no information.
@@ -116,11 +122,12 @@ def _side_by_side(
         no_mean=next((part.no_mean for part in parts.values() if part.no_mean), None),
         kind=next(iter(parts.values())).kind,
         own_tail=own_tail,
-        unexpired=unexpired,
+        side=side,
+        **companions,
     )
 
 
-def _none_unexpired(part: Predictive) -> Predictive:
+def _nothing(part: Predictive) -> Predictive:
     return dataclasses.replace(part._nothing(), own_tail=part.own_tail and part._nothing())
 
 

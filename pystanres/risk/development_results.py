@@ -61,10 +61,11 @@ def develop(
 ) -> list[Development]:
     """The result of each future year, or of the first few, with the cells discounted by `factors`.
 
-    In a total of separate fits each part's reserve is set from its own information, as it is alone.
+    In a total of separate fits each part's reserve is set from its own information, as it is alone. A net or a ceded
+    reserve is set from the gross claims.
     """
     if not predictive.parts:
-        return _develop_fit(predictive, incurred, factors, years)
+        return _develop_fit(predictive, predictive._plus(predictive.counterpart), incurred, factors, years)
     columns, results, scores = zip(*_develop_parts(predictive, incurred, factors, years), strict=True)
     first, *later = join(results, scores)
     by_origin = first.by_origin[:, np.argsort(np.concatenate(columns))]
@@ -76,6 +77,7 @@ def _develop_parts(
 ) -> Iterator[tuple[np.ndarray, list[Development], np.ndarray]]:
     """Each part's rows of `predictive.latest`, its own results in the order of the total's draws, and its scores."""
     assert predictive.part_rows is not None and predictive.part_scores is not None
+    gross = predictive._plus(predictive.counterpart)
     for segments, rows, scores in zip(
         predictive.parts, predictive.part_rows.T, predictive.part_scores.T, strict=True
     ):
@@ -85,14 +87,17 @@ def _develop_parts(
         cells = predictive.cells["segment"].isin(segments).to_numpy()
         # The regression splits the draws in halves, so only their own order gives the part's own figures.
         order = np.argsort(rows, kind="stable")
-        part = Predictive(
-            draws=predictive.draws[:, cells][order],
-            cells=predictive.cells[cells],
-            latest=predictive.latest[origins],
-            periods_per_year=predictive.periods_per_year,
-            incurred=None if predictive.incurred is None else predictive.incurred[:, cells][order],
+        part, seen = (
+            Predictive(
+                draws=one.draws[:, cells][order],
+                cells=one.cells[cells],
+                latest=one.latest[origins],
+                periods_per_year=one.periods_per_year,
+                incurred=None if one.incurred is None else one.incurred[:, cells][order],
+            )
+            for one in (predictive, gross)
         )
-        own = _develop_fit(part, incurred, None if factors is None else factors[cells], years)
+        own = _develop_fit(part, seen, incurred, None if factors is None else factors[cells], years)
         yield np.flatnonzero(origins), [year.take(np.argsort(order)) for year in own], scores
 
 
@@ -130,8 +135,9 @@ def _added(results: Sequence[Development]) -> Development:
 
 
 def _develop_fit(
-    predictive: Predictive, incurred: bool, factors: np.ndarray | None, years: int | None
+    own: Predictive, predictive: Predictive, incurred: bool, factors: np.ndarray | None, years: int | None
 ) -> list[Development]:
+    """The results of the `own` draws, when those of `predictive` are what is seen."""
     # The layout in memory decides the rounding, and a part must get the same figures in a total as alone.
     draws, cells = np.ascontiguousarray(predictive.draws), predictive.cells
     if cells.empty:
@@ -147,14 +153,18 @@ def _develop_fit(
         changes = np.ascontiguousarray(predictive.incurred)
         gap = draws.mean(axis=0) - changes.mean(axis=0)
         series.append((changes, paid + np.bincount(layout.origin, gap, len(paid))))
-    return list(islice(_year_by_year(layout, series, factors), years))
+    target = np.ascontiguousarray(own.draws), np.nan_to_num(own.latest["latest"].to_numpy(dtype=float))
+    return list(islice(_year_by_year(layout, target, series, factors), years))
 
 
 def _year_by_year(
-    layout: Layout, series: list[tuple[np.ndarray, np.ndarray]], factors: np.ndarray | None
+    layout: Layout,
+    target: tuple[np.ndarray, np.ndarray],
+    series: list[tuple[np.ndarray, np.ndarray]],
+    factors: np.ndarray | None,
 ) -> Iterator[Development]:
-    """Each future year's result. A series is its increments and its latest amounts; the first is paid."""
-    increments, latest = series[0]
+    """Each future year's result of the `target`. It and each series that is seen are increments and latest amounts."""
+    increments, latest = target
     size = len(latest)
     information = Information(layout, series)
     values = increments if factors is None else increments * factors

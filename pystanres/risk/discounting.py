@@ -75,6 +75,8 @@ def present_values(
             discounting=f"discounted at {curve}, paid {when} each period",
             unexpired=part.unexpired and present(part.unexpired),
             modelled=part.modelled and present(part.modelled),
+            counterpart=part.counterpart and present(part.counterpart),
+            expenses=part.expenses and present(part.expenses),
         )
         return recorded(part, valued, Judgement("discounting", f"Discounted at {curve}", reason, terms=terms))
 

@@ -155,12 +155,13 @@ def test_a_quarter_is_one_diagonal_or_part_of_an_annual_one(quarterly):
     total = psr.roll_forward(ladder(old), ladder(quarterly)).actual_vs_expected().loc["total"]
     assert total["actual"] == pytest.approx(diagonal[:-1].sum())
     assert total["expected"] == pytest.approx(ladder(old).cash_flows()["mean"].iloc[0])
-    before, after = ladder(old.to_grain("year")), ladder(quarterly.to_grain("year"))
+    before, after = (psr.classical.chain_ladder(one.to_grain("year")) for one in (old, quarterly))
     change = psr.roll_forward(before, after)
     total = change.actual_vs_expected().loc["total"]
     assert total["actual"] == pytest.approx(diagonal.sum()) and "smooth curve" in change.notes[0]
-    # The truth is one cell of each age. The newest quarter's is on exposure that was not yet earned.
-    assert total["expected"] == pytest.approx(300 * (0.85 ** np.arange(20)).sum(), rel=0.05)
+    # The truth is one cell of each age that the annual triangle reaches.
+    # The newest quarter's is on exposure that was not yet earned.
+    assert total["expected"] == pytest.approx(300 * (0.85 ** np.arange(16)).sum(), rel=0.05)
 
 
 def test_incurred_movements_are_compared_too_from_saved_files(years, tmp_path):

@@ -115,7 +115,12 @@ def test_a_change_of_judgement_is_found_there_alone(folder, kind):
     same = rolled(folder, before, before.replace("0.7]", "0.7, 0.7]"))
     changed = review(folder, "this", THIS, after, top='previous = "signed"')
     effect = old_origins(changed) - old_origins(same)
-    moved = steps(changed).sub(steps(same), fill_value=0.0).drop("new origins")
+    moved = steps(changed).sub(steps(same), fill_value=0.0)
+    # A new origin's reserve is on the closing basis, but its share of a booked margin is judgement.
+    if kind == "booked":
+        effect = changed.exhibit().loc["total", "reserve"] - same.exhibit().loc["total", "reserve"]
+    else:
+        moved = moved.drop("new origins")
     assert steps(same)["judgement and model"] == 0 and abs(effect) > 3000
     assert moved.pop("judgement and model") == pytest.approx(effect, rel=1e-6)
     assert moved.abs().max() < 1e-6 * abs(effect)
@@ -198,3 +203,27 @@ def test_python_the_command_line_and_a_review_file_give_the_same_figures(tmp_pat
     assert json.loads(capsys.readouterr().out)["total"] == pytest.approx(
         total.predictive.headline().to_dict()
     )
+
+
+def test_an_unchanged_margin_is_no_judgement_wherever_it_falls():
+    ends = [psr.Forecast(psr.classical.cape_cod(INSURER.at(month).paid, draws=50)) for month in (48, 60)]
+    booked = [one.plus(1e5).scaled_to(one.reserve_draws().mean() + 3e5) for one in ends]
+    moved = psr.roll_forward(*booked).steps() - psr.roll_forward(*ends).steps()
+    assert moved.drop(["opening", "closing"]).abs().max() < 0.01
+
+
+def test_revised_premium_is_restated_history():
+    old, new = (INSURER.at(month).paid for month in (96, 108))
+    plans = [
+        psr.classical.bornhuetter_ferguson(one, loss_ratio=0.7, draws=50)
+        for one in (old, new.with_exposure(1.1 * new.exposure))
+    ]
+    found = psr.roll_forward(*plans).steps()
+    assert found["restated history"] == pytest.approx(0.1 * found["opening"])
+
+
+def test_a_year_ends_selected_factors_are_not_applied_to_a_quarters_ages():
+    old, new = (INSURER.at(month).paid for month in (96, 99))
+    selected = psr.classical.cape_cod(old, factors={1: psr.classical.chain_ladder(old).factors[1]}, draws=50)
+    found = psr.roll_forward(selected, psr.classical.cape_cod(new, draws=50)).steps()
+    assert found[["experience", "judgement and model"]].abs().max() < 0.03 * found["opening"]

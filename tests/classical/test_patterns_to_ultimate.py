@@ -35,7 +35,7 @@ def test_a_plan_with_a_tail_is_a_plan_at_ultimate():
     to_ultimate = 1.2 * np.cumprod(np.append(1, classical.chain_ladder(RAA).factors[::-1]))
     result = classical.bornhuetter_ferguson(RAA, loss_ratio=0.7, tail=1.2)
     np.testing.assert_allclose(result.by_origin["reserve"], 21_000 * (1 - 1 / to_ultimate))
-    np.testing.assert_allclose(result.pattern.loc[:10], 1 / to_ultimate[::-1])
+    np.testing.assert_allclose(result.pattern.iloc[:10], 1 / to_ultimate[::-1])
     lines = {one.kind: one for one in result.predictive.judgements}
     assert lines["expectation"].terms == {"loss_ratio": 0.7, "to_ultimate": True}
     assert (lines["tail"].terms, lines["tail"].change) == ({"tail": 1.2}, None)
@@ -155,8 +155,11 @@ def test_an_annual_pattern_is_read_at_the_ages_of_a_half_year():
         frame, origin="origin", development="valuation", value="paid", cumulative=True
     )
     result = classical.chain_ladder(june, pattern={months: share(months) for months in range(12, 72, 12)})
-    np.testing.assert_allclose(result._ladder.latest / result.pattern.loc[4:1:-1].to_numpy(), 1000, rtol=1e-4)
+    # A smooth curve through yearly shares is not quite the exponential delay that made them.
+    np.testing.assert_allclose(result._ladder.latest / result.pattern.iloc[3::-1].to_numpy(), 1000, rtol=0.02)
     assert "interpolated" in result.notes[0]
+    december = classical.chain_ladder(RAA, pattern=result.pattern).pattern
+    assert december[["12m", "24m"]].tolist() == pytest.approx([share(12), share(24)], rel=0.02)
     with pytest.raises(psr.DataError, match="ages are 6, 18 months"):
         classical.chain_ladder(june, pattern=[0.3, 0.7, 0.9])
 
@@ -192,7 +195,7 @@ def test_friedlands_paid_bornhuetter_ferguson_with_a_tail():
     expected += [56318302, 59646290, 61174953, 61926981, 61864556]
     to_ultimate = np.array([2.390, 1.404, 1.184, 1.085, 1.040, 1.020, 1.011, 1.006, 1.004, 1.002])
     own = classical.bornhuetter_ferguson(paid, expected=expected, last=3, average="simple", tail=1.002)
-    np.testing.assert_allclose(1 / own.pattern.loc[:10], to_ultimate, rtol=1e-3)
+    np.testing.assert_allclose(1 / own.pattern.iloc[:10], to_ultimate, rtol=1e-3)
     rounded = classical.bornhuetter_ferguson(paid, expected=expected, pattern=1 / to_ultimate)
     assert rounded.by_origin["ultimate"].sum() == pytest.approx(570_568_198, abs=5)
 

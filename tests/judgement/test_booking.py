@@ -60,3 +60,29 @@ def test_a_tail_on_top_of_a_plan_is_warned_of_and_one_on_cape_cod_is_not(raa, re
     assert not recwarn
     with pytest.warns(psr.FitWarning, match="on top of a plan.*tail="):
         psr.Forecast(psr.classical.bornhuetter_ferguson(triangle, loss_ratio=0.7, draws=50)).with_tail(1.2)
+
+
+def test_case_reserves_at_the_last_age_are_paid_after_it():
+    insurer = Insurer(1, claims=20_000, delay=40, years=6)
+    claims = insurer.ledger.query("0 <= occurred < 72")
+    worth = sum(
+        claims["size"] @ (share * (claims[date] >= 72) * 1.05 ** ((72 - claims[date]) / 12))
+        for date, share in (("reported", 0.2), ("paid", 0.8))
+    )
+    payments = mack(insurer.at(72).incurred).with_tail(1.08).as_payments()
+    ratio = payments.discounted(0.05).reserve_draws().mean() / payments.reserve_draws().mean()
+    assert ratio == pytest.approx(worth / insurer.unpaid(72), abs=0.015)
+
+
+def test_case_reserves_that_are_out_of_date_are_warned_of():
+    pair = Insurer(1, delay=30).at(96)
+    short = psr.PaidIncurred(
+        *(
+            psr.Triangle.from_wide(one.cumulative().iloc[:, :4], cumulative=True)
+            for one in (pair.paid, pair.incurred)
+        )
+    )
+    with pytest.warns(
+        psr.FitWarning, match="case reserves of 2014, .*2017 are those at the triangle's last age"
+    ):
+        mack(short.incurred).as_payments()

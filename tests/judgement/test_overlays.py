@@ -139,7 +139,12 @@ def test_ibnr_as_payments_keeps_its_risk_and_takes_the_paid_timing(pair, ibnr):
     assert payments.one_year().sd == pytest.approx(psr.classical.mack(pair.incurred).one_year_se, rel=0.05)
     youngest = payments.predictive.draws[:, payments.predictive.cells["origin"] == 2023].mean(axis=0)
     pattern = psr.classical.chain_ladder(pair.paid).future.loc[2023].dropna()
-    np.testing.assert_allclose(youngest / youngest.sum(), pattern / pattern.sum())
+    inside, later = np.split(youngest, [len(pattern)])
+    np.testing.assert_allclose(inside / inside.sum(), pattern / pattern.sum())
+    unpaid = pair.incurred.latest().iloc[0] / pair.paid.latest().iloc[0] - 1
+    assert later.sum() / inside.sum() == pytest.approx(
+        unpaid * (1 + pair.paid.latest()[2023] / pattern.sum())
+    )
 
 
 def test_scaling_keeps_the_coefficient_of_variation_or_the_spread(paid):

@@ -148,7 +148,7 @@ def test_a_share_that_the_payments_contradict_is_a_caution(halves):
     [
         ({2023: 55}, "write 0.55"),
         ({2030: 0.5}, "no origin 2030"),
-        ({2021: 0.4}, "more fully earned"),
+        ({2021: 0.4, 2023: 0.5}, "more fully earned"),
         (0.5, "by origin"),
     ],
 )
@@ -191,3 +191,30 @@ def test_macks_interval_covers_the_truth_inside_a_year(by):
             )
             covered.append(low < insurer.unpaid(month, by) < high)
     assert 0.85 < np.mean(covered) < 0.98
+
+
+def test_premium_written_to_date_gives_the_same_reserve_as_that_earned(large):
+    earned = large.by_underwriting_year(JUNE).paid
+    whole = earned.exposure.iloc[0]
+    written = earned.with_exposure([whole] * 6 + [whole / 2]).with_earned(exposure="written")
+    assert psr.classical.cape_cod(written).reserve == pytest.approx(psr.classical.cape_cod(earned).reserve)
+
+
+def test_the_shares_hold_wherever_forecasts_meet(large):
+    pair, plain = large.by_underwriting_year(JUNE), large.at(JUNE, "written")
+    result = psr.classical.cape_cod(pair.paid, draws=50)
+    assert psr.Forecast(result, plain).exhibit().loc[2020, "loss_ratio"] == pytest.approx(LOSS_RATIO, rel=0.1)
+    with pytest.raises(psr.DataError, match="different earned shares"):
+        psr.blend({"a": result, "b": psr.classical.cape_cod(plain.paid, draws=50)})
+    with pytest.raises(psr.DataError, match="none for the newest origin, 2020"):
+        plain.with_earned({2019: 0.5})
+    with pytest.warns(psr.DataWarning, match="different dates"):
+        psr.combine({"a": result, "b": psr.classical.cape_cod(large.at(75).paid, draws=50)})
+
+
+@pytest.mark.slow
+def test_chainladder_pythons_ultimates_are_booked_for_the_earned_part(halves):
+    estimator = pytest.importorskip("chainladder").Chainladder().fit(halves.to_chainladder())
+    assert psr.Forecast(psr.classical.cape_cod(halves)).scaled_to(estimator).reserves().loc[
+        2023, "mean"
+    ] == pytest.approx(2100)

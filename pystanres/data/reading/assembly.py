@@ -48,16 +48,28 @@ class _Keyed(NamedTuple):
         return both
 
 
+class Listing(NamedTuple):
+    """A listing as it was added up: its key columns, and whether each measure is "paid", "incurred" or "case"."""
+
+    table: Table
+    extract: Extract
+    ledger: transactions.Ledger
+    keys: list[int]
+    roles: list[str]
+
+
 def triangles(
     table: Table,
     wanted: dict[str, Any],
     by: Sequence[Any],
     file_name: str | None,
     paid_forms: dict[str, bool],
+    listings: list[Listing],
 ) -> dict[str, list[Triangle]]:
     """For each key, one triangle a measure. Without ``by`` the only key is "".
 
-    ``paid_forms`` keeps, from one table to the next, whether each key's paid amounts were cumulative.
+    ``paid_forms`` keeps, from one table to the next, whether each key's paid amounts were cumulative. A listing is
+    added to ``listings``.
     """
     log, keys = table.log, table.find(by)
     if table.sheet.name:
@@ -67,7 +79,12 @@ def triangles(
     extract = wide.extract(table, keys) if table.ages else long.extract(table, keys, wanted)
     roles = zip(wanted, wanted.values(), extract.measures, strict=True)
     stated = [amount_kinds.stated(table, *one, file_name or "") for one in roles]
-    keyed = _arrange_all(table, extract, stated)
+    keyed, ledger = _arrange_all(table, extract, stated)
+    if ledger:
+        held = [
+            one.kind or "paid" if role == "value" else role for role, one in zip(wanted, stated, strict=True)
+        ]
+        listings.append(Listing(table, extract, ledger, keys, held))
     logs, finished = {key: one.log for key, one in keyed.items()}, {key: list[_Forms]() for key in keyed}
     for k, (role, measure) in enumerate(zip(wanted, stated, strict=True)):
         tables, forms = (
@@ -113,14 +130,14 @@ def naming(key: str, advice: str = "") -> Iterator[None]:
         raise DataError(f"{key}: " * bool(key) + str(error) + advice) from None
 
 
-def _groups(extract: Extract, log: Log) -> dict[str, np.ndarray]:
-    cells = extract.cells
-    if not extract.keys:
-        return {"": np.arange(len(cells.rows))}
-    codes, texts = np.zeros(len(cells.rows), dtype=int), []
-    for key in extract.keys:
+def rows_by_key(keys: list[Coded], numbers: np.ndarray, log: Log) -> dict[str, np.ndarray]:
+    """The positions of each key's rows, which the user knows by these ``numbers``."""
+    if not keys:
+        return {"": np.arange(len(numbers))}
+    codes, texts = np.zeros(len(numbers), dtype=int), []
+    for key in keys:
         if (empty := np.flatnonzero(key.where(blank))).size:
-            raise DataError(f"Row {cells.rows[empty[0]]} has no key to split by. Fill it in.")
+            raise DataError(f"Row {numbers[empty[0]]} has no key to split by. Fill it in.")
         tidy = Coded.of(np.array([_key_text(label) for label in key.labels], dtype=object))
         texts.append(Coded(tidy.codes[key.codes], tidy.labels))
         codes = Coded.of(codes * len(tidy.labels) + texts[-1].codes).codes
@@ -143,8 +160,11 @@ def _key_text(label: Any) -> str:
     return unicodedata.normalize("NFC", str(int(label) if whole else label).strip())
 
 
-def _arrange_all(table: Table, extract: Extract, stated: list[Measure]) -> dict[str, _Keyed]:
-    groups, options, ledger, keyed, size = _groups(extract, table.log), table.options, None, {}, 0
+def _arrange_all(
+    table: Table, extract: Extract, stated: list[Measure]
+) -> tuple[dict[str, _Keyed], transactions.Ledger | None]:
+    groups = rows_by_key(extract.keys, extract.cells.rows, table.log)
+    options, ledger, keyed, size = table.options, None, {}, 0
     if extract.listing:
         keys = np.empty(len(extract.cells.rows), dtype=int)
         for number, rows in enumerate(groups.values()):
@@ -162,7 +182,7 @@ def _arrange_all(table: Table, extract: Extract, stated: list[Measure]) -> dict[
             last_looks.titles(one.periods, table.titles, options, log)
             keyed[key] = _Keyed(one, _exposure(table, cells, one, log), ledger.unseen if ledger else (), log)
             limits.check_cells(size := size + one.amounts.size)
-    return keyed
+    return keyed, ledger
 
 
 def _arrange(table: Table, others: Sequence[int], cells: Cells, cumulative: bool, log: Log) -> Arranged:

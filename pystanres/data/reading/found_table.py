@@ -175,3 +175,5 @@ class Extract(NamedTuple):
     in_percent: bool
     listing: bool = False  # whether the rows are transactions or claims, to be added up
     claims: np.ndarray | None = None  # each row's claim, as a code
+    origin_columns: Sequence[int] = ()
+    claim_columns: Sequence[int] = ()

@@ -64,7 +64,9 @@ def extract(table: Table, keys: list[int], wanted: dict[str, Any]) -> Extract:
     )
     by_key, claims = [sheet.coded(rows, k) for k in keys], table.codes(rows, claim) if claim else None
     percent = in_percent(table.grid(rows, values).ravel())
-    return Extract(cells, by_key, [str(headings[k]) for k in values], others, percent, listing, claims)
+    return Extract(
+        cells, by_key, [str(headings[k]) for k in values], others, percent, listing, claims, origin, claim
+    )
 
 
 def _claim_columns(

@@ -99,28 +99,19 @@ def read_paid_incurred(
     return _File(source, options, None, {"paid": paid, "incurred": incurred, "case": case}).one_pair()[""]
 
 
-def read_book(
-    source: Any,
-    *,
-    by: str | Sequence[str] | None = None,
-    value: str | None = None,
-    paid: str | None = None,
-    incurred: str | None = None,
-    case: str | None = None,
-    **options: Unpack[ReadOptions],
-) -> dict[str, Triangle | PaidIncurred]:
-    """Every segment of a file: one a key of ``by``, or else one a sheet or titled table.
+def opened(source: Any, by: Any, options: Any) -> tuple["_File", dict[str, Any]]:
+    """A file, and the amounts of its every segment: one a key of ``by``, or else one a sheet or titled table.
 
-    Unless ``value`` is given, a segment is a pair where the file names two of paid, incurred and case reserves.
+    Unless ``value`` is an option, a segment is a pair where the file names two of paid, incurred and case reserves.
     A lone triangle is marked as incurred if it is labelled so.
     """
-    given = {"value": value, "paid": paid, "incurred": incurred, "case": case}
-    names = {role: name for role, name in given.items() if name is not None}
+    options = dict(options)
+    names = {role: name for role in ("value", *_ROLES) if (name := options.pop(role, None)) is not None}
     file = _File(source, options, by, names, marks_incurred=True)
     if "value" in names or (len(names) < 2 and "case" not in names and len(file.kinds()) < 2):
-        singles = file.each_single(value or paid or incurred)
-        return {key: one.as_incurred() if "incurred" in names else one for key, one in singles.items()}
-    return file.each_pair(lone_allowed=not names)
+        singles = file.each_single(next(iter(names.values()), None))
+        return file, {key: one.as_incurred() if "incurred" in names else one for key, one in singles.items()}
+    return file, file.each_pair(lone_allowed=not names)
 
 
 def read_for_command(source: Any, *, each_table: bool, by: Any = None, **options: Any) -> Any:
@@ -148,7 +139,7 @@ class _File:
             raise ValueError(marked(advice))
         keywords.check(options, ReadOptions)
         self.options, self.keys, self.name, self.log = options, listed(by), files.stem(source), Log()
-        self.marks_incurred = marks_incurred
+        self.marks_incurred, self.listings = marks_incurred, list[assembly.Listing]()
         asked = list(self.names.values()) or [None] * (1 if "value" in names else 2)
         self.tables = choosing.candidates(source, asked, self.keys, options, self.log)
 
@@ -225,7 +216,7 @@ class _File:
         table = replace(table, log=log, options=self.options, premiums=lender)
         way_out = f' If other cells got into the table, `cells="{table.where}"` reads it alone.'
         with assembly.naming(where, way_out * table.crowded):
-            found = assembly.triangles(table, wanted, self.keys, self.name, paid_forms)
+            found = assembly.triangles(table, wanted, self.keys, self.name, paid_forms, self.listings)
         decisions.warn(f"{where}: " + doubt if where else doubt for doubt in log.doubts)
         return found
 
