@@ -68,6 +68,16 @@ def read(path: str) -> None:
     print(json.dumps([seconds, time.process_time() - started, peak_gigabytes(), triangle.latest().sum()]))
 
 
+def read_layers(path: str, claim: str) -> None:
+    """The same for both layers of the claims, each with its counts."""
+    started, options = time.process_time(), {"claim": claim, "origin_grain": "quarter"}
+    layers, seconds = timed(
+        lambda: [psr.read_segment(path, **options, **{cut: 20_000}) for cut in ("cap", "excess")]
+    )
+    total = sum(layer.paid.latest().sum() for layer in layers)
+    print(json.dumps([seconds, time.process_time() - started, peak_gigabytes(), total]))
+
+
 def in_new_process(*arguments: object) -> str:
     command = [sys.executable, __file__, *map(str, arguments)]
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
@@ -83,6 +93,12 @@ def measure(kind: str, path: Path) -> None:
         report(f"{kind}, {rows:,} rows", seconds, "s", at_most=5 if target else None)
         report("  CPU time", cpu[rows], "s")
         report("  peak memory", gigabytes, "GB", at_most=1 if target else None)
+    claim = "claim" if kind == "transactions" else "claim_no"
+    seconds, both, gigabytes, total = json.loads(in_new_process("layers", path, claim))
+    assert np.isclose(total, written, rtol=1e-10), "the layers lost or gained money"
+    report("  to two layers and their counts", seconds, "s", at_most=10)
+    report("  CPU time", both, "s")
+    report("  peak memory", gigabytes, "GB", at_most=1)
     growth = cpu[ROWS[-1]] / cpu[ROWS[0]] / (ROWS[-1] / ROWS[0])
     report(f"CPU time a row, {ROWS[-1]:,} rows over {ROWS[0]:,}", growth, "times", at_most=1.3)
 
@@ -90,6 +106,8 @@ def measure(kind: str, path: Path) -> None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["write"]:
         print(WRITERS[sys.argv[2]](Path(sys.argv[3]), int(sys.argv[4])))
+    elif sys.argv[1:2] == ["layers"]:
+        read_layers(*sys.argv[2:])
     elif sys.argv[1:2] == ["read"]:
         read(sys.argv[2])
     else:

@@ -69,7 +69,8 @@ def test_case_reserves_at_the_last_age_are_paid_after_it():
         claims["size"] @ (share * (claims[date] >= 72) * 1.05 ** ((72 - claims[date]) / 12))
         for date, share in (("reported", 0.2), ("paid", 0.8))
     )
-    payments = mack(insurer.at(72).incurred).with_tail(1.08).as_payments()
+    # About 1% of the claims are reported after six years.
+    payments = mack(insurer.at(72).incurred).with_tail(1.01).as_payments()
     ratio = payments.discounted(0.05).reserve_draws().mean() / payments.reserve_draws().mean()
     assert ratio == pytest.approx(worth / insurer.unpaid(72), abs=0.015)
 
