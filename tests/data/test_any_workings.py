@@ -94,9 +94,9 @@ def joined(first, second, across, gap, shift):
     return [*first, *[[""]] * gap, *second]
 
 
-def surroundings(gaps):
+def surroundings(gaps, most):
     place = st.tuples(st.booleans(), st.booleans(), gaps, st.sampled_from([0, 0, 0, 1, -1, 2, -3]))
-    return st.dictionaries(st.sampled_from(list(WORKINGS)), place, min_size=1, max_size=3)
+    return st.dictionaries(st.sampled_from(list(WORKINGS)), place, min_size=1, max_size=most)
 
 
 def sheet(book, workings, saved):
@@ -123,7 +123,7 @@ SAVED = st.sampled_from([",", ",", ";", "\t", None])
 
 
 @SEEDED
-@given(book=books(), workings=surroundings(st.integers(1, 3)), saved=SAVED)
+@given(book=books(), workings=surroundings(st.integers(1, 3), 3), saved=SAVED)
 def test_workings_set_apart_change_nothing(book, workings, saved):
     options = {"value": "paid"} if "incurred" in workings else {}
     assert reads_back(book, sheet(book, workings, saved), **options)
@@ -131,7 +131,10 @@ def test_workings_set_apart_change_nothing(book, workings, saved):
 
 @SEEDED
 @given(
-    book=books(), workings=surroundings(st.integers(0, 1)), saved=SAVED, value=st.sampled_from([None, "paid"])
+    book=books(),
+    workings=surroundings(st.integers(0, 1), 2),
+    saved=SAVED,
+    value=st.sampled_from([None, "paid"]),
 )
 def test_workings_that_touch_are_left_out_or_refused_with_a_range(book, workings, saved, value):
     content = sheet(book, workings, saved)

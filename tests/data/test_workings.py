@@ -67,8 +67,9 @@ def test_a_table_that_is_asked_for_is_never_replaced():
         {"Data": [["Paid"], *unreadable, [], ["Incurred"], *block(2)]},
         {"Data": [["Paid"], *unreadable, [], *block(2)]},
         {"Paid": [["Incurred"], ["in thousands"], *block(2)]},
+        {"Paid": unreadable, "Paid (2)": block(2)},
     ):
-        with pytest.raises(psr.DataError, match="says 'paid'") as refusal:
+        with pytest.raises(psr.DataError, match="says 'paid'|Found no triangle") as refusal:
             read(workbook(**sheets), value="paid")
         if "Data" in sheets:
             assert (
@@ -98,6 +99,50 @@ def test_a_mistyped_last_origin_is_never_dropped_in_silence(label, gap):
         read(wide().replace("2023", gap + label))
 
 
+@pytest.mark.parametrize("write", [float, "{:.1%}".format])
+def test_link_ratios_are_known_by_their_shape(write):
+    ratios = [
+        [year, *(write(round(b / a, 3)) for a, b in zip(row, row[1:], strict=False) if a)]
+        for year, row in zip(YEARS, ROWS, strict=True)
+    ]
+    averages = [["3-yr", *ratios[0][1:]], ["Last 5 years", *ratios[0][1:]]]
+    for beneath in (ratios, [[], ["Paid development"], block()[0], *ratios], averages):
+        assert read(csv([["Paid"], *block(), *beneath]), value="paid") == CLEAN
+
+
+@pytest.mark.parametrize("text", ["EUR 000", "Page 2", "Motor"])
+@pytest.mark.parametrize("turn", [list, turned])
+@pytest.mark.parametrize("row", [1, 3, 5])
+def test_text_among_the_rows_ends_no_table(text, turn, row):
+    rows = turn(block())
+    rows.insert(row, [text])
+    assert read(csv([line for one in rows for line in (one, [])])) == CLEAN
+    lines = long().splitlines()
+    assert read("\n\n".join([*lines[:row], text, *lines[row:]])) == CLEAN
+
+
+def test_long_tables_side_by_side():
+    paid = pd.read_csv(io.StringIO(long()))
+    incurred = paid.assign(paid=2 * paid["paid"]).rename(columns={"paid": "incurred"})
+    text = pd.concat([paid.assign(**{"": ""}), incurred], axis=1).to_csv(index=False)
+    pair = psr.read_paid_incurred(io.StringIO(text))
+    assert (pair.paid, pair.incurred.latest().sum()) == (CLEAN, 41_910)
+
+
+def test_amounts_that_are_lost_are_missed():
+    with pytest.warns(DataWarning, match="only #N/A"):
+        read(wide(rows=[[*row[:-1], "#N/A"] for row in ROWS]), cumulative=True)
+    rows = pd.read_csv(INPUTS / "claim_history.csv").assign(incurred=np.nan)
+    with pytest.raises(psr.DataError, match="no amounts in 'incurred'"):
+        psr.read_paid_incurred(rows, claim="claim")
+
+
+def test_thousands_in_a_table_pasted_with_tabs():
+    assert read(wide(cell="${:,}".format, separator="\t")) == CLEAN
+    small = read(wide(cell=lambda x: f"{x + 1:,}", separator="\t"))
+    assert small.latest().sum() == 20_960
+
+
 def falling(title):
     rows = [[year, *[4000 + 90 * k, 2100, 900, 300, 20][: 5 - k]] for k, year in enumerate(YEARS)]
     return io.StringIO(csv([[title], block()[0], *rows]))
@@ -118,7 +163,9 @@ def test_outstanding_claims_in_other_words(title):
         assert psr.read_triangle(falling(title)).latest().tolist() == [20, 300, 900, 2100, 4360]
 
 
-@pytest.mark.parametrize("title", ["Szkody niewypłacone", "Motor", "", "Outstanding payments"])
+@pytest.mark.parametrize(
+    "title", ["Szkody niewypłacone", "Motor", "", "Outstanding payments", "Provision for reported claims"]
+)
 def test_falling_amounts_that_nothing_names_may_be_balances(title):
     with pytest.warns(DataWarning, match="added up as increments.*balances, pass cumulative=True"):
         psr.read_triangle(falling(title))

@@ -55,8 +55,10 @@ def stated(table: Table, role: str, asked: Any, heading: str, file_name: str) ->
     elif said:
         given = said[0][1]
         log.note(f"The amounts were read as {form.word(given)}, from {quoted(said[0][0])}.")
-    suspect = next((text for text in (*labels, file_name) if not holds and means(text, "balance")), "")
-    return Measure(heading, holds, None if given is None else bool(given), suspect)
+    suspects = [
+        x for x in (*labels, file_name) if means(x, "balance") and not (holds and means(x, "case", "study"))
+    ]
+    return Measure(heading, holds, None if given is None else bool(given), next(iter(suspects), ""))
 
 
 def forms(

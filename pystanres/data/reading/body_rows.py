@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pystanres.data.building.labels import any_period
 from pystanres.data.reading import header_rows, numbers
 from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.header_rows import Head, position
@@ -19,15 +20,16 @@ def origins(sheet: Sheet, header: int, head: Head, start: int, first: bool) -> l
     beside = sorted({head.side, *(k for k in head.columns if head.span.start <= k < head.ages[0])})
     beside = [k for k in beside if not means(head.cells[k], "exposure")]
     at, seen, gap = beside.index(head.side), dict[tuple[Any, ...], int](), list[np.ndarray]()
-    usual = next(filter(None, map(position, sheet.cells[header + 1 :, head.side])), None)
 
-    def size(label: tuple[Any, ...]) -> int:
+    def size(label: Any) -> int:
         return sum(not numbers.is_empty(cell) for cell in sheet.cells[seen[label], head.amounts])
 
     def begins_again(label: tuple[Any, ...]) -> bool:
         if not seen:
             headed = [k for k, cells in enumerate(gap) if _heads_columns(cells[head.amounts])]
-            return bool(headed) and (not first or any(map(head.has_amounts, gap[: headed[-1]])))
+            if not first:
+                return bool(headed) or means(gap[-1][head.side], "origin", "period")
+            return bool(headed) and any(map(head.has_amounts, gap[: headed[-1]]))
         oldest, last = next(iter(seen)), next(reversed(seen))
         if label in seen or any(label[k] not in ("", last[k]) for k in range(len(label)) if k != at):
             return label in seen or any(_heads_columns(cells[head.amounts]) for cells in gap)
@@ -42,13 +44,16 @@ def origins(sheet: Sheet, header: int, head: Head, start: int, first: bool) -> l
         given = next((k for k, text in enumerate(own) if text), 0)
         label = (*(last or own)[:given], *own[given:])
         here = position(label[at])
-        is_origin = here and usual and here.dated == usual.dated and not any(means(x, "total") for x in own)
+        # An empty row is an origin only if it is plainly labelled so: "Page 2" is no age.
+        is_origin = here and here.dated == head.dated and (head.has_amounts(cells) or any_period(label[at]))
+        is_origin = is_origin and not any(means(text, "total") for text in own)
+        restarts = len(seen) > 2 and label == next(iter(seen)) and size(last) == 1 < size(label)
         page_break = seen and (cells[head.columns] == sheet.cells[header, head.columns]).all()
         if (gap or not is_origin) and not page_break and _is_header(sheet, row, head):
             break
         if not is_origin:
             gap.append(cells)
-        elif gap and begins_again(label):
+        elif (gap or restarts) and begins_again(label):
             break
         else:
             seen[label if label not in seen else (*label, row)], gap = row, []
@@ -60,6 +65,8 @@ def origins(sheet: Sheet, header: int, head: Head, start: int, first: bool) -> l
 def end(sheet: Sheet, head: Head, last: int) -> int:
     """The row after a wide table's totals and other figures, which follow its ``last`` origin."""
     for row in sheet.near(last, 20, head.span):
+        if (again := position(sheet.cells[row, head.side])) and again.dated == head.dated:
+            break
         label = sheet.text(row, slice(head.columns[0], head.ages[0]))
         own = row == last + 1 or means(label, "prior", "exposure", "total")
         if not (own and head.has_amounts(sheet.cells[row])) or _is_header(sheet, row, head):
@@ -81,8 +88,9 @@ def of_long(table: Table) -> tuple[np.ndarray, int]:
     sheet, columns = table.sheet, table.columns
     rows = table.body[(sheet.cells[table.header + 1 :, columns] != "").any(axis=1)]
     labels = sheet.coded(rows, table.side)
-    usual = next(filter(None, map(position, labels.labels)), None)
-    dated = labels.where(lambda label: (at := position(label)) and usual and at.dated == usual.dated)
+    # The origins are dates or numbers, whichever most rows have.
+    dated = labels.where(lambda label: (at := position(label)) and at.dated)
+    dated = max(dated, labels.where(position) & ~dated, key=np.count_nonzero)
     own = [list(cells[columns]) for cells in sheet.cells[max(table.header - 1, 0) : table.header + 1]]
     kinds = {None, *(kind(sheet.text(row)) for row in sheet.near(table.header, -3))}
     for k in np.flatnonzero(~dated | (np.diff(rows, prepend=0) > 1) | ~np.roll(dated, 1))[:500].tolist():

@@ -37,8 +37,11 @@ def candidates(
     if not tables and options.get("transactions"):  # A loss run may have a column for each valuation.
         tables = found(finding.tables, options | {"transactions": False})
     tables = tables or found(unlabelled.bare_grid, options)
-    if not tables:
-        raise DataError(_nothing_found(sheets))
+    # A sheet that is asked for by its name is never passed over for another.
+    empty = [sheet for sheet in sheets if all(table.sheet.name != sheet.name for table in tables)]
+    asked = [sheet for sheet in empty if sheet.cells.size and matching(list(filter(None, names)), sheet.name)]
+    if asked or not tables:
+        raise DataError(_nothing_found(asked or sheets))
     tables = _without_ratios([one for table in tables for one in _by_field(table, names, by, options)], log)
     tables, number = _without_sources(tables, names, by, log), options.get("table")
     if number is not None and number not in range(1, len(tables) + 1):

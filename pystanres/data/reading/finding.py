@@ -75,7 +75,7 @@ def tables(sheet: Sheet, options: ReadOptions) -> list[Table]:
 def _wide(sheet: Sheet, rest: Sheet, row: int) -> Iterator[_Block]:
     """The tables under each run of ages in a row. Several, one below another, may share it."""
     for head in header_rows.wide(rest, row, sheet):
-        above, first = _title_rows(sheet, rest, row, head.span), True
+        above, first = _title_rows(sheet, rest, row, head.span, head.first), True
         headings, titles, top, start = header_rows.wording(rest, row, head, above)
         while origins := body_rows.origins(sheet, row, head, start, first):
             gap = [k for k in range(start, origins[0]) if not head.has_amounts(sheet.cells[k])]
@@ -97,22 +97,22 @@ def _long(sheet: Sheet, rest: Sheet, row: int, options: ReadOptions, asked: bool
         table.sheet, span = sheet, header_rows.span(rest, row, table.columns)
         table.body, last = body_rows.of_long(table)
         if asked or not (header_rows.ages_follow(rest, table) or _is_summary(table)):
-            above = _title_rows(sheet, rest, row, span)
+            above = _title_rows(sheet, rest, row, span, table.columns[0])
             right = max(k for k in table.columns if not blank(table.headings[k])) + 1
             table.titles = [rest.text(k, span) for k in reversed(above)]
             return _Block(table, (slice(row, last + 1), slice(table.columns[0], right)), (above, span))
     return None
 
 
-def _title_rows(sheet: Sheet, rest: Sheet, header: int, span: slice) -> list[int]:
+def _title_rows(sheet: Sheet, rest: Sheet, header: int, span: slice, left: int) -> list[int]:
     """The rows above a header, nearest first, as far as another table or any block of figures by origin."""
     rows = []
     for row in range(header - 1, -1, -1):
-        cells = [cell for cell in rest.cells[row, span] if not blank(cell)]
+        cells, text = [x for x in rest.cells[row, left : span.stop] if not blank(x)], rest.text(row, span)
         by_origin = len(cells) > 1 and header_rows.position(cells[0]) and numbers.looks_numeric(cells[1])
-        if (sheet.text(row, span) and not cells) or (by_origin and not header_rows.counts_up(cells)):
+        if (sheet.text(row, span) and not text) or (by_origin and not header_rows.counts_up(cells)):
             break
-        rows += [row] * bool(cells)
+        rows += [row] * bool(text)
     return rows
 
 
@@ -161,7 +161,8 @@ def _upright(table: Table, options: ReadOptions) -> list[Table]:
     layout = options.get("layout")
     if not table.ages or not (layout == "transposed" if layout else unlabelled.origins_run_across(table)):
         return [table]
-    turned = table.sheet.turned([table.header, *table.body], [table.side, *table.columns])
+    rows = table.body[(table.grid(table.body, table.ages) != "").any(axis=1)]
+    turned = table.sheet.turned([table.header, *rows], [table.side, *table.columns])
     turned.cells[table.ages, 0] = [table.headings[k] for k in table.ages]
     found = tables(turned, options | {"layout": "wide"})
     for one in found:

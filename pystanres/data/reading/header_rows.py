@@ -35,6 +35,7 @@ class Head(NamedTuple):
     ages: list[int]
     span: slice
     first: int  # the side, or the first age if the side is another table's
+    dated: bool  # of the labels at the side
     title: str = ""
 
     @property
@@ -76,11 +77,12 @@ def _heads(sheet: Sheet, row: int, cells: list[Any], whole: Sheet) -> list[Head]
         return []
     beneath, groups, heads, previous = sheet.cells[sheet.near(row, 8)], _groups(sheet, row), [], -1
     for k, at in places.items():
-        if not runs or not _continues(runs[-1], k, at, cells, beneath):
+        if not runs or not _continues(runs[-1], k, at, cells, whole.cells[whole.near(row, 3)]):
             runs.append({})
         runs[-1][k] = at
     for run in (list(run) for run in runs if _is_regular(list(run.values()))):
-        if (side := _side(whole, row, run)) is None:
+        side, dated = _side(whole, row, run)
+        if side is None:
             continue
         shares = side < previous or (side < run[0] - 1 and all(map(blank, beneath[:, side])))
         first = run[0] if shares else min(side, run[0])
@@ -89,12 +91,14 @@ def _heads(sheet: Sheet, row: int, cells: list[Any], whole: Sheet) -> list[Head]
         labelled = not all(numbers.is_empty(x) or numbers.looks_numeric(x) for x in beneath[:2, run[0] - 1])
         if (shares or (len(own[0]) > 1 and run[0] not in own[0])) and (labelled or len(run) < 3):
             continue
-        left = beneath[:2, own[0][0] : max(first - 1, 0)].T
-        if any(counts_up(list(column)) and ages.age(column[0]) is None for column in left):
+        left = sheet.cells[[row, *sheet.near(row, 2)], own[0][0] : max(first - 1, 0)].T
+        if any(
+            ages.age(x[1]) is None and (counts_up(x[:2].tolist()) or counts_up(x[1:].tolist())) for x in left
+        ):
             previous = first - 1  # Another block's origins come first.
         columns = [k for k in _columns(sheet, row, own, side, True) if k > previous]
         titles = span(sheet, row, [max(own[0][0], previous + 1), run[-1]])
-        heads.append(Head(cells, columns, side, run, titles, first))
+        heads.append(Head(cells, columns, side, run, titles, first, dated))
         previous = run[-1]
     return heads
 
@@ -102,21 +106,29 @@ def _heads(sheet: Sheet, row: int, cells: list[Any], whole: Sheet) -> list[Head]
 def _continues(run: dict[int, Position], k: int, at: Position, cells: list[Any], beneath: np.ndarray) -> bool:
     """Whether the label in column ``k`` carries a run on. Across other columns, it must keep the run's step."""
     columns, places = list(run), list(run.values())
-    between = range(columns[-1] + 1, k)
-    if at.dated != places[0].dated or at in places[:-1] or len(between) > 3:
+    between, spaced = range(columns[-1] + 1, k), len(run) > 1 and k - columns[-1] == columns[-1] - columns[-2]
+    if at.dated != places[0].dated or at in places[:-1]:
         return False
-    if any(numbers.looks_numeric(cells[j]) or counts_up(list(beneath[:3, j])) for j in between):
+    words = [cells[j] for j in between if not blank(cells[j])]
+    if any(map(numbers.looks_numeric, words)) or any(counts_up(list(beneath[:, j])) for j in between):
         return False
-    if len({blank(cells[j]) for j in between}) > 1:
-        return False  # The labels of another block.
+    unexplained = len(run) > 1 and not (spaced or all(map(_is_known, words)))
+    if (
+        unexplained
+        or 0 < len(words) < len(between)
+        or (len(between) > 3 and (beneath[:, between] != "").any())
+    ):
+        return False  # Another block lies between.
     steps = [b.number - a.number for a, b in itertools.pairwise([*places, at])]
-    spaced = len(run) > 1 and k - columns[-1] == columns[-1] - columns[-2]
     keeps_step = steps[-1] in steps[:-1] if len(run) > 1 else abs(steps[0]) in _USUAL_GAPS
     return not between or spaced or keeps_step
 
 
-def _side(sheet: Sheet, row: int, run: list[int]) -> int | None:
-    """The nearest column whose labels step from row to row; among neighbours, one named as the origin, or dated."""
+def _side(sheet: Sheet, row: int, run: list[int]) -> tuple[int | None, bool]:
+    """The nearest column whose labels step from row to row, and whether they are dated.
+
+    Among neighbours, one that is dated or named as the origin comes first.
+    """
     heads, under = sheet.cells[row], slice(run[0], run[-1] + 2)
     rows = [k for k in sheet.near(row, 8, under) if any(map(numbers.looks_numeric, sheet.cells[k, under]))]
     beneath = sheet.cells[rows]
@@ -136,9 +148,10 @@ def _side(sheet: Sheet, row: int, run: list[int]) -> int | None:
             ranks[k] = dated and (named or counts_up(labels)), named and not dated, len(places) > 1, dated
     side = max(ranks, key=ranks.__getitem__, default=None)
     if side is None or means(next(filter(None, heads[side : run[0]]), ""), "total", "prior"):
-        return None
+        return None, False
     corner = None if is_relative(heads[side]) and "year" in heads[side].lower() else position(heads[side])
-    return None if corner and corner.dated == ranks[side][-1] else side  # Such a row is one of data.
+    dated = ranks[side][-1]
+    return None if corner and corner.dated == dated else side, dated  # A row with such a corner is data.
 
 
 def _groups(sheet: Sheet, row: int) -> list[range]:
@@ -160,10 +173,12 @@ def _columns(sheet: Sheet, row: int, own: list[range], side: int, is_wide: bool)
         heads = cells[0, group]
         if len(group) == 1:
             return not blank(heads[0]) and filled[:, group].any()
-        origins = [k for k in group if means(cells[0, k], "origin", "period")]
+        origins = [
+            k for k in group if means(cells[0, k], "origin") or (is_wide and means(cells[0, k], "period"))
+        ]
         level = (filled[:, group].any(axis=1) == filled[:, own[0]].any(axis=1)).all()
         wanted = not is_wide or any(means(cell, "exposure") for cell in heads)
-        same = all((cells[1:, k] == cells[1:, side]).all() for k in origins)
+        same = all(is_wide and (cells[1:, k] == cells[1:, side]).all() for k in origins)
         return wanted and level and same and is_wordy(heads) and not any(map(blank, heads))
 
     sides = [x for x in groups[::-1] if x[0] < span[0]], [x for x in groups if x[0] > own[-1][-1]]

@@ -21,8 +21,8 @@ _BOOKING = (
 _CASE = (
     r"\b(?:outstandings?|os|o s|oslr|unpaid|rbns|reported but not (?:settled|paid)|psap|\w*ruckstellung\w*"
     r"|case (?:\w+ )?(?:reserves?|estimates?|provisions?)|open (?:claims?|counts?)"
-    r"|(?:not|not yet|to be) paid|(?:a|non) (?:payer|payes|regler|regles)|en suspens|pendi?entes?|da pagare"
-    r"|riservat[oi]|ausstehend\w*|openstaand\w*)\b"
+    r"|(?:not|not yet|to be) paid|(?:a|non|encore) (?:payer|payes|regler|regles)|en suspens"
+    r"|pendi?entes?|da pagare|riservat[oi]|ausstehend\w*|openstaand\w*)\b"
 )
 _MEANINGS = {
     "origin": (
@@ -64,15 +64,15 @@ _MEANINGS = {
     ),
     "prior": r".*\b(?:prior|earlier|before|pre|older|previous years)\b.*",
     "paid": (
-        r".*(?:(?<!un)(?<!not )(?<!yet )(?<!be )paid|zahlung|\b(?<!non )(?:payments?|paiements?|reglements?|regles?"
-        r"|payes|pagad[oa]s|pagat[oi]|pagamenti|bezahlt\w*|betaald\w*)\b).*"
+        r".*(?:(?<!un)(?<!not )(?<!yet )(?<!be )paid|zahlung|\b(?:payments?|paiements?|reglements?|pagamenti)\b).*"
+        r"|(?!.*\b(?:non?|nicht|niet)\b).*\b(?:regles?|payes|pagad[oa]s|pagat[oi]|bezahlt\w*|betaald\w*)\b.*"
     ),
     "case": rf".*{_CASE}.*",
     "reserves": (
         r"case|(?:(?:claims?|loss|gross|net|total|closing|current|change|movement|in) )*(?:reserve|provision)s?"
         r"(?: amount| balance| movement| change)?"
     ),
-    "balance": rf".*(?:{_CASE}|reserv(?:en?|es|as?)\b|\b(?:provisions?|provisiones|riserv[ae]|ibnr)\b).*",
+    "balance": rf".*(?:{_CASE}|reserv(?:e[ns]?|as?)\b|\b(?:provision(?:e?s)?|riserv[ae]|ibnr|restant|remaining)\b).*",
     "study": r"(?!.*\bcase\b).*\b(?:(?:review|analysis|study|report|model|exercise|risk|committee)\b.*|valuation)",
     "incurred": r".*\b(?:incur\w*|reported)\b.*",
     "amount": r".*(?:paid|payment|incur|reported|loss|amount|value|claims|cumul|increment|cost).*",

@@ -85,7 +85,7 @@ def _develop_alike(amounts: np.ndarray, later: np.ndarray, rounding: float) -> b
     base, reached = (np.where(known & later, side, 0).sum(axis=0) for side in (before, after))
     ratios = np.divide(reached, base, out=np.ones(len(base)), where=base != 0)
     fits = np.abs(after - ratios * before) <= rounding * (1 + np.abs(ratios))
-    telling = known & (np.minimum(np.abs(after - before), np.abs(after)) > 10 * rounding)
+    telling = known & (np.minimum(np.abs(after - before), np.abs(after)) > 4 * rounding)
     repeats = np.maximum((telling & later).sum(axis=0) - 1, 0).sum()
     past = fits[telling & ~later]
     return bool(repeats >= 3 and fits[known & later].all() and 2 * past.sum() < past.size)

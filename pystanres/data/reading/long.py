@@ -99,10 +99,11 @@ def _axis_columns(table: Table, axis: str, taken: list[int]) -> list[int]:
     if given := table.find(table.options.get(axis)):
         return given
     headings, found = table.headings, table.meaning(axis, but=taken)
+    elapsed = table.meaning("elapsed", but=taken)
     if axis == "origin":
         found += [k for k in table.meaning("period", but=taken) if not found or means(headings[k], "part")]
-    elif not found and (table.meaning("origin") or table.options.get("origin")):
-        found = table.meaning("elapsed", but=taken)
+    elif not found and (table.meaning("origin", "period", but=elapsed) or table.options.get("origin")):
+        found = elapsed
     found = found or _by_shape(table, axis, taken)
     if len(found) > 1:  # The date of the extract is the same in every row.
         fixed = [k for k in table.meaning("valuation") if len(set(table.sample(k))) <= 1]

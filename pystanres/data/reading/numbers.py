@@ -62,7 +62,8 @@ def is_empty(cell: Any) -> bool:
 def like_link_ratios(cells: np.ndarray) -> bool:
     """Whether a grid's numbers with decimals fill most of it, are seldom far below 1, and end near 1."""
     given = [str(cell).strip().replace(",", ".") for cell in cells.T.flat if is_nonzero(cell)]
-    ratios = [float(text) for text in given if re.fullmatch(r"\d\d?\.\d+|1", text)]
+    found = (re.fullmatch(r"(\d\d?\.\d+|1)|(\d+\.?\d*)%", text) for text in given)
+    ratios = [float(x[1]) if x[1] else float(x[2]) / 100 for x in found if x]
     if len(ratios) < max(3, 0.4 * len(given)):
         return False
     return bool(np.quantile(ratios, 0.2) > 0.8 and np.median(ratios[-3:]) < 1.6)
@@ -109,7 +110,7 @@ def parse(
     def locate(text: str) -> str:
         return _locate(coded, written[tidied.index(text)], place)
 
-    mark = mark or _decimal_mark(texts, separator, locate, log)
+    mark = mark or _decimal_mark(texts, separator, bool(currencies & {"$", "£"}), locate, log)
     if (bad := next((text for text in texts if not _FITS[mark](text)), None)) is not None:
         remedy = "Correct it, or leave the cell empty if the amount is unknown."
         if "%" in bad:
@@ -204,7 +205,9 @@ def _tidy(cell: str, currencies: set[str]) -> str:
     return text
 
 
-def _decimal_mark(texts: Sequence[str], separator: str | None, locate: Callable[[str], str], log: Log) -> str:
+def _decimal_mark(
+    texts: Sequence[str], separator: str | None, dollars: bool, locate: Callable[[str], str], log: Log
+) -> str:
     fitting = [mark for mark, fits in _FITS.items() if all(map(fits, texts))]
     if not fitting:
         return max(_FITS, key=lambda mark: sum(bool(_FITS[mark](text)) for text in texts))
@@ -214,9 +217,10 @@ def _decimal_mark(texts: Sequence[str], separator: str | None, locate: Callable[
             log.note("The decimal mark is a comma.")
         return fitting[0]
     seen, example = unclear[0][1], unclear[0][0]
-    # Three decimals ending in 0 beside a bare 435 fit no number format but one with thousands.
+    # Three decimals beside a bare 435 fit no number format but one with thousands, if some end in 0 or all are three.
     bare = [abs(float(text)) for text in texts if text.lstrip("-").isdigit()]
-    grouped = any(m[0].endswith("0") for m in unclear) and 0 < max(bare, default=0) < 1000
+    padded = len(unclear) > 9 or any(m[0].endswith("0") for m in unclear)
+    grouped = (padded and 0 < max(bare, default=0) < 1000) or (dollars and seen == ",")
     if len({found[1] for found in unclear}) == 1:
         if separator == "," and seen == "." and not grouped:
             log.note(f"The point in {example} was read as a decimal mark; `decimal=` overrides this.")

@@ -62,8 +62,9 @@ class Ledger(NamedTuple):
 def ledger(table: Table, extract: Extract, keys: np.ndarray, measures: list[Measure]) -> Ledger:
     """Date every row. A past cell without any is zero. ``keys`` code each row's key."""
     cells, claims, options, log = extract.cells, extract.claims, table.options, table.log
-    if not len(cells.rows):
-        raise DataError("The table holds no amounts.")
+    for k in np.flatnonzero(np.isnan(cells.amounts).all(axis=0)):
+        if measures[k].kind != "case" or len(measures) == 1:
+            raise DataError(f"The table holds no {measures[k].what}.")
     dates = next((meaning for meaning in ("booking", "valuation") if means(cells.heading, meaning)), "")
     year_start = (options.get("year_start") or 1) - 1
     by_age = dates != "booking" and None not in map(ages.age, cells.development.labels)

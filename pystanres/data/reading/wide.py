@@ -110,6 +110,11 @@ def _data_rows(table: Table, origins: list[int]) -> np.ndarray:
     is_origin = (kinds != "") & np.isin(kinds, kinds[sizes > 0]) & ~totals
     if not (rows := body[is_origin]).size:
         raise DataError(f"The table at row {table.header + sheet.first_row} has no origins.")
+    if ["#N/A"] in given:
+        table.log.doubt(
+            "An origin has only #N/A. If the latest diagonal is lost, this is an earlier triangle."
+        )
+    ratios = numbers.like_link_ratios(table.grid(rows[:50], table.ages))
     dropped, apart, (first, last) = list[str](), False, sizes[is_origin][[0, -1]]
     for k in np.flatnonzero(~is_origin).tolist():
         row, label, numeric = body[k], labels.label(k), list(map(numbers.looks_numeric, given[k]))
@@ -119,6 +124,7 @@ def _data_rows(table: Table, origins: list[int]) -> np.ndarray:
         known |= given[k] == list(sheet.cells[table.header, table.ages])
         # Beneath the table, a row may be an origin gone wrong only if it has a digit or the staircase's next step.
         unlike = apart or not all(numeric) or first > last < sizes[k]
+        known |= below and numbers.like_link_ratios(np.array([given[k]])) and not ratios
         known |= below and unlike and not re.search(r"\d", str(label))
         if any(numeric) and means(label, "prior"):
             table.log.doubt(f"Row {name} holds several origins and was left out: it gets no reserve.")
@@ -154,7 +160,9 @@ def _account_for(table: Table, rows: np.ndarray, origin: int, others: list[int])
         garbled = not any(empty[k:first]) and (
             garbled or (k == first - 1 and is_later(table.headings[first]))
         )
-        explained = means(heading, "total", "derived", "exposure", "origin") or k < min(origin, first)
+        explained = means(heading, "total", "derived", "exposure", "origin", "period") or k < min(
+            origin, first
+        )
         explained |= k > last and (any(empty[last + 1 : k]) or bool(kind(heading) and not garbled))
         if not numeric.size or explained or (garbled and _is_sum(table, rows, [*table.ages, k], 1)):
             dropped.append(name)
