@@ -142,8 +142,10 @@ def _plain_xlsx(members: dict[str, bytes]) -> dict[str, tuple[list[int], int]]:
     paths = {tag.get("Id"): tag.get("Target", "") for tag in tags("_rels/workbook.xml.rels", "Relationship")}
     found = {}
     for tag in tags("workbook.xml", "sheet"):
-        target = next(paths[value] for key, value in tag.items() if key.endswith("}id"))
+        target = next(paths.get(value, "") for key, value in tag.items() if key.endswith("}id"))
         path = target[1:] if target.startswith("/") else f"xl/{target}"
+        if path not in members:
+            continue  # A module of macros is listed like a sheet.
         xml = re.sub(rb">\s*\n\s*<", b"><", members[path]).replace(b"<x:", b"<").replace(b"</x:", b"</")
         xml = _UNCALCULATED.sub(as_text, xml) if b"<f" in xml else xml
         members[path] = (re.sub(percent, as_text, xml) if styles else xml).replace(b' t="e"', b' t="str"')
