@@ -4,10 +4,10 @@ The truth is each kind's expected reserve to the last age. The default model is 
 """
 
 import sys
-from functools import partial
+import time
 
 import numpy as np
-from harness import report, timed
+from harness import report
 from simulated_kinds import one
 
 from pystanres.inference import fit_quietly
@@ -52,9 +52,6 @@ if __name__ == "__main__":
     inside = [score(name, speed, books) for name in KINDS for speed in (1.25, 0.75)]
     report("outcomes inside the 90% interval", 100 * np.mean(inside), "%", at_least=85)
     for grain, book in (("year", one(3000)), ("quarter", one(3000, years=6))):
-        data = book.known(book.with_counts(1, grain))
-        report(
-            f"a fit to {data.paid.shape[0]} {grain}s",
-            timed(partial(fit_quietly, data, "ppcf", seed=1))[1],
-            "s",
-        )
+        data, started = book.known(book.with_counts(1, grain)), time.process_time()
+        fit_quietly(data, "ppcf", seed=1, cores=1)
+        report(f"a fit to {data.paid.shape[0]} {grain}s on one core", time.process_time() - started, "s")

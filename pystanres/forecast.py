@@ -193,6 +193,7 @@ class Forecast:
         """
         from pystanres.bridges.explanation import explain
 
+        require_money(self.kind, "explained from the chain ladder")
         return explain(self, against)
 
     def sensitivities(self, *, discount: Discount | None = None) -> pd.DataFrame:
@@ -206,6 +207,7 @@ class Forecast:
         """
         from pystanres.bridges.sensitivities import sensitivities
 
+        require_money(self.kind, "given sensitivities")
         return sensitivities(self, discount)
 
     def segment(self, name: object) -> Forecast:
@@ -266,7 +268,7 @@ class Forecast:
         together. An origin that is already past the last age gets only the part that is still to come.
 
         Args:
-            tail: by default the model's own run-off to ultimate, which the default model has. Or a factor such
+            tail: by default the model's own run-off to ultimate, as `industry` and `ppcf` have. Or a factor such
                 as 1.05; factors by origin or segment, with none for those not named; or "exponential",
                 "inverse_power" or "weibull", a decay fitted to the late selected factors, with its uncertainty.
             sd: the standard deviation of a given factor, in either form; by default the factor is certain.

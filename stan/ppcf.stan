@@ -152,14 +152,17 @@ model {
   target += sum(log_lik);
 }
 generated quantities {
-  vector[n_paid + n_reported + n_closed] y_rep = append_row(
-      lumpy_rng(mu_paid, payment_size, rep_vector(recovery, n_paid), recovery_size),
-      append_row(to_vector(neg_binomial_2_rng(mu_reported[reported_cell], phi)),
-                 to_vector(binomial_rng(open, beta_rng(kappa * rate, kappa * (1 - rate))))));
+  vector[n_paid + n_reported + n_closed] y_rep;
   vector[n_future] y_future;
   vector[n_tail] y_tail;
   vector[n_origins] ultimate_count;
   {
+    vector[n_paid] paid_rep = lumpy_rng(mu_paid, payment_size, rep_vector(recovery, n_paid), recovery_size);
+    array[n_reported] int reported_rep = neg_binomial_2_rng(mu_reported[reported_cell], phi);
+    array[n_closed] real chance_rep = beta_rng(kappa * rate, kappa * (1 - rate));
+    array[n_closed] int closed_rep = binomial_rng(open, chance_rep);
+    y_rep = append_row(paid_rep, to_vector(append_array(reported_rep, closed_rep)));
+
     // Speed and prices walk on from where they stand, in steps like those of the past.
     vector[n_years + n_years_ahead] later_speeds = append_row(speed, speed[n_years] + cumulative_sum(
         to_vector(normal_rng(rep_vector(0, n_years_ahead), usual_step(speed)))));

@@ -289,7 +289,7 @@ def _tail(entry: Entry, methods: list[Method], name: str) -> AddedTail:
 
 
 def _has_tail(model: Model) -> bool:
-    return model.name == DEFAULT_MODEL or bool(getattr(model, "tail_years", None))
+    return model.name in (DEFAULT_MODEL, "ppcf") or bool(getattr(model, "tail_years", None))
 
 
 def _judgement(

@@ -109,6 +109,7 @@ def counted():
         lambda counts, money: counts.as_payments(),
         lambda counts, money: counts.cash_flows(),
         lambda counts, money: counts.one_year(),
+        lambda counts, money: counts.explain(),
         lambda counts, money: counts.report("unwritten.html"),
     ],
 )

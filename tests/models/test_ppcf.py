@@ -86,6 +86,7 @@ def test_a_reopened_claim_was_open_all_along():
         (changed(reported=KNOWN.reported * 1.0001), "not a whole number"),
         (changed(closed=KNOWN.closed.replace({(2006, 1): None})), "closed count to date, at origin 2006"),
         (changed(closed=KNOWN.closed * 0), "some closed"),
+        (changed(reported=KNOWN.closed * 0 + KNOWN.closed.latest()), "closed claims alone"),
         (KNOWN.drop_diagonals(4), "three ages"),
     ],
 )

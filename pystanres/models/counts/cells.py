@@ -19,6 +19,7 @@ _TAIL_YEARS = 15
 _ENDLESS = 1e12
 # Stan's integers have 32 bits, and the counts must have room to grow.
 _MOST_CLAIMS = 1e8
+_MANY_OPEN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +145,13 @@ def _check_counts(reported: Triangle, closed: Triangle) -> None:
         "More claims are closed than reported at {}. Count a claim that reopens as open again, and nil claims in "
         "both triangles or in neither.",
     )
+    still_open = reported._cumulative - closed._cumulative
+    now, before = (np.nansum(still_open[reported.steps == step]) for step in (0, -1))
+    if now < 0.5 and before > _MANY_OPEN:
+        raise DataError(
+            f"No claim is open at the valuation date, though {before:,.0f} were a period before. The counts seem to "
+            "be of closed claims alone, and the reserve would leave out all the open ones. Add those."
+        )
 
 
 def _refuse(triangle: Triangle, wrong: np.ndarray, message: str) -> None:
