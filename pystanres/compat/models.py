@@ -6,6 +6,8 @@ import numpy as np
 
 from pystanres.compat.industry import priors
 from pystanres.compat.industry.program import first_problem
+from pystanres.engines import Program
+from pystanres.errors import caution
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.cellwise.cell_model import CellwiseModel
 from pystanres.models.chain.bayesian_chain_ladder import BayesianChainLadder
@@ -14,7 +16,7 @@ from pystanres.models.dependence.dependent_gamma import DependentGamma
 from pystanres.models.industry.industry import Industry
 from pystanres.models.paid_incurred.chain_model import PaidIncurredChain
 
-__all__ = ["priors", "released_problem"]
+__all__ = ["priors", "released_problem", "tail_cautions"]
 
 # In the order of stan/released/functions/laws.stan.
 _LAWS = [
@@ -50,3 +52,13 @@ def released_problem(model: StanModel, data: Any) -> Problem | None:
     if isinstance(model, CellwiseModel) and model.nonpositive == "model":
         return model._prepare(data).extended({"law": _LAWS.index(model.name) + 1})
     return None
+
+
+def tail_cautions(program: Program) -> list[str]:
+    """For an edit that moves the tail, if it is of the industry.stan that took the tail at the last age's period."""
+    if "tail(expected, n_origins), tail(period, n_origins), pace" not in program.source:
+        return []
+    finding = f"{program.file_name} is a copy of an earlier release's, whose tail misses a calendar term in mean_paid."
+    return [
+        caution("stale tail", finding, "If you add the model's own tail, make your edit in a fresh copy.")
+    ]

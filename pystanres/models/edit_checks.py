@@ -15,6 +15,8 @@ from pystanres.engines import Point, Program, embedded
 from pystanres.engines.tracing import TERMS, trace
 from pystanres.errors import Message, StanError, caution
 from pystanres.models.base import Problem, Variables
+from pystanres.models.doorway import earlier_releases
+from pystanres.models.draw_checks import check_draws
 from pystanres.models.edit_effects import Beside
 from pystanres.models.programs import Choice
 
@@ -84,7 +86,13 @@ def check_edit(
                 "integrates effects out or truncates its likelihood.",
                 "Make sure that the two describe the same model.",
             )
+    if not effects and (beside is None or beside.changed("log_lik")):
+        # A program may refuse amounts or cells other than its own.
+        with contextlib.suppress(*_FAILURES):
+            effects = list(check_draws(choice.program, choice.problem, places[0], seed))
     yield from effects
+    if beside and beside.changed("y_future") and beside.changed("y_tail"):
+        yield from earlier_releases().tail_cautions(choice.program)
 
 
 def _unchecked(name: str, engine: str) -> str:

@@ -102,7 +102,7 @@ class Beside:
                 for gap in gaps
             ):
                 return "y_rep and y_future" if self.changed("y_future") else "y_rep"
-        if self.changed("y_future") and _rescattered(*(one["y_future"] for one in self._repeats)):
+        if self.changed("y_future") and rescattered(*(one["y_future"] for one in self._repeats)):
             return "y_future"
         return ""
 
@@ -130,7 +130,7 @@ def _z(gaps: np.ndarray) -> np.ndarray:
     return gaps.sum(axis=0) / np.maximum(np.sqrt((gaps**2).sum(axis=0)), 1e-300)
 
 
-def _rescattered(before: np.ndarray, after: np.ndarray) -> bool:
+def rescattered(before: np.ndarray, after: np.ndarray) -> bool:
     """Whether most cells have grown wider, or narrower, both in money and beside their size; a load does only one."""
     low, middle, high = np.quantile([before, after], [0.2, 0.5, 0.8], axis=1)
     usable = ((high > low) & (middle != 0)).all(axis=0)

@@ -19,7 +19,7 @@ def priors_in_force(choice: Choice) -> tuple[pd.DataFrame, list[str]]:
     A prior that the program no longer reads goes, and one that is written in it is listed as it is written.
     """
     program, priors = choice.program, choice.problem.priors
-    table, file, unused = priors.table(), program.file_name, []
+    table, file, unused = priors.table().astype(str), program.file_name, []
     original = None if choice.original == program else choice.original
     for name in list(table.index):
         read_as = priors.read_as.get(name, [f"prior_{name}"])

@@ -50,3 +50,16 @@ def test_a_fit_of_today_loads_nothing_from_compat():
         "sys.exit(any(name.startswith('pystanres.compat') for name in sys.modules))"
     )
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True)
+
+
+def test_a_calendar_term_in_a_copy_with_the_second_releases_tail_is_warned_of(raa, tmp_path):
+    path = psr.copy_stan("industry", tmp_path)
+    text = path.read_text().replace("exp(calendar[t])", "exp(calendar[t] + 0.1 * fmax(to_vector(t) - 10, 0))")
+    path.write_text(
+        text.replace(
+            "* tail(expected, n_origins);",
+            "* mean_paid(tail(expected, n_origins), tail(period, n_origins), pace);",
+        )
+    )
+    fit = fit_quietly(raa, "industry", stan_file=path, seed=1, chains=1, warmup=50, draws=20)
+    assert any("earlier release's" in message for message in fit.diagnostics().messages)

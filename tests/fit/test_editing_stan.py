@@ -143,6 +143,25 @@ def test_half_an_edit_is_caught_and_a_whole_one_is_not(edited, replacements, mes
     assert message in cautions[0] if message else not cautions
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("replacements", "message"),
+    [
+        ([STUDENT, ("normal_rng(", "student_t_rng(30, ")], "y_rep in lognormal.stan is not drawn from"),
+        ([(MEAN, f"+ 0.1 * j {MEAN}"), ("normal_rng(mu,", "normal_rng(mu + 0.3,")], "is not drawn from"),
+        (
+            [(MEAN, f"+ 0.1 * j {MEAN}"), ("(mu_future[n], sigma)", "(mu_future[n], 1.3 * sigma)")],
+            "another scatter",
+        ),
+        ([(MEAN, f"+ 0.1 * j {MEAN}"), ("(mu_future[n],", "(mu_future[n] + 0.5,")], None),
+    ],
+)
+def test_draws_that_change_with_the_density_but_do_not_match_it_are_caught(edited, replacements, message):
+    cautions = about_the_edit(edited(*replacements, **SHORT))
+    assert message in cautions[0] if message else not cautions
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("replacement", "message"),
     [
@@ -329,3 +348,29 @@ def test_a_program_from_scratch_sees_recoveries_and_not_exclusions(raa, tmp_path
     assert psr.load(tmp_path / "fit.nc").model == psr.models.Custom()
     with pytest.raises(ValueError, match="pass yours as stan_file"):
         psr.fit(raa, "custom")
+
+
+def test_a_program_from_scratch_has_a_tail_and_its_priors_are_listed(raa, tmp_path):
+    path = tmp_path / "mine.stan"
+    path.write_text(
+        """
+        data { int n_known, n_future, n_tail; vector[n_known] y; array[n_tail] int origin_tail, age_tail; }
+        parameters { real m; }
+        model { m ~ normal(0, 5); y ~ normal(1000 * m, 2000); }
+        generated quantities {
+          vector[n_known] log_lik = -0.5 * square((y - 1000 * m) / 2000) - log(2000 * sqrt(2 * pi()));
+          array[n_known] real y_rep = normal_rng(rep_vector(1000 * m, n_known), 2000);
+          vector[n_future] y_future = rep_vector(1, n_future);
+          vector[n_tail] y_tail = 100 * to_vector(origin_tail) + to_vector(age_tail);
+        }
+        """
+    )
+    fit = fit_quietly(raa, psr.models.Custom(tail_years=2), stan_file=path, **SHORT)
+    added = fit.with_tail().predictive.by("origin").mean() - fit.predictive.by("origin").mean()
+    np.testing.assert_allclose(added, 200 * np.arange(1, 11) + 11 + 12)
+    assert fit.priors["prior"].to_dict() == {"m": "normal(0, 5)"} and not about_the_edit(fit)
+    with pytest.raises(psr.StanError, match="come with the option tail_years"):
+        fit_quietly(raa, "custom", stan_file=path)
+    path.write_text(path.read_text().replace("n_known), 2000)", "n_known), 3000)"))
+    fit = fit_quietly(raa, psr.models.Custom(tail_years=2), stan_file=path, **SHORT)
+    assert "is not drawn from the density" in about_the_edit(fit)[0]

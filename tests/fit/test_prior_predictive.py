@@ -9,6 +9,7 @@ from pystanres.priors import LogNormal, Normal
 SHORT = {"chains": 2, "warmup": 150, "draws": 50, "cores": 1, "seed": 1, "prior_predictive": True}
 
 
+@pytest.mark.slow
 def test_the_draws_are_the_priors_own_and_reach_arviz_after_saving(raa, tmp_path):
     priors = {"intercept": Normal(3, 1), "origin": Normal(0, 0.5), "age": Normal(0, 0.5)}
     model = psr.models.Lognormal(constraint="corner", priors=priors | {"precision": LogNormal(0, 0.01)})
@@ -24,6 +25,7 @@ def test_the_draws_are_the_priors_own_and_reach_arviz_after_saving(raa, tmp_path
     assert table["percentile"].min() > 0.99 and fit.draws("intercept").mean() > 5
 
 
+@pytest.mark.slow
 def test_the_posterior_is_as_without_them(raa):
     fit = fit_quietly(raa, "industry", **SHORT | {"chains": 1})
     plain = fit_quietly(raa, "industry", **SHORT | {"chains": 1, "prior_predictive": False})

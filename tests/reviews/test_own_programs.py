@@ -14,7 +14,7 @@ data { int n_known, n_future, n_tail; vector[n_known] y; real load; }
 parameters { real m; }
 model { y ~ normal(1000 * m, 3000); }
 generated quantities {
-  vector[n_known] log_lik = -0.5 * square((y - 1000 * m) / 3000);
+  vector[n_known] log_lik = -0.5 * square((y - 1000 * m) / 3000) - log(3000 * sqrt(2 * pi()));
   vector[n_known] y_rep = to_vector(normal_rng(rep_vector(1000 * m, n_known), 3000));
   vector[n_future] y_future = to_vector(normal_rng(rep_vector(load, n_future), 1));
   vector[n_tail] y_tail = rep_vector(7, n_tail);
@@ -52,6 +52,7 @@ def run(path):
     return psr.review(path, workers=1, allow_stan=True)
 
 
+@pytest.mark.slow
 def test_it_runs_only_with_leave_and_the_cache_and_the_report_follow_its_text(folder, capsys):
     path = folder / "2022.toml"
     review = run(path)
@@ -70,6 +71,7 @@ def test_it_runs_only_with_leave_and_the_cache_and_the_report_follow_its_text(fo
     assert run(path).fitted == ("Motor",)
 
 
+@pytest.mark.slow
 def test_a_saved_reviews_program_is_refitted_only_if_this_review_names_the_same_text(folder):
     def stood_in():
         run(folder / "2023.toml").report(folder / "report.html")
