@@ -8,7 +8,7 @@ import numpy as np
 from pystanres.data import Triangle
 from pystanres.engines import Settings
 from pystanres.errors import StanError, check_whole
-from pystanres.models.base import Problem, StanModel
+from pystanres.models.base import Problem, StanModel, left_beyond
 from pystanres.models.stan_cells import cell_data, cell_indices
 from pystanres.results.cells import cells_where, observed_cells
 from pystanres.results.posterior import FitRecord
@@ -62,4 +62,4 @@ class Custom(StanModel):
             raise StanError(
                 "With `tail_years=` the program must produce y_tail, a draw for each of its n_tail cells."
             )
-        return []
+        return list(left_beyond(record))

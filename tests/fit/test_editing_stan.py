@@ -369,6 +369,7 @@ def test_a_program_from_scratch_has_a_tail_and_its_priors_are_listed(raa, tmp_pa
     added = fit.with_tail().predictive.by("origin").mean() - fit.predictive.by("origin").mean()
     np.testing.assert_allclose(added, 200 * np.arange(1, 11) + 11 + 12)
     assert fit.priors["prior"].to_dict() == {"m": "normal(0, 5)"} and not about_the_edit(fit)
+    assert any("Beyond the last age" in message for message in fit.diagnostics().messages)
     with pytest.raises(psr.StanError, match="come with the option tail_years"):
         fit_quietly(raa, "custom", stan_file=path)
     path.write_text(path.read_text().replace("n_known), 2000)", "n_known), 3000)"))
