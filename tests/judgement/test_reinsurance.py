@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ledger_simulator import Insurer
+from ledger_simulator import LOSS_RATIO, Insurer
 
 import pystanres as psr
 from pystanres.reinsurance import AdverseDevelopment, ExcessOfLoss, QuotaShare, StopLoss
@@ -122,47 +122,47 @@ def test_an_excess_of_loss_takes_its_layers_and_is_refused_without_them():
             forecast.net_of(cover)
 
 
+def true_recoveries(insurer):
+    """The gross reserve, and what each cover later pays, from the claims themselves."""
+    claims, premium = insurer.ledger.query("0 <= occurred < 108"), insurer.claims * 100 / LOSS_RATIO
+    unpaid = claims["size"] * (0.2 * (claims.reported >= 108) + 0.8 * (claims.paid >= 108))
+    ends = np.array(
+        [one.groupby(claims.occurred // 12).sum() for one in (claims["size"] - unpaid, claims["size"])]
+    )
+    ceded = {
+        QuotaShare(0.3): 0.3 * unpaid.sum(),
+        ExcessOfLoss(400): (unpaid * (1 - 400 / claims["size"]).clip(lower=0)).sum(),
+        AdverseDevelopment(120_000, 60_000): np.clip(unpaid.sum() - 120_000, 0, 60_000),
+    }
+    for ratio in (0.62, 0.7):
+        ceded[StopLoss(ratio, 0.3)] = np.diff(np.clip(ends - ratio * premium, 0, 0.3 * premium), axis=0).sum()
+    return unpaid.sum(), ceded
+
+
 @pytest.mark.slow
 def test_net_and_ceded_reserves_meet_the_truth_on_simulated_books():
     rows = []
-    for insurer in (Insurer(seed, claims=1500, log_sd=1.2, years=9) for seed in range(150)):
-        gross, truth = layered(insurer, 108, [400]), insurer.unpaid(108)
-        small, premium = layer(insurer, 108, cap=400)[1], insurer.at(108).paid.exposure.iloc[0]
-        claims = insurer.ledger.query("0 <= occurred < 108")
-        ultimates = claims.groupby(claims.occurred // 12)["size"].sum().to_numpy()
-        paid = insurer.at(108).paid.latest().to_numpy()
-        recovered = (
-            np.clip(ultimates - 0.62 * premium, 0, 0.3 * premium)
-            - np.clip(paid - 0.62 * premium, 0, 0.3 * premium)
-        ).sum()
-        for cover, ceded in (
-            (QuotaShare(0.3), 0.3 * truth),
-            (ExcessOfLoss(400), truth - small),
-            (StopLoss(0.62, 0.3), recovered),
-            (AdverseDevelopment(120_000, 60_000), np.clip(truth - 120_000, 0, 60_000)),
-        ):
-            net = gross.net_of(cover).reserve_draws()
-            low, high = np.quantile(net, [0.05, 0.95])
-            rows.append(
-                (
-                    cover.name,
-                    net.mean(),
-                    truth - ceded,
-                    mean(gross) - net.mean(),
-                    ceded,
-                    low - 1e-6 <= truth - ceded <= high + 1e-6,
-                )
-            )
-    table = (
-        pd.DataFrame(rows, columns=["cover", "net", "true net", "ceded", "true ceded", "covered"])
-        .groupby("cover")
-        .mean()
-    )
-    print(table)
-    assert np.allclose(table["net"], table["true net"], rtol=0.05) and np.allclose(
-        table["ceded"], table["true ceded"], rtol=0.05
-    )
-    assert (table["covered"] >= 0.85).all()
+    # The outcomes vary far more than the forecasts, so their mean takes more insurers.
+    for insurer in (Insurer(seed, claims=1500, log_sd=1.2, years=9) for seed in range(1000)):
+        truth, recoveries = true_recoveries(insurer)
+        gross = layered(insurer, 108, [400]) if insurer.seed < 150 else None
+        for cover, ceded in recoveries.items():
+            rows.append({"cover": str(cover), "true net": truth - ceded, "true ceded": ceded})
+            if gross:
+                net = gross.net_of(cover).reserve_draws()
+                # A stop loss that is sure to pay leaves a certain net, which the triangles have rounded to cents.
+                low, high = np.quantile(net, [0.05, 0.95]) + [-0.1, 0.1]
+                rows[-1] |= {
+                    "net": net.mean(),
+                    "ceded": mean(gross) - net.mean(),
+                    "covered": float(low <= truth - ceded <= high),
+                }
+    table = pd.DataFrame(rows).groupby("cover").mean()
+    assert np.allclose(table["net"], table["true net"], rtol=0.05), table.to_string()
+    # At the expected loss ratio, a stop loss is a thin layer: all its value is in the range.
+    within = np.where(table.index.str.endswith("70%"), 0.1, 0.05)
+    assert ((table["ceded"] / table["true ceded"] - 1).abs() < within).all(), table.to_string()
+    assert (table["covered"] >= 0.85).all(), table.to_string()
 
 
 def test_the_net_one_year_view_sees_the_gross_claims(raa):
