@@ -137,6 +137,11 @@ def test_amounts_that_are_lost_are_missed():
         psr.read_paid_incurred(rows, claim="claim")
 
 
+def test_ages_alone_are_no_triangle():
+    with pytest.raises(psr.DataError, match="Found no triangle"):
+        read("Paid,Origin\n,1\n,2\n,3\n", layout="transposed")
+
+
 def test_thousands_in_a_table_pasted_with_tabs():
     assert read(wide(cell="${:,}".format, separator="\t")) == CLEAN
     small = read(wide(cell=lambda x: f"{x + 1:,}", separator="\t"))

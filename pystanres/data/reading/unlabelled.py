@@ -82,8 +82,8 @@ def bare_grid(sheet: Sheet, options: ReadOptions) -> list[Table]:
     origins = list(sheet.cells[rows, columns[0]])
     if labelled := header_rows.counts_up(origins):
         columns = columns[1:]
-    elif not layout and header_rows.recurs(origins):
-        return []  # A long table without a header.
+    elif not rows or (not layout and header_rows.recurs(origins)):
+        return []  # Only a header, or a long table without one.
     amounts = np.vectorize(numbers.is_nonzero, [bool])(sheet.cells[rows][:, columns])
     lengths = (amounts * np.arange(len(columns))).max(axis=1, initial=0)
     newest_first = lengths[0] < lengths[-1]
