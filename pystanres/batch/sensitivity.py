@@ -86,7 +86,7 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
             raise
         # Some beliefs act after sampling, so a fit without them has the same chains, and the same cautions.
         if not (checks := other.diagnostics()).ok and checks.messages[0] not in fit.diagnostics().messages:
-            warn(f"{without}: {checks.messages[0]}")
+            warn(f"{without}: " + checks.messages[0])
         return float(other.reserve_draws().mean())
 
     listed = list(measured(fit.predictive.judgements, mean_without))

@@ -17,15 +17,8 @@ import numpy as np
 
 from pystanres import models
 from pystanres.classical.ladder import Ladder, divide
-from pystanres.models.causes import EXCLUSIONS, FittedMeans
+from pystanres.models.causes import EXCLUSIONS, FACTORS, SIZES, TRENDS, FittedMeans
 from pystanres.results.posterior import FitRecord
-
-FACTORS, TRENDS, SIZES, EARNING = (
-    "development factors",
-    "trends and uncertainty",
-    "size of origins",
-    "earned share",
-)
 
 
 def attributed(ladder: Ladder, means: FittedMeans) -> tuple[dict[str, np.ndarray], np.ndarray]:

@@ -42,6 +42,9 @@ class Change:
 
     Attributes:
         steps: origins by steps.
+        nominal: the same undiscounted, if they are present values.
+        ultimates: the "opening" and "closing" ultimates by origin.
+        period: the `dates` in words, and whether the steps are present values.
         actual: for "paid" and "incurred", the movement of each opening origin; `expected` has its draws.
     """
 
@@ -51,6 +54,9 @@ class Change:
     expected: dict[str, np.ndarray] = field(default_factory=dict)
     restated: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=experience.RESTATED))
     notes: tuple[str, ...] = ()
+    nominal: pd.DataFrame | None = None
+    ultimates: pd.DataFrame | None = None
+    dates: str = ""
 
 
 def in_order(steps: pd.DataFrame) -> pd.DataFrame:
@@ -67,9 +73,10 @@ def change_between(old: Position | None, new: Position | None) -> Change:
         values = {name: one.value for name, one in (("opening", old), ("closing", new)) if one}
         steps = pd.DataFrame(values).reindex(columns=["opening", "closing"], fill_value=0.0)
         steps["segments added or removed"] = steps["closing"] - steps["opening"]
-        return Change(
-            in_order(steps), notes=(f"It is in the {'closing' if new else 'opening'} valuation only.",)
-        )
+        note, plain = f"It is in the {'closing' if new else 'opening'} valuation only.", None
+        if any(one and one.discounted for one in (old, new)):
+            plain = change_between(old and old.undiscounted(), new and new.undiscounted()).steps
+        return Change(in_order(steps), notes=(note,), nominal=plain)
     months, notes = _months_between(old, new), list[str]()
     if months % old.width:
         notes.append(
@@ -82,6 +89,15 @@ def change_between(old: Position | None, new: Position | None) -> Change:
     revised = not same(old.triangle._exposure, experience.as_restated(old.triangle, now.triangle)._exposure)
     then = opening_basis(old, new, False, notes) if len(restated) or revised else old
     steps = _steps((old, then, now, new), months, actual[old.forecast.kind], notes)
+    nominal = None
+    if old.discounted:
+        plain = old.undiscounted()
+        positions = plain, plain if then is old else then, now, new.undiscounted()
+        nominal = _steps(positions, months, actual[old.forecast.kind], notes)
+    ultimates = pd.DataFrame(
+        {name: one.triangle.latest() + one.total() for name, one in (("opening", old), ("closing", new))},
+        steps.index,
+    )
     expected = {}
     for kind, moved in actual.items():
         if (draws := experience.expected(old, kind, months, new.triangle.age_months[-1], notes)) is not None:
@@ -93,9 +109,18 @@ def change_between(old: Position | None, new: Position | None) -> Change:
             "model changed between them, that is mixed into the other steps: fit the opening data again to see it."
         )
     period = f"from {valuation_date(old.triangle)} to {valuation_date(new.triangle)}"
-    period += ", in present values" * old.discounted
     shown = {kind: actual[kind] for kind in expected}
-    return Change(steps, period, shown, expected, restated, tuple(dict.fromkeys(notes)))
+    return Change(
+        steps,
+        period + ", in present values" * old.discounted,
+        shown,
+        expected,
+        restated,
+        tuple(dict.fromkeys(notes)),
+        nominal,
+        ultimates,
+        period,
+    )
 
 
 def _months_between(old: Position, new: Position) -> int:

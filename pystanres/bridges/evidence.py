@@ -8,10 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.bridges.attribution import FACTORS, SIZES, TRENDS, to_come
+from pystanres.bridges.attribution import to_come
 from pystanres.classical.ladder import Ladder, divide, name_cells
 from pystanres.data import Triangle
-from pystanres.models.causes import CALENDAR, CASE, EXCLUSIONS, NEIGHBOURS, SMOOTHING, SPEED
+from pystanres.models.causes import (
+    CALENDAR,
+    CASE,
+    EXCLUSIONS,
+    FACTORS,
+    NEIGHBOURS,
+    SIZES,
+    SMOOTHING,
+    SPEED,
+    TRENDS,
+)
 from pystanres.risk.monte_carlo import amount_format
 
 _MOST_LINES = 4

@@ -11,15 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from pystanres.bridges.attribution import (
-    EARNING,
-    FACTORS,
-    SIZES,
-    TRENDS,
-    attributed,
-    replicated_means,
-    to_come,
-)
+from pystanres.bridges.attribution import attributed, replicated_means, to_come
 from pystanres.bridges.evidence import Evidence, Witness
 from pystanres.bridges.factors import factor_draws, factor_table, future_means
 from pystanres.bridges.movement import totalled
@@ -35,12 +27,20 @@ from pystanres.models.causes import (
     BELIEFS,
     CALENDAR,
     CASE,
+    EARNING,
     EXCLUSIONS,
+    FACTORS,
+    METHOD,
+    MODEL,
     NEIGHBOURS,
+    REST,
+    SIZES,
     SMOOTHING,
     SPEED,
-    SWITCHES,
+    START,
+    TRENDS,
     FittedMeans,
+    step_order,
 )
 from pystanres.results.audit import BEFORE_THE_FIT, overlays_in
 from pystanres.results.exhibit import to_date
@@ -50,8 +50,6 @@ from pystanres.results.unexpired import with_unexpired
 from pystanres.risk.groups import origin_means, segment_names
 from pystanres.risk.monte_carlo import amount_format
 
-START, METHOD, REST, MODEL = "chain ladder", "choice of method", "unexplained", "model"
-_ORDER = [METHOD, "selections", EXCLUSIONS, TRENDS, SIZES, FACTORS, *SWITCHES, BELIEFS, EARNING]
 # A step is large from this share of the reserve.
 _LARGE = 0.05
 # A report asks for a fit's means several times.
@@ -118,7 +116,7 @@ class Explanation:
 
     def _by(self, level: str) -> pd.DataFrame:
         table = pd.concat({name: one.steps for name, one in self._reasons.items()}, names=["segment"])
-        return totalled(table[in_order(table.columns)].fillna(0.0).groupby(level=level, sort=False).sum())
+        return totalled(table[step_order(table.columns)].fillna(0.0).groupby(level=level, sort=False).sum())
 
     def _named(self, steps: pd.Series) -> pd.Series:
         steps = steps.rename("amount").rename_axis("step")
@@ -218,14 +216,6 @@ class Explanation:
         return f"<p>{html.escape(' '.join([*self._sentences(), *self.notes]))}</p>{table}"
 
 
-def in_order(names: Iterable[str]) -> list[str]:
-    """The steps of several explanations or walks as one list. The first name is where they all start."""
-    first, *rest = dict.fromkeys(names)
-    inner = [name for name in rest if name.endswith(" in the method")]
-    known = [name for name in [*_ORDER, *inner, REST, MODEL] if name in rest]
-    return [first, *known, *sorted((name for name in rest if name not in known), key="selected".__eq__)]
-
-
 def explain(forecast: Forecast, against: Any = None) -> Explanation:
     """See `Forecast.explain`."""
     if caveat := forecast.predictive.mean_caveat:
@@ -315,7 +305,7 @@ def _reasons(forecast: Forecast) -> Reasons:
     steps = steps.mask(steps.abs() < 1e-9 * steps.abs().max(axis=None), 0.0)
     kept = [step for step in steps if steps[step].any() or step in (REST, MODEL)]
     return Reasons(
-        steps.assign(**{START: start})[in_order([START, *kept])], evidence, tuple(dict.fromkeys(notes))
+        steps.assign(**{START: start})[step_order([START, *kept])], evidence, tuple(dict.fromkeys(notes))
     )
 
 
@@ -388,7 +378,7 @@ def _started_at(against: Any, forecast: Forecast, steps: pd.DataFrame) -> pd.Dat
     if np.isnan(start).any():
         raise DataError(f"The {name} gives no reserve for some origins, whose amounts to date are unknown.")
     steps = steps.assign(**{METHOD: steps.get(METHOD, 0.0) + steps[START] - start, name: start})
-    return steps[in_order([name, *steps.columns.drop(START)])]
+    return steps[step_order([name, *steps.columns.drop(START)])]
 
 
 def _method(source: Source) -> str:

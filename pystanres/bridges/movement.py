@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,31 @@ class RollForward:
     def _steps(self) -> pd.DataFrame:
         tables = {name: one.steps for name, one in self._changes.items()}
         return in_order(pd.concat(tables, names=["segment"]).fillna(0.0))
+
+    def ultimates(self) -> pd.DataFrame:
+        """Each origin's undiscounted ultimate `last time` and `this time`, and its `change`; the total is last.
+
+        A new origin has no change, so the total's is that of the origins in both valuations.
+        """
+        tables = [one.ultimates for one in self._changes.values() if one.ultimates is not None]
+        if not tables:
+            return pd.DataFrame(columns=["last time", "this time", "change"])
+        table = pd.concat(tables).set_axis(["last time", "this time"], axis=1)
+        table["change"] = table["this time"] - table["last time"]
+        return totalled(table.groupby(level="origin", sort=False).sum(min_count=1))
+
+    def _undiscounted(self) -> RollForward:
+        if all(one.nominal is None for one in self._changes.values()):
+            return self
+        changes = {
+            name: one
+            if one.nominal is None
+            else replace(
+                one, steps=one.nominal, nominal=None, period=one.dates and one.dates + ", undiscounted"
+            )
+            for name, one in self._changes.items()
+        }
+        return RollForward(changes, self.unit)
 
     def actual_vs_expected(self, kind: str | None = None, *, by: str = "origin") -> pd.DataFrame:
         """What the opening forecast expected between the two dates, and what happened. The total is last.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -64,6 +65,12 @@ class Position:
         """The undiscounted draws of the reserve alone."""
         whole = self.forecast.predictive
         return replace(whole, draws=self.draws, discounting=None, unexpired=None, modelled=None)
+
+    def undiscounted(self) -> Position:
+        """The same position at a rate of zero."""
+        plain = copy.copy(self)
+        plain.discounted, plain.curve, plain.value = False, YieldCurve(0.0), self.total()
+        return plain
 
     def total(self, weights: Any = 1.0) -> pd.Series:
         """Each origin's mean payments, with a weight for each cell."""

@@ -20,6 +20,7 @@ from pystanres.inference import refit
 from pystanres.judgement import AddedTail, Inflation
 from pystanres.models.causes import SWITCHES
 from pystanres.priors import Normal, Prior
+from pystanres.results.audit import ranked
 from pystanres.results.posterior import record_of
 from pystanres.results.sources import Source
 from pystanres.risk.curves import Discount, YieldCurve
@@ -56,13 +57,6 @@ def sensitivities(forecast: Forecast, discount: Discount | None) -> pd.DataFrame
     table = ranked(rows, reserve)
     table.attrs = {"unit": forecast.unit, "notes": notes}
     return table
-
-
-def ranked(rows: Any, reserve: float) -> pd.DataFrame:
-    """Segments' shifts added up, with the largest change first."""
-    table = pd.DataFrame(list(rows), columns=["assumption", "shift", "change"]).astype({"change": float})
-    table = table.groupby(["assumption", "shift"]).sum().sort_values("change", key=abs, ascending=False)
-    return table.assign(share=table["change"] / (reserve or np.nan)).reset_index("shift")
 
 
 def _shifts(position: Position) -> Iterator[Shift]:

@@ -1,6 +1,7 @@
 """`pystanres fit`."""
 
 import argparse
+import contextlib
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -29,6 +30,7 @@ from pystanres.engines.progress import someone_is_watching
 from pystanres.errors import DataError, joined
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast, total_of
+from pystanres.formatting import money_table
 from pystanres.inference import fit_quietly
 from pystanres.models.base import Model
 from pystanres.results.posterior import record_of
@@ -64,6 +66,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--part-exposure",
         choices=["earned", "written", "whole"],
         help="what a part-earned origin's exposure is (default: by size)",
+    )
+    parser.add_argument(
+        "--explain",
+        nargs="?",
+        const="chain ladder",
+        metavar="METHOD",
+        help="print the steps from the chain ladder or this method, the implied factors and the sensitivities",
     )
     add_fitting_arguments(parser)
     group = parser.add_argument_group("a book of segments, each fitted alone")
@@ -103,16 +112,43 @@ def run(args: argparse.Namespace) -> int:
         fit = measure_judgements(fit)
     forecast = with_overlays(fit, data, wanted)
     if args.json:
-        print_json(_document(fit, forecast))
+        print_json(_document(fit, forecast) | _explanation(forecast, args))
     else:
         shown = fit if forecast is fit else _with_checks(forecast, fit)
-        print(args.reword(str(shown)))
+        print(args.reword(joined("\n\n", [str(shown), *_explained(forecast, args)])))
     # They are in the output too, but whoever redirects that must still hear of them.
     if not sys.stdout.isatty():
         for message in forecast._fits()[""].diagnostics().messages:
             print(f"warning: {args.reword(message)}", file=sys.stderr)
     export(forecast, args)
     return 0
+
+
+def _explained(forecast: Forecast, args: argparse.Namespace) -> list[str]:
+    """Why the reserve is what it is: in a few sentences where that can be said, and with --explain in full."""
+    if not args.explain:
+        with contextlib.suppress(DataError):
+            return [] if forecast.predictive.mean_caveat else [str(forecast.explain())]
+        return []
+    why, shifts = forecast.explain(args.explain), forecast.sensitivities(discount=args.discount)
+    tables = [
+        money_table(why.walk().to_frame()),
+        money_table(why.by_origin()),
+        why.factors().round(3).fillna(""),
+        shifts[["shift"]].assign(
+            change=money_table(shifts[["change"]]), share=shifts["share"].map("{:.1%}".format)
+        ),
+    ]
+    return [str(why), *(one.reset_index().to_string(index=False) for one in tables), *shifts.attrs["notes"]]
+
+
+def _explanation(forecast: Forecast, args: argparse.Namespace) -> dict[str, Any]:
+    """The same for --json."""
+    if not args.explain:
+        return {}
+    why, shifts = forecast.explain(args.explain), forecast.sensitivities(discount=args.discount)
+    tables = {"steps": why.by_origin(), "factors": why.factors(), "sensitivities": shifts}
+    return {"walk": why.walk().to_dict(), **{name: records(table) for name, table in tables.items()}}
 
 
 def _shares(text: str) -> dict[str, float]:
@@ -152,6 +188,8 @@ def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> i
         raise ValueError(
             "--booked is for one triangle. A review file takes a booked figure for each segment."
         )
+    if args.explain not in (None, "chain ladder"):
+        raise ValueError("A book's walk starts at the chain ladder: give --explain no method.")
     sampler = {name: value for name, value in sampler_options(args).items() if name != "seed"}
     segments = {}
     for name, data in book.items():
@@ -173,6 +211,8 @@ def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> i
     )
     review = Review(plan, {"executor": None, "workers": args.workers, "progress": None})
     show_review(review, args)
+    if args.explain and not args.json:
+        print("", money_table(review.walk()).reset_index().to_string(index=False), sep="\n")
     if not sys.stdout.isatty():
         for name, reasons in review.looks.items():
             print(f"warning: {name}: {' '.join(reasons)}", file=sys.stderr)

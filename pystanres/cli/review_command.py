@@ -94,6 +94,7 @@ def show_review(review: Any, args: argparse.Namespace) -> None:
             "movement": None if review._steps is None else records(review.movement()),
             "net": records(review.exhibit("net")),
             "ceded": records(review.exhibit("ceded")),
+            "walk": records(review.walk()),
             "correlation": review.correlation.to_dict(),
             "looks": review.looks,
             "skipped": review.skipped,

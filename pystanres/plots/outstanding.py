@@ -139,21 +139,27 @@ def comparison(
 
 
 def waterfall(steps: Any, *, ax: Axes | None = None) -> Axes:
-    """The steps of a `roll_forward` or of a forecast's `walk`: a Series from one amount to another.
+    """The steps of a `roll_forward`, an explanation or a `walk`: a Series from one amount to another.
 
-    Steps of zero are left out. Where the steps are small beside the ends, the axis starts above zero and says so.
+    Steps of zero are left out, and one named "model" is a subtotal. Where the steps are small beside the ends, the
+    axis starts above zero and says so.
     """
     steps = steps if isinstance(steps, pd.Series) else steps.steps()
     inner = steps.iloc[1:-1]
     inner = inner[inner.abs() > 1e-9 * steps.abs().max()]
-    levels = steps.iloc[0] + np.cumsum([0, *inner])
-    heights, bottoms = [steps.iloc[0], *inner, steps.iloc[-1]], [0, *levels[:-1], 0]
-    colours = [style.BLUE, *np.where(inner > 0, style.ORANGE, style.GREEN), style.BLUE]
+    moves = inner.where(inner.index != "model", 0.0)
+    levels = steps.iloc[0] + np.cumsum([0, *moves])
+    heights, bottoms = [steps.iloc[0], *inner, steps.iloc[-1]], [0, *levels[:-1] * (moves != 0), 0]
+    colours = [
+        style.BLUE,
+        *np.select([moves > 0, moves < 0], [style.ORANGE, style.GREEN], style.BLUE),
+        style.BLUE,
+    ]
     ax, at = style.axes(ax), np.arange(len(heights))
     ax.bar(at, heights, 0.62, bottoms, color=colours)
     ax.hlines(levels, at[:-1] + 0.31, at[1:] - 0.31, color=style.MUTED, lw=0.8)
     for n, (height, bottom) in enumerate(zip(heights, bottoms, strict=True)):
-        text = "+" * bool(0 < n < at[-1] and height > 0) + style.money(height, levels.max() / 10)
+        text = "+" * bool(colours[n] == style.ORANGE) + style.money(height, levels.max() / 10)
         place: dict[str, Any] = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
         ax.annotate(text, (n, max(bottom, bottom + height)), size=9, color=style.INK, **place)
     floor = levels.min() - np.ptp(levels) if 0 < 3 * np.ptp(levels) < levels.min() else min(levels.min(), 0)

@@ -17,6 +17,7 @@ from pystanres.errors import ReservingWarning
 
 _FORMATS = {
     **dict.fromkeys(("share", "confidence_level", "loss_ratio", "of_mean", "chance", "ratio"), ".1%"),
+    **dict.fromkeys(("share 5%", "share 95%", "chain ladder share"), ".1%"),
     **dict.fromkeys(("confidence_as_booked", "confidence_as_modelled"), ".1%"),
     **dict.fromkeys(("percentile", "paid_percentile", "incurred_percentile", "ess_bulk", "ess_tail"), ",.0f"),
     **{"r_hat": ",.3f", "geweke": ",.1f", "years": ",.2f", "discount_factor": ",.4f"},
@@ -111,7 +112,7 @@ class Table:
 
     def is_total(self, row: list[Any]) -> bool:
         """Whether a row sums up those above it."""
-        return row[self.levels - 1] in ("total", "closing", "selected")
+        return row[self.levels - 1] in ("total", "closing", "model", "selected")
 
 
 def _plain(value: Any) -> Any:

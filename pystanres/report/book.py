@@ -10,9 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pystanres import plots
+from pystanres.errors import joined
+from pystanres.models.causes import step_order
+from pystanres.report import reasons
 from pystanres.report.blocks import Block, Picture, Section, Table, Text
 from pystanres.report.chapters import RANGE, Chapter, moving
 from pystanres.report.valuation import Valuation, size_of
+from pystanres.results.audit import ranked
 from pystanres.results.predictive import percent
 
 # More segments than this would not leave the first page a page.
@@ -49,12 +53,13 @@ def book_sections(
     valuation: Valuation,
     *,
     steps: pd.DataFrame | None = None,
+    nominal: pd.DataFrame | None = None,
     period: str = "",
 ) -> list[Section]:
     """All sections but the workings.
 
     Args:
-        steps: the result of `book_steps`.
+        steps: the result of `book_steps`, and `nominal` the same undiscounted.
         period: the dates of the movement, in words.
     """
     predictive, figures = valuation.predictive, _figures(chapters)
@@ -80,9 +85,7 @@ def book_sections(
         Table.of(title, one, note, money=money, sheet=sheet) for title, one, note, sheet in tables
     ]
     first = [Table.of(title, _condensed(one, largest), note, money=money) for title, one, note, _ in tables]
-    looks = [
-        Text(f"{name}: {' '.join(chapters[name].looks)}", True) for name in largest if chapters[name].looks
-    ]
+    looks = [Text(f"{name}: " + joined(" ", why), True) for name, why in ranked_looks(chapters).items()]
     summary: list[Block] = [*(first if long else whole)]
     if steps is not None:
         total = steps.iloc[-1].copy()
@@ -90,15 +93,49 @@ def book_sections(
         summary.append(Picture("From opening to closing reserve", partial(plots.waterfall, total), (9, 2.3)))
     summary += [*valuation.margins(), Text("Segments that need a look", heading=True), *looks[:_MOST_LOOKS]]
     if len(looks) > _MOST_LOOKS:
-        summary.append(Text(f'{len(looks) - _MOST_LOOKS} smaller ones follow, under "Every segment".'))
+        summary.append(Text(f'{len(looks) - _MOST_LOOKS} with less at stake follow, under "Every segment".'))
     summary += [Text("None.")] * (not looks)
     rest = [*(whole if long else []), *looks[_MOST_LOOKS:]]
+    undiscounted: list[Block] = []
+    if nominal is not None and steps is not None and not nominal.equals(steps):
+        title = "Movement, undiscounted"
+        undiscounted.append(Table.of(title, moving(nominal), money=money, sheet="Movement undiscounted"))
     return [
         Section("Summary", summary),
+        *([Section(reasons.TITLE, why)] if (why := list(_why(chapters, valuation))) else []),
         *([Section("Every segment", rest)] if rest else []),
         *(chapter.section for chapter in chapters.values()),
-        Section("The total", list(_total(valuation))),
+        Section("The total", [*undiscounted, *_total(valuation)]),
     ]
+
+
+def ranked_looks(chapters: Mapping[str, Chapter]) -> dict[str, tuple[str, ...]]:
+    """The segments that need a look and their reasons, with the most money at stake first."""
+    order = sorted(chapters, key=lambda name: -chapters[name].at_stake)
+    return {name: tuple(chapters[name].looks) for name in order if chapters[name].looks}
+
+
+def book_walk(chapters: Mapping[str, Chapter]) -> pd.DataFrame:
+    """Each segment's walk, with the total last. A segment that has none leaves the total unknown."""
+    walks = pd.DataFrame([one.walk for one in chapters.values()], pd.Index(chapters, name="segment"))
+    if walks.empty:
+        return walks
+    return _with_total(walks[step_order(walks)].fillna(0.0).where(walks.iloc[:, 0].notna(), axis=0))
+
+
+def _why(chapters: Mapping[str, Chapter], valuation: Valuation) -> Iterator[Block]:
+    walks, size, unit = book_walk(chapters), size_of(valuation.predictive), valuation.predictive.unit
+    if not walks.empty:
+        if (total := walks.iloc[-1].rename_axis("step")).notna().all():
+            total.attrs = {"unit": unit}
+            yield from reasons.walk_blocks(total, size)
+        yield Table.of("Walk by segment", walks, money=size, sheet="Walk by segment", folded=len(walks) > 20)
+    if all(one.shifts for one in chapters.values()):
+        table = ranked(
+            [row for one in chapters.values() for row in one.shifts], valuation.valued.total().mean()
+        )
+        table.attrs = {"unit": unit}
+        yield from reasons.sensitivity_blocks(table, size, valuation.terms.curve is not None, brief=False)
 
 
 def _total(valuation: Valuation) -> Iterator[Block]:
@@ -115,6 +152,7 @@ def methods_table(chapters: Mapping[str, Chapter]) -> Iterator[Block]:
         table = pd.DataFrame(rows, pd.Index(chapters, name="segment")).dropna(axis=1, how="all")
         note = "R-hat compares the chains and should be at most 1.01; 400 effective draws are enough."
         yield Table.of("Models and convergence", table, note * ("r_hat" in table), sheet="Models")
+    yield from (Text(f"{name}: " + text) for name, one in chapters.items() for text in one.sampler)
 
 
 def _figures(chapters: Mapping[str, Chapter]) -> pd.DataFrame:

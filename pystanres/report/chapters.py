@@ -14,25 +14,22 @@ import pandas as pd
 
 from pystanres import plots
 from pystanres.classical import usual_methods
-from pystanres.data import Triangle
-from pystanres.data.segment import leading
-from pystanres.errors import ReservingWarning, find, gist
+from pystanres.errors import ReservingWarning, gist, joined
+from pystanres.plots import explaining
 from pystanres.plots.fans import fans_size, open_rows
 from pystanres.report import workings
 from pystanres.report.blocks import Block, Picture, Section, Table, Text
+from pystanres.report.looks import at_stake, findings, of_the_sampler, plainly
+from pystanres.report.reasons import Why
 from pystanres.report.valuation import size_of
 from pystanres.results.posterior import record_of
+from pystanres.results.predictive import percent
+from pystanres.risk.curves import YieldCurve
 from pystanres.risk.groups import segment_names
-from pystanres.risk.monte_carlo import amount_format
 
 RANGE = (0.05, 0.95)
-# A segment needs a look where its booked figure, or what happened, lies outside these percentiles.
-_USUAL_BOOKED = (0.25, 0.95)
-_USUAL_OUTCOME = (2.5, 97.5)
-# Or where the chain ladders on paid and on incurred differ by more than this share of the larger reserve.
-_LADDERS_APART = 0.5
-# Or where its reserve is this many times that of every usual method, or as small a part of it.
-_FAR_FROM_USUAL = 1.5
+# Claims over an exposure that is no premium, such as a count of policies, lie outside these.
+_PREMIUM = (0.02, 10)
 
 
 @dataclass(frozen=True)
@@ -42,15 +39,23 @@ class Chapter:
     Attributes:
         figures: the total of its exhibit, and the figures of `booking`.
         steps: its analysis of change, if there is one.
-        looks: why it needs a look, if it does.
+        nominal_steps: the same, undiscounted.
+        walk, shifts: those of its `Why`.
+        looks: why it needs a look, if it does, and `at_stake` the money in the first and largest reason.
         method: its row in the table of models.
+        sampler: the sampler's cautions, in full.
     """
 
     section: Section
     figures: dict[str, float]
     steps: dict[str, float]
+    nominal_steps: dict[str, float]
+    walk: dict[str, float]
+    shifts: list[Any]
     looks: list[str]
+    at_stake: float
     method: dict[str, Any]
+    sampler: list[str]
 
 
 @contextlib.contextmanager
@@ -65,24 +70,37 @@ def collected_warnings() -> Iterator[list[str]]:
     )
 
 
-def chapter(name: str, forecast: Any, change: Any = None, cautions: Any = ()) -> Chapter:
+def chapter(
+    name: str, forecast: Any, change: Any = None, cautions: Any = (), curve: YieldCurve | None = None
+) -> Chapter:
     """A segment's chapter. `change` is its roll-forward, and `cautions` the warnings met in making it."""
     fits = {key: fit for key, fit in forecast._fits().items() if len(segment_names(fit.predictive)) == 1}
-    table = exhibit(forecast, "origin")
+    table, why = exhibit(forecast, "origin"), Why(forecast, curve)
     figures = {**table.iloc[-1], **booking(forecast)}
     doubts = [*doubts_about(forecast, fits, named=len(fits) > 1), *cautions]
-    found = findings(forecast, figures, change)
+    found = plainly([*findings(forecast, figures, change), *doubts], forecast)
+    found.sort(key=lambda text: -at_stake(text, forecast))
     method = _method(fits)
     blocks: list[Block] = [Text(f"Model {method['model']}. " * bool(fits) + forecast.basis)]
-    blocks += [Text(text, caution=True) for text in dict.fromkeys([*found, *doubts])]
+    blocks += [Text(text, caution=True) for text in found]
     blocks.append(Table.of("Exhibit by origin", table, money=size_of(forecast.predictive), sheet="By origin"))
-    blocks += [*judgement(forecast), *development(forecast, fans=3), *movement(change)]
+    blocks += [*why.blocks(brief=True), *judgement(forecast), *loss_ratios(forecast, brief=True)]
+    blocks += [*development(forecast, fans=3), *movement(change)]
     for book in forecast._books.values():
         blocks += workings.data(book, folded=True)
     blocks += map(Text, dict.fromkeys(note for fit in fits.values() for note in fit.notes))
-    looks = [*found, *map(gist, doubts)]
-    steps = {} if change is None else change.steps().to_dict()
-    return Chapter(Section(name, blocks, segment=True), figures, steps, list(dict.fromkeys(looks)), method)
+    return Chapter(
+        section=Section(name, blocks, segment=True),
+        figures=figures,
+        steps={} if change is None else change.steps().to_dict(),
+        nominal_steps={} if change is None else change._undiscounted().steps().to_dict(),
+        walk=why.walk,
+        shifts=why.shifts,
+        looks=list(dict.fromkeys(map(gist, found))),
+        at_stake=at_stake(found[0], forecast) if found else 0.0,
+        method=method,
+        sampler=of_the_sampler(doubts),
+    )
 
 
 def _method(fits: Mapping[str, Any]) -> dict[str, Any]:
@@ -134,85 +152,14 @@ def booking(forecast: Any) -> dict[str, float]:
     return figures
 
 
-def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> list[str]:
-    """What a reviewer would ask about, apart from the fit's own cautions."""
-    show, found = amount_format(figures["booked"]), []
-    if figures["scaled"] and (figures["chance"] < _USUAL_BOOKED[0] or figures["chance"] > _USUAL_BOOKED[1]):
-        found.append(
-            f"The booked {show(figures['booked'])} has a {figures['chance']:.0%} chance of being enough, by a model "
-            f"whose mean is {show(figures['modelled'])}."
-        )
-    for kind in change.kinds if change is not None else ():
-        total = change.actual_vs_expected(kind).iloc[-1]
-        if total["percentile"] < _USUAL_OUTCOME[0] or total["percentile"] > _USUAL_OUTCOME[1]:
-            found.append(
-                f"{'Payments' if kind == 'paid' else 'Incurred movements'} were {show(total['actual'])} against "
-                f"{show(total['expected'])} expected, at percentile {total['percentile']:.0f}."
-            )
-    if change is not None and len(change.restated):
-        found.append(f"History was restated in {len(change.restated):,} of the cumulative amounts.")
-    if True in forecast.predictive._in_todays_money():
-        found.append("Its amounts are restated to today's money, and carry no future inflation.")
-    if figures["ibnr"] < -0.1 * abs(figures["reserve"]):
-        found.append(f"The reserve is {show(-figures['ibnr'])} below the case reserves.")
-    for book in forecast._books.values():
-        found += _gaps(leading(book))
-        usual = usual_methods(book).iloc[-1] - figures["paid"]
-        found += _far_from(usual, forecast, figures, leading(book).shape[1])
-        ladders = usual.filter(like="chain ladder")
-        # Reserves that are both small beside the payments to date can differ by any share.
-        size = max(ladders.abs().max(), 0.05 * abs(figures["paid"]))
-        if len(ladders) == 2 and np.ptp(ladders.to_numpy()) > _LADDERS_APART * size:
-            found.append(
-                f"The chain ladder reserves {show(ladders.iloc[0])} on paid and {show(ladders.iloc[1])} on incurred."
-            )
-    return found
-
-
-def _gaps(triangle: Triangle) -> list[str]:
-    """A finding if the data stop short of the valuation date, or may hold an origin that is only part earned."""
-    found = [gist(note) for note in triangle._earning_notes() if find(note, "earning in doubt")]
-    date, unknown = triangle._periods.describe_valuation(), triangle.latest().isna()
-    periods = triangle._periods
-    if 0 < periods.valuation - periods.starts[-1] - periods.origin_months <= 12:
-        found.append(
-            f"It has no origin after {triangle.origins[-1]}. Unless it is in run-off, claims are missing."
-        )
-    if triangle._stopped():
-        found.append(f"The data show no movement in the period to {date}: they may be out of date.")
-    elif unknown.any():
-        origins = ", ".join(map(str, unknown.index[unknown]))
-        found.append(
-            f"The amount at {date} is unknown for {origins}. What was paid by then is not in the reserve."
-        )
-    return found
-
-
-def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float], last_age: int) -> list[str]:
-    """A finding if the reserve lies far outside these, which have no tail or load."""
-    predictive, reserve, show = forecast.predictive, figures["reserve"], amount_format(figures["booked"])
-    added = predictive.draws.mean(axis=0) @ (predictive.cells["age"] > last_age)
-    added += sum(one.change or 0.0 for one in predictive.judgements if one.kind == "load")
-    low, high, small = usual.min(), usual.max(), 0.05 * abs(figures["paid"])
-    above = reserve - added > max(_FAR_FROM_USUAL * high, high + small)
-    below = reserve < min(low / _FAR_FROM_USUAL, low - small)
-    if predictive.discounting or not (above or below):
-        return []
-    own = f"{show(reserve - added)} before tail and loads" if above and added else show(reserve)
-    span = " to ".join(dict.fromkeys([show(low), show(high)]))
-    return [f"The reserve is {own}, where the usual methods give {span}."]
-
-
 def judgement(forecast: Any) -> Iterator[Block]:
-    """Every judgement with its reason, and the walk from the unadjusted mean to the selected one."""
+    """Every judgement with its reason, and any plan loss ratios."""
     listed, size = forecast.judgements(), size_of(forecast.predictive)
     if listed.empty:
         return
     table = listed.set_index("description").rename_axis("judgement")[["reason", "change"]]
     note = "The change is what it added to the mean, where that is known for it alone."
     yield Table.of("Judgements", table, note, money=size, sheet="Judgements")
-    if len(walk := forecast.walk()) > 2 and not forecast.predictive.mean_caveat:
-        yield Table.of("Walk to the selected mean", walk.to_frame("amount"), money=size, sheet="Walk")
     fits = forecast._fits()
     for name, fit in fits.items():
         if "loss_ratios" in fit.tables:
@@ -226,14 +173,42 @@ def judgement(forecast: Any) -> Iterator[Block]:
             yield Table.of(title, table, note, spec=".1%", sheet="Plan loss ratios")
 
 
+def loss_ratios(forecast: Any, *, brief: bool) -> Iterator[Block]:
+    """Each origin's loss ratio with its range, where the exposure looks like a premium."""
+    table = forecast.exhibit(quantiles=RANGE)
+    if (
+        forecast.predictive.mean_caveat
+        or not _PREMIUM[0] < table["loss_ratio"].dropna().median() < _PREMIUM[1]
+    ):
+        return
+    paid, exposure = table["paid"], table["exposure"].where(table["exposure"] > 0)
+    # The range is the reserve's, or without paid amounts the IBNR's.
+    known = table["ultimate"] - table["reserve"].fillna(table["ibnr"])
+    amounts = {"paid": paid, "incurred": paid + table["case"], "ultimate": table["ultimate"]}
+    amounts |= {percent(level): known + table[percent(level)] for level in RANGE}
+    ratios = pd.DataFrame(amounts).div(exposure, axis=0).dropna(axis=1, how="all")
+    if not brief:
+        yield Picture("Loss ratio by origin", partial(explaining.loss_ratios, forecast))
+    note = "Amounts over the earned exposure. The percentiles are those of the ultimate."
+    yield Table.of(
+        "Loss ratios by origin", ratios, note, spec=".1%", sheet="Loss ratios", folded=len(ratios) > 40
+    )
+
+
 def movement(change: Any) -> Iterator[Block]:
     """A roll-forward's tables."""
     if change is None:
         return
     steps = change.by_origin()
     size = max(float(steps.iloc[-1].abs().max()) / 10, 1e-6)
-    note = " ".join(change.notes)
+    note: str = joined(" ", change.notes)
     yield Table.of(f"Movement {change.period}", moving(steps), note, money=size, sheet="Movement by origin")
+    if (nominal := change._undiscounted()) is not change:
+        table = moving(nominal.by_origin())
+        yield Table.of(f"Movement {nominal.period}", table, money=size, sheet="Undiscounted by origin")
+    if not (table := change.ultimates()).empty:
+        note = "Undiscounted. An origin that is still earning has more exposure behind this time's ultimate."
+        yield Table.of("Ultimates last time and this time", table, note, money=size, sheet="Ultimates")
     for kind in change.kinds:
         table = change.actual_vs_expected(kind)
         note = "The percentile is the share of last time's simulations that fell below the actual amount."

@@ -12,7 +12,7 @@ import pandas as pd
 from pystanres import plots
 from pystanres.data.kinds import require_money
 from pystanres.data.periods import last_day
-from pystanres.report import chapters, workings
+from pystanres.report import chapters, looks, reasons, workings
 from pystanres.report.blocks import Block, Contents, Picture, Section, Table, Text
 from pystanres.report.book import book_sections, book_steps, methods_table
 from pystanres.report.page import write_page
@@ -65,8 +65,8 @@ def _gather(forecast: Any, terms: Terms, title: str | None, change: Any) -> Cont
             suffix = f": {name}" if len(shared) > 1 else ""
             sections += [Section(heading + suffix, list(part(fit))) for heading, part in parts.items()]
         headlines = valuation.headlines()
-    doubts = dict.fromkeys([*chapters.doubts_about(forecast, shared, named=len(fits) > 1), *met])
-    sections[0].blocks[1:1] = [Text(doubt, caution=True) for doubt in doubts]
+    doubts = [*chapters.doubts_about(forecast, shared, named=len(fits) > 1), *met]
+    sections[0].blocks[1:1] = [Text(doubt, caution=True) for doubt in looks.plainly(doubts, forecast)]
     sections[0].blocks.extend(map(Text, dict.fromkeys(note for fit in shared.values() for note in fit.notes)))
 
     triangles = list(paid_triangles(forecast._books).values())
@@ -86,7 +86,7 @@ def _single(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
         note = f"The percentiles are those of the {amount}, and do not add up."
         summary.append(Table.of("Exhibit by origin", table, note, money=size_of(predictive), sheet="Summary"))
         figures = {**table.iloc[-1], **chapters.booking(forecast)}
-        summary += [Text(text, caution=True) for text in chapters.findings(forecast, figures, change)]
+        summary += [Text(text, caution=True) for text in looks.findings(forecast, figures, change)]
     summary += valuation.margins()
     if not predictive.cells.empty:
         summary.append(
@@ -98,9 +98,11 @@ def _single(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
     reserves = [*valuation.ranges(), *chapters.development(forecast, fans=6)]
     if has_timing(predictive):
         reserves.insert(1, Picture("Reserve by origin", partial(plots.reserves, forecast, "origin")))
+        reserves[2:2] = chapters.loss_ratios(forecast, brief=False)
     data = next(iter(forecast._books.values()), forecast.data)
     return [
         Section("Summary", summary),
+        Section(reasons.TITLE, list(reasons.Why(forecast, valuation.terms.curve).blocks(brief=False))),
         Section("Judgement", list(chapters.judgement(forecast))),
         Section("Movement", moved),
         Section("Reserves", reserves),
@@ -112,11 +114,16 @@ def _single(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
 
 def _book(forecast: Any, valuation: Valuation, change: Any) -> list[Section]:
     each = {
-        name: chapters.chapter(name, forecast.segment(name), change=change and change.segment(name))
+        name: chapters.chapter(
+            name, forecast.segment(name), change and change.segment(name), curve=valuation.terms.curve
+        )
         for name in segment_names(forecast.predictive)
     }
     steps = change and book_steps(change.by_segment().iloc[:-1].to_dict("index"))
-    sections = book_sections(each, valuation, steps=steps, period=change.period if change else "")
+    nominal = change and book_steps(change._undiscounted().by_segment().iloc[:-1].to_dict("index"))
+    sections = book_sections(
+        each, valuation, steps=steps, nominal=nominal, period=change.period if change else ""
+    )
     return [*sections, Section("Workings", list(methods_table(each)))]
 
 

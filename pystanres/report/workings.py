@@ -16,10 +16,12 @@ from pystanres.data.kinds import COUNTS, WORDS
 from pystanres.data.segment import Book, measures
 from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
+from pystanres.errors import joined
 from pystanres.plots.estimates import effect_variables
 from pystanres.plots.heat_maps import grid_size, over_expected, ranked_links
 from pystanres.plots.style import list_size
 from pystanres.report.blocks import Block, Code, Picture, Table, Text
+from pystanres.report.looks import of_the_sampler
 from pystanres.results.cells import paid_triangles
 from pystanres.results.posterior import record_of
 
@@ -39,8 +41,8 @@ def data(given: Any, *, folded: bool) -> Iterator[Block]:
 def _triangle(triangle: Triangle, folded: bool) -> Iterator[Block]:
     kind, wide = triangle.kind, triangle.shape[1] > _WIDEST
     table = triangle.cumulative().set_axis(triangle.age_months, axis=1)
-    note = " ".join(
-        [f"Ages in months; the latest diagonal is {triangle.calendar_label(0)}.", *triangle.notes]
+    note: str = joined(
+        " ", [f"Ages in months; the latest diagonal is {triangle.calendar_label(0)}.", *triangle.notes]
     )
     yield Table.of(
         f"Cumulative {WORDS[kind] if kind in COUNTS else kind}",
@@ -128,6 +130,7 @@ def checks(fit: Any) -> Iterator[Block]:
     record = record_of(fit)
     diagnostics, posterior = fit.diagnostics(), record.posterior
     yield Text(diagnostics._headline, caution=not diagnostics.ok)
+    yield from map(Text, of_the_sampler(diagnostics.messages))
     if posterior is None:
         return
     yield Text(

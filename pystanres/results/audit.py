@@ -258,3 +258,10 @@ def walk(predictive: Predictive) -> pd.Series:
     selected = float(predictive.total().mean())
     rows = {start: selected - sum(steps.values()), **steps, "selected": selected}
     return pd.Series(rows, name="mean").rename_axis("step")
+
+
+def ranked(rows: Any, reserve: float) -> pd.DataFrame:
+    """The table of `Forecast.sensitivities`: segments' rows added up, with the largest change first."""
+    table = pd.DataFrame(list(rows), columns=["assumption", "shift", "change"]).astype({"change": float})
+    table = table.groupby(["assumption", "shift"]).sum().sort_values("change", key=abs, ascending=False)
+    return table.assign(share=table["change"] / (reserve or np.nan)).reset_index("shift")

@@ -29,6 +29,9 @@ from pystanres.risk.curves import YieldCurve
 from pystanres.risk.development_results import Development
 from pystanres.risk.pairing import MATCHED_YEARS
 
+FORM = 2
+"""Raised when a digest changes, so that those in a cache are made again."""
+
 _BLOCKS = {kind.__name__: kind for kind in (blocks.Table, blocks.Text, blocks.Code, blocks.Image)}
 
 
@@ -73,7 +76,11 @@ def digest(
     cautions = [one for one in met if not find(one, "too few draws")]
     whole = on_side(forecast, (), "gross")
     made = chapter(
-        segment.name, whole, change and RollForward({segment.name: change}, forecast.unit), cautions
+        segment.name,
+        whole,
+        change and RollForward({segment.name: change}, forecast.unit),
+        cautions,
+        terms.curve,
     )
     if segment.reason and all(one.reason != segment.reason for one in forecast.predictive.judgements):
         made.section.blocks.insert(1, blocks.Text(f"Why this method: {segment.reason}"))

@@ -27,7 +27,14 @@ from pystanres.forecast import Forecast, total_of
 from pystanres.formatting import money_table
 from pystanres.report import net
 from pystanres.report.blocks import Block, Code, Contents, Section, Table, Text
-from pystanres.report.book import book_exhibit, book_sections, book_steps, methods_table
+from pystanres.report.book import (
+    book_exhibit,
+    book_sections,
+    book_steps,
+    book_walk,
+    methods_table,
+    ranked_looks,
+)
 from pystanres.report.chapters import collected_warnings, moving
 from pystanres.report.contents import dated, draws_table
 from pystanres.report.net import SIDES
@@ -38,11 +45,12 @@ from pystanres.results.audit import one_unit
 from pystanres.results.cells import paid_triangles
 from pystanres.results.predictive import Predictive
 from pystanres.reviews import signed
-from pystanres.reviews.digests import Digest, Opening, digest, on_side
+from pystanres.reviews.digests import FORM, Digest, Opening, digest, on_side
 from pystanres.reviews.plan import Plan, correlations
 from pystanres.reviews.review_file import read_plan
 from pystanres.reviews.signed import Saved
 from pystanres.reviews.store import Store
+from pystanres.reviews.wording import with_keys
 from pystanres.risk import OneYear, pairing
 from pystanres.risk.aggregate import aggregate
 from pystanres.risk.development_results import join
@@ -57,7 +65,7 @@ class Review:
         segments: each segment's selected forecast by name, undiscounted and gross. Each is read when it is asked for.
         skipped: for each segment that the file leaves out, the reason.
         correlation: the rank correlations between the segments.
-        looks: for each segment that needs a second look, the reasons.
+        looks: for each segment that needs a second look, the reasons; the most money at stake comes first.
         fitted: the segments that this run had to fit; the others' fits were kept from an earlier one.
     """
 
@@ -71,7 +79,7 @@ class Review:
         self.skipped, self.correlation = dict(plan.skipped), plan.correlation.copy()
         self.fitted = tuple(self._store.fitted)
         self._chapters = {name: one.chapter for name, one in self._digests.items()}
-        self.looks = {name: tuple(one.looks) for name, one in self._chapters.items() if one.looks}
+        self.looks = ranked_looks(self._chapters)
         with collected_warnings() as self._cautions:
             warn_of_dates({name: one.data for name, one in plan.segments.items()})
             totals, losses = (
@@ -94,7 +102,7 @@ class Review:
                 previous.curve,
                 name in previous and (previous.key(name), previous.covers(name)),
             )
-            key = hashlib.sha256(repr([store.key(name), plan.terms.curve, before]).encode()).hexdigest()
+            key = hashlib.sha256(repr([FORM, store.key(name), plan.terms.curve, before]).encode()).hexdigest()
             places[name] = Kept(store.folder, (name, "digest"), key)
         records = {name: place.row() for name, place in places.items()}
         stale = [name for name in store if not records[name]]
@@ -185,14 +193,24 @@ class Review:
         steps = {
             "gross": {name: one.steps for name, one in self._chapters.items()},
             "net": {name: one.record["net steps"] for name, one in self._digests.items()},
+            "undiscounted": {name: one.nominal_steps for name, one in self._chapters.items()},
         }
         for name in [name for name in previous if name not in self._digests]:
             one_unit({"the previous review": (gone := previous[name]), "this one": self._summed})
             for side, own in steps.items():
-                old = Position(on_side(gone, previous.covers(name), side), previous.curve)
-                own[name] = change_between(old, None).steps.sum().to_dict()
-        gross, kept = (in_order(book_steps(one)) for one in steps.values())
-        return {"gross": gross, "ceded": in_order(gross.sub(kept, fill_value=0.0)), "net": kept}
+                old = Position(
+                    on_side(gone, previous.covers(name), side if side in SIDES else "gross"), previous.curve
+                )
+                own[name] = (
+                    change_between(old if side in SIDES else old.undiscounted(), None).steps.sum().to_dict()
+                )
+        gross, kept, plain = (in_order(book_steps(one)) for one in steps.values())
+        ceded = in_order(gross.sub(kept, fill_value=0.0))
+        return {"gross": gross, "ceded": ceded, "net": kept, "undiscounted": plain}
+
+    def walk(self) -> pd.DataFrame:
+        """The steps of `Explanation.walk`, from the chain ladder to the gross reserve, by segment and in total."""
+        return book_walk(self._chapters)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write each selected forecast to a folder, whole or not at all, for a later review's `previous`.
@@ -240,7 +258,13 @@ class Review:
         plan, period = self._plan, max(one.record["period"] for one in self._digests.values())
         with collected_warnings() as met:
             valuations = {side: self._valuation(side) for side in self._sides}
-            sections = book_sections(self._chapters, valuations["gross"], steps=self._steps, period=period)
+            sections = book_sections(
+                self._chapters,
+                valuations["gross"],
+                steps=self._steps,
+                nominal=self._moves.get("undiscounted"),
+                period=period,
+            )
             headlines, basis = valuations["gross"].headlines(), self._summed.basis
             if "net" in valuations:
                 headlines["Net reserve"], basis = (
@@ -265,6 +289,7 @@ class Review:
         triangles = paid_triangles({name: one.data for name, one in plan.segments.items()})
         subtitle = dated(triangles.values(), self._summed)
         sections.append(Section("Workings", list(self._workings())))
+        sections = [_in_keys(one) for one in sections] if plan.source else sections
         return Contents(plan.title or "Reserve review", subtitle, basis, headlines, sections)
 
     def _against_expected(self) -> Iterator[Block]:
@@ -326,6 +351,8 @@ class Review:
             shown = shown.join(money_table(pd.DataFrame(sides))[["ceded", "net"]])
         tables = [shown, *([] if self._steps is None else [money_table(moving(self._steps))])]
         triangles = paid_triangles({name: one.data for name, one in self._plan.segments.items()})
+        if not (walk := self.walk()).empty and walk.iloc[-1].notna().all():
+            tables.insert(1, money_table(walk.iloc[-1].rename_axis("walk").to_frame()))
         title = f"{self._plan.title or 'Reserve review'}. {dated(triangles.values(), summed)}"
         remarks = [summed.basis, *[self._plan.dependence] * (len(triangles) > 1), *self._cautions]
         if self._discounted:
@@ -341,6 +368,19 @@ class Review:
         title, tables, remarks = self._shown()
         lines = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
         return f"<p><b>{html.escape(title)}</b></p>{''.join(one.to_html() for one in tables)}<ul>{lines}</ul>"
+
+
+def _in_keys(section: Section) -> Section:
+    """The section with its advice in the review file's terms."""
+    blocks = [
+        dataclasses.replace(one, text=with_keys(one.text))
+        if isinstance(one, Text)
+        else dataclasses.replace(one, note=with_keys(one.note))
+        if isinstance(one, Table)
+        else one
+        for one in section.blocks
+    ]
+    return dataclasses.replace(section, blocks=blocks)
 
 
 def _previous(plan: Plan, work: dict[str, Any]) -> Store | Saved | None:

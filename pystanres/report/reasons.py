@@ -1,0 +1,104 @@
+"""Why the reserve is what it is: the one walk from the chain ladder to the selected figure, and what it rests on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pystanres import plots
+from pystanres.errors import DataError
+from pystanres.report.blocks import Block, Picture, Table, Text
+from pystanres.report.valuation import size_of
+from pystanres.results.audit import BEFORE_THE_FIT
+from pystanres.risk.curves import YieldCurve
+
+TITLE = "Why this figure"
+WALK = "Walk from the chain ladder"
+_MOST_PICTURED = 3
+_ORDER_NOTE = (
+    "Each cause has its effect averaged over the orders in which the causes can be taken; case reserves and "
+    'beliefs come last. "Unexplained" is what they leave, and "model" is a subtotal.'
+)
+
+
+class Why:
+    """One segment's explanation, as a report shows it.
+
+    Attributes:
+        walk: its steps by name; none if there is no chain ladder or no usable mean.
+        shifts: the rows of its sensitivities.
+    """
+
+    def __init__(self, forecast: Any, curve: YieldCurve | None) -> None:
+        self._forecast, self._size, self._present = forecast, size_of(forecast.predictive), curve is not None
+        self._explained = self._sensitivities = None
+        self._notes: list[str] = []
+        if not forecast.predictive.mean_caveat and forecast._books:
+            try:
+                self._sensitivities = forecast.sensitivities(discount=curve)
+                self._explained = forecast.explain()
+                self._notes += [*self._explained.notes, *self._sensitivities.attrs["notes"]]
+            except DataError as error:
+                self._notes.append("There is no walk from the chain ladder. " + str(error))
+        self.walk: dict[str, float] = self._explained.walk().to_dict() if self._explained else {}
+        self.shifts = (
+            [] if self._sensitivities is None else self._sensitivities.iloc[:, :2].to_records().tolist()
+        )
+
+    def blocks(self, *, brief: bool) -> Iterator[Block]:
+        """The sentences, the walk, the evidence, the implied factors and the sensitivities."""
+        why, size = self._explained, self._size
+        if why:
+            yield Text(" ".join(why._sentences(_MOST_PICTURED)))
+            yield from walk_blocks(why.walk(), size, self._inside())
+            for step in [step for step in why.evidence() if step in why._pictured()][:_MOST_PICTURED]:
+                yield Picture(f"Evidence: {step}", partial(why.plot, step), (9, 3.2))
+            yield Table.of(
+                "Steps by origin", why.by_origin(), money=size, sheet="Steps by origin", folded=True
+            )
+            note = (
+                "Each factor leads from its age to the next, and the last is the tail. The forecast's stand beside "
+                "the triangle's own averages. A share is that of the ultimate which is reached at the age."
+            )
+            table = why.factors()
+            folded = brief or len(table) > 20
+            yield Table.of(
+                "Implied development", table, note, spec=",.3f", sheet="Implied development", folded=folded
+            )
+        elif not self._forecast.predictive.mean_caveat and len(walk := self._forecast.walk()) > 2:
+            yield Table.of("Walk to the selected mean", walk.to_frame("amount"), money=size, sheet="Walk")
+        if self._sensitivities is not None:
+            yield from sensitivity_blocks(self._sensitivities, size, self._present, brief=brief)
+        yield from map(Text, self._notes)
+
+    def _inside(self) -> str:
+        """What the judgement that went into the fit did to its mean, which the walk cannot show as steps."""
+        measured = self._forecast.walk().filter(BEFORE_THE_FIT.values()).drop("selections", errors="ignore")
+        listed = ", ".join(f"{name} {amount:+,.0f}" for name, amount in measured.items())
+        same = " The chain ladder has the same exclusions and restatement as the model."
+        return same * any(measured.index != "beliefs") + (
+            f" Against a fit without them, the model's mean has {listed}." if listed else ""
+        )
+
+
+def walk_blocks(walk: pd.Series, size: float, note: str = "") -> Iterator[Block]:
+    """A walk as a waterfall and a table. It stops at the model if nothing was put on top."""
+    walk = walk.iloc[:-1] if walk.index[-2] == "model" else walk
+    yield Picture(WALK, partial(plots.waterfall, walk), (9, 3))
+    yield Table.of(WALK, walk.to_frame("amount"), _ORDER_NOTE + note, money=size, sheet="Walk")
+
+
+def sensitivity_blocks(table: pd.DataFrame, size: float, present: bool, *, brief: bool) -> Iterator[Block]:
+    """The sensitivities, with their plot unless `brief`."""
+    if table.empty:
+        return
+    if not brief:
+        yield Picture("Sensitivities", partial(plots.sensitivities, table), (9, 1.2 + 0.27 * len(table)))
+    note = (
+        f"Each is the change in the mean{', in present values' * present}. A cause is taken out with the others as "
+        "they stand; a fit without it would give some back to them."
+    )
+    yield Table.of("Sensitivities", table, note, money=size, sheet="Sensitivities", folded=True)
