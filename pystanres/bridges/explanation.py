@@ -140,10 +140,13 @@ class Explanation:
 
         `factor` is over the origins that have still to pass the age, with its 5% and 95% points. The triangle's
         own averages stand beside it. `share` is the share of the ultimate reached at the age; the chain ladder's
-        takes the forecast's tail. Both include any load or booked figure, and neither is discounted.
+        takes the forecast's tail. They are undiscounted, and those before any figure was booked.
         """
         parts = _segments(self._forecast)
-        tables = {name: factor_table(one.predictive, _ladder(one)) for name, one in parts.items()}
+        tables = {
+            name: factor_table(one.predictive.modelled or one.predictive, _ladder(one))
+            for name, one in parts.items()
+        }
         return pd.concat(tables, names=["segment"]) if len(tables) > 1 else next(iter(tables.values()))
 
     def evidence(self) -> dict[str, str]:
@@ -189,7 +192,9 @@ class Explanation:
         steps, told = self.steps(), dict(list(self.evidence().items())[:most])
         show, start, gap = amount_format(steps[MODEL]), str(steps.index[0]), steps[MODEL] - steps.iloc[0]
         amount = "IBNR" if self._forecast.kind == "incurred" else "reserve"
-        first = f"The model's mean {amount} is {show(steps[MODEL])}, which is "
+        later = overlays_in(one for one in self._forecast.predictive.judgements if one.kind != CASE)
+        lead = "Before the judgement on top of it, the" if later else "The"
+        first = f"{lead} model's mean {amount} is {show(steps[MODEL])}, which is "
         if show(abs(gap)) == show(0):
             first += f"the {start}'s."
         else:

@@ -55,7 +55,8 @@ def sensitivities(forecast: Forecast, discount: Discount | None) -> pd.DataFrame
                     f"{name}: " * (len(names) > 1) + "Some sensitivities are left out. " + str(error)
                 )
     table = ranked(rows, reserve)
-    table.attrs = {"unit": forecast.unit, "notes": notes}
+    discounted = discount is not None or bool(forecast.predictive.discounting)
+    table.attrs = {"unit": forecast.unit, "discounted": discounted, "notes": notes}
     return table
 
 

@@ -10,12 +10,13 @@ from pystanres.errors import check_choice
 
 CASE, SPEED, CALENDAR = "case reserves", "settlement speed", "calendar effects"
 NEIGHBOURS, SMOOTHING = "exposure and neighbours", "smoothing"
-EXCLUSIONS, BELIEFS = "exclusions", "beliefs"
+EXCLUSIONS, BELIEFS = "excluded amounts", "beliefs"
 FACTORS, TRENDS, SIZES = "development factors", "trends and uncertainty", "size of origins"
 EARNING = "earned share"
 START, METHOD, REST, MODEL = "chain ladder", "choice of method", "unexplained", "model"
 
 SWITCHES = (SPEED, CALENDAR, NEIGHBOURS, SMOOTHING, CASE)
+_LAST = {"scaling": 1, "discounting": 2, "selected": 3}
 _ORDER = [METHOD, "selections", EXCLUSIONS, TRENDS, SIZES, FACTORS, *SWITCHES, BELIEFS, EARNING]
 
 
@@ -24,7 +25,11 @@ def step_order(names: Iterable[str]) -> list[str]:
     first, *rest = dict.fromkeys(names)
     inner = [name for name in rest if name.endswith(" in the method")]
     known = [name for name in [*_ORDER, *inner, REST, MODEL] if name in rest]
-    return [first, *known, *sorted((name for name in rest if name not in known), key="selected".__eq__)]
+    return [
+        first,
+        *known,
+        *sorted((name for name in rest if name not in known), key=lambda name: _LAST.get(name, 0)),
+    ]
 
 
 def checked_switches(given: Any) -> tuple[str, ...] | None:

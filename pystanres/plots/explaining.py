@@ -60,7 +60,8 @@ def sensitivities(source: Any, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(
         np.arange(len(table)), [style.plain(f"{name}: {shift}") for name, shift in table["shift"].items()]
     )
-    return style.label(ax, "Sensitivity of the reserve", x=table.attrs.get("unit") or "Change in the mean")
+    note = f"The change in the mean{', in present values' * table.attrs.get('discounted', False)}."
+    return style.label(ax, "Sensitivity of the reserve", note, table.attrs.get("unit") or "")
 
 
 def _percent(value: float, _: object) -> str:

@@ -19,6 +19,9 @@ from pystanres.results.cells import cells_where, stack_cells
 from pystanres.results.predictive import Predictive, as_predictive, percent
 from pystanres.risk import OneYear, one_year, value_at_risk
 
+MOST_ACROSS = 9
+"""A waterfall of more steps than this runs down the page, where their names have room."""
+
 _GROUPS = {"origin": "origin", "calendar": "calendar period", "age": "age", "segment": "segment"}
 
 
@@ -155,22 +158,39 @@ def waterfall(steps: Any, *, ax: Axes | None = None) -> Axes:
         *np.select([moves > 0, moves < 0], [style.ORANGE, style.GREEN], style.BLUE),
         style.BLUE,
     ]
-    ax, at = style.axes(ax), np.arange(len(heights))
-    ax.bar(at, heights, 0.62, bottoms, color=colours)
-    ax.hlines(levels, at[:-1] + 0.31, at[1:] - 0.31, color=style.MUTED, lw=0.8)
+    names, at = [steps.index[0], *inner.index, steps.index[-1]], np.arange(len(heights))
+    sideways = len(names) > MOST_ACROSS
+    ax = style.axes(ax, style.list_size(len(names)) if sideways else style.SIZE, "x" if sideways else "y")
+    (ax.barh if sideways else ax.bar)(at, heights, 0.62, bottoms, color=colours)
+    (ax.vlines if sideways else ax.hlines)(levels, at[:-1] + 0.31, at[1:] - 0.31, color=style.MUTED, lw=0.8)
+    place: dict[str, Any] = (
+        {"xytext": (4, 0), "va": "center"} if sideways else {"xytext": (0, 3), "ha": "center"}
+    )
     for n, (height, bottom) in enumerate(zip(heights, bottoms, strict=True)):
         text = "+" * bool(colours[n] == style.ORANGE) + style.money(height, levels.max() / 10)
-        place: dict[str, Any] = {"xytext": (0, 3), "textcoords": "offset points", "ha": "center"}
-        ax.annotate(text, (n, max(bottom, bottom + height)), size=9, color=style.INK, **place)
+        end = max(bottom, bottom + height)
+        ax.annotate(
+            text,
+            (end, n) if sideways else (n, end),
+            size=9,
+            color=style.INK,
+            textcoords="offset points",
+            **place,
+        )
     floor = levels.min() - np.ptp(levels) if 0 < 3 * np.ptp(levels) < levels.min() else min(levels.min(), 0)
-    ax.set_ylim(floor, max(levels.max(), 0) + (0.14 * (max(levels.max(), 0) - floor) or 1))
-    style.amount_axis(ax.yaxis, ticks=5)
-    room = max(int(style.inches(ax)[0] / len(at) * 13), 10)
-    names = [steps.index[0], *inner.index, steps.index[-1]]
-    ax.set_xticks(at, [style.plain(textwrap.fill(str(name), room, max_lines=3)) for name in names])
-    title = f"From {steps.index[0]} to {steps.index[-1]} reserve"
+    (ax.set_xlim if sideways else ax.set_ylim)(
+        floor, max(levels.max(), 0) + (0.14 * (max(levels.max(), 0) - floor) or 1)
+    )
+    title, unit = f"From {steps.index[0]} to {steps.index[-1]} reserve", steps.attrs.get("unit") or ""
     note = "The axis does not start at zero." * bool(floor > 0)
-    return style.label(ax, title, note, y=steps.attrs.get("unit") or "")
+    if sideways:
+        style.list_axes(ax, names)
+        ax.set_yticks(at, [style.short(name) for name in names])
+        return style.label(ax, title, note, x=unit)
+    style.amount_axis(ax.yaxis, ticks=5)
+    room = max(int(style.inches(ax)[0] / len(at) * 13), 11)
+    ax.set_xticks(at, [style.plain(textwrap.fill(str(name), room, max_lines=3)) for name in names])
+    return style.label(ax, title, note, y=unit)
 
 
 def _amounts(predictive: Predictive) -> str:

@@ -120,6 +120,9 @@ def book_walk(chapters: Mapping[str, Chapter]) -> pd.DataFrame:
     walks = pd.DataFrame([one.walk for one in chapters.values()], pd.Index(chapters, name="segment"))
     if walks.empty:
         return walks
+    # Each load is named in its own segment's walk.
+    loads = [step for step in walks if step.startswith("load: ")]
+    walks = walks.drop(columns=loads).assign(**{"loads": walks[loads].sum(axis=1)} if loads else {})
     return _with_total(walks[step_order(walks)].fillna(0.0).where(walks.iloc[:, 0].notna(), axis=0))
 
 
@@ -134,8 +137,8 @@ def _why(chapters: Mapping[str, Chapter], valuation: Valuation) -> Iterator[Bloc
         table = ranked(
             [row for one in chapters.values() for row in one.shifts], valuation.valued.total().mean()
         )
-        table.attrs = {"unit": unit}
-        yield from reasons.sensitivity_blocks(table, size, valuation.terms.curve is not None, brief=False)
+        table.attrs = {"unit": unit, "discounted": bool(valuation.valued.discounting)}
+        yield from reasons.sensitivity_blocks(table, size, brief=False)
 
 
 def _total(valuation: Valuation) -> Iterator[Block]:

@@ -115,8 +115,8 @@ def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float], las
         span = " to ".join(dict.fromkeys([show(low), show(high)]))
         side = "as low" if like > high else "as high"
         yield _finding(
-            f"The reserve is {own}, where the usual methods give {span}. The forecast gives {chance:.0%} to an "
-            f"outcome {side}.",
+            f"The reserve is {own}, where the usual methods give {span}. The forecast has a {chance:.0%} "
+            f"chance of an outcome {side}.",
             gap,
         )
 

@@ -10,10 +10,12 @@ import pandas as pd
 
 from pystanres import plots
 from pystanres.errors import DataError
+from pystanres.plots.outstanding import MOST_ACROSS
 from pystanres.report.blocks import Block, Picture, Table, Text
 from pystanres.report.valuation import size_of
 from pystanres.results.audit import BEFORE_THE_FIT
 from pystanres.risk.curves import YieldCurve
+from pystanres.risk.monte_carlo import amount_format
 
 TITLE = "Why this figure"
 WALK = "Walk from the chain ladder"
@@ -33,7 +35,7 @@ class Why:
     """
 
     def __init__(self, forecast: Any, curve: YieldCurve | None) -> None:
-        self._forecast, self._size, self._present = forecast, size_of(forecast.predictive), curve is not None
+        self._forecast, self._size = forecast, size_of(forecast.predictive)
         self._explained = self._sensitivities = None
         self._notes: list[str] = []
         if not forecast.predictive.mean_caveat and forecast._books:
@@ -71,34 +73,40 @@ class Why:
         elif not self._forecast.predictive.mean_caveat and len(walk := self._forecast.walk()) > 2:
             yield Table.of("Walk to the selected mean", walk.to_frame("amount"), money=size, sheet="Walk")
         if self._sensitivities is not None:
-            yield from sensitivity_blocks(self._sensitivities, size, self._present, brief=brief)
+            yield from sensitivity_blocks(self._sensitivities, size, brief=brief)
         yield from map(Text, self._notes)
 
     def _inside(self) -> str:
         """What the judgement that went into the fit did to its mean, which the walk cannot show as steps."""
         measured = self._forecast.walk().filter(BEFORE_THE_FIT.values()).drop("selections", errors="ignore")
-        listed = ", ".join(f"{name} {amount:+,.0f}" for name, amount in measured.items())
-        same = " The chain ladder has the same exclusions and restatement as the model."
-        return same * any(measured.index != "beliefs") + (
-            f" Against a fit without them, the model's mean has {listed}." if listed else ""
+        show, kinds = (
+            amount_format(self.walk["model"]),
+            {one.kind for one in self._forecast.predictive.judgements},
+        )
+        same = " and ".join(BEFORE_THE_FIT[kind] for kind in ("restatement", "exclusion") if kind in kinds)
+        listed = " and ".join(f"by {show(amount)} for the {name}" for name, amount in measured.items())
+        return f" The chain ladder has the same {same} as the model." * bool(same) + (
+            f" Fitted without and then with the judgement, the model's mean moves {listed}." * bool(listed)
         )
 
 
 def walk_blocks(walk: pd.Series, size: float, note: str = "") -> Iterator[Block]:
     """A walk as a waterfall and a table. It stops at the model if nothing was put on top."""
     walk = walk.iloc[:-1] if walk.index[-2] == "model" else walk
-    yield Picture(WALK, partial(plots.waterfall, walk), (9, 3))
+    yield Picture(
+        WALK, partial(plots.waterfall, walk), (9, 1 + 0.23 * len(walk) if len(walk) > MOST_ACROSS else 3)
+    )
     yield Table.of(WALK, walk.to_frame("amount"), _ORDER_NOTE + note, money=size, sheet="Walk")
 
 
-def sensitivity_blocks(table: pd.DataFrame, size: float, present: bool, *, brief: bool) -> Iterator[Block]:
+def sensitivity_blocks(table: pd.DataFrame, size: float, *, brief: bool) -> Iterator[Block]:
     """The sensitivities, with their plot unless `brief`."""
     if table.empty:
         return
     if not brief:
-        yield Picture("Sensitivities", partial(plots.sensitivities, table), (9, 1.2 + 0.27 * len(table)))
+        yield Picture("Sensitivities", partial(plots.sensitivities, table), (9, 1.3 + 0.25 * len(table)))
     note = (
-        f"Each is the change in the mean{', in present values' * present}. A cause is taken out with the others as "
-        "they stand; a fit without it would give some back to them."
+        f"Each is the change in the mean{', in present values' * table.attrs['discounted']}. A cause is taken "
+        "out with the others as they stand; a fit without it would give some back to them."
     )
     yield Table.of("Sensitivities", table, note, money=size, sheet="Sensitivities", folded=True)
