@@ -22,6 +22,8 @@ CHANGES = {EXCLUSIONS: "exclusion_change", BELIEFS: "belief_change"}
 # A large triangle's draws are thinned to about so many cells in all.
 _MOST_CELLS = 2_000_000
 _ROUNDS = 20
+# The standard errors at which the payments begin to show a change of speed, and at which they leave no doubt.
+_SHOWN = (2, 3)
 
 Arrays = Mapping[str, Any]
 
@@ -119,7 +121,8 @@ def _net_of_recoveries(draws: Arrays, means: np.ndarray) -> np.ndarray:
 def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: np.ndarray) -> dict[str, Any]:
     """The draws, all moved alike to where the payments and the priors would centre them without the case reserves.
 
-    This is Fisher scoring, with each Student's t as a normal whose precision is estimated in turn.
+    This is Fisher scoring, with each Student's t as a normal whose precision is estimated in turn. Where the
+    payments show a change of speed by themselves, the case reserves only help to measure it, and it stays as fitted.
     """
     n_ages, fitted = cells.paid.shape[1], cells.paid_fitted & (cells.paid >= 0)
     rows, ages = np.nonzero(fitted)
@@ -157,7 +160,13 @@ def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: 
             blocks.append(np.mean((nu + len(whitener)) / (nu + distance)) * whitener.T @ whitener)
         precision, means = block_diag(*blocks), usual * np.exp(design @ shift)
         score = design.T @ (weights * (paid - means)) - precision @ (offsets + shift)
-        step = np.linalg.solve(precision + design.T * (weights * means) @ design, score)
+        covariance = np.linalg.inv(precision + design.T * (weights * means) @ design)
+        step = covariance @ score
         shift += step / max(1, 2 * np.abs(design @ step).max())
+    speed = slice(ends[1], ends[2])
+    trend = np.linspace(-1, 1, ends[2] - ends[1]) + 1e-9
+    errors = abs(trend @ (offsets + shift)[speed]) / np.sqrt(trend @ covariance[speed, speed] @ trend)
+    shown = np.interp(errors, _SHOWN, [0, 1])
+    shift -= shown * covariance[:, speed] @ np.linalg.solve(covariance[speed, speed], shift[speed])
     moves = zip(designs, np.split(shift, ends), strict=True)
     return {**draws, **{name: draws[name] + moved for name, moved in moves}}
