@@ -15,6 +15,7 @@ nav:
       - Claim counts and ratios: counts.md
       - Choose a model: choosing.md
       - Check a fit: checks.md
+      - Explain a reserve: explaining.md
       - Apply judgement and book: judgement.md
       - Reserve at a quarter-end: quarter-ends.md
       - From claims to a net reserve: reinsurance.md

@@ -134,7 +134,7 @@ def _explained(forecast: Forecast, args: argparse.Namespace) -> list[str]:
     tables = [
         money_table(why.walk().to_frame()),
         money_table(why.by_origin()),
-        why.factors().round(3).fillna(""),
+        why.factors().set_index("months", append=True).map("{:,.3f}".format, na_action="ignore").fillna(""),
         shifts[["shift"]].assign(
             change=money_table(shifts[["change"]]), share=shifts["share"].map("{:.1%}".format)
         ),

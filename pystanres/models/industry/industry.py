@@ -143,11 +143,8 @@ class Industry(StanModel):
         sizes["shock"] = np.hypot(given["common_shock"], given["own_shock"])
         plan = PlanRatios.of(cells.triangle, self.loss_ratios, self.to_ultimate) if self.loss_ratios else None
         start, future = starting_point(cells, given), Future(cells, plan, self.excess_inflation)
-        jitter = {
-            f"yearly_{effect}": 0.01 * stan_data.HELD
-            for cause, effect in stan_data.STILL.items()
-            if cause in off
-        }
+        held = [effect for cause, effect in stan_data.STILL.items() if cause in off]
+        jitter = {f"yearly_{effect}": 0.01 * stan_data.HELD for effect in held}
         return Problem(
             stan_data=given,
             tail_cells=future.tail_cells,
@@ -163,7 +160,7 @@ class Industry(StanModel):
                 name: rng.normal(value, jitter.get(name, 0.01)) for name, value in start.items()
             },
             metric=Metric(),
-            hidden=(*_WORKINGS, *CHANGES.values()),
+            hidden=(*_WORKINGS, *CHANGES.values(), *held),
             notes=(*cells.notes, *notes, *future.notes),
             finish=future.finish,
             **cells.labels(),
