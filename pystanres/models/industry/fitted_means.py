@@ -124,7 +124,7 @@ def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: 
     This is Fisher scoring, with each Student's t as a normal whose precision is estimated in turn. Where the
     payments show a change of speed by themselves, the case reserves only help to measure it, and it stays as fitted.
     """
-    n_ages, fitted = cells.paid.shape[1], cells.paid_fitted & (cells.paid >= 0)
+    n_ages, fitted = cells.paid.shape[1], cells.paid_fitted
     rows, ages = np.nonzero(fitted)
     lateness = _lateness(data, draws["pattern"]).mean(axis=(0, 1))
     designs = {
@@ -147,11 +147,15 @@ def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: 
     )
     ends = np.cumsum([one.shape[1] for one in values])[:-1]
     plain, effects = _usual(cells, data, draws)
-    usual, paid = (plain * math.prod(effects.values())).mean(axis=0)[fitted], cells.paid[fitted]
+    gross, paid = plain * math.prod(effects.values()), cells.paid[fitted]
+    usual = np.maximum((gross * _net_of_recoveries(draws, gross)).mean(axis=0), gross.mean(axis=0) / 2)[
+        fitted
+    ]
     weights = 0.5 / (draws["payment_size"].mean(axis=0)[ages] + 5e-5 * usual)
-    # Payments are noisier where the opening case reserve is not known.
-    given, alone = (weights @ (np.sqrt(paid) - np.sqrt(means)) ** 2 for means in (credited[fitted], usual))
-    weights *= min(given / alone, 1)
+
+    def misfit(means: np.ndarray) -> float:
+        return float(weights @ (np.sqrt(np.maximum(paid, 0)) - np.sqrt(means)) ** 2)
+
     shift = np.zeros(len(offsets))
     for _ in range(_ROUNDS):
         blocks = []
@@ -159,8 +163,10 @@ def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: 
             distance = (((one + moved - centre) @ whitener.T) ** 2).sum(axis=1)
             blocks.append(np.mean((nu + len(whitener)) / (nu + distance)) * whitener.T @ whitener)
         precision, means = block_diag(*blocks), usual * np.exp(design @ shift)
-        score = design.T @ (weights * (paid - means)) - precision @ (offsets + shift)
-        covariance = np.linalg.inv(precision + design.T * (weights * means) @ design)
+        # Payments are noisier where the opening case reserve is not known.
+        trust = weights * min(misfit(credited[fitted]) / misfit(means), 1)
+        score = design.T @ (trust * (paid - means)) - precision @ (offsets + shift)
+        covariance = np.linalg.inv(precision + design.T * (trust * means) @ design)
         step = covariance @ score
         shift += step / max(1, 2 * np.abs(design @ step).max())
     speed = slice(ends[1], ends[2])
