@@ -259,3 +259,12 @@ def test_a_roll_forward_books_a_switch_as_judgement(pair, fit):
     steps = psr.roll_forward(opening, closing).steps()
     assert steps["judgement and model"] == pytest.approx(change.iloc[:-1].sum())
     assert steps["judgement and model"] < 0
+
+
+@pytest.mark.slow
+def test_the_case_step_is_near_what_a_fit_to_the_payments_lacks():
+    book = Book((Strand(1000, delay=1.5),), salvage=0.3)
+    pair = book.known(book.draw(1))
+    assert (pair.paid.incremental() < 0).sum(axis=None) > 10
+    steps, alone = fitted(pair).explain().steps(), fitted(pair.paid).reserve_draws()
+    assert steps["case reserves"] == pytest.approx(steps["model"] - alone.mean(), abs=0.5 * alone.std())
