@@ -19,6 +19,7 @@ from pystanres.bridges.replay import book_of, own_result, sources_of
 from pystanres.classical import usual_methods
 from pystanres.classical.ladder import Ladder, divide
 from pystanres.data.judgements import Judgement
+from pystanres.data.kinds import require_money
 from pystanres.data.segment import leading, measures, with_whole_exposure
 from pystanres.errors import DataError, caution, check_choice, warn
 from pystanres.forecast import Forecast
@@ -142,7 +143,10 @@ class Explanation:
         own averages stand beside it. `share` is the share of the ultimate reached at the age; the chain ladder's
         takes the forecast's tail. They are undiscounted, and those before any figure was booked.
         """
-        parts = _segments(self._forecast)
+        parts = {
+            name: one if len(gross := underlying(one)) > 1 else gross[0]
+            for name, one in _segments(self._forecast).items()
+        }
         tables = {
             name: factor_table(one.predictive.modelled or one.predictive, _ladder(one))
             for name, one in parts.items()
@@ -192,8 +196,7 @@ class Explanation:
         steps, told = self.steps(), dict(list(self.evidence().items())[:most])
         show, start, gap = amount_format(steps[MODEL]), str(steps.index[0]), steps[MODEL] - steps.iloc[0]
         amount = "IBNR" if self._forecast.kind == "incurred" else "reserve"
-        later = overlays_in(one for one in self._forecast.predictive.judgements if one.kind != CASE)
-        lead = "Before the judgement on top of it, the" if later else "The"
+        lead = "Before the judgement on top of it, the" if self.walk().index[-2] != MODEL else "The"
         first = f"{lead} model's mean {amount} is {show(steps[MODEL])}, which is "
         if show(abs(gap)) == show(0):
             first += f"the {start}'s."
@@ -223,12 +226,23 @@ class Explanation:
 
 def explain(forecast: Forecast, against: Any = None) -> Explanation:
     """See `Forecast.explain`."""
+    require_money(forecast.kind, "explained from the chain ladder")
     if caveat := forecast.predictive.mean_caveat:
         warn(caution("no mean", "An explanation rests on the mean.", caveat))
     parts, reasons = _segments(forecast), {}
     for name, part in parts.items():
         try:
-            found = _reasons(part)
+            found = _summed([_reasons(one) for one in underlying(part)])
+            if any(one.kind == "reinsurance" for one in part.predictive.judgements) and underlying(part) != [
+                part
+            ]:
+                if against is not None:
+                    raise DataError(
+                        "Explain the gross forecast against another method, not the net or the ceded."
+                    )
+                found = replace(
+                    found, notes=(*found.notes, "These steps are gross. The walk goes on through the covers.")
+                )
             if against is not None:
                 other = (
                     Forecast(against).segment(name)
@@ -251,6 +265,28 @@ def _segments(forecast: Forecast) -> dict[str, Forecast]:
     if unexpired or not names or set(names) != set(forecast._books):
         raise DataError("An explanation needs the reserve of a triangle, for the chain ladder to project.")
     return {name: forecast.segment(name) if len(names) > 1 else forecast for name in names}
+
+
+def underlying(forecast: Forecast) -> list[Forecast]:
+    """What one segment was before any cover was put on it or its layers were added up."""
+    source, *others = sources_of(forecast)
+    if others or not source.gross:
+        return [forecast]
+    parts = _segments(source.gross)
+    names = parts if source.merged else source.segments.values()
+    return [one for name in names for one in underlying(parts[name])]
+
+
+def _summed(layers: list[Reasons]) -> Reasons:
+    """The evidence for a step is that of the layer in which the step is largest."""
+    steps = pd.concat([one.steps for one in layers]).groupby(level="origin", sort=False).sum()
+    evidence = {
+        step: max(holders, key=lambda one: abs(one.steps[step].sum())).evidence[step]
+        for step in steps
+        if (holders := [one for one in layers if step in one.evidence and step in one.steps])
+    }
+    notes = dict.fromkeys(note for one in layers for note in one.notes)
+    return Reasons(steps[step_order(steps)], evidence, tuple(notes))
 
 
 def _ladder(forecast: Forecast) -> Ladder:

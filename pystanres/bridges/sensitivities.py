@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.bridges.explanation import explain
+from pystanres.bridges.explanation import explain, underlying
 from pystanres.bridges.position import Position
 from pystanres.bridges.replay import assembled, own_result, plus, reproduced, sources_of
 from pystanres.data.judgements import is_number
+from pystanres.data.kinds import require_money
 from pystanres.errors import DataError, ReservingWarning, StanError
 from pystanres.forecast import Forecast
 from pystanres.inference import refit
 from pystanres.judgement import AddedTail, Inflation
+from pystanres.judgement.covers import cover_of
+from pystanres.judgement.rewriting import rewritten
 from pystanres.models.causes import SWITCHES
 from pystanres.priors import Normal, Prior
 from pystanres.results.audit import ranked
@@ -37,6 +40,7 @@ Shift = tuple[str, str, float]
 def sensitivities(forecast: Forecast, discount: Discount | None) -> pd.DataFrame:
     """See `Forecast.sensitivities`."""
     names, rows, notes = segment_names(forecast.predictive), list[Shift](), list[str]()
+    require_money(forecast.kind, "tested for sensitivity")
     reserve = 0.0
     with warnings.catch_warnings(action="ignore", category=ReservingWarning):
         for name in names:
@@ -61,68 +65,69 @@ def sensitivities(forecast: Forecast, discount: Discount | None) -> pd.DataFrame
 
 
 def _shifts(position: Position) -> Iterator[Shift]:
-    forecast = position.forecast
-
-    def value(other: Position) -> float:
-        return float(other.valued_by(position).sum())
-
-    nominal = forecast._adjusted(position.nominal())
-    base = float(position.value.sum())
+    """One segment's changes. Covers are put on again, since they need not take a share."""
     if position.discounted:
         curve = position.curve
         higher = YieldCurve(dict(zip(curve.terms, np.add(curve.rates, _POINT), strict=True)))
         factors = higher.discount_factors((position.steps - 1 + position.timing) * position.width / 12)
-        yield "discount rate", "1 point higher", float(position.total(factors).sum()) - base
-    if forecast.predictive.tail:
-        beyond = position.ages > position.triangle.age_months[-1]
-        yield (
-            "tail",
-            "a quarter larger",
-            _TAIL * float(position.total(beyond * position.factors(position)).sum()),
+        yield "discount rate", "1 point higher", float((position.total(factors) - position.value).sum())
+    source, *others = sources_of(position.forecast)
+    side = source.side if source.gross and not others else None
+    parts = underlying(position.forecast)
+    if side and (len(source.gross._names()) > 1 or source.gross is not parts[0]):
+        raise ValueError(
+            "They are not found under covers on several segments or layers, or under two sets of covers."
         )
-    else:
-        own = nominal.predictive.own_tail is not None
-        tailed = nominal._with(AddedTail(None if own else 1 + _POINT))
-        yield (
-            "tail",
-            "the model's own added" if own else "a factor of 1.01 added",
-            value(Position(tailed)) - base,
-        )
-    if forecast.kind == "paid":
-        yield "inflation", "1 point a year more", value(Position(nominal._with(Inflation(_POINT)))) - base
 
-    sources, results = sources_of(forecast), reproduced(position, _NEAR)
-    plans = [_replanned(one) for one in sources]
-    if any(plans):
-        low, high = (
-            value(
-                assembled(
-                    position, [pair[n] if pair else one for pair, one in zip(plans, results, strict=True)]
-                )
-            )
-            for n in (0, 1)
-        )
-        yield "plan loss ratios", "5% higher", (high - low) / 2
+    def value(forecast: Forecast) -> float:
+        covered = forecast._derived([*map(cover_of, source.covers)], side) if side else forecast
+        return float(Position(covered).valued_by(position).sum())
+
+    for part in parts:
+        for assumption, shift, before, after in _changed(Position(part)):
+            yield assumption, shift, value(after) - value(before)
+
+
+def _changed(position: Position) -> Iterator[tuple[str, str, Forecast, Forecast]]:
+    """Each assumption and its shift, with the undiscounted forecast before it and after."""
+    # Expenses are shifted as if they were claims.
+    lines = tuple(one for one in position.forecast.predictive.judgements if one.kind != "expenses")
+    nominal = position.forecast._adjusted(replace(position.nominal(), expenses=None, judgements=lines))
+    if nominal.predictive.tail:
+        larger = position.draws * (1 + _TAIL * (position.ages > position.triangle.age_months[-1]))
+        yield "tail", "a quarter larger", nominal, nominal._adjusted(rewritten(nominal.predictive, larger))
+    elif nominal.predictive.own_tail:
+        yield "tail", "the model's own added", nominal, nominal._with(AddedTail(None))
+    else:
+        yield "tail", "a factor of 1.01 added", nominal, nominal._with(AddedTail(1 + _POINT))
+    if nominal.kind == "paid":
+        yield "inflation", "1 point a year more", nominal, nominal._with(Inflation(_POINT))
+
+    sources, results = sources_of(position.forecast), reproduced(position, _NEAR)
     each = [
         explain(one).by_origin().iloc[:-1] if source.fit and source.fit.engine else pd.DataFrame()
         for source, one in zip(sources, results, strict=True)
     ]
     causes = [cause for cause in SWITCHES if any(cause in steps for steps in each)]
-    base = value(assembled(position, results)) if causes else base
+    base = assembled(position, results).forecast if causes else nominal
     for cause in causes:
         moved = [
             plus(one, -steps[cause]) if cause in steps else one
             for one, steps in zip(results, each, strict=True)
         ]
-        yield cause, "taken out", value(assembled(position, moved)) - base
+        yield cause, "taken out", base, assembled(position, moved).forecast
+    if any(plans := [_replanned(one) for one in sources]):
+        pairs = [pair or [one, one] for pair, one in zip(plans, results, strict=True)]
+        before, after = (assembled(position, list(methods)).forecast for methods in zip(*pairs, strict=True))
+        yield "plan loss ratios", "5% higher", before, after
 
 
 def _replanned(source: Source) -> list[Forecast]:
-    """A method with its plan lower and then higher, from the same random numbers; nothing if it has no plan."""
+    """A method with its plan as it is and then higher, from the same random numbers; nothing if it has no plan."""
     options = vars(source.fit.model) if source.fit else source.recipe[1] if source.recipe else {}
     plans = {name: x for name in _PLANS if (x := options.get(name)) is not None and not isinstance(x, str)}
     results = []
-    for factor in (1 - _PLAN, 1 + _PLAN) if plans else ():
+    for factor in (1, 1 + _PLAN) if plans else ():
         changed = {name: _times(plan, factor) for name, plan in plans.items()}
         if source.fit is None:
             assert source.recipe

@@ -41,7 +41,8 @@ class Why:
         if not forecast.predictive.mean_caveat and forecast._books:
             try:
                 self._sensitivities = forecast.sensitivities(discount=curve)
-                self._explained = forecast.explain()
+                explained = forecast.explain()
+                self._factors, self._explained = explained.factors(), explained
                 self._notes += [*self._explained.notes, *self._sensitivities.attrs["notes"]]
             except DataError as error:
                 self._notes.append("There is no walk from the chain ladder. " + str(error))
@@ -65,7 +66,7 @@ class Why:
                 "Each factor leads from its age to the next, and the last is the tail. The forecast's stand beside "
                 "the triangle's own averages. A share is that of the ultimate which is reached at the age."
             )
-            table = why.factors()
+            table = self._factors
             folded = brief or len(table) > 20
             yield Table.of(
                 "Implied development", table, note, spec=",.3f", sheet="Implied development", folded=folded

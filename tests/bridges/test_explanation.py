@@ -14,6 +14,7 @@ from pystanres.inference import fit_quietly, refit
 from pystanres.models import Industry
 from pystanres.models.causes import SWITCHES, FittedMeans
 from pystanres.priors import Normal
+from pystanres.reinsurance import AdverseDevelopment, QuotaShare
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystanres.ReservingWarning")
 BOOK = Book((Strand(1000, size=10),), years=7, later_speed=0.8, salvage=0.05)
@@ -268,3 +269,16 @@ def test_the_case_step_is_near_what_a_fit_to_the_payments_lacks():
     assert (pair.paid.incremental() < 0).sum(axis=None) > 10
     steps, alone = fitted(pair).explain().steps(), fitted(pair.paid).reserve_draws()
     assert steps["case reserves"] == pytest.approx(steps["model"] - alone.mean(), abs=0.5 * alone.std())
+
+
+def test_a_net_forecast_is_explained_gross_and_walks_on_through_its_covers(fit):
+    gross = fit.with_expenses(0.02)
+    for forecast in (gross.net_of(QuotaShare(0.25)), gross.ceded_to(QuotaShare(0.25))):
+        walk = forecast.explain().walk()
+        pd.testing.assert_series_equal(walk[:"model"], fit.explain().steps())
+        assert walk["selected"] == pytest.approx(forecast.reserve_draws().mean())
+    inflation = [one.sensitivities().loc["inflation", "change"] for one in (fit, gross)]
+    assert inflation[1] == pytest.approx(1.02 * inflation[0])
+    cover = AdverseDevelopment(retention=fit.reserve_draws().mean(), limit=1e6)
+    before, after = (one.net_of(cover).reserve_draws().mean() for one in (fit, fit.inflated(0.01)))
+    assert fit.net_of(cover).sensitivities().loc["inflation", "change"] == pytest.approx(after - before)

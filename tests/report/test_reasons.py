@@ -90,8 +90,8 @@ def test_a_committee_is_told_what_the_samplers_cautions_mean(raa, tmp_path, no_p
 
 def test_the_undiscounted_movement_takes_no_second_replay(raa, monkeypatch):
     opening, closing = mack(raa.at_valuation(1989)).with_tail(1.05), mack(raa).with_tail(1.1)
-    plain, calls, replayed = psr.roll_forward(opening, closing), [], changes.replayed
-    monkeypatch.setattr(changes, "replayed", lambda *given: calls.append(1) or replayed(*given))
+    plain, calls, replayed = psr.roll_forward(opening, closing), [], changes.opening_basis
+    monkeypatch.setattr(changes, "opening_basis", lambda *given: calls.append(1) or replayed(*given))
     change = psr.roll_forward(opening.discounted(0.03), closing.discounted(0.04))
     assert change._undiscounted().steps().to_dict() == pytest.approx(plain.steps().to_dict())
     assert len(calls) == 1
