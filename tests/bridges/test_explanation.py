@@ -90,11 +90,13 @@ def test_each_cause_has_a_picture(fit):
         why.plot("speed")
 
 
+@pytest.mark.slow
 def test_beliefs_are_what_a_fit_without_them_lacks(fit, planned):
     change = planned.draws_by().mean() - fit.draws_by().mean()
     np.testing.assert_allclose(planned.explain().by_origin()["beliefs"].iloc[:-1], change, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_has_the_same_explanation(planned, tmp_path):
     planned.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(
@@ -271,6 +273,7 @@ def test_the_case_step_is_near_what_a_fit_to_the_payments_lacks():
     assert steps["case reserves"] == pytest.approx(steps["model"] - alone.mean(), abs=0.5 * alone.std())
 
 
+@pytest.mark.slow
 def test_a_net_forecast_is_explained_gross_and_walks_on_through_its_covers(fit):
     gross = fit.with_expenses(0.02)
     for forecast in (gross.net_of(QuotaShare(0.25)), gross.ceded_to(QuotaShare(0.25))):
