@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from pystanres.data import PaidIncurred, Segment, Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.data.kinds import require_like, require_money, said_of
-from pystanres.data.sums import counted_twice, sums_among, warn_of_dates
+from pystanres.data.sums import counted_twice, sums_among, warn_of_dates, warn_of_overlaps
 from pystanres.errors import DataError, DataWarning, joined, warn
 from pystanres.formatting import money_table
 from pystanres.results import audit
@@ -710,6 +710,7 @@ def combine(
     total = total_of(forecasts, rank_correlation, seed, tail_df=tail_df)
     if not total.predictive.cells["calendar"].astype(str).str.startswith("+").any():
         warn_of_dates(total._books)
+    warn_of_overlaps(total._books)
     for name, members in sums_among(total._books).items():
         warn(counted_twice(name, members), DataWarning)
     return total

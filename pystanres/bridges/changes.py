@@ -15,8 +15,9 @@ from pystanres.data.amounts import same
 from pystanres.errors import DataError, caution, warn
 from pystanres.judgement.tail_overlap import on_incurred
 from pystanres.report.contents import valuation_date
-from pystanres.results.audit import one_unit, overlays_in
+from pystanres.results.audit import one_unit
 from pystanres.results.posterior import record_of
+from pystanres.risk.groups import origin_means
 
 _STEPS = [
     "opening",
@@ -204,20 +205,16 @@ def _on_incurred(position: Position) -> pd.Series:
 
 def _held(position: Position) -> pd.Series:
     """What a booked figure, and the loads that name no origin, add to each origin."""
-    lines = position.forecast.predictive.judgements
-    if any(one.kind == "reinsurance" for one in lines):
-        lines = overlays_in(lines)
-    amounts = [
-        one.by_origin
-        for one in lines
-        if one.by_origin
-        and (one.kind == "scaling" or (one.kind == "load" and "origin" not in (one.terms or {})))
-    ]
-    return (
-        pd.DataFrame(amounts, columns=position.origins.astype(str), dtype=float)
-        .sum()
-        .set_axis(position.origins)
-    )
+    predictive = position.forecast.predictive
+    held, covered = pd.Series(0.0, position.origins), False
+    for one in predictive.judgements:
+        if one.kind == "reinsurance" and predictive.counterpart and not covered:
+            # What was added to the gross claims is shared with the reinsurers as the rest of each origin is.
+            own, other = origin_means(predictive), origin_means(predictive.counterpart)
+            held, covered = held * own / np.where(own + other == 0, np.inf, own + other), True
+        elif one.kind == "scaling" or (one.kind == "load" and "origin" not in (one.terms or {})):
+            held += [(one.by_origin or {}).get(str(origin), 0.0) for origin in position.origins]
+    return held
 
 
 def _added_ages(old: Position, now: Position, months: int, shown: pd.Index) -> pd.Series:

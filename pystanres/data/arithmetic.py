@@ -143,5 +143,5 @@ def _result(
         part._require_actual("used to work out other amounts")
     incremental = amounts.differences(cumulative) if incremental is None else incremental
     return parts[0]._with(
-        kind=kind, cumulative=cumulative, incremental=incremental, restatement=None, **fields
+        kind=kind, cumulative=cumulative, incremental=incremental, restatement=None, layer=None, **fields
     )

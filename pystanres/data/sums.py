@@ -1,11 +1,13 @@
-"""What would make a total wrong: a segment that is the sum of others, or segments valued at different dates."""
+"""What would make a total wrong: a segment that is the sum of others, layers that overlap, or several dates."""
 
 import re
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from pystanres.data.amounts import same
 from pystanres.data.segment import Book, leading
 from pystanres.errors import DataWarning, warn
 
@@ -56,6 +58,22 @@ def warn_of_dates(books: Mapping[str, Book]) -> None:
     if len(dates) > 1:
         listed = " and ".join(f"{name} at {date}" for date, name in dates.items())
         warn(f"The segments are added up although they are valued at different dates: {listed}.", DataWarning)
+
+
+def warn_of_overlaps(books: Mapping[str, Book]) -> None:
+    """Warn of two layers of one book, known by its name or its exposure, that share a part of each claim."""
+    layers = {name: one for name, book in books.items() if (one := leading(book))._layer}
+    for (first, one), (second, other) in combinations(layers.items(), 2):
+        alike = (one.name and one.name == other.name) or (
+            one._exposure is not None and same(one._exposure, other._exposure)
+        )
+        if alike and one.origins == other.origins:
+            (low, high), (start, end) = one._layer_bounds(), other._layer_bounds()
+            if (np.maximum(low, start) < np.minimum(high, end)).any():
+                warn(
+                    f"The layers {first} and {second} overlap, so the total counts a part of each claim twice.",
+                    DataWarning,
+                )
 
 
 def counted_twice(name: str, members: list[str]) -> str:

@@ -15,6 +15,9 @@ from pystanres.data.judgements import check_reason, find, is_number
 from pystanres.errors import DataError, Message
 from pystanres.judgement.rewriting import in_words
 
+# An indexed retention may be given in whole units.
+_ROUNDING = 1e-4
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -150,8 +153,8 @@ class ExcessOfLoss(Cover):
         for name, triangle in subject.triangles.items():
             own = (rows["segment"] == name).to_numpy()
             lower[own], upper[own] = triangle._layer_bounds()
-        inside = (lower >= bottom * (1 - 1e-9)) & (upper <= top * (1 + 1e-9))
-        outside = (upper <= bottom * (1 + 1e-9)) | (lower >= top * (1 - 1e-9))
+        inside = (lower >= bottom * (1 - _ROUNDING)) & (upper <= top * (1 + _ROUNDING))
+        outside = (upper <= bottom * (1 + _ROUNDING)) | (lower >= top * (1 - _ROUNDING))
         if (wrong := (shares > 0) & ~inside & ~outside).any() or not (inside & (shares > 0)).any():
             row = int(wrong.argmax())
             cuts = " and at ".join(in_words(cut) for cut in (bottom[row], top[row]) if cut < np.inf)
@@ -246,7 +249,10 @@ class AdverseDevelopment(Cover):
                 raise DataError(
                     f"The {self} needs the triangle behind the draws: use Forecast(result, triangle)."
                 )
-            then = subject.triangles[str(name)].at_valuation(self.as_at, keep_ages=True)
+            try:
+                then = subject.triangles[str(name)].at_valuation(self.as_at, keep_ages=True)
+            except DataError as error:
+                raise DataError(str(error) + " Give the cover what each origin had then `paid=`.") from None
             if then._periods != subject.triangles[str(name)]._periods and then.earned.iloc[-1] < 1:
                 raise DataError(
                     f"The {self} cannot be valued: {then.origins[-1]} was part earned at {self.as_at}, and the "

@@ -215,12 +215,11 @@ def judgements_alike(predictive: Predictive) -> list[Judgement]:
     rows = []
     for group in same.values():
         if len(group) == predictive.latest["segment"].nunique() > 1:
-            changes = np.array([one.change for one in group], dtype=float)
-            group = [
-                group[0]._replace(
-                    segment=None, change=None if np.isnan(changes).any() else float(changes.sum())
-                )
-            ]
+            change = (
+                None if None in (changes := [one.change for one in group]) else sum(filter(None, changes))
+            )
+            by_origin = pd.DataFrame([one.by_origin or {} for one in group]).sum().to_dict()
+            group = [group[0]._replace(segment=None, change=change, by_origin=by_origin or None)]
         rows += group
     return rows
 

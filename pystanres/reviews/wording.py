@@ -30,7 +30,8 @@ ADVICE = {
     "earned exposure": '`earned = { exposure = "earned" }`',
     "whole exposure": '`earned = { exposure = "whole" }`',
     "allow stan": "--allow-stan",
-    "give layers": "Give the segment its claims one by one, and `large = { above = ... }`.",
+    "give layers": "Give the segment its claims one by one, and `large = { above = ... }`. With an `index`, give the "
+    "retention by origin.",
     "copy_stan": "pystanres stan",
     "correlation": "A correlation",
 }

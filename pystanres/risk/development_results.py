@@ -20,6 +20,7 @@ from pystanres.risk.regression import regress, signal_share
 _SETTLED = 1e-4
 # Later years keep to the scale that served best in the last of these, at a third of the cost.
 _YEARS_OF_CHOICE = 2
+_DRAWS_A_GROUP = 25
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,13 @@ def _develop_parts(
             )
             for one in (predictive, gross)
         )
-        own = _develop_fit(part, seen, incurred, None if factors is None else factors[cells], years)
+        own = _develop_fit(
+            part,
+            part if gross is predictive else seen,
+            incurred,
+            None if factors is None else factors[cells],
+            years,
+        )
         yield np.flatnonzero(origins), [year.take(np.argsort(order)) for year in own], scores
 
 
@@ -154,7 +161,37 @@ def _develop_fit(
         gap = draws.mean(axis=0) - changes.mean(axis=0)
         series.append((changes, paid + np.bincount(layout.origin, gap, len(paid))))
     target = np.ascontiguousarray(own.draws), np.nan_to_num(own.latest["latest"].to_numpy(dtype=float))
-    return list(islice(_year_by_year(layout, target, series, factors), years))
+    results = islice(_year_by_year(layout, target, series, factors), years)
+    if own is predictive or _in_proportion(target[0], draws):
+        return list(results)
+    return list(_bent(results, target[0].sum(axis=1) if factors is None else target[0] @ factors))
+
+
+def _in_proportion(own: np.ndarray, gross: np.ndarray) -> bool:
+    """Whether each cell's draws are a fixed share of the gross ones, as under a quota share."""
+    own, gross = own - own.mean(axis=0), gross - gross.mean(axis=0)
+    squares = (own**2).sum(axis=0) * (gross**2).sum(axis=0)
+    return bool(np.all((own * gross).sum(axis=0) ** 2 >= (1 - 1e-9) * squares))
+
+
+def _bent(results: Iterable[Development], outcomes: np.ndarray) -> Iterator[Development]:
+    """The results with each year's estimate made the mean outcome of the draws that had much the same estimate.
+
+    A cover of sums bends the reserve, and a straight regression would carry it past the most that can be paid.
+    """
+    from scipy.optimize import isotonic_regression
+
+    straight, before = np.zeros(len(outcomes)), outcomes.mean()
+    for result in results:
+        straight = straight - result.total
+        groups = np.array_split(np.argsort(straight), max(len(outcomes) // _DRAWS_A_GROUP, 1))
+        x, y = (np.array([one[group].mean() for group in groups]) for one in (straight, outcomes))
+        estimate = np.interp(straight, x, isotonic_regression(y).x)
+        estimate += outcomes.mean() - estimate.mean()
+        shares = result.by_origin.std(axis=0) + 1e-300
+        change = np.outer(before - estimate - result.total, shares / shares.sum())
+        yield dataclasses.replace(result, by_origin=result.by_origin + change)
+        before = estimate
 
 
 def _year_by_year(

@@ -224,3 +224,33 @@ def test_a_net_roll_forward_runs_the_opening_covers_again(tmp_path):
     retention = mean(old)
     ends = old.net_of(AdverseDevelopment(retention)), new.net_of(AdverseDevelopment(retention, as_at=2020))
     assert psr.roll_forward(*ends).steps()["judgement and model"] == pytest.approx(0, abs=1e-3)
+
+
+def test_net_capital_is_no_more_than_the_cover_leaves_to_lose(raa):
+    gross = psr.Forecast(psr.classical.mack(raa, draws=4000, seed=1))
+    for retention in (0.3 * mean(gross), mean(gross)):
+        net = gross.net_of(AdverseDevelopment(retention))
+        assert 0 < net.one_year().capital < 1.01 * (retention - mean(net))
+        assert net.one_year().sd < net.reserve_draws().std()
+
+
+def test_a_booked_margin_is_shared_with_the_reinsurers_in_a_roll_forward():
+    insurer = Insurer(2, claims=5000, years=8)
+    old, new = layered(insurer, 84, [300]), layered(insurer, 96, [300])
+    new = new.scaled_to(1.2 * mean(new))
+    gross = psr.roll_forward(old, new).steps()
+    assert gross["judgement and model"] == pytest.approx(mean(new) / 6)
+    for merged in (False, True):
+        ends = [one._derived([QuotaShare(0.25)], "net", merged) for one in (old, new)]
+        assert psr.roll_forward(*ends).steps().to_dict() == pytest.approx((0.75 * gross).to_dict(), abs=0.01)
+
+
+def test_layers_that_overlap_or_were_rescaled_are_not_taken_as_they_were_cut():
+    insurer = Insurer(1, years=6)
+    low, high = layer(insurer, 72, cap=500)[0].paid, layer(insurer, 72, excess=200)[0].paid
+    with pytest.warns(psr.DataWarning, match="low and high overlap"):
+        psr.combine(
+            {"low": psr.classical.cape_cod(low, draws=50), "high": psr.classical.cape_cod(high, draws=50)}
+        )
+    with pytest.raises(psr.DataError, match="cannot be valued"):
+        psr.Forecast(psr.classical.cape_cod(high * 2, draws=50)).net_of(ExcessOfLoss(200))
