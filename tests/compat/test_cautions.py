@@ -10,9 +10,11 @@ SAVED = (
 )
 
 
-def test_cautions_saved_as_plain_text_are_still_answered_by_a_tail(raa, tmp_path):
+def test_cautions_saved_as_plain_text_are_still_answered_by_a_tail(raa, tmp_path, monkeypatch):
     fit = psr.fit(raa, "mack", draws=400, seed=1)
-    psr.Fit(replace(fit._record, cautions=SAVED)).save(tmp_path / "old.nc")
+    with monkeypatch.context() as earlier:
+        earlier.setattr("pystanres.results.storage.FORMAT_VERSION", 2)
+        psr.Fit(replace(fit._record, cautions=SAVED)).save(tmp_path / "old.nc")
     loaded = psr.load(tmp_path / "old.nc")
     assert loaded.diagnostics().messages == SAVED
     assert gist(loaded.diagnostics().messages[1]).endswith("the chain ladder's 1,000.")
