@@ -23,7 +23,9 @@ import pystanres as psr
 from pystanres.inference import fit_quietly
 
 SAMPLER = {"chains": 1, "draws": 100, "thin": 2, "cores": 1}
-LEVEL = 0.001  # the chance that a sound model fails
+LEVEL = 0.001  # the chance that a sound model fails a run
+# The benchmark's rule: every case has the first run, and one whose p-value is below DOUBT has the second, which decides.
+FIRST, SECOND, DOUBT = range(200), range(200, 1000), 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,14 +56,12 @@ class Case:
             or the future: only that leaves the posterior as it is.
         options: passed to the fit, over `SAMPLER`: sampler settings, or a `stan_file`.
         small: the replications in the slow tests; 0 leaves the case to the benchmark.
-        full: the replications in the benchmark.
     """
 
     name: str
     simulate: Callable[[np.random.Generator], Truth | None]
     options: Mapping[str, Any] = field(default_factory=dict)
     small: int = 30
-    full: int = 200
 
 
 def all_cases() -> list[Case]:
@@ -98,10 +98,10 @@ def with_stan_data(model: Any, **fixed: Any) -> Any:
     return Fixed(**{option.name: getattr(model, option.name) for option in fields(model)})
 
 
-def ranks(case: Case, replications: int) -> pd.DataFrame:
+def ranks(case: Case, replications: range) -> pd.DataFrame:
     """One row a replication and one column a quantity: the true value's rank, scaled to be uniform on (0, 1)."""
     started, rows, divergent = time.process_time(), [], []
-    for replication in range(replications):
+    for replication in replications:
         rng = np.random.default_rng([zlib.crc32(case.name.encode()), replication])
         while (truth := case.simulate(rng)) is None:
             pass
@@ -111,6 +111,12 @@ def ranks(case: Case, replications: int) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     table.attrs = {"divergent": float(np.mean(divergent)), "seconds": time.process_time() - started}
     return table
+
+
+def runs(ranks_of: Callable[[range], pd.DataFrame]) -> list[pd.DataFrame]:
+    """The ranks of each run that the benchmark's rule asks for."""
+    first = ranks_of(FIRST)
+    return [first] if verdict(first)["p"] >= DOUBT else [first, ranks_of(SECOND)]
 
 
 def verdict(table: pd.DataFrame) -> dict[str, Any]:

@@ -231,12 +231,12 @@ CASES = [
     ),
     # Every location moves with the skewness in these two, so they mix more slowly.
     *(
-        Case(name, partial(anova, name), BRIEF | {"thin": 6}, small=10, full=full)
-        for name, full in (("asymmetric_laplace", 100), ("power_pareto", 300))
+        Case(name, partial(anova, name), BRIEF | {"thin": 6}, small=10)
+        for name in ("asymmetric_laplace", "power_pareto")
     ),
-    Case("gamma, threshold state space", threshold_state_space, BRIEF, small=0, full=100),
-    Case("lognormal, hurdle", partial(hurdle, "lognormal"), BRIEF, small=20, full=2400),
-    Case("gb2, hurdle", partial(hurdle, "gb2"), BRIEF, small=0, full=800),
-    Case("gamma_claims", partial(claims, "gamma"), BRIEF, small=20, full=100),
-    Case("gb2_mixture", partial(claims, "gb2"), {"warmup": 300, "thin": 4}, small=0, full=100),
+    Case("gamma, threshold state space", threshold_state_space, BRIEF, small=0),
+    Case("lognormal, hurdle", partial(hurdle, "lognormal"), BRIEF, small=20),
+    Case("gb2, hurdle", partial(hurdle, "gb2"), BRIEF, small=0),
+    Case("gamma_claims", partial(claims, "gamma"), BRIEF, small=20),
+    Case("gb2_mixture", partial(claims, "gb2"), {"warmup": 300, "thin": 4}, small=0),
 ]

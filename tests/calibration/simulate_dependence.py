@@ -64,6 +64,8 @@ def _log_density(amounts, alpha, gamma, rate):
 
 
 CASES = [
-    Case("dependent_gamma", dependent_gamma, {"warmup": 150, "thin": 3}, small=20, full=400),
-    Case("dependent_gamma_signs", partial(dependent_gamma, triangles=1, signs=True), {"warmup": 150}, 0, 100),
+    Case("dependent_gamma", dependent_gamma, {"warmup": 150, "thin": 3}, small=20),
+    Case(
+        "dependent_gamma_signs", partial(dependent_gamma, triangles=1, signs=True), {"warmup": 150}, small=0
+    ),
 ]

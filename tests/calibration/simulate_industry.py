@@ -68,6 +68,6 @@ def _simulator(has_case):
 
 
 CASES = [
-    Case("industry", _simulator(False), full=100),
-    Case("industry with incurred", _simulator(True), small=20, full=100),
+    Case("industry", _simulator(False)),
+    Case("industry with incurred", _simulator(True), small=20),
 ]

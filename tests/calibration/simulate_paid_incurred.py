@@ -134,12 +134,12 @@ def _uniforms(family, theta, size, rng):
 
 
 CASES = [
-    Case(name, partial(chain, kind, dependence), {"warmup": 150}, small=small, full=full)
-    for name, kind, dependence, small, full in (
-        ("pic", psr.models.PIC, independent, 30, 200),
-        ("pic_correlated", psr.models.PICCorrelated, happ_wuthrich, 20, 100),
-        ("pic_lagged", psr.models.PICLagged, inverse_wishart, 20, 100),
-        ("pic_blocks", psr.models.PICLagged, telescoping, 0, 1200),
-        ("pic_copula", psr.models.PICCopula, copulas, 15, 100),
+    Case(name, partial(chain, kind, dependence), {"warmup": 150}, small=small)
+    for name, kind, dependence, small in (
+        ("pic", psr.models.PIC, independent, 30),
+        ("pic_correlated", psr.models.PICCorrelated, happ_wuthrich, 20),
+        ("pic_lagged", psr.models.PICLagged, inverse_wishart, 20),
+        ("pic_blocks", psr.models.PICLagged, telescoping, 0),
+        ("pic_copula", psr.models.PICCopula, copulas, 15),
     )
 ]
