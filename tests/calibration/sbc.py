@@ -24,7 +24,7 @@ from pystanres.inference import fit_quietly
 
 SAMPLER = {"chains": 1, "draws": 100, "thin": 2, "cores": 1}
 LEVEL = 0.001  # the chance that a sound model fails a run
-# The benchmark's rule: every case has the first run, and one whose p-value is below DOUBT has the second, which decides.
+# In the benchmark every case has the first run. A p-value below DOUBT calls for the second, which decides.
 FIRST, SECOND, DOUBT = range(200), range(200, 1000), 0.05
 
 

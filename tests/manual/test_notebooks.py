@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -51,3 +52,17 @@ def test_is_stored_with_its_outputs_and_small(path):
     assert counts == list(range(1, len(cells) + 1)), "run notebooks/refresh.py on it"
     assert any("image/png" in output.get("data", {}) for cell in cells for output in cell["outputs"])
     assert path.stat().st_size < 400_000
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_neither_shows_nor_hides_a_sampler_warning(path):
+    cells = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
+    shown = json.dumps([cell["outputs"] for cell in cells])
+    assert not re.findall(
+        "not pass the convergence|chains disagree|are worth only|draws diverged|still drifting|chains are too short",
+        shown,
+        re.IGNORECASE,
+    )
+    for source in ("".join(cell["source"]) for cell in cells):
+        if re.search(r'\("ignore"(?!, psr.DataWarning)', source):
+            assert "diagnostics().messages" in source, "print the warnings that are filtered out"

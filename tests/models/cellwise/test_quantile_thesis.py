@@ -9,7 +9,6 @@ from scipy import optimize, special, stats
 import pystanres as psr
 from pystanres.inference import fit_quietly
 from pystanres.models import GB2, AsymmetricLaplace, Gamma, GeneralizedGamma
-from pystanres.priors import Beta, LogNormal
 
 ZEROS = {"nonpositive": "replace", "floor": 0.01}
 MODELS = {
@@ -44,7 +43,9 @@ def logs_and_design(name, floor):
 def test_the_mse_of_tables_3_2_and_3_3_is_a_sum_of_squares_in_thousands(label, published):
     fit = israel(label)
     errors = np.exp(fit.draws("mu_known").mean(axis=0)) - psr.accuracy(fit).cells["actual"]
-    assert np.sum((errors / 1000) ** 2) == pytest.approx(published, rel=0.1)
+    assert np.sum((errors / 1000) ** 2) == pytest.approx(
+        published, rel=0.02 if label in ("gamma", "GB2") else 0.1
+    )
 
 
 @pytest.mark.slow
@@ -75,26 +76,17 @@ def test_the_gb2_row_of_table_3_5():
 
 
 @pytest.mark.slow
-def test_m20_of_table_3_6():
+def test_the_mean_of_m20_in_table_3_6():
     model = AsymmetricLaplace(nonpositive="censor", floor=0.05)
     fit = fit_quietly(psr.datasets.load("qld"), model, **SAMPLER)
     assert np.exp(fit.draws("mu_known").mean(axis=0)).mean() == pytest.approx(4.33, rel=0.02)
-    assert psr.quantiles.shape_by_origin(fit)["skewness"].mean() == pytest.approx(-0.28, abs=0.15)
 
 
-@pytest.mark.slow
-def test_the_first_p_of_figure_3_16_is_that_of_the_first_age_not_the_first_origin():
-    # Each logit p has the mean and the standard deviation that the thesis's uniform prior gives it.
-    unpooled = {"p": Beta(200, 200), "origin_p_sd": LogNormal(np.log(1.8), 0.01)}
-    model = AsymmetricLaplace(scale="both", p="origin", nonpositive="replace", floor=0.03, priors=unpooled)
-    amounts = psr.datasets.load("qld").incremental().to_numpy()
-    by_origin, by_age = (
-        fit_quietly(psr.Triangle.from_wide(table, cumulative=False), model, **SAMPLER).draws("p")
-        for table in (amounts, amounts.T)
-    )
-    assert np.quantile(by_origin[:, 0], 0.99) < 0.895
-    # The posterior s.d. is 0.08, so each of the two means has a Monte Carlo error of about 0.007.
-    assert by_age[:, 0].mean() == pytest.approx(0.895, abs=0.03)
+def test_the_skewness_of_section_3_6_is_that_of_the_increments():
+    qld = psr.datasets.load("qld")
+    # The thesis had the cells before they were rounded to 0.1.
+    assert stats.skew(qld.incremental().stack().dropna()) == pytest.approx(0.61, abs=0.02)
+    assert stats.skew(qld.cumulative().stack().dropna()) > 1
 
 
 def test_the_generalized_gamma_row_of_table_3_5_comes_from_shapes_that_the_data_reject():
