@@ -55,9 +55,11 @@ def test_is_stored_with_its_outputs_and_small(path):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_neither_shows_nor_hides_a_sampler_warning(path):
+def test_shows_a_sampler_warning_only_on_purpose_and_hides_none(path):
     cells = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
-    shown = json.dumps([cell["outputs"] for cell in cells])
+    # The prose must explain a cell with this tag.
+    plain = [cell for cell in cells if "shows-sampler-warning" not in cell["metadata"].get("tags", [])]
+    shown = json.dumps([cell["outputs"] for cell in plain])
     assert not re.findall(
         "not pass the convergence|chains disagree|are worth only|draws diverged|still drifting|chains are too short",
         shown,
