@@ -132,7 +132,7 @@ def _why(chapters: Mapping[str, Chapter], valuation: Valuation) -> Iterator[Bloc
         if (total := walks.iloc[-1].rename_axis("step")).notna().all():
             total.attrs = {"unit": unit}
             yield from reasons.walk_blocks(total, size)
-        yield Table.of("Walk by segment", walks, money=size, sheet="Walk by segment", folded=len(walks) > 20)
+        yield Table.of("Walk by segment", walks, money=size, sheet="Walk by segment", folded=True)
     if all(one.shifts for one in chapters.values()):
         table = ranked(
             [row for one in chapters.values() for row in one.shifts], valuation.valued.total().mean()

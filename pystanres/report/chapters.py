@@ -207,7 +207,9 @@ def movement(change: Any) -> Iterator[Block]:
         table = moving(nominal.by_origin())
         yield Table.of(f"Movement {nominal.period}", table, money=size, sheet="Undiscounted by origin")
     if not (table := change.ultimates()).empty:
-        note = "Undiscounted. An origin that is still earning has more exposure behind this time's ultimate."
+        note = (
+            "Undiscounted, and of the exposure earned at each date. The total change leaves out new origins."
+        )
         yield Table.of("Ultimates last time and this time", table, note, money=size, sheet="Ultimates")
     for kind in change.kinds:
         table = change.actual_vs_expected(kind)
