@@ -179,3 +179,22 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(record, tmp_path):
     assert os.listdir(tmp_path) == [path.name]
     with pytest.raises(FileNotFoundError, match="does not exist"):
         storage.write(record, tmp_path / "missing" / "fit.nc")
+
+
+def test_a_format_3_file_opens_with_all_that_stands_beside_its_draws():
+    net = psr.load(Path(__file__).with_name("format_3.nc"))
+    total = net.exhibit().loc["total", ["reserve", "expenses", "ceded", "unexpired"]]
+    assert total.tolist() == pytest.approx([23_400, 900, 7500, 29_395.973257813377])
+    assert net.modelled().reserve_draws().mean() == pytest.approx(20_207.49066679537)
+    assert list(net.walk().index) == [
+        "blended",
+        "inflation",
+        "scaling",
+        "expenses",
+        "quota share",
+        "selected",
+    ]
+    assert [one.recipe and one.recipe[0] for one in net._behind()[0].gross._behind()] == [
+        None,
+        "bornhuetter_ferguson",
+    ]
