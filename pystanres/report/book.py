@@ -84,7 +84,11 @@ def book_sections(
     whole: list[Block] = [
         Table.of(title, one, note, money=money, sheet=sheet) for title, one, note, sheet in tables
     ]
-    first = [Table.of(title, _condensed(one, largest), note, money=money) for title, one, note, _ in tables]
+    scaled = [name for name in largest if figures.loc[name, "scaled"]]
+    first = [
+        Table.of(title, _condensed(one, scaled if sheet == "Booked" else largest), note, money=money)
+        for title, one, note, sheet in tables
+    ]
     looks = [Text(f"{name}: " + joined(" ", why), True) for name, why in ranked_looks(chapters).items()]
     summary: list[Block] = [*(first if long else whole)]
     if steps is not None:

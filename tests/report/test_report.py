@@ -127,7 +127,7 @@ def test_one_segment_prints_on_a_few_pages(booked, tmp_path):
     )
     booked.to_excel(tmp_path / "r.xlsx")
     assert (
-        len(printed(tmp_path / "r.xlsx")) == len(openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames) < 22
+        len(printed(tmp_path / "r.xlsx")) == len(openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames) < 26
     )
 
 

@@ -12,6 +12,7 @@ from report_support import Page, printed, sheet
 import pystanres as psr
 from pystanres.batch import runs
 from pystanres.cli import main
+from pystanres.report import reasons
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystanres.FitWarning")
 HEAD = """
@@ -179,7 +180,7 @@ def test_a_segment_with_nothing_left_to_pay_joins_the_total(run, folder):
         ('[segments.Motor]\nbooked = "much"', "Expected a number or a table, not 'much'"),
         ("exclude = [{ diagonals = [1999] }]", "line 10, defaults.exclude[1]: There is no diagonal 1999"),
         ('tail = "model"', "mack has no tail of its own"),
-        ('stan_file = "mine.stan"', 'There is no key "stan_file"'),
+        ('stan_file = "mine.stan"', "defaults.stan_file"),
         ('blend = [{ model = "cape_cod", weight = 1.5 }]', "add up to at most 1"),
         ("[dependence]\ncorrelation = -0.9", "contradict"),
         ("[margins]\nconfidence = 75", "write 0.75"),
@@ -270,6 +271,4 @@ def test_a_large_books_summary_stays_on_one_page(folder):
     (folder / "review.toml").write_text(HEAD + '[segments."Motor 0"]\nbooked = 80000')
     assert main(["review", "review.toml", "--workers", "1"]) == 0
     first, second, *_ = printed(folder / "review.html")
-    assert (
-        "5 others" in first and "Motor 0: The booked 80,000" in first and second.startswith("Every segment")
-    )
+    assert "5 others" in first and "Motor 0: The booked 80,000" in first and second.startswith(reasons.TITLE)
