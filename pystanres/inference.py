@@ -13,11 +13,11 @@ from pystanres.data.kinds import said_of
 from pystanres.data.segment import with_whole_exposure
 from pystanres.engines import Program, choose_engine, choose_seed
 from pystanres.engines.progress import someone_is_watching
-from pystanres.errors import DataWarning, keyword, warn
+from pystanres.errors import DataWarning, Message, keyword, warn
 from pystanres.fitted import Fit
 from pystanres.models.base import Model, Simulation, StanModel
 from pystanres.models.options import as_model, dump_options
-from pystanres.models.programs import choose_program, user_data
+from pystanres.models.programs import choose_program, program_lines, user_data
 from pystanres.models.sampling import run
 from pystanres.results.audit import stamped
 from pystanres.results.cells import WHOLE, paid_triangles
@@ -111,7 +111,7 @@ def fit_quietly(
     seed, given, data = choose_seed(seed), data, with_whole_exposure(data)
     options = dump_options(model)
     sampler = {name: value for name, value in sampler.items() if value is not None}
-    posterior = None
+    posterior, beliefs = None, list(model._beliefs())
     cautions: list[str] = []
     if isinstance(model, Simulation):
         if stan_file is not None or stan_data or prior_predictive:
@@ -138,10 +138,11 @@ def fit_quietly(
         posterior.settings["stan_file"] = choice.program.file_name if choice.edited else None
         if extra:
             posterior.settings["stan_data"] = extra
+        beliefs[:0] = program_lines(choice, extra)
         notes = (*choice.problem.notes, *rough)
     else:
         raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")
-    predictive, unearned = earned_part(stamped(predictive, given, model._beliefs()), data, seed)
+    predictive, unearned = earned_part(stamped(predictive, given, beliefs), data, seed)
     for name, triangle in paid_triangles(given).items():
         notes += tuple(f"{name}: " * (name != WHOLE) + note for note in triangle._earning_notes())
     record = FitRecord(
@@ -183,10 +184,12 @@ def refit(fit: Fit, *, data: Any = None, model: str | Model | None = None, **cha
         kept |= posterior.sampler_arguments | {"engine": posterior.engine}
         if edited := posterior.settings.get("stan_file"):
             if "stan_file" not in changes and not isinstance(posterior.program, FilesThatRan):
-                raise ValueError(
+                refusal = (
                     f"This fit ran the edited program {edited}, and a program is never run from a saved file, "
-                    "which anyone may have written. Pass your own copy as " + keyword("stan_file") + "."
+                    "which anyone may have written. "
                 )
+                advice = Message("Pass your own copy as ", keyword("stan_file"), ".", code="own copy")
+                raise ValueError(refusal + advice)
             kept |= {
                 "stan_file": Program(posterior.program),
                 "stan_data": posterior.settings.get("stan_data"),

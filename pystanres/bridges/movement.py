@@ -43,7 +43,7 @@ class RollForward:
         restated = pd.concat({name: one.restated for name, one in changes.items()}, names=["segment"])
         self.restated = restated.droplevel(1).reset_index(drop=not several)
         self.notes = tuple(
-            f"{name}: {note}" if several else note for name, one in changes.items() for note in one.notes
+            f"{name}: " + note if several else note for name, one in changes.items() for note in one.notes
         )
 
     def steps(self) -> pd.Series:

@@ -17,7 +17,7 @@ from pystanres.data.inflation import among, rates_ahead
 from pystanres.data.judgements import Judgement, is_number
 from pystanres.data.kinds import MONEY
 from pystanres.data.segment import Book, leading, measures
-from pystanres.errors import DataError, ReservingWarning, StanError, warn
+from pystanres.errors import DataError, Message, ReservingWarning, StanError, warn
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast, blend
 from pystanres.inference import refit
@@ -263,11 +263,9 @@ def _stand_in(
                 classical.chain_ladder(one).by_origin["reserve"] for one in (old.triangle, later)
             )
         except DataError:
-            notes.append("Restated history and any change of method count as experience. " + why)
+            instead = "Restated history and any change of method count as experience. "
         else:
-            notes.append(
-                f"The {kind} chain ladder is used to separate experience from the other steps. " + why
-            )
+            instead = f"The {kind} chain ladder is used to separate experience from the other steps. "
             opening, closing = (
                 one.total().rename(index=str).sub(_laid_on(one), fill_value=0.0) for one in (old, near)
             )
@@ -275,6 +273,7 @@ def _stand_in(
             left = (old.total(1 - old.due(months)) / old.total()).fillna(0).clip(0, 1).rename(index=str)
             method = after.rename(index=str) + (opening - before.rename(index=str)) * left - closing
             change = change.add(method.fillna(0.0), fill_value=0.0)
+        notes.append(Message(instead, why, code="stand-in"))
     return Position(plus(near.forecast._adjusted(near.nominal()), change))
 
 

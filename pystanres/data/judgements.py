@@ -22,7 +22,8 @@ class Judgement(NamedTuple):
 
     Attributes:
         kind: "earned", "exclusion", "restatement", "selection", "belief", "expectation" (the loss ratio that
-            a method rests on), "blend", "tail", "load", "inflation", "scaling", "case reserves" or "discounting".
+            a method rests on), "program" (a user's Stan program or its data), "blend", "tail", "load",
+            "inflation", "scaling", "case reserves" or "discounting".
         change: what it added to the mean total, where that is known. Of several exclusions, selections or
             beliefs, the last has their joint effect.
         segment: the segment that it applies to; None for the whole.

@@ -11,7 +11,7 @@ import numpy as np
 from pystanres.engines import Program, embedded
 from pystanres.errors import caution
 from pystanres.models.base import Problem, Variables
-from pystanres.models.edit_effects import rescattered
+from pystanres.models.edit_effects import IF_THE_DENSITY, rescattered
 
 _REPEATS, _MOST_CELLS = 300, 2000
 _LEVELS = np.linspace(0.1, 0.9, 13)
@@ -54,7 +54,7 @@ def check_draws(program: Program, problem: Problem, place: np.ndarray, seed: int
             "mismatched draws",
             f"y_rep in {program.file_name} is not drawn from the density in log_lik, which gives chances of "
             f"{below:.2g} and {above:.2g} to the 40% of the draws on either side of their median.",
-            remedy,
+            remedy + IF_THE_DENSITY,
         )
     elif {"origin_future", "age_future"} & program.data_names and set(problem.observed["kind"]) == {
         "incremental"

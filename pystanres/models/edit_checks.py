@@ -6,6 +6,7 @@ numbers that should be equal.
 
 import contextlib
 import itertools
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,11 +29,15 @@ _INDIRECT = ("credibility_integrated.stan", "dependent_gamma.stan", "pic_copula.
 _FAILURES = (StanError, RuntimeError, ValueError, KeyError)
 
 
-def check_edit(
-    choice: Choice, variables: Variables, engine: str, seed: int, periods_per_year: float
-) -> Iterator[str]:
+def check_edit(choice: Choice, variables: Variables, engine: str, seed: int) -> Iterator[str]:
     """Cautions about an edited program, from its draws as Stan gave them."""
     name, data = choice.program.file_name, choice.problem.all_stan_data
+    if re.search(r"_rng\s*\(", choice.program.blocks.get("transformed data", "")):
+        yield caution(
+            "random data",
+            f"The random transformed data in {name} are drawn once for the whole fit, and add no spread.",
+            "Draw them among the generated quantities.",
+        )
     try:
         model = embedded.build(choice.program, data, seed, interpret=True)
         if not model.interpreted:
@@ -53,7 +58,7 @@ def check_edit(
     if choice.original not in (None, choice.program):
         try:
             beside = Beside(model, choice.original, choice.problem, places[:_POINTS_BESIDE_ORIGINAL], seed)
-            effects = list(beside.cautions(name, periods_per_year))
+            effects = list(beside.cautions(name))
         except _FAILURES:
             yield caution(
                 "unchecked edit",

@@ -1,10 +1,12 @@
 """What an edit changes: the program beside its original, at the same parameters and random numbers."""
 
+import contextlib
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.stats import rankdata
 
 from pystanres.engines import Program, embedded
@@ -14,6 +16,10 @@ from pystanres.models.base import Problem, Variables
 # In standard errors, of which chance gives so many about once in a million tests.
 _BEYOND_CHANCE = 5
 _FEWEST_REPEATS, _MOST_REPEATS, _CELLS_TO_DRAW = 60, 200, 50_000
+_MOST_DOUBLINGS = 6
+IF_THE_DENSITY = (
+    " If the density is wrong, as without its Jacobian, DIC and LOO cannot be compared with others."
+)
 
 
 class Beside:
@@ -26,6 +32,8 @@ class Beside:
         self, model: Any, original: Program, problem: Problem, places: np.ndarray, seed: int
     ) -> None:
         self._problem, self._seed = problem, seed
+        # y_future also holds any unknown cells of the past.
+        self._ahead = (problem.unknown["step"] > 0).to_numpy()
         old = embedded.build(original, problem.all_stan_data, seed)
         self._after = after = embedded.outputs_at(model, places, seed)
         points = [
@@ -42,20 +50,35 @@ class Beside:
         """Whether an output differs; None if either program lacks it."""
         if name not in self._before or name not in self._after:
             return None
-        return bool(self._changed_cells(name).any())
+        return bool(_differing(self._before, self._after, name).any())
 
-    def _changed_cells(self, name: str) -> np.ndarray:
-        return ~np.isclose(self._before[name], self._after[name], rtol=1e-6, atol=1e-8).all(axis=0)
-
-    def cautions(self, file: str, periods_per_year: float) -> Iterator[str]:
+    def cautions(self, file: str) -> Iterator[str]:
         """Where one output has followed the edit and another has not."""
-        stale = ["y_future"] if self.changed("y_future") is False and self._goes_on(periods_per_year) else []
-        stale += ["y_rep"] if self.changed("y_rep") is False else []
-        if self.changed("log_lik") and stale:
+        cells = self._going_on(self._before, self._after)
+        behind = not cells.empty and self._stays_behind(cells, *self._repeats)
+        stale = ["y_future"] * behind + ["y_rep"] * (self.changed("y_rep") is False)
+        remedy = "Unless that is meant, change the random draws to match: the reserve is the sum of y_future."
+        if self.changed("log_lik") and "y_rep" in stale and self._differs_by_a_constant():
+            yield caution(
+                "edited constant",
+                f"The density in {file} has changed by a constant, as when a Jacobian is dropped, so its DIC and "
+                "LOO cannot be compared with another model's.",
+                "The reserve is not affected. Make log_lik the full log density of the amount.",
+            )
+        elif self.changed("log_lik") and stale:
             yield caution(
                 "stale draws",
                 f"The likelihood in {file} has changed, but the old model still gives {' and '.join(stale)}.",
-                "Unless that is meant, change the random draws to match: the reserve is the sum of y_future.",
+                remedy + IF_THE_DENSITY * ("y_rep" in stale),
+            )
+        elif self.changed("log_lik") and (
+            names := [*filter(self._misses_the_future, self._new_parameters())]
+        ):
+            yield caution(
+                "stale draws",
+                f"In {file}, the likelihood up to the valuation date depends on {' and '.join(names)}, and "
+                "y_future does not.",
+                remedy,
             )
         elif not self.changed("log_lik") and (drawn := self._drawn_otherwise()):
             yield caution(
@@ -71,26 +94,81 @@ class Beside:
                 "If you add the model's own tail, make the same change there.",
             )
 
-    def _goes_on(self, periods_per_year: float) -> bool:
-        """Whether the change to the known cells is one that future cells should share.
+    def _differs_by_a_constant(self) -> bool:
+        return bool(np.ptp(self._after["log_lik"] - self._before["log_lik"], axis=0).max() < 1e-6)
 
-        It is not if it ended before the valuation date, lasted a year or less, or lies in origins or ages that
-        have no future.
+    def _going_on(self, before: Variables, after: Variables) -> pd.DataFrame:
+        """The known cells whose density has changed, if future cells should share the change.
+
+        They need not if it ended before the latest diagonal, or lies in origins or ages that have no future.
         """
-        known, future = self._problem.observed, self._problem.unknown
-        cells = known[self._changed_cells("log_lik")]
-        if 2 * len(cells) > len(known) or cells.empty:
-            return not cells.empty
-        first, last = cells["step"].min(), cells["step"].max()
+        known, future = self._problem.observed.reset_index(drop=True), self._problem.unknown[self._ahead]
+        cells = known[_differing(before, after, "log_lik")]
         shared = all(cells[axis].isin(future[axis]).any() for axis in ("origin", "age"))
-        return shared and last - first >= periods_per_year and last == known["step"].max()
+        goes_on = 2 * len(cells) > len(known) or (shared and cells["step"].max() == known["step"].max())
+        return cells if goes_on and len(future) else cells[:0]
+
+    def _stays_behind(self, cells: pd.DataFrame, before: Variables, after: Variables) -> bool:
+        """Whether repeated draws show that a change to these known cells does not reach the next diagonal."""
+        if not _differing(before, after, "y_future")[self._ahead].any():
+            return True
+        # Other known cells may use up other random numbers, which changes the future's draws but not their law.
+        known, future = self._problem.observed, self._problem.unknown[self._ahead]
+        latest = cells.index[
+            (cells["step"] == known["step"].max()) & (cells["kind"] == known["kind"].iloc[0])
+        ]
+        near = min(
+            (future[axis].isin(cells[axis]) & (future["step"] == 1) for axis in ("origin", "age")), key=sum
+        )
+        if latest.empty or not near.any():
+            return False
+        past = np.subtract(*_ranks(before["y_rep"][:, latest], after["y_rep"][:, latest])).mean(axis=1)
+        ahead = np.subtract(*_ranks(before["y_future"], after["y_future"]))[:, self._ahead]
+        following = ahead[:, near.to_numpy()].mean(axis=1)
+        return bool(
+            min(abs(_z(past)), abs(_z(past - following))) > _BEYOND_CHANCE > abs(_z(ahead)).max()
+            and abs(_z(following)) < 3
+        )
+
+    def _new_parameters(self) -> list[str]:
+        old, new = (embedded.parameter_names(model) for model, _ in self._pair)
+        return [name for name in new if name not in old]
+
+    def _misses_the_future(self, name: str) -> bool:
+        """Whether a new parameter moves the latest amounts' density and not y_future, whatever else was edited."""
+        model, places = self._pair[1]
+        point = {one: self._after[one][0] for one in embedded.parameter_names(model)}
+        # Effects that are drawn afresh for each future period reach it through their spread, so they move with it.
+        for one in [name] if point[name].size == 1 else self._new_parameters():
+            gaps = abs(self._after[one] - point[one]).reshape(len(places), -1).sum(axis=1)
+            point[one] = self._after[one][gaps.argmax()]
+        # The program may refuse a value so far out.
+        with contextlib.suppress(RuntimeError, ValueError), np.errstate(all="ignore"):
+            step, here = (
+                embedded.unconstrain(model, point) - places[0],
+                {"log_lik": self._after["log_lik"][:1]},
+            )
+            # Far enough for the effect to stand out from chance.
+            for doublings in range(_MOST_DOUBLINGS):
+                place = places[0] + 2**doublings * step
+                there = embedded.outputs_at(model, place[np.newaxis], self._seed)
+                cells = self._going_on(here, there)
+                if cells.empty or not np.isfinite(there["log_lik"]).all():
+                    return False
+                if abs(there["log_lik"] - here["log_lik"])[0, cells.index].mean() > 1:
+                    break
+            return self._stays_behind(cells, self._repeats[1], self._repeated(model, place))
+        return False
 
     @cached_property
     def _repeats(self) -> list[Variables]:
         """Many draws of each program at the first place, for outputs that may differ only in their random numbers."""
+        return [self._repeated(model, places[0]) for model, places in self._pair]
+
+    def _repeated(self, model: Any, place: np.ndarray) -> Variables:
         cells = len(self._problem.observed) + len(self._problem.unknown)
         count = int(np.clip(_CELLS_TO_DRAW // cells, _FEWEST_REPEATS, _MOST_REPEATS))
-        return [embedded.outputs_at(model, places[[0] * count], self._seed) for model, places in self._pair]
+        return embedded.outputs_at(model, np.tile(place, (count, 1)), self._seed)
 
     def _drawn_otherwise(self) -> str:
         """The outputs whose law has changed. A load on the future, such as inflation, is no such change."""
@@ -117,6 +195,11 @@ class Beside:
         late = _z((after - before).sum(axis=1))
         before, after = _ranks(*(one["y_tail"].sum(axis=1) for one in self._repeats))
         return bool(abs(late) > _BEYOND_CHANCE and _z(after - before) * np.sign(late) < 2)
+
+
+def _differing(before: Variables, after: Variables, name: str) -> np.ndarray:
+    """For each cell of an output, whether any of its draws differs."""
+    return np.asarray(~np.isclose(before[name], after[name], rtol=1e-6, atol=1e-8).all(axis=0))
 
 
 def _ranks(before: np.ndarray, after: np.ndarray) -> list[np.ndarray]:

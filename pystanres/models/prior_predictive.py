@@ -13,6 +13,7 @@ from pystanres.models.base import Problem, StanModel, Variables
 from pystanres.models.edit_checks import likelihood_statements
 from pystanres.models.programs import Choice
 from pystanres.results.posterior import FitRecord
+from pystanres.results.unexpired import with_unexpired
 
 _DRAWS = 250  # a chain
 _ROUGH_R_HAT, _USELESS_R_HAT = 1.05, 1.3
@@ -83,7 +84,9 @@ def prior_table(record: FitRecord) -> pd.DataFrame:
     cells, rows = posterior.observed, {}
     for kind, own in cells.groupby("kind", sort=False).indices.items():
         rows[f"known {kind} amounts"] = posterior.prior["y_rep"][:, :, own], cells["amount"].iloc[own].sum()
-    rows["reserve"] = posterior.prior["y_future"], np.median(record.predictive.total())
+    # A program draws whole origins, and the priors' draws are too wild to be split by their means.
+    name = "reserve and unexpired claims" if record.predictive.unexpired else "reserve"
+    rows[name] = posterior.prior["y_future"], np.median(with_unexpired(record.predictive).total())
     table = {}
     for name, (draws, fitted) in rows.items():
         totals = np.nan_to_num(draws.sum(axis=2), nan=np.inf, posinf=np.inf, neginf=-np.inf)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.data.judgements import Judgement
 from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
 from pystanres.engines.tracing import statements
@@ -17,6 +18,7 @@ from pystanres.models.doorway import earlier_releases
 from pystanres.results.cells import paid_triangles
 
 _LEAST_WARMUP = 500
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,21 @@ def user_data(given: Mapping[str, Any] | None, data: Any) -> dict[str, Any]:
             raise ValueError(f"{name} in stan_data must hold numbers only, with none missing.")
         plain[name] = (array.astype(int) if array.dtype.kind == "b" else array).tolist()
     return plain
+
+
+def program_lines(choice: Choice, extra: Mapping[str, Any]) -> list[Judgement]:
+    """The audit trail's lines for a user's program and its data. No fit without them measures their effect."""
+    name = choice.program.file_name
+    said = f"Fitted with {'your own' if choice.from_scratch else 'the edited'} Stan program {name}"
+    lines = [Judgement("program", said, terms={"stan_file": name})] * choice.edited
+    for key, value in extra.items():
+        values = np.ravel(value)
+        if len(values) > _MOST_LISTED:
+            shown = f"{len(values):,} values between {values.min():,.10g} and {values.max():,.10g}"
+        else:
+            shown = "; ".join(f"{one:,.10g}" for one in values) or "no values"
+        lines.append(Judgement("program", f"Gave {name} the data {key} = {shown}", terms={"stan_data": key}))
+    return lines
 
 
 def _problem_read_by(

@@ -38,7 +38,7 @@ def run(
     triangles = paid_triangles(data)
     periods_per_year = next(iter(triangles.values())).periods_per_year if triangles else np.nan
     if choice.edited and np.isfinite(variables["log_lik"]).all():
-        cautions = _edit_cautions(choice, variables, engine.name, settings.seed, periods_per_year)
+        cautions = _edit_cautions(choice, variables, engine.name, settings.seed)
     priors, unused = priors_in_force(choice) if choice.edited else (problem.priors.table(), [])
     if problem.finish:
         variables = problem.finish(variables)

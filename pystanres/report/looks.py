@@ -57,6 +57,7 @@ def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> Iterat
     if change is not None and len(change.restated):
         text = f"History was restated in {len(change.restated):,} of the cumulative amounts."
         yield _finding(text, change.steps()["restated history"])
+    yield from stand_ins(change)
     if True in forecast.predictive._in_todays_money():
         yield "Its amounts are restated to today's money, and carry no future inflation."
     if figures["ibnr"] < -0.1 * abs(figures["reserve"]):
@@ -73,6 +74,13 @@ def findings(forecast: Any, figures: Mapping[str, float], change: Any) -> Iterat
                 f"The chain ladder reserves {show(ladders.iloc[0])} on paid and {show(ladders.iloc[1])} on incurred.",
                 apart,
             )
+
+
+def stand_ins(change: Any) -> Iterator[str]:
+    """A finding if a roll-forward's steps do not rest on the opening basis."""
+    for note in change.notes if change is not None else ():
+        if find(note, "stand-in"):
+            yield "The roll-forward could not run the opening basis again. " + note
 
 
 def _gaps(triangle: Triangle) -> Iterator[str]:

@@ -9,6 +9,11 @@ import pandas as pd
 from pystanres.results.predictive import Predictive
 from pystanres.results.sources import Source
 
+_FORECAST = {
+    "y_future": "fit.predictive.draws",
+    "y_tail": "fit.predictive.own_tail.draws, if the model has a tail",
+}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Posterior:
@@ -58,6 +63,8 @@ class Posterior:
     def flat(self, name: str) -> np.ndarray:
         """One variable with its chains run together: (draw, ...)."""
         if name not in self.draws:
+            if name in _FORECAST:
+                raise KeyError(f"{name} is part of the forecast, and its draws are {_FORECAST[name]}.")
             raise KeyError(f"The fit has no variable {name!r}; it has {', '.join(self.draws)}.")
         values = self.draws[name]
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])

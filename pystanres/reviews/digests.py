@@ -12,13 +12,14 @@ from pystanres.batch.sensitivity import measure_judgements
 from pystanres.bridges.changes import Change, change_between
 from pystanres.bridges.movement import RollForward
 from pystanres.bridges.position import Position
-from pystanres.errors import find
+from pystanres.errors import Message, find, worded
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
 from pystanres.inference import allow_refits
 from pystanres.judgement.covers import Cover, QuotaShare
 from pystanres.report import blocks
 from pystanres.report.chapters import Chapter, booking, chapter, collected_warnings, exhibit
+from pystanres.report.looks import stand_ins
 from pystanres.report.net import segment_tables
 from pystanres.report.valuation import Terms, Valuation
 from pystanres.results.cells import WHOLE
@@ -29,7 +30,7 @@ from pystanres.risk.curves import YieldCurve
 from pystanres.risk.development_results import Development
 from pystanres.risk.pairing import MATCHED_YEARS
 
-FORM = 2
+FORM = 3
 """Raised when a digest changes, so that those in a cache are made again."""
 
 _BLOCKS = {kind.__name__: kind for kind in (blocks.Table, blocks.Text, blocks.Code, blocks.Image)}
@@ -59,7 +60,8 @@ def digest(
             if previous.forecast
             else None
         )
-        return change_between(old, Position(on_side(forecast, segment.covers, side), curves[1]))
+        change = change_between(old, Position(on_side(forecast, segment.covers, side), curves[1]))
+        return replace(change, notes=tuple(_for_a_review(note, segment) for note in change.notes))
 
     with collected_warnings() as met:
         for fit in previous[0]._fits().values() if previous and previous[0] else ():
@@ -73,7 +75,7 @@ def digest(
         net_change = rolled("net") if segment.covers or (previous and previous.covers) else change
         net = on_side(forecast, segment.covers, "net") if segment.covers else None
     # The total has as many draws, and says this once for all.
-    cautions = [one for one in met if not find(one, "too few draws")]
+    cautions = [one for one in met if not find(one, "too few draws")] + [*stand_ins(net_change)]
     whole = on_side(forecast, (), "gross")
     made = chapter(
         segment.name,
@@ -107,6 +109,18 @@ def digest(
         "expected": {kind: draws.sum(axis=1) for kind, draws in change.expected.items()} if change else {},
         "period": change.period if change else "",
     }
+
+
+def _for_a_review(note: str, segment: SegmentPlan) -> str:
+    """A roll-forward's note, saying why the review had no copy of the opening program to run."""
+    if not find(note, "own copy"):
+        return note
+    why = (
+        "The text of this review's program differs from the saved one."
+        if segment.programs()
+        else "This review names no program for the segment."
+    )
+    return Message(worded(note, lambda part: why if part.code == "own copy" else None), code="stand-in")
 
 
 def on_side(gross: Forecast, covers: Sequence[Cover], side: str, merged: bool = True) -> Forecast:

@@ -1,4 +1,5 @@
 import shutil
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ MEAN = "+ origin_effect[i] + age_effect[j];"
 STUDENT = ("normal_lpdf(log_y[n] |", "student_t_lpdf(log_y[n] | 3,")
 KNOWN = "at_cells(mu, origin_known, age_known)"
 LIKELIHOOD = "target += sum(log_densities(log_y, mu_known, sigma));"
+JUMP = ("\nparameters {", "\nparameters { real jump;"), ("\nmodel {", "\nmodel { jump ~ normal(0.4, 0.05);")
+LOAD = ("y_future[n] = amount_rng", "y_future[n] = 1.02 * amount_rng")
 
 
 def about_the_edit(fit):
@@ -127,7 +130,15 @@ def test_an_edit_in_the_checkout_is_not_bypassed_by_the_twin(raa, tmp_path, monk
         ([("(mu_future[n], sigma)", "(mu_future[n], 1.3 * sigma)")], "distribution of y_future"),
         ([("normal_rng(mu, sigma)", "mu + sigma * inv_Phi(uniform_rng(0, 1))")], None),
         ([(MEAN, f"+ 0.5 * (i + j == 7) {MEAN}")], None),
-        ([(MEAN, f"+ 0.5 * (i + j == 11) {MEAN}")], None),
+        ([(MEAN, f"+ 0.5 * (i + j == 10) {MEAN}")], None),
+        ([(MEAN, f"+ 0.5 * (i + j == 11) {MEAN}")], "gives y_future."),
+        ([*JUMP, (MEAN, f"+ jump * (i + j > 8) {MEAN}"), LOAD], None),
+        ([*JUMP, (MEAN, f"+ jump * (i + j == 9) {MEAN}"), LOAD], None),
+        (
+            [*JUMP, (MEAN, f"+ jump * (i + j > 8) * (i + j < 12) {MEAN}"), LOAD],
+            "depends on jump, and y_future",
+        ),
+        ([("log_density - log_y;", "log_density;")], "DIC and LOO cannot be compared"),
         (
             [(KNOWN, f"{KNOWN} + fmax(to_vector(origin_known) + to_vector(age_known) - 9, 0)")],
             "gives y_future.",
@@ -183,6 +194,49 @@ def test_half_an_edit_of_the_default_model_is_caught(edited, replacement, messag
     assert message in cautions[0] if message else not cautions
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("term", "warned"),
+    [
+        ("jump * (t >= 8)", True),
+        ("0.4 * (t >= 8)", True),
+        ("jump * (t == 10)", True),
+        ("jump * (t == 8)", False),
+    ],
+)
+def test_a_term_of_the_default_model_that_stops_at_the_valuation_date_is_caught(edited, term, warned):
+    """Its known and future cells share one stream of random numbers, so y_future changes in any case."""
+    line = "calendar = to_past * yearly_calendar;"
+    fit = edited(
+        *JUMP, (line, f"{line} for (t in 1:n_past) calendar[t] += {term};"), model="industry", **SHORT
+    )
+    cautions = about_the_edit(fit)
+    assert "y_future" in cautions[0] and "likelihood" in cautions[0] if warned else not cautions
+
+
+def test_a_program_and_its_data_are_in_the_audit_trail(edited, raa, tmp_path):
+    fit = edited(
+        ("\ndata {", "\ndata { real load; vector[19] courts;"),
+        ("y_future[n] = amount_rng", "y_future[n] = load * amount_rng"),
+        data=raa.excluding(diagonals=[raa.origins[4]]),
+        stan_data={"load": 1.3, "courts": np.arange(19)},
+        **SHORT,
+    )
+    with warnings.catch_warnings(action="ignore", category=psr.ReservingWarning):
+        psr.measure_judgements(fit).save(tmp_path / "fit.nc")
+        measured = psr.load(tmp_path / "fit.nc")
+        steps = measured.explain().steps()
+    assert measured.judgements()["description"].tolist()[1:] == [
+        "Fitted with the edited Stan program lognormal.stan",
+        "Gave lognormal.stan the data load = 1.3",
+        "Gave lognormal.stan the data courts = 19 values between 0 and 18",
+    ]
+    assert list(measured.walk().index) == ["unadjusted", "exclusions", "selected"]
+    assert steps.iloc[-1] == pytest.approx(fit.reserve_draws().mean())
+    with pytest.raises(KeyError, match="predictive.draws"):
+        fit.draws("y_future")
+
+
 @pytest.mark.parametrize("with_case", [False, True])
 def test_a_term_in_mean_paid_acts_on_the_tail_in_the_year_of_payment(raa, with_case):
     book = (
@@ -217,7 +271,9 @@ def test_random_transformed_data_are_drawn_once_and_leave_the_interpreter_on(edi
     changes = ("\nparameters {", "\nparameters { real c;"), ("\nmodel {", "\nmodel { c ~ normal(u, 1);")
     fit = edited(declared, *changes, ("generated quantities {", "generated quantities {" + picking), **SHORT)
     np.testing.assert_array_equal(fit.draws("load")[:, 1], 1 + (fit.draws("pick") > 1))
-    assert np.ptp(fit.draws("seen")) == 0 and not about_the_edit(fit)
+    assert np.ptp(fit.draws("seen")) == 0
+    (caution,) = about_the_edit(fit)
+    assert "drawn once for the whole fit" in caution
 
 
 def test_the_table_of_priors_follows_the_program(edited):

@@ -41,3 +41,23 @@ def test_a_flat_prior_is_refused(raa, tmp_path):
     path.write_text(path.read_text().replace("intercept ~ prior(prior_intercept);", ""))
     with pytest.raises(psr.StanError, match="flat prior"):
         fit_quietly(raa, "lognormal", stan_file=path, **SHORT)
+
+
+def test_a_part_earned_origin_is_whole_on_both_sides_of_the_table(raa, tmp_path):
+    (tmp_path / "mine.stan").write_text(
+        """
+        data { int n_known, n_future; vector[n_known] y; }
+        parameters { real m; }
+        model { m ~ normal(0, 5); y ~ normal(1000 * m, 2000); }
+        generated quantities {
+          vector[n_known] log_lik = -0.5 * square((y - 1000 * m) / 2000) - log(2000 * sqrt(2 * pi()));
+          array[n_known] real y_rep = normal_rng(rep_vector(1000 * m, n_known), 2000);
+          vector[n_future] y_future = rep_vector(1000, n_future);
+        }
+        """
+    )
+    data = raa.with_earned({raa.origins[-1]: 0.5})
+    fit = fit_quietly(data, "custom", stan_file=tmp_path / "mine.stan", **SHORT)
+    row = fit.table("prior_predictive").loc["reserve and unexpired claims"]
+    assert row["50%"] == 45_000 > fit.reserve_draws().mean() + 1000
+    assert row["with the data"] == pytest.approx(45_000)

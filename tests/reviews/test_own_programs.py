@@ -74,8 +74,13 @@ def test_it_runs_only_with_leave_and_the_cache_and_the_report_follow_its_text(fo
 @pytest.mark.slow
 def test_a_saved_reviews_program_is_refitted_only_if_this_review_names_the_same_text(folder):
     def stood_in():
-        run(folder / "2023.toml").report(folder / "report.html")
-        return "never run from a saved file" in (folder / "report.html").read_text(encoding="utf-8")
+        review = run(folder / "2023.toml")
+        review.report(folder / "report.html")
+        page = (folder / "report.html").read_text(encoding="utf-8")
+        assert "the data load = 90" in page and "Pass your own copy" not in page
+        looks = [one for one in review._digests["Motor"].chapter.looks if "roll-forward" in one]
+        assert len(looks) == ("never run from a saved file" in page)
+        return any("differs from the saved one" in one for one in looks)
 
     run(folder / "2022.toml").save(folder / "signed")
     # Another load is another model, so the opening one must be fitted to the new data.
