@@ -18,7 +18,7 @@ class Message(str):
     `find` what happened, and never reads the words. A part that names a way to do something has a code of its own,
     so that a front end can put it in its own terms with `worded`.
 
-    The data survive `+`, `joined`, `str(error)`, pickling and saving. An f-string or `str.join` keeps only the
+    The data survive `+`, `joined`, `str(error)`, `text_of`, pickling and saving. An f-string or `str.join` keeps only the
     text, so write `f"{name}: " + str(error)`.
     """
 
@@ -113,6 +113,10 @@ class StanError(_Marking, RuntimeError):
 class ReservingWarning(_Marking, UserWarning):
     """Base class of every warning that pystanres gives."""
 
+    def __str__(self) -> str:
+        # pytest-xdist can send only a plain text from its workers. `text_of` gives the message.
+        return str.__str__(super().__str__())
+
 
 class DataWarning(ReservingWarning):
     """Something about the data was assumed, set aside or changed."""
@@ -120,6 +124,11 @@ class DataWarning(ReservingWarning):
 
 class FitWarning(ReservingWarning):
     """A result should not be trusted as it stands."""
+
+
+def text_of(warning: Warning | str) -> str:
+    """A warning's text, as the `Message` that it was given."""
+    return BaseException.__str__(warning) if isinstance(warning, Warning) else warning
 
 
 def warn(text: str, category: type[Warning] = FitWarning) -> None:

@@ -208,7 +208,10 @@ class Forecast:
         from pystanres.bridges.sensitivities import sensitivities
 
         require_money(self.kind, "given sensitivities")
-        return sensitivities(self, discount)
+        table = sensitivities(self, discount)
+        for note in table.attrs["notes"]:
+            warn(note)
+        return table
 
     def segment(self, name: object) -> Forecast:
         """The forecast of one segment of a total, or of a fit to several."""

@@ -4,7 +4,18 @@ import warnings
 
 import pytest
 
-from pystanres.errors import DataError, FitWarning, Message, find, joined, keyword, marked, worded
+from pystanres.errors import (
+    DataError,
+    FitWarning,
+    Message,
+    caution,
+    find,
+    joined,
+    keyword,
+    marked,
+    text_of,
+    worded,
+)
 from pystanres.results.plain import decode, encode
 
 CAUTION = Message(
@@ -21,7 +32,7 @@ def warned(message):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.warn(message, FitWarning, stacklevel=1)
-    return str(caught[0].message)
+    return text_of(caught[0].message)
 
 
 @pytest.mark.parametrize(
@@ -40,3 +51,8 @@ def test_a_message_keeps_its_code_and_values(journey):
         message, lambda part: "<{name} {value}>".format(**part.values) if part.code == "keyword" else None
     )
     assert flags == 'Motor: R-hat is 1.2. Raise <draws >, or pass <engine "cmdstan">. draws=3 is a label.!'
+
+
+def test_a_warnings_text_is_plain_since_xdist_can_send_no_other():
+    warning = FitWarning(caution("odd", "Odd.", "Look."))
+    assert type(str(warning)) is str and find(text_of(warning), "odd")

@@ -232,10 +232,13 @@ def explain(forecast: Forecast, against: Any = None) -> Explanation:
     parts, reasons = _segments(forecast), {}
     for name, part in parts.items():
         try:
-            found = _summed([_reasons(one) for one in underlying(part)])
-            if any(one.kind == "reinsurance" for one in part.predictive.judgements) and underlying(part) != [
-                part
-            ]:
+            layers = underlying(part)
+            found = _summed({one._names()[0]: _reasons(one) for one in layers})
+            if any(
+                one.kind == "reinsurance" and one.change is not None for one in part.predictive.judgements
+            ):
+                if layers == [part]:
+                    raise DataError("This forecast does not hold its gross one. Explain that instead.")
                 if against is not None:
                     raise DataError(
                         "Explain the gross forecast against another method, not the net or the ceded."
@@ -277,15 +280,17 @@ def underlying(forecast: Forecast) -> list[Forecast]:
     return [one for name in names for one in underlying(parts[name])]
 
 
-def _summed(layers: list[Reasons]) -> Reasons:
+def _summed(layers: Mapping[str, Reasons]) -> Reasons:
     """The evidence for a step is that of the layer in which the step is largest."""
-    steps = pd.concat([one.steps for one in layers]).groupby(level="origin", sort=False).sum()
-    evidence = {
-        step: max(holders, key=lambda one: abs(one.steps[step].sum())).evidence[step]
-        for step in steps
-        if (holders := [one for one in layers if step in one.evidence and step in one.steps])
-    }
-    notes = dict.fromkeys(note for one in layers for note in one.notes)
+    steps = pd.concat([one.steps for one in layers.values()]).groupby(level="origin", sort=False).sum()
+    evidence = {}
+    for step in steps:
+        holders = {name: one for name, one in layers.items() if step in one.evidence and step in one.steps}
+        if holders:
+            name = max(holders, key=lambda name: abs(holders[name].steps[step].sum()))
+            found = holders[name].evidence[step]
+            evidence[step] = replace(found, words=f"in the {name} layer, " * (len(layers) > 1) + found.words)
+    notes = dict.fromkeys(note for one in layers.values() for note in one.notes)
     return Reasons(steps[step_order(steps)], evidence, tuple(notes))
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 import pandas as pd
 
 from pystanres import classical
@@ -22,7 +23,7 @@ from pystanres.fitted import Fit
 from pystanres.forecast import Forecast, blend
 from pystanres.inference import refit
 from pystanres.judgement import AddedTail, Expenses, Inflation
-from pystanres.judgement.rewriting import plus_by_origin
+from pystanres.judgement.rewriting import plus_by_origin, rewritten
 from pystanres.models.options import dump_options
 from pystanres.results.audit import overlays_in
 from pystanres.results.cells import WHOLE
@@ -77,7 +78,7 @@ def own_result(
         (segment,) = source.segments.values()
         return source.fit if segment == WHOLE else source.fit.segment(segment)
     if source.recipe is None:
-        raise ValueError("The opening forecast does not record its method.")
+        raise ValueError("The forecast does not record its method.")
     function, keywords = recipe or source.recipe
     # The name may come from a file.
     if function not in classical.__all__:
@@ -190,13 +191,16 @@ def _terms(source: Source, method: Any) -> Any:
 
 
 def assembled(
-    old: Position, results: list[Forecast], triangles: Mapping[str, Triangle] | None = None
+    old: Position, results: list[Forecast], triangles: Mapping[str, Triangle] | None = None, tail: float = 1
 ) -> Position:
-    """The methods' results with the opening overlays and weights; `triangles` are their data, if not its own."""
+    """The methods' results with the opening overlays and weights.
+
+    `triangles` are their data, if not its own. What each tail among the overlays adds is multiplied by `tail`.
+    """
     sources, triangles = sources_of(old.forecast), triangles or old.triangles
     with warnings.catch_warnings(action="ignore", category=ReservingWarning):
         parts = {
-            str(n): overlaid(old, result, one.overlays)
+            str(n): overlaid(old, result, one.overlays, tail)
             for n, (one, result) in enumerate(zip(sources, results, strict=True))
         }
         forecast = parts["0"]
@@ -211,11 +215,11 @@ def assembled(
             (book,) = forecast._books.values()
             book = _as_before(old.book, triangles, [book]) if "incurred" not in measures(book) else book
             forecast = Forecast._of(forecast.predictive, None, {forecast._names()[0]: book}, ())
-        forecast = overlaid(old, forecast, overlays_in(old.forecast.predictive.judgements))
+        forecast = overlaid(old, forecast, overlays_in(old.forecast.predictive.judgements), tail)
     return Position(forecast.as_payments() if old.forecast.kind == "paid" else forecast)
 
 
-def overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement]) -> Forecast:
+def overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement], tail: float = 1) -> Forecast:
     """A tail, inflation and expenses follow the data. A load, and a booked figure's margin, stay at their amounts."""
     present: Any = 1.0
     for line in lines:
@@ -235,8 +239,18 @@ def overlaid(old: Position, forecast: Forecast, lines: Iterable[Judgement]) -> F
         else:
             by_origin = {name: among(x, triangle.origins) for name, x in terms.items() if isinstance(x, dict)}
             terms |= {name: value or None for name, value in by_origin.items()}
-            forecast = forecast._with(AddedTail(**terms)) if by_origin.get("factor", True) else forecast
+            if by_origin.get("factor", True):
+                forecast = _stretched(forecast, forecast._with(AddedTail(**terms)), tail)
     return forecast
+
+
+def _stretched(before: Forecast, after: Forecast, factor: float) -> Forecast:
+    """`after`, with what it adds to `before` multiplied. Its first cells are those of `before`."""
+    if factor == 1:
+        return after
+    old, new = before.predictive.draws, after.predictive.draws
+    added = new - np.pad(old, [(0, 0), (0, new.shape[1] - old.shape[1])])
+    return after._adjusted(rewritten(after.predictive, new + (factor - 1) * added))
 
 
 def plus(forecast: Forecast, amounts: pd.Series) -> Forecast:

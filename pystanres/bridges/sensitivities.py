@@ -13,6 +13,7 @@ import pandas as pd
 from pystanres.bridges.explanation import explain, underlying
 from pystanres.bridges.position import Position
 from pystanres.bridges.replay import assembled, own_result, plus, reproduced, sources_of
+from pystanres.classical.tail_curves import Tail
 from pystanres.data.judgements import is_number
 from pystanres.data.kinds import require_money
 from pystanres.errors import DataError, ReservingWarning, StanError
@@ -21,7 +22,7 @@ from pystanres.inference import refit
 from pystanres.judgement import AddedTail, Inflation
 from pystanres.judgement.covers import cover_of
 from pystanres.judgement.rewriting import rewritten
-from pystanres.models.causes import SWITCHES
+from pystanres.models.causes import BELIEFS, SWITCHES
 from pystanres.priors import Normal, Prior
 from pystanres.results.audit import ranked
 from pystanres.results.posterior import record_of
@@ -92,25 +93,28 @@ def _changed(position: Position) -> Iterator[tuple[str, str, Forecast, Forecast]
     """Each assumption and its shift, with the undiscounted forecast before it and after."""
     # Expenses are shifted as if they were claims.
     lines = tuple(one for one in position.forecast.predictive.judgements if one.kind != "expenses")
-    nominal = position.forecast._adjusted(replace(position.nominal(), expenses=None, judgements=lines))
-    if nominal.predictive.tail:
-        larger = position.draws * (1 + _TAIL * (position.ages > position.triangle.age_months[-1]))
-        yield "tail", "a quarter larger", nominal, nominal._adjusted(rewritten(nominal.predictive, larger))
-    elif nominal.predictive.own_tail:
-        yield "tail", "the model's own added", nominal, nominal._with(AddedTail(None))
-    else:
-        yield "tail", "a factor of 1.01 added", nominal, nominal._with(AddedTail(1 + _POINT))
+    claims = replace(position.nominal(), expenses=None, judgements=lines)
+    if all(one.kind != "reinsurance" for one in lines):
+        # A segment with no cover is gross, even in a net total.
+        claims = replace(claims, side=None, counterpart=None)
+    nominal = position.forecast._adjusted(claims)
     if nominal.kind == "paid":
         yield "inflation", "1 point a year more", nominal, nominal._with(Inflation(_POINT))
+    if nominal.predictive.own_tail:
+        yield "tail", "the model's own added", nominal, nominal._with(AddedTail(None))
+    elif not nominal.predictive.tail:
+        yield "tail", "1.01 added where there is none", nominal, nominal._with(AddedTail(1 + _POINT))
 
     sources, results = sources_of(position.forecast), reproduced(position, _NEAR)
+    base = assembled(position, results).forecast
+    if nominal.predictive.tail:
+        longer = list(map(_with_larger_tail, sources, results))
+        yield "tail", "a quarter larger", base, assembled(position, longer, tail=1 + _TAIL).forecast
     each = [
         explain(one).by_origin().iloc[:-1] if source.fit and source.fit.engine else pd.DataFrame()
         for source, one in zip(sources, results, strict=True)
     ]
-    causes = [cause for cause in SWITCHES if any(cause in steps for steps in each)]
-    base = assembled(position, results).forecast if causes else nominal
-    for cause in causes:
+    for cause in [cause for cause in (*SWITCHES, BELIEFS) if any(cause in steps for steps in each)]:
         moved = [
             plus(one, -steps[cause]) if cause in steps else one
             for one, steps in zip(results, each, strict=True)
@@ -120,6 +124,18 @@ def _changed(position: Position) -> Iterator[tuple[str, str, Forecast, Forecast]
         pairs = [pair or [one, one] for pair, one in zip(plans, results, strict=True)]
         before, after = (assembled(position, list(methods)).forecast for methods in zip(*pairs, strict=True))
         yield "plan loss ratios", "5% higher", before, after
+
+
+def _with_larger_tail(source: Source, result: Forecast) -> Forecast:
+    """A method's result with more of any tail that is inside its pattern."""
+    if not result.predictive.tail:
+        return result
+    if source.recipe and is_number((tail := Tail.of(source.recipe[1]["tail"])).factor):
+        larger = vars(tail) | {"factor": tail.factor + _TAIL * (tail.factor - 1)}
+        return own_result(source, (source.recipe[0], source.recipe[1] | {"tail": larger}))
+    own = Position(result)
+    draws = own.draws * (1 + _TAIL * (own.ages > own.triangle.age_months[-1]))
+    return result._adjusted(rewritten(result.predictive, draws))
 
 
 def _replanned(source: Source) -> list[Forecast]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pystanres.data.judgements import is_number
-from pystanres.errors import DataError, DataWarning, FitWarning, Message, caution
+from pystanres.errors import DataError, DataWarning, FitWarning, Message, caution, text_of
 
 _FROM_AGE = Message("from_age", code="from_age")
 _EARLIER = "Choose an earlier " + _FROM_AGE + ", or give a tail factor."
@@ -128,7 +128,7 @@ class Tail:
         reached, sd = np.cumprod(line[inside:]), float(draws[:, inside:].prod(axis=1).std())
         words = f"{self.curve_words()}, factor {reached[-1]:.4f} (s.d. {sd:.4f}), {paid_over}"
         beyond = Beyond(np.diff(reached, prepend=1.0), sd * (reached[-1] > 1), words)
-        return line[:inside], beyond, tuple(map(str, cautions))
+        return line[:inside], beyond, tuple(map(text_of, cautions))
 
     def run_down(self, per_year: float) -> np.ndarray:
         """The share of a given tail paid in each period, at a rate that falls in a straight line to zero."""

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from pystanres._version import __version__
-from pystanres.errors import StanError
+from pystanres.errors import StanError, text_of
 
 # Command: its module and what it does. Only the chosen one is imported.
 _COMMANDS = {
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         reword = args.reword = functools.partial(for_command, args)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(
-                f"warning: {reword(str(message))}", file=sys.stderr
+                f"warning: {reword(text_of(message))}", file=sys.stderr
             )
             code = args.run(args)
         sys.stdout.flush()

@@ -14,7 +14,7 @@ from pystanres.classical.selection import Selection, selections_in
 from pystanres.classical.tail_curves import Tail
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement, is_number
-from pystanres.errors import DataError, Message, caution, warn
+from pystanres.errors import DataError, Message, caution, text_of, warn
 from pystanres.judgement.overlay import Overlay
 from pystanres.judgement.rewriting import appended, keyed_rows, uncertain
 from pystanres.judgement.tail_overlap import paid_tail_shares
@@ -126,7 +126,7 @@ def _decays(
         where = f" of {name}" if len(triangles) > 1 else ""
         _, draws, cautions = tail.decay(selected, triangle.periods_per_year, len(parts[0].draws), rng, where)
         for one in cautions:
-            warn(str(one), type(one))
+            warn(text_of(one), type(one))
         if inside := int(triangle.shape[1] - (tail.attach_at or triangle.shape[1])):
             parts = [_attached(part, name, triangle.shape[1] - inside, draws[:, :inside]) for part in parts]
         growth[name] = np.diff(np.cumprod(draws[:, inside:], axis=1), axis=1, prepend=1.0)

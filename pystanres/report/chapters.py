@@ -14,7 +14,7 @@ import pandas as pd
 
 from pystanres import plots
 from pystanres.classical import usual_methods
-from pystanres.errors import ReservingWarning, gist, joined
+from pystanres.errors import ReservingWarning, gist, joined, text_of
 from pystanres.plots import explaining
 from pystanres.plots.fans import fans_size, open_rows
 from pystanres.report import workings
@@ -66,7 +66,7 @@ def collected_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", ReservingWarning)
         yield messages
     messages += dict.fromkeys(
-        str(one.message) for one in caught if issubclass(one.category, ReservingWarning)
+        text_of(one.message) for one in caught if issubclass(one.category, ReservingWarning)
     )
 
 

@@ -103,12 +103,11 @@ def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float], las
     if predictive.discounting or usual.isna().all() or np.isnan(reserve):
         return
     loads = sum(one.change or 0.0 for one in predictive.judgements if one.kind == "load")
-    draws = (
-        predictive.draws @ (predictive.cells["age"] <= last_age).to_numpy()
-        + reserve
-        - figures["booked"]
-        - loads
+    claims, expenses = (
+        one.draws @ (one.cells["age"] <= last_age).to_numpy() if one else 0.0
+        for one in (predictive, predictive.expenses)
     )
+    draws = claims - expenses + reserve - figures["booked"] - loads
     low, high, like = usual.min(), usual.max(), draws.mean()
     if like > high:
         gap, chance, far = like - high, np.mean(draws <= high), reserve - loads > _FAR_FROM_USUAL * high
@@ -119,7 +118,9 @@ def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float], las
     if gap > max(0.1 * abs(reserve - loads), 0.02 * abs(figures["paid"])) and chance < (
         _OUTSIDE_IF_FAR if far else _OUTSIDE
     ):
-        own = show(reserve) + f" ({show(like)} before tail and loads)" * (show(like) != show(reserve))
+        without = "tail, loads and expenses" if predictive.expenses else "tail and loads"
+        part = f" ({show(like)}{' as booked,' * bool(predictive.modelled)} before {without})"
+        own = show(reserve) + part * (show(like) != show(reserve))
         span = " to ".join(dict.fromkeys([show(low), show(high)]))
         side = "as low" if like > high else "as high"
         yield _finding(

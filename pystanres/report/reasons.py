@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pystanres import plots
-from pystanres.errors import DataError
+from pystanres.errors import DataError, ReservingWarning
 from pystanres.plots.outstanding import MOST_ACROSS
 from pystanres.report.blocks import Block, Picture, Table, Text
 from pystanres.report.valuation import size_of
@@ -40,7 +41,9 @@ class Why:
         self._notes: list[str] = []
         if not forecast.predictive.mean_caveat and forecast._books:
             try:
-                self._sensitivities = forecast.sensitivities(discount=curve)
+                # What is left out is said under the table.
+                with warnings.catch_warnings(action="ignore", category=ReservingWarning):
+                    self._sensitivities = forecast.sensitivities(discount=curve)
                 explained = forecast.explain()
                 self._factors, self._explained = explained.factors(), explained
                 self._notes += [*self._explained.notes, *self._sensitivities.attrs["notes"]]

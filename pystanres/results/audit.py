@@ -250,7 +250,8 @@ def walk(predictive: Predictive) -> pd.Series:
         for kind, step in BEFORE_THE_FIT.items():
             if changes := [one.change or 0.0 for one in early if one.kind == kind]:
                 steps[step] = sum(changes)
-    for one in listed:
+    # One segment's covers must not come before another's tail.
+    for one in sorted(listed, key=lambda one: one.kind == "reinsurance" and one.segment is not None):
         if one.kind not in BEFORE_THE_FIT and one.change is not None:
             step = {"load": f"load: {one.label}", "reinsurance": str(one.label)}.get(one.kind, one.kind)
             steps[step] = steps.get(step, 0.0) + one.change

@@ -28,6 +28,8 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 COMPANIONS = ("own_tail", "unexpired", "modelled", "counterpart", "expenses")
 """The fields of `Predictive` that are draws of their own, row for row with its draws."""
 
+_OF_SUMS = ("stop_loss", "adverse_development")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Predictive:
@@ -166,7 +168,11 @@ class Predictive:
     @cached_property
     def tail_index(self) -> float:
         """The Pareto index of the total's upper tail: above 0.5 it has no variance, above 1 no mean."""
-        return tail_index(self.total())
+        own = tail_index(self.total())
+        if self.counterpart and any((one.terms or {}).get("type") in _OF_SUMS for one in self.judgements):
+            # A cover of sums piles draws up at its limits, which can pass for a tail heavier than the gross.
+            return min(own, tail_index(self.total() + self.counterpart.total()))
+        return own
 
     @property
     def mean_caveat(self) -> str | None:

@@ -154,7 +154,7 @@ class Review:
 
     @cached_property
     def total(self) -> Forecast:
-        """The undiscounted gross total. It holds every segment's draws in memory, which the report does not need."""
+        """The undiscounted gross total. It holds every segment's fits in memory, which the report does not need."""
         return self._total("gross")
 
     @cached_property
@@ -168,12 +168,10 @@ class Review:
         return self._total("ceded")
 
     def _total(self, side: str) -> Forecast:
-        parts = {}
-        for name, gross in self.segments.items():
-            forecast = on_side(gross, self._store.covers(name), side, merged=False)
-            # The fits behind a segment are ten times the size of its forecast.
-            predictive = dataclasses.replace(forecast.predictive, own_tail=None)
-            parts[name] = Forecast._of(predictive, forecast.data, forecast._books, ())
+        parts = {
+            name: on_side(gross, self._store.covers(name), side, merged=False)
+            for name, gross in self.segments.items()
+        }
         return total_of(parts, None, self._plan.seed, paired=self._paired)
 
     def exhibit(self, side: str = "gross") -> pd.DataFrame:

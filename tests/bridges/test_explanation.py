@@ -172,6 +172,21 @@ def test_sensitivities_are_what_the_changed_forecasts_give(fit):
     assert len(psr.plots.sensitivities(table).patches) == len(table)
 
 
+@pytest.mark.parametrize(
+    "tailed",
+    [
+        lambda pair, tail: psr.Forecast(bornhuetter_ferguson(pair.paid, loss_ratio=0.8, tail=tail)),
+        lambda pair, tail: psr.Forecast(chain_ladder(pair.incurred), pair).as_payments().with_tail(tail),
+        lambda pair, tail: psr.Forecast(chain_ladder(pair.incurred, tail=tail), pair).as_payments(),
+    ],
+)
+def test_a_larger_tail_is_what_a_larger_factor_gives_whatever_is_booked(pair, tailed):
+    before, after = (tailed(pair, tail) for tail in (1.04, 1.05))
+    change = after.reserve_draws().mean() - before.reserve_draws().mean()
+    for forecast in (before, before.scaled_to(1.5 * before.reserve_draws().mean())):
+        assert forecast.sensitivities().loc["tail", "change"] == pytest.approx(change)
+
+
 def test_a_plan_is_shifted_by_running_the_method_again(pair):
     result = bornhuetter_ferguson(pair.paid, loss_ratio=0.8)
     change = psr.Forecast(result).sensitivities().loc["plan loss ratios", "change"]

@@ -254,3 +254,11 @@ def test_layers_that_overlap_or_were_rescaled_are_not_taken_as_they_were_cut():
         )
     with pytest.raises(psr.DataError, match="cannot be valued"):
         psr.Forecast(psr.classical.cape_cod(high * 2, draws=50)).net_of(ExcessOfLoss(200))
+
+
+def test_draws_that_pile_up_at_a_covers_limits_keep_their_mean():
+    gross = psr.Forecast(psr.classical.odp_bootstrap(psr.datasets.load("raa"), draws=1000, seed=1))
+    low, high = np.quantile(gross.reserve_draws(), [0.5, 0.95])
+    for retention in np.linspace(low, high, 8):
+        net = gross.net_of(AdverseDevelopment(retention=retention, limit=high - low))
+        assert net.predictive.mean_caveat is None

@@ -38,6 +38,15 @@ def test_a_review_shows_gross_ceded_and_net(tmp_path):
     assert review.net.reserve_draws() + review.ceded.reserve_draws() == pytest.approx(
         review.total.reserve_draws()
     )
+    # Every side is explained gross, as the review is, and walks on to its own reserve.
+    for side in (review.total, review.net, review.ceded):
+        walk = side.explain().walk()
+        assert dict(walk[:"model"]) == pytest.approx(dict(review.walk().loc["total", :"model"]))
+        assert walk["selected"] == pytest.approx(side.reserve_draws().mean())
+    inflation = [
+        one.sensitivities().loc["inflation", "change"] for one in (review.total, review.net, review.ceded)
+    ]
+    assert inflation[0] == pytest.approx(inflation[1] + inflation[2])
     moves = {side: review.movement(side) for side in ("gross", "ceded", "net")}
     assert moves["net"].loc["total", "closing"] == pytest.approx(
         review.net.discounted(0.03).reserve_draws().mean()
