@@ -358,7 +358,24 @@ def test_a_mistyped_age_is_named():
     with pytest.warns(DataWarning, match="'63' is out of step.*read as 36"):
         assert read(wide(ages=[12, 24, 63, 48, 60])) == CLEAN
     with pytest.raises(psr.DataError, match=r"Check the label \(origin 2019, development 72\)"):
-        read(wide(ages=[12, 24, 36, 48, 72]))
+        read(wide(ages=[12, 24, 36, 60, 72]))
+
+
+@pytest.mark.parametrize("options", [{}, {"valuation": 2023}])
+@pytest.mark.parametrize(
+    "ages",
+    [[12, 24, 36, 48, 72], [1, 2, 3, 4, 55], [0, 1, 2, 3, 5], [1, 24, 36, 48, 60], [12, 24, 24, 48, 60]],
+)
+def test_the_staircase_mends_any_one_age(ages, options):
+    with pytest.warns(DataWarning, match="is out of step"):
+        assert read(wide(ages=ages), **options) == CLEAN
+
+
+def test_an_age_that_is_truly_skipped_is_kept():
+    rows = [row[:3] + row[4:] for row in ROWS]
+    triangle, said = with_warnings(io.StringIO(wide(ages=[12, 24, 36, 60], rows=rows)), cumulative=True)
+    assert triangle.cumulative().loc[2019, 5] == 5290
+    assert not any("out of step" in text for text in said)
 
 
 @pytest.mark.parametrize(

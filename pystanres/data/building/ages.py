@@ -97,7 +97,7 @@ def read(cells: Cells, origins: Origins, newest: np.ndarray, options: PeriodOpti
         calendar = not stated and counted and re.search("valuation|calendar", heading)
         if stated == "valuation" or numbers.min() < 0 or calendar:
             return Development("numbered valuation", numbers)
-        numbers = _mended(labels, numbers, log) if len(origins.starts) > 2 else numbers
+        numbers = _mended(labels, numbers, newest, log) if len(origins.starts) > 2 else numbers
         return _from_numbers(labels, numbers, heading, stated, log)
     odd = labels[ages.index(None)]
     if stated in ("age", "months") or any_period(odd) is None:
@@ -114,21 +114,22 @@ def read(cells: Cells, origins: Origins, newest: np.ndarray, options: PeriodOpti
     unit = unit_named(heading) or GRAINS.get(options.get("development_grain") or "")
     unit = unit or (origins.months if origins.kind == "period" else None)
     stamps = periods(labels, options, log, "valuation", unit)
-    return Development(
-        "valuation", _ends(labels, stamps, origins, newest, options.get("year_start") or 1, log)
-    )
+    year_start = options.get("year_start") or 1
+    return Development("valuation", _ends(labels, stamps, origins, newest, year_start, log))
 
 
-def _mended(labels: Sequence[Any], numbers: np.ndarray, log: Log) -> np.ndarray:
-    """Evenly spaced ages, where just one after the first falls between the steps of the others."""
+def _mended(labels: Sequence[Any], numbers: np.ndarray, newest: np.ndarray, log: Log) -> np.ndarray:
+    """Evenly spaced ages, where just one falls between the others' steps, or off an even staircase of amounts."""
     step = int(np.median(np.diff(numbers))) if len(numbers) > 3 else 0
-    even = numbers[0] + step * np.arange(len(numbers))
-    odd = np.flatnonzero(numbers != even)
-    if step not in (3, 6, 12) or len(odd) != 1 or (numbers - even)[odd[0]] % step == 0:
+    even = step * np.arange(len(numbers))
+    even += int(np.median(numbers - even))
+    odd, stairs = np.flatnonzero(numbers != even), set(np.diff(newest))
+    if step not in (1, 3, 6, 12) or len(odd) != 1 or even[0] < 0:
         return numbers
-    log.doubt(
-        f"The age {quoted(labels[odd[0]])} is out of step with the rest, and was read as {even[odd[0]]}."
-    )
+    staircase = len(stairs) == 1 and min(stairs) < 0 and not _OPEN.fullmatch(plain(labels[odd[0]]))
+    if not (staircase or (odd[0] and (numbers - even)[odd[0]] % step)):
+        return numbers
+    log.doubt(f"The age {quoted(labels[odd[0]])} is out of step, and was read as {even[odd[0]]}.")
     return even
 
 

@@ -13,6 +13,9 @@ from pystanres.data.building.timing import Timing, read, spacing
 from pystanres.data.periods import Periods, period_label
 from pystanres.errors import DataError, Message
 
+RELABEL = "Label the ages in months (9, 21, 33) if every diagonal falls then, pass `year_start=` if the years end then"
+PART_PERIOD = f"and a part period cannot be taken for a full one. {RELABEL}"
+
 
 class Arranged(NamedTuple):
     """Amounts as measures by origins by ages."""
@@ -56,9 +59,7 @@ def arrange(
     valuation = int(timing.ends[known].max()) if stated is None else stated
     if (valuation - timing.ends[known].max()) % months:
         raise DataError(
-            f"The valuation {timing.when(valuation)} falls inside a development period, and a part "
-            "period cannot be taken for a full one. Label the ages in months if every diagonal "
-            "falls at that point (9, 21, 33), pass `year_start=` if the years end then, or pass "
+            f"The valuation {timing.when(valuation)} falls inside a development period, {PART_PERIOD}, or pass "
             f'`valuation="{timing.when(timing.ends[known].max())}"` to leave the part period out.'
         )
     spanned = known
@@ -160,6 +161,6 @@ def _refuse_ragged(arranged: Arranged, timing: Timing, latest: str) -> None:
     raise DataError(
         f"The latest diagonal is unclear: origin {periods.origins[i]} has an amount at age {j + 1}, "
         f"which is {periods.describe_valuation()}, but most origins stop earlier. Check the label ({latest}). Pass "
-        f'`valuation="{timing.when(usual)}"` or another date to fix the diagonal, `missing="zero"` if '
+        f'`valuation="{timing.when(usual)}"` or another date to drop later cells, `missing="zero"` if '
         "cells without movement were left out, or `development_grain=` if the ages were misjudged."
     )

@@ -45,9 +45,8 @@ def long_cells(frame: pd.DataFrame, origin: Names, development: Names, value: st
             raise ValueError("Give exposure as a column's name, or as a Series or dict by origin.")
         by_cell = by_label(exposure, origins.labels)[origins.codes]
     cells = _cells(origins, developments, _column(frame, value), np.arange(1, len(frame) + 1))
-    return replace(
-        cells, heading=form.words(development), exposure=by_cell, origin_heading=form.words(origin)
-    )
+    down, across = form.words(origin), form.words(development)
+    return replace(cells, heading=across, exposure=by_cell, origin_heading=down)
 
 
 def parts(cells: Cells, cumulative: bool, options: PeriodOptions) -> tuple[Parts, list[str]]:

@@ -55,10 +55,9 @@ def stated(table: Table, role: str, asked: Any, heading: str, file_name: str) ->
     elif said:
         given = said[0][1]
         log.note(f"The amounts were read as {form.word(given)}, from {quoted(said[0][0])}.")
-    suspects = [
-        x for x in (*labels, file_name) if means(x, "balance") and not (holds and means(x, "case", "study"))
-    ]
-    return Measure(heading, holds, None if given is None else bool(given), next(iter(suspects), ""))
+    balances = (x for x in (*labels, file_name) if means(x, "balance"))
+    suspect = next((x for x in balances if not (holds and means(x, "case", "study"))), "")
+    return Measure(heading, holds, None if given is None else bool(given), suspect)
 
 
 def forms(
@@ -83,12 +82,8 @@ def forms(
         # Outstanding claims fall away with age as increments do, but are hardly ever negative.
         signs = np.sign(np.concatenate(list(tables.values()), axis=None))
         unnamed = not measure.kind and (signs < 0).sum() <= 0.01 * (signs > 0).sum()
-        why = (
-            f"{quoted(measure.suspect)} speaks of reserves"
-            if measure.suspect
-            else "no label says what they are"
-        )
-        if usual is False and (measure.suspect or unnamed):
+        if usual is False and ((suspect := measure.suspect) or unnamed):
+            why = f"{quoted(suspect)} speaks of reserves" if suspect else "no label says what they are"
             log.doubt(
                 f"The {what} were added up as increments, though {why}. If they are outstanding claims, which are "
                 "balances, pass `cumulative=True`; `cumulative=False` confirms increments."
@@ -114,9 +109,7 @@ def forms(
             found[key] = not usual
             text = f"{other}, unlike those of other keys: they {form.shape(not usual)}. Check this."
         else:
-            text = (
-                f"{same} like those of other keys, but may be {other}. If they are, read this key by itself."
-            )
+            text = f"{same} like those of other keys, but may be {other}. If so, read this key by itself."
         logs[key].doubt(f"The {what} were read as {text}")
     unsure = [key for key in tables if own[key] is None and key not in odd]
     if unsure and len(set(found.values())) > 1:

@@ -42,9 +42,8 @@ class _Keyed(NamedTuple):
         if len(self.unseen):
             totals, cumulative = np.where(np.isin(periods.ends, self.unseen), np.nan, both[0]), True
             both = amounts.both_forms(totals, cumulative)
-        last_looks.cells(
-            periods, both[not cumulative], self.arranged.dashes[k], cumulative, balance, self.log
-        )
+        given, dashes = both[not cumulative], self.arranged.dashes[k]
+        last_looks.cells(periods, given, dashes, cumulative, balance, self.log)
         return both
 
 
@@ -81,25 +80,19 @@ def triangles(
     stated = [amount_kinds.stated(table, *one, file_name or "") for one in roles]
     keyed, ledger = _arrange_all(table, extract, stated)
     if ledger:
-        held = [
-            one.kind or "paid" if role == "value" else role for role, one in zip(wanted, stated, strict=True)
-        ]
+        held = [stated[0].kind or "paid"] if "value" in wanted else list(wanted)
         listings.append(Listing(table, extract, ledger, keys, held))
     logs, finished = {key: one.log for key, one in keyed.items()}, {key: list[_Forms]() for key in keyed}
     for k, (role, measure) in enumerate(zip(wanted, stated, strict=True)):
-        tables, forms = (
-            {key: one.arranged.amounts[k] for key, one in keyed.items()},
-            dict.fromkeys(keyed, False),
-        )
+        tables = {key: one.arranged.amounts[k] for key, one in keyed.items()}
+        forms = dict.fromkeys(keyed, False)
         if not extract.listing:
             forms = amount_kinds.forms(measure, tables, paid_forms, log, logs)
             paid_forms |= forms if role == "paid" else {}
             sums = (x if forms[key] else np.nancumsum(x, axis=1) + 0 * x for key, x in tables.items())
             totals = [np.fmax.reduce(np.abs(x), axis=1) for x in sums]
             premiums = np.concatenate([one.exposure for one in keyed.values()])
-            scale = loss_ratios.scale(
-                table, measure.name, extract.in_percent, np.concatenate(totals), premiums
-            )
+            scale = loss_ratios.scale(table, measure.name, extract.in_percent, np.hstack(totals), premiums)
             scales = np.split(scale[:, None], np.cumsum(list(map(len, totals))))
             tables = {key: tables[key] * by_origin for key, by_origin in zip(tables, scales, strict=False)}
         for key, one in keyed.items():
@@ -179,7 +172,8 @@ def _arrange_all(
             one = ledger.add_up(rows) if ledger else _arrange(table, extract.others, cells, cumulative, log)
             if table.ages and not options.get("layout"):
                 last_looks.axes(one.periods, one.amounts[0], table.sheet.transposed, log)
-            last_looks.titles(one.periods, table.titles, options, log)
+            if one.periods.dated and options.get("valuation") is None:
+                last_looks.titles(one.periods, table.titles, [table.sheet.name, *table.remarks], log)
             keyed[key] = _Keyed(one, _exposure(table, cells, one, log), ledger.unseen if ledger else (), log)
             limits.check_cells(size := size + one.amounts.size)
     return keyed, ledger
@@ -195,9 +189,8 @@ def _arrange(table: Table, others: Sequence[int], cells: Cells, cumulative: bool
         hint += " If each row is a claim at a valuation, name its number with `claim=`." * (not table.ages)
         columns = {str(table.headings[k]): list(map(str, set(table.sample(k)))) for k in differing}
         raise DataError(Message(str(error), hint, code="repeated cell", columns=columns)) from None
-    if table.options.get("valuation") is None and (
-        when := last_looks.projected(one.periods, one.amounts, log)
-    ):
+    stated = table.options.get("valuation") is not None
+    if not stated and (when := last_looks.projected(one.periods, one.amounts, log)):
         return arrangement.arrange(cells, table.options | {"valuation": when}, log, from_file=True)
     return one
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pystanres.data.building import ages
+from pystanres.data.building import ages, form
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.building.labels import any_period
@@ -22,6 +22,7 @@ _KIND_WORDS = (
     r"paid|payments?|incurred|reported|outstanding|case|reserves?|claims?|loss(?:es)?|ratios?|triangles?"
     r"|cumulative|incremental"
 )
+_FILLERS = r"amounts?|sinie?str[eio]s?|schaden?|to|date|of|de|and|sheet\d+|[a-z]"
 
 
 def candidates(
@@ -65,6 +66,11 @@ def _by_field(table: Table, names: Sequence[Any], by: Sequence[Any], options: Re
     lost = [x for x in rows if not matching(asked, x) and (not kind(x) or kinds.count(kind(x)) > 1)]
     if summed and lost:
         table.log.doubt(f"Rows of {listing(lost)} were left out.")
+    if not summed and table.side < column:  # An origin may be written once, over its rows of each kind.
+        cells, body = table.sheet.cells.copy(), table.body
+        origins = table.filled_down(body, table.side, fields.where(kind))
+        cells[body, table.side] = np.array(origins.labels, dtype=object)[origins.codes]
+        table = replace(table, sheet=replace(table.sheet, cells=cells))
     others = [k for k in table.columns if k != column]
     own = {
         text: replace(table, body=body, columns=others, titles=[*table.titles, text])
@@ -188,13 +194,16 @@ def titled(tables: list[Table], role: str, name: Any) -> list[Table]:
     lone, strays = tables[0], [text for table in tables for text in table.log.doubts if find(text, "stray")]
     if len(tables) == 1 and not lone.ages:
         return tables
-    if len(tables) == 1 and role == "value" and lone.kind in (None, kind(name)) and not strays:
-        if lone.nearest_title and not kind(name):
+    beside = not lone.kind and kind(name) and kind(name) in map(kind, lone.headings)
+    if len(tables) == 1 and role == "value" and lone.kind in (None, kind(name)) and not (strays or beside):
+        if lone.nearest_title and not (lone.kind and kind(name)):
             lone.log.doubt(f"No title says {quoted(name)}. The only table, {quoted(lone.title)}, was read.")
         return tables
+    advice = "A wide table holds one kind of amount, so it needs no `value=`."
+    advice = advice if role == "value" else "Name the tables with `paid=`, and `incurred=` or `case=`."
     raise DataError(
         f"No table's title or sheet name says {quoted(name or role)}. The tables are {_listing(tables)}. "
-        + (strays[0] if strays else "A wide table holds one kind of amount, so it needs no `value=`.")
+        + (strays[0] if strays else advice)
     )
 
 
@@ -213,6 +222,26 @@ def one(tables: list[Table], role: str, name: Any) -> Table:
             + (pair if role == "value" and {"paid", "incurred"} <= {table.kind for table in found} else "")
         )
     return found[0]
+
+
+def pair(tables: list[Table], wanted: dict[str, Any]) -> dict[str, Table]:
+    """The only table for each of two roles, unless another's title has more in common with its partner's."""
+    plainest = {role: one(tables, role, name) for role, name in wanted.items()}
+    others = [plainest | {k: x} for k in reversed(wanted) if not wanted[k] for x in holding(tables, k, None)]
+    best = min([plainest, *others], key=lambda two: sum(map(len, differences(two, wanted))))
+    first, second = best.values()
+    if best != plainest:
+        first.log.doubt(f"By their titles, {quoted(first.title)} was paired with {quoted(second.title)}.")
+    return best
+
+
+def differences(two: dict[str, Table], wanted: dict[str, Any]) -> list[set[str]]:
+    """The words in each title that the other lacks, apart from those that name the amounts or their form."""
+    asked = form.words(" ".join(map(str, filter(None, wanted.values())))).split()
+    a, b = (set(form.words(table.title).split()).difference(asked) for table in two.values())
+    usual = {x for x in a ^ b if kind(x) or means(x, "balance") or form.from_label(x) is not None}
+    usual |= {x for x in a ^ b if re.fullmatch(f"{_KIND_WORDS}|{_FILLERS}", x)}
+    return [a - b - usual, b - a - usual]
 
 
 def segments(

@@ -133,9 +133,8 @@ def _plain_xlsx(members: dict[str, bytes]) -> dict[str, tuple[list[int], int]]:
         text = _percentage(float(found[2])) if found.lastindex == 2 else UNCALCULATED
         return b'<c %b t="str"><v>%b</v></c>' % (found[1], text.encode())
 
-    codes = {"9": "%", "10": "%"} | {
-        x.get("numFmtId"): x.get("formatCode") for x in tags("styles.xml", "numFmt")
-    }
+    codes = {x.get("numFmtId"): x.get("formatCode") for x in tags("styles.xml", "numFmt")}
+    codes = {"9": "%", "10": "%"} | codes
     formats = [codes.get(tag.get("numFmtId")) for tag in tags("styles.xml", "cellXfs/*")]
     styles = b"|".join(b"%d" % k for k, text in enumerate(formats) if _is_percent(text))
     percent = _STYLED % (styles, _FORMULA)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions
+from pystanres.data.building.labels import any_period
 from pystanres.data.reading import body_rows, header_rows, numbers, unlabelled
 from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.headings import kind, means
@@ -51,7 +52,11 @@ def tables(sheet: Sheet, options: ReadOptions) -> list[Table]:
     if not (found := [block.table for block in blocks]):
         return []
     crowded = len(found) > 1 or bool((rest.cells != "").any())
+    lines = np.flatnonzero(np.isin((rest.cells != "").sum(axis=1), (1, 2)))[:100]
+    remarks = [rest.text(row) for row in lines if not any(map(numbers.looks_numeric, rest.cells[row]))]
+    _take_captions(found, remarks)
     for table, (rows, columns), _ in blocks:
+        table.remarks = found[0].titles + [x for x in remarks if means(x, "as at") or not any_period(x)]
         table.where, table.crowded = sheet.address(rows, columns), crowded
         # A table may reach into its neighbour's columns, until the neighbour is found.
         level = [x for ys, x in (b.core for b in blocks) if ys.start < rows.stop and rows.start < ys.stop]
@@ -70,6 +75,18 @@ def tables(sheet: Sheet, options: ReadOptions) -> list[Table]:
     if crowded:
         _report(rest, found, bool(long_only))
     return [one for table in found for one in _upright(table, options)]
+
+
+def _take_captions(found: list[Table], remarks: list[str]) -> None:
+    """Where the first table's amounts have no name, and one is left over beneath the last, captions stand below."""
+    sheet = found[0].sheet
+    below = ["".join(map(sheet.text, sheet.near(one.body.max(initial=one.header), 1))) for one in found]
+    if found[0].ages and not found[0].kind and below[-1] in remarks and kind(below[-1]):
+        every = len(set(below)) == len(found) > 1 and all(map(kind, below))
+        for table, text in zip(found, below, strict=True):
+            table.titles = [*(x for x in table.titles if x not in below), text] if every else table.titles
+            used = f"{quoted(text)} was" if every else f"{quoted(below[-1])} was not"
+            table.log.doubt(f"The caption {used} taken for the title of the table above it.")
 
 
 def _wide(sheet: Sheet, rest: Sheet, row: int) -> Iterator[_Block]:
@@ -167,5 +184,6 @@ def _upright(table: Table, options: ReadOptions) -> list[Table]:
     found = tables(turned, options | {"layout": "wide"})
     for one in found:
         one.titles, one.where, one.crowded = table.titles + one.titles, table.where, table.crowded
+        one.remarks = table.remarks
         one.log.add(table.log)
     return found

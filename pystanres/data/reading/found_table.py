@@ -34,6 +34,7 @@ class Table:
     ages: list[int] = field(default_factory=list)
     where: str = ""  # its header and origins alone, as a range
     crowded: bool = False  # whether anything but titles stands outside that range
+    remarks: list[str] = field(default_factory=list)  # the headings and footnotes of its sheet
     log: Log = field(default_factory=Log)
     options: ReadOptions = field(default_factory=ReadOptions)
     premiums: "Table | None" = None  # another table that holds this one's exposure

@@ -92,9 +92,7 @@ def _heads(sheet: Sheet, row: int, cells: list[Any], whole: Sheet) -> list[Head]
         if (shares or (len(own[0]) > 1 and run[0] not in own[0])) and (labelled or len(run) < 3):
             continue
         left = sheet.cells[[row, *sheet.near(row, 2)], own[0][0] : max(first - 1, 0)].T
-        if any(
-            ages.age(x[1]) is None and (counts_up(x[:2].tolist()) or counts_up(x[1:].tolist())) for x in left
-        ):
+        if any(ages.age(x[1]) is None and (counts_up(x[:2]) or counts_up(x[1:])) for x in left.tolist()):
             previous = first - 1  # Another block's origins come first.
         columns = [k for k in _columns(sheet, row, own, side, True) if k > previous]
         titles = span(sheet, row, [max(own[0][0], previous + 1), run[-1]])
@@ -113,11 +111,8 @@ def _continues(run: dict[int, Position], k: int, at: Position, cells: list[Any],
     if any(map(numbers.looks_numeric, words)) or any(counts_up(list(beneath[:, j])) for j in between):
         return False
     unexplained = len(run) > 1 and not (spaced or all(map(_is_known, words)))
-    if (
-        unexplained
-        or 0 < len(words) < len(between)
-        or (len(between) > 3 and (beneath[:, between] != "").any())
-    ):
+    far = len(between) > 3 and (beneath[:, between] != "").any()
+    if unexplained or far or 0 < len(words) < len(between):
         return False  # Another block lies between.
     steps = [b.number - a.number for a, b in itertools.pairwise([*places, at])]
     keeps_step = steps[-1] in steps[:-1] if len(run) > 1 else abs(steps[0]) in _USUAL_GAPS
@@ -173,9 +168,7 @@ def _columns(sheet: Sheet, row: int, own: list[range], side: int, is_wide: bool)
         heads = cells[0, group]
         if len(group) == 1:
             return not blank(heads[0]) and filled[:, group].any()
-        origins = [
-            k for k in group if means(cells[0, k], "origin") or (is_wide and means(cells[0, k], "period"))
-        ]
+        origins = [k for k in group if means(cells[0, k], "origin", "period" if is_wide else "origin")]
         level = (filled[:, group].any(axis=1) == filled[:, own[0]].any(axis=1)).all()
         wanted = not is_wide or any(means(cell, "exposure") for cell in heads)
         same = all(is_wide and (cells[1:, k] == cells[1:, side]).all() for k in origins)

@@ -22,7 +22,8 @@ _CASE = (
     r"\b(?:outstandings?|os|o s|oslr|unpaid|rbns|reported but not (?:settled|paid)|psap|\w*ruckstellung\w*"
     r"|case (?:\w+ )?(?:reserves?|estimates?|provisions?)|open (?:claims?|counts?)"
     r"|(?:not|not yet|to be) paid|(?:a|non|encore) (?:payer|payes|regler|regles)|en suspens"
-    r"|pendi?entes?|da pagare|riservat[oi]|ausstehend\w*|openstaand\w*)\b"
+    r"|pendi?entes?|da pagare|riservat[oi]|ausstehend\w*|openstaand\w*|dossier (?:par |a )?dossier"
+    r"|(?:einzel|schaden)\w*reserven?|schadevoorziening\w*|te betalen)\b"
 )
 _MEANINGS = {
     "origin": (
@@ -65,7 +66,7 @@ _MEANINGS = {
     "prior": r".*\b(?:prior|earlier|before|pre|older|previous years)\b.*",
     "paid": (
         r".*(?:(?<!un)(?<!not )(?<!yet )(?<!be )paid|zahlung|\b(?:payments?|paiements?|reglements?|pagamenti)\b).*"
-        r"|(?!.*\b(?:non?|nicht|niet)\b).*\b(?:regles?|payes|pagad[oa]s|pagat[oi]|bezahlt\w*|betaald\w*)\b.*"
+        r"|(?!.*\b(?:non?|nicht|niet)\b).*\b(?:regles?|payes|pagad[oa]s|pagos|pagamentos|pagat[oi]|bezahlt\w*|betaald\w*)\b.*"
     ),
     "case": rf".*{_CASE}.*",
     "reserves": (
@@ -74,10 +75,12 @@ _MEANINGS = {
     ),
     "balance": rf".*(?:{_CASE}|reserv(?:e[ns]?|as?)\b|\b(?:provision(?:e?s)?|riserv[ae]|ibnr|restant|remaining)\b).*",
     "study": r"(?!.*\bcase\b).*\b(?:(?:review|analysis|study|report|model|exercise|risk|committee)\b.*|valuation)",
-    "incurred": r".*\b(?:incur\w*|reported)\b.*",
+    "incurred": r".*\b(?:incur\w*|reported|schadenaufw\w+|charges? (?:des? )?sinistres?)\b.*",
     "amount": r".*(?:paid|payment|incur|reported|loss|amount|value|claims|cumul|increment|cost).*",
     "count": r".*\b(?:counts?|number|no|id|code|severity|severities|rate|ratio)\b.*",
 }
+_IBNR = re.compile(r"(?:incurred (?:\w+ )?(?:but )?)?not (?:enough |yet )?reported|incurred but not \w+")
+_UNPAID = re.compile(r"(?:incurred|reported) (?:\w+ )?(?:less|minus) paid")
 _HAS_WORDS = re.compile(r"[^\d ./:-]").search
 _PATTERNS = {meaning: re.compile(pattern) for meaning, pattern in _MEANINGS.items()}
 
@@ -91,7 +94,8 @@ def means(name: Any, *meanings: str) -> bool:
 def _means(name: str, meanings: tuple[str, ...]) -> bool:
     # "Age (months)" is an age; a name in odd capitals is the same name.
     name = re.sub(r"^\s*(?:<|\u2264)", "before ", name).replace("%", " percent ")
-    return any(_PATTERNS[m].fullmatch(x) for x in (words(name), words(name.lower())) for m in meanings)
+    texts = (_IBNR.sub("ibnr", _UNPAID.sub("unpaid", words(text))) for text in (name, name.lower()))
+    return any(_PATTERNS[m].fullmatch(text) for text in texts for m in meanings)
 
 
 def kind(name: Any) -> str | None:

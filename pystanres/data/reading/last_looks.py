@@ -7,12 +7,17 @@ import numpy as np
 
 from pystanres.data.amounts import both_forms
 from pystanres.data.building import form, labels
+from pystanres.data.building.arrangement import PART_PERIOD, RELABEL
 from pystanres.data.building.decisions import Log, quoted, some
-from pystanres.data.building.keywords import PeriodOptions
 from pystanres.data.periods import Periods, last_day
 from pystanres.errors import DataError
 
 _AS_AT = re.compile(r"\b(?:as at|as of|valued|valuation|evaluated|evaluation)\b(?: date| at| on)?:? (.*)")
+# Among other words, "Marine 2023" is not March, and 45000 is no Excel date.
+_NO_DATE = re.compile(
+    r"\d{5}|(?!\d\d?\b).*\b(?![a-z]+(?:uar[iy]?|[vr]ier|ber|br[eo])\b|(?:march|mar[sz]|marzo|a[pvb]ril"
+    r"|ju[nl][eyio]+|juin|juillet|august|aout|sept|quarter|half)\b)[a-z]{4,}.*"
+)
 
 
 def cells(
@@ -56,7 +61,7 @@ def projected(periods: Periods, tables: np.ndarray, log: Log) -> str | None:
         later = periods.steps > periods.steps[-1, j]
         # The chain ladder gives all origins the same link ratios; Bornhuetter-Ferguson, the same ratios of increments.
         tried = [one for totals, steps in forms for one in ((totals, later[:, 1:]), (steps, later[:, :-1]))]
-        if any(_develop_alike(amounts, chosen, _rounding(tables)) for amounts, chosen in tried):
+        if any(_develop_alike(x, at, _rounding(tables), own) for x, at in tried for own in (True, False)):
             end = int(periods.ends[-1, j])
             when = str(last_day(end) if periods.dated else (end - 1) // periods.origin_months)
             log.doubt(
@@ -78,15 +83,15 @@ def _rounding(amounts: np.ndarray) -> float:
     return next((x for x in units if np.allclose(given / x, np.round(given / x), 0, 1e-4)), units[-1])
 
 
-def _develop_alike(amounts: np.ndarray, later: np.ndarray, rounding: float) -> bool:
-    """Whether the ``later`` steps of each column have one ratio, to within rounding, and the others do not."""
+def _develop_alike(amounts: np.ndarray, later: np.ndarray, rounding: float, own: bool) -> bool:
+    """Whether only the ``later`` steps of each column have one ratio: their ``own``, or the others' average."""
     before, after = amounts[:, :-1], amounts[:, 1:]
     known = ~np.isnan(before + after)
-    base, reached = (np.where(known & later, side, 0).sum(axis=0) for side in (before, after))
+    base, reached = (np.where(known & (later == own), side, 0).sum(axis=0) for side in (before, after))
     ratios = np.divide(reached, base, out=np.ones(len(base)), where=base != 0)
     fits = np.abs(after - ratios * before) <= rounding * (1 + np.abs(ratios))
     telling = known & (np.minimum(np.abs(after - before), np.abs(after)) > 4 * rounding)
-    repeats = np.maximum((telling & later).sum(axis=0) - 1, 0).sum()
+    repeats = np.maximum((telling & later).sum(axis=0) - own, 0).sum()
     past = fits[telling & ~later]
     return bool(repeats >= 3 and fits[known & later].all() and 2 * past.sum() < past.size)
 
@@ -102,35 +107,30 @@ def axes(periods: Periods, amounts: np.ndarray, turned: bool, log: Log) -> None:
         )
 
 
-def titles(periods: Periods, texts: Sequence[str], options: PeriodOptions, log: Log) -> None:
-    """Compare a title such as "as at 30 September 2023" with the latest diagonal."""
-    if not periods.dated or options.get("valuation") is not None:
-        return
-    for text in texts:
-        if (stamp := _date_in(text)) is None:
+def titles(periods: Periods, texts: Sequence[str], remarks: Sequence[str], log: Log) -> None:
+    """Compare a title such as "as at 30 September 2023", and any other recent date, with the latest diagonal."""
+    year, end = periods.starts[-1] // 12 * 12, periods.valuation
+    for text in [*texts, *remarks]:
+        stated = _AS_AT.search(labels.plain(text)) if text in texts else None
+        dates = [stamp] if (stamp := stated and _dates_in(stated[1])[0]) else _dates_in(text)
+        dates = [x for x in dates if x and (stamp or year <= x.start < max(year + 12, end))]
+        # A spreadsheet stores "Dec-23" as the first of the month.
+        if not dates or any(x and end in (x.end, x.start * (x.day == 1)) for x in dates):
             continue
-        short = periods.valuation - (stamp.start if stamp.day == 1 else stamp.end)
-        if stamp.day == 1 and short == 1:
-            continue  # A spreadsheet stores "Dec-23" as the first of the month.
+        said = f"The title says {quoted(text)}, but the last diagonal is at {periods.describe_valuation()}"
+        short = end - (stamp.start if stamp.day == 1 else stamp.end) if stamp else 0
         if 0 < short < periods.development_months:
-            raise DataError(
-                f"The title says {quoted(text)}, but by its labels the last diagonal runs to "
-                f"{periods.describe_valuation()}, and a part period cannot be taken for a full "
-                "one. Label the ages in months if every diagonal falls at that point (9, 21, 33), "
-                "pass `year_start=` if the years end then, or pass `valuation=` to cut it back."
-            )
-        if abs(short) >= periods.development_months:
-            log.doubt(
-                f"The title says {quoted(text)}, but the last diagonal is at "
-                f"{periods.describe_valuation()}. `valuation=` sets the date."
-            )
+            raise DataError(f"{said}, {PART_PERIOD}, or pass `valuation=` to cut it back.")
+        if not stamp or abs(short) >= periods.development_months:
+            log.doubt(f"{said}. {RELABEL}, or pass `valuation=` to set the date.")
 
 
-def _date_in(text: str) -> labels.Stamp | None:
-    found = _AS_AT.search(labels.plain(text))
-    words = found[1].split() if found else []
-    stamps = (labels.any_period(" ".join(words[:n]).strip(".,;:()")) for n in (3, 2, 1))
-    return next((stamp for stamp in stamps if stamp and stamp.kind in ("date", "month", "period")), None)
+def _dates_in(text: str) -> list[labels.Stamp | None]:
+    """The day, month or quarter that begins at each word, if any."""
+    words = re.sub(r"[_@:(]| (?:de|of) ", " ", labels.plain(text[:300])).split() or [""]
+    runs = ([" ".join(words[k : k + n]).strip(".,;)") for n in (3, 2, 1)] for k in range(len(words)))
+    stamps = ((labels.any_period(x) for x in texts if not _NO_DATE.fullmatch(x)) for texts in runs)
+    return [next((x for x in these if x and x.kind in ("date", "month", "period")), None) for these in stamps]
 
 
 def _listed(periods: Periods, chosen: np.ndarray) -> str:

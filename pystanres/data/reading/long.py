@@ -26,6 +26,10 @@ def extract(table: Table, keys: list[int], wanted: dict[str, Any]) -> Extract:
     titled = len(wanted) == len(names) == 1 and any(says(text, *names) for text in table.labels)
     if titled and not table.named(*names):
         wanted, names = {"value": None}, []  # The name has chosen the table by its title.
+    for role, name in wanted.items():  # "paid" finds the one column of paid amounts, under any heading.
+        alike = [x for x in headings if kind(x) == form.words(name) and not means(x, "count")]
+        if name in names and len(alike) == 1 and not table.named(name):
+            wanted, names[names.index(name)] = wanted | {role: alike[0]}, alike[0]
     taken = keys + table.find(names) + table.find(table.options.get("origin"))
     development = _axis_columns(table, "development", taken)
     origin = _axis_columns(table, "origin", taken + development)
@@ -63,10 +67,8 @@ def extract(table: Table, keys: list[int], wanted: dict[str, Any]) -> Extract:
         form.words(headings[origin[-1]]),
     )
     by_key, claims = [sheet.coded(rows, k) for k in keys], table.codes(rows, claim) if claim else None
-    percent = in_percent(table.grid(rows, values).ravel())
-    return Extract(
-        cells, by_key, [str(headings[k]) for k in values], others, percent, listing, claims, origin, claim
-    )
+    measures, percent = [str(headings[k]) for k in values], in_percent(table.grid(rows, values).ravel())
+    return Extract(cells, by_key, measures, others, percent, listing, claims, origin, claim)
 
 
 def _claim_columns(

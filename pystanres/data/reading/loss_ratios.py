@@ -16,13 +16,8 @@ def scale(table: Table, heading: str, signs: bool, totals: np.ndarray, premiums:
     given, log, money = table.options.get("amounts_as"), table.log, np.ones(len(premiums))
     label = next((text for text in (heading, *table.labels) if means(text, "loss ratios")), None)
     level, stated = _usual(totals), given or signs
-    as_money = level / _usual(premiums)
-    if (
-        not (stated or label)
-        and as_money < 0.05
-        and level < _PERCENT[1]
-        and "prem" in str(table.headings).lower()
-    ):
+    as_money, priced = level / _usual(premiums), "prem" in str(table.headings).lower()
+    if priced and not (stated or label) and as_money < 0.05 and level < _PERCENT[1]:
         unit = "ratio" if level < _FRACTION else "percent"
         log.doubt(
             f'The amounts are tiny beside the premium. If they are loss ratios, pass `amounts_as="{unit}"`.'

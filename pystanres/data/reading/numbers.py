@@ -121,9 +121,8 @@ def parse(
             remedy = "Open the workbook in Excel and save it again."
         raise DataError(f"Cannot read {locate(bad)} as an amount. {remedy}")
     if len(currencies) > 1:
-        raise DataError(
-            f"The amounts are in several currencies ({some(sorted(currencies)).upper()}). Use one."
-        )
+        named = some(sorted(currencies)).upper()
+        raise DataError(f"The amounts are in several currencies ({named}). Use one.")
     digits = str.maketrans({" ": "", "'": "", ",": "", ".": ""} | {mark: "."})
     values = np.array([float(x) if _is_number(x) else math.inf for x in coded.labels])
     special = {"": math.nan, "-": 0.0}
@@ -179,10 +178,8 @@ def _tidy(cell: str, currencies: set[str]) -> str:
     text = cell.lower()
     if not text.isascii():
         # NFKC would turn a footnote mark into one more digit.
-        text = "".join(
-            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
-        )
-        text = re.sub("[\u200b-\u200f\ufeff]", "", re.sub("[\u2010-\u2015\u2212]", "-", text))
+        signs = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
+        text = re.sub("[\u200b-\u200f\ufeff]", "", re.sub("[\u2010-\u2015\u2212]", "-", "".join(signs)))
     text = text.replace("\u2019", "'").strip().removeprefix("'")
     if text in _UNKNOWN:
         return ""
@@ -196,6 +193,7 @@ def _tidy(cell: str, currencies: set[str]) -> str:
         text = rest
     if not text.strip("- "):
         return "-" if text else ""
+    text = re.sub(r"(?<=\d[.,]) ?--?(?=\)?$)", "00", text)  # "3.001,-" is a whole amount.
     if text[0] == "(" and text[-1] == ")":
         return "-" + (text[1:-1].strip() or "()")
     if text[-1] == "-":

@@ -1,6 +1,7 @@
 """The public readers."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Unpack, cast, overload
 
@@ -154,8 +155,22 @@ class _File:
 
     def singles(self, table: Table, value: Any, where: str = "") -> dict[str, Triangle]:
         """One table's triangle for each key."""
-        found = self._read(table, {"value": value}, where, {})
-        return {key: one if self.marks_incurred else one._with(kind="paid") for key, (one,) in found.items()}
+        forms, beside = dict[str, bool](), [x for x in self.tables if x.sheet.name == table.sheet.name]
+        if table.ages and table.kind == "incurred":  # Where its shape says nothing, it follows paid.
+            with suppress(DataError):
+                paid = choosing.one(beside if beside[1:] else self.tables, "paid", None)
+                paid = replace(paid, log=Log(), options=self.options)
+                assembly.triangles(paid, {"paid": None}, self.keys, self.name, forms, [])
+        found = self._read(table, {"value": value}, where, forms)
+        unnamed = kind(value) == "paid" and table.ages and table.nearest_title and not table.kind
+        for steps in (one._incremental for (one,) in found.values() if unnamed):
+            if (steps < 0).sum() > max(2, 0.15 * (steps > 0).sum()):
+                raise DataError(
+                    f"No title says {quoted(value)}, and the amounts in {quoted(table.title)} often fall, as "
+                    "incurred ones do. If they are paid, leave out `value=`."
+                )
+        named = {key: one.with_name(where) if where else one for key, (one,) in found.items()}
+        return {key: one if self.marks_incurred else one._with(kind="paid") for key, one in named.items()}
 
     def one_single(self, value: Any) -> dict[str, Triangle]:
         """A triangle for each key, from the only table that fits."""
@@ -166,7 +181,7 @@ class _File:
         if self.keys:
             return self.one_single(value)
         tables = _by_name(choosing.titled(self.tables, "value", value), self.name)
-        return {key: self.singles(table, value, key)[""].with_name(key) for key, table in tables.items()}
+        return {key: self.singles(table, value, key)[""] for key, table in tables.items()}
 
     def pairs(self, tables: dict[str, Table], where: str = "") -> dict[str, PaidIncurred]:
         """A pair for each key, from the table for each of two roles."""
@@ -176,17 +191,22 @@ class _File:
         if first is second:
             found = self._read(first, wanted, where, paid_forms)
         else:
+            if all(any(map(str.isalpha, own)) for own in choosing.differences(tables, wanted)):
+                first.log.doubt(f"{quoted(first.title)} and {quoted(second.title)} may not belong together.")
             places = {role: f"{where} {role}" if where else role.capitalize() for role in tables}
             one, other = (self._read(tables[x], {x: wanted[x]}, places[x], paid_forms) for x in tables)
             if lone := sorted(one.keys() ^ other.keys()):
                 raise DataError(f"These keys lack either paid or incurred amounts: {some(lone)}.")
             found = {key: one[key] + other[key] for key in one}
-        return {key: _pair(list(wanted), a, b, key or where or self.name) for key, (a, b) in found.items()}
+        pairs = {key: _pair(list(wanted), a, b, key or where or self.name) for key, (a, b) in found.items()}
+        latest = [(x.paid.name or "the file", x.paid.latest(), x.incurred.latest()) for x in pairs.values()]
+        if low := some([key for key, a, b in latest if (a - b).clip(lower=0).sum() > 0.05 * a.abs().sum()]):
+            decisions.warn([f"Incurred is well below paid in {low}. Check that the two belong together."])
+        return pairs
 
     def one_pair(self) -> dict[str, PaidIncurred]:
         """A pair for each key, from the only tables that fit."""
-        tables = {role: choosing.one(self.tables, role, name) for role, name in self.roles().items()}
-        return self.pairs(tables)
+        return self.pairs(choosing.pair(self.tables, self.roles()))
 
     def each_pair(self, lone_allowed: bool = False) -> dict[str, Any]:
         """A pair for each key, or else for each segment. ``lone_allowed``: a segment may be one triangle."""
@@ -201,9 +221,7 @@ class _File:
             decisions.warn([f"Sheets that name neither paid nor incurred were left out: {names}."])
         for key, tables in segments.items():
             first, *second = tables.values()
-            found[key] = (
-                self.pairs(tables, key)[""] if second else self.singles(first, None, key)[""].with_name(key)
-            )
+            found[key] = (self.pairs(tables, key) if second else self.singles(first, None, key))[""]
         return found
 
     def _read(

@@ -107,12 +107,8 @@ def _from_pairs(before: np.ndarray, after: np.ndarray, kind: str | None, dates: 
         return None
     rises, falls = np.mean(after > before), np.mean(after < before)
     positive, moves = np.mean(after < 0) < 0.05, rises + falls >= 0.1
-    if (
-        kind == "incurred"
-        and positive
-        and np.mean(after < before / 2) <= 0.2
-        and (moves or dates != "valuation")
-    ):
+    halves = np.mean(after < before / 2)
+    if kind == "incurred" and positive and halves <= 0.2 and (moves or dates != "valuation"):
         return True
     if dates == "booking":  # Instalments may be level, so only growth is suspect.
         return True if falls <= 0.05 and rises >= 0.3 else None

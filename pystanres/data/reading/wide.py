@@ -157,12 +157,10 @@ def _account_for(table: Table, rows: np.ndarray, origin: int, others: list[int])
         name = f"number {k + sheet.first_column}" if blank(heading) else quoted(heading)
         # A heading with a digit in it, or a spreadsheet error, may be an age gone wrong.
         garbled = bool(re.search(r"\d|^#|^-?(inf|nan|n/a)$", plain(heading))) or blank(heading)
-        garbled = not any(empty[k:first]) and (
-            garbled or (k == first - 1 and is_later(table.headings[first]))
-        )
-        explained = means(heading, "total", "derived", "exposure", "origin", "period") or k < min(
-            origin, first
-        )
+        garbled |= k == first - 1 and is_later(table.headings[first])
+        garbled &= not any(empty[k:first])
+        explained = means(heading, "total", "derived", "exposure", "origin", "period")
+        explained |= k < min(origin, first)
         explained |= k > last and (any(empty[last + 1 : k]) or bool(kind(heading) and not garbled))
         if not numeric.size or explained or (garbled and _is_sum(table, rows, [*table.ages, k], 1)):
             dropped.append(name)
