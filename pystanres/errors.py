@@ -18,8 +18,8 @@ class Message(str):
     `find` what happened, and never reads the words. A part that names a way to do something has a code of its own,
     so that a front end can put it in its own terms with `worded`.
 
-    The data survive `+`, `joined`, `str(error)`, `text_of`, pickling and saving. An f-string or `str.join` keeps only the
-    text, so write `f"{name}: " + str(error)`.
+    The data survive `+`, `joined`, `str(error)`, `text_of`, pickling and saving. An f-string or `str.join` keeps
+    only the text, so write `f"{name}: " + str(error)`.
     """
 
     parts: tuple[str, ...]

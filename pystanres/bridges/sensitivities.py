@@ -140,7 +140,10 @@ def _with_larger_tail(source: Source, result: Forecast) -> Forecast:
 
 def _replanned(source: Source) -> list[Forecast]:
     """A method with its plan as it is and then higher, from the same random numbers; nothing if it has no plan."""
-    options = vars(source.fit.model) if source.fit else source.recipe[1] if source.recipe else {}
+    try:
+        options = vars(source.fit.model) if source.fit else source.recipe[1] if source.recipe else {}
+    except TypeError:
+        raise ValueError("The model's options are those of an earlier release.") from None
     plans = {name: x for name in _PLANS if (x := options.get(name)) is not None and not isinstance(x, str)}
     results = []
     for factor in (1, 1 + _PLAN) if plans else ():

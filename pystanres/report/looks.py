@@ -104,7 +104,7 @@ def _far_from(usual: pd.Series, forecast: Any, figures: Mapping[str, float], las
         return
     loads = sum(one.change or 0.0 for one in predictive.judgements if one.kind == "load")
     claims, expenses = (
-        one.draws @ (one.cells["age"] <= last_age).to_numpy() if one else 0.0
+        one.draws @ (one.cells["age"] <= last_age).to_numpy() if one else np.zeros(1)
         for one in (predictive, predictive.expenses)
     )
     draws = claims - expenses + reserve - figures["booked"] - loads
