@@ -29,7 +29,8 @@ class Backtest:
 
     Attributes:
         table: one row a triangle, refused and failed ones too: `status`, the `actual` payments, their forecast
-            distribution, the outcome's `percentile` in it, its `crps` and Mack's, and any `message`.
+            distribution, the outcome's `percentile` in it, its `crps` and Mack's, any `message`, and the amount
+            `to_date` when it was cut back.
     """
 
     table: pd.DataFrame
@@ -43,14 +44,19 @@ class Backtest:
         """The counts, and the scores over the triangles that were fitted, converged or not.
 
         `ks` is the percentiles' Kolmogorov-Smirnov distance from uniform, and `ks_critical` its 5% point.
-        `coverage_90` and `coverage_50` are the shares of outcomes inside the central intervals. `crps_vs_mack`
-        is the geometric mean of CRPS over Mack's, on the `compared` triangles that Mack could fit too. `bias` is
-        the median over triangles of the median forecast over the outcome, less 1.
+        `coverage_90` and `coverage_50` are the shares of outcomes inside the central intervals. `bias` is the
+        median over triangles of the median forecast over the outcome, less 1.
+
+        `score_vs_mack` divides each CRPS by the amount to date, and sets their sum against Mack's; `score_error` is
+        its standard error. `crps_vs_mack` is the geometric mean of CRPS over Mack's, which favours ranges that are
+        too narrow. Both are over the `compared` triangles, which Mack could fit too.
         """
         table, percentiles = self.table, self.percentiles
         scored = table[table["status"] == "ok"]
         compared = scored[(scored["crps"] > 0) & (scored["crps_mack"] > 0)]
         paid = scored[scored["actual"] > 0]
+        scaled = scored[["crps", "crps_mack"]].div(scored.get("to_date", np.nan), axis=0).abs()
+        score, error = scoring.ratio_of_sums(*scaled[np.isfinite(scaled).all(axis=1)].to_numpy().T)
         figures = {
             "triangles": len(table),
             "scored": len(scored),
@@ -62,6 +68,8 @@ class Backtest:
             "ks_critical": 136 / np.sqrt(len(scored)) if len(scored) else np.nan,
             "coverage_90": percentiles.between(5, 95).mean(),
             "coverage_50": percentiles.between(25, 75).mean(),
+            "score_vs_mack": score,
+            "score_error": error,
             "crps_vs_mack": np.exp(np.log(compared["crps"] / compared["crps_mack"]).mean()),
             "bias": (paid["50%"] / paid["actual"]).median() - 1,
             "beyond_99.5": int((percentiles > 99.5).sum()),
@@ -137,7 +145,9 @@ def backtest(
     for key in tasks:
         row = results["together" if together else key]
         rows[key] = row | row.get("scores", {}).get(str(key) if together else WHOLE, {})
-    return Backtest(runs.rows_table({key: rows[key] for key in book}, _COLUMNS))
+    table = runs.rows_table({key: rows[key] for key in book}, _COLUMNS)
+    to_date = {key: leading(claims_amounts(task.data)).latest().sum() for key, task in tasks.items()}
+    return Backtest(table.assign(to_date=[to_date.get(key, np.nan) for key in book]))
 
 
 def _cut_back(data: Any, paid: Triangle, valuation: Any, diagonals: int | None) -> Any:

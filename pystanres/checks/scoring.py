@@ -35,6 +35,16 @@ def crps(draws: np.ndarray, actual: float) -> float:
     return float(2 * np.mean(((ordered > actual) - levels) * (ordered - actual)))
 
 
+def ratio_of_sums(scores: np.ndarray, others: np.ndarray) -> tuple[float, float]:
+    """The sum of some scores over that of others on the same books, and its standard error by the delta method."""
+    count, total = len(scores), others.sum()
+    if not total > 0:
+        return np.nan, np.nan
+    ratio = scores.sum() / total
+    error = np.sqrt(count) * (scores - ratio * others).std(ddof=1) / total if count > 1 else np.nan
+    return float(ratio), float(error)
+
+
 def percentile(draws: np.ndarray, actual: float) -> float:
     """Where the outcome fell among the draws, from 0 to 100; ties count half."""
     return float(100 * (np.mean(draws < actual) + 0.5 * np.mean(draws == actual)))

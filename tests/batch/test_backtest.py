@@ -40,7 +40,29 @@ def test_a_square_is_cut_to_its_triangle_and_scored_on_the_rest():
     spread = np.sqrt(np.log1p((mack.se / (mack.reserve + paid)) ** 2))
     ultimate = stats.lognorm(spread, scale=(mack.reserve + paid) * np.exp(-(spread**2) / 2))
     assert row["percentile"] == pytest.approx(100 * ultimate.cdf(row["actual"] + paid), abs=2)
-    assert row["crps"] == row["crps_mack"]
+    assert row["crps"] == row["crps_mack"] and row["to_date"] == pytest.approx(paid)
+
+
+def test_the_proper_score_is_best_for_the_true_range_and_has_the_bootstraps_error():
+    rng = np.random.default_rng(1)
+    sizes, outcomes = np.exp(rng.normal(0, 2, 2000)), rng.normal(size=2000)
+
+    def scores(shift, spread):
+        return np.array([scoring.crps(shift + spread * NORMAL, one) for one in outcomes])
+
+    def summary(spread):
+        table = pd.DataFrame(
+            {"crps": sizes * scores(0, spread), "crps_mack": sizes * scores(1, 1), "to_date": sizes}
+        )
+        rest = {"status": "ok", "percentile": 50.0, "actual": 1.0, "50%": 1.0, "converged": True}
+        return psr.Backtest(table.assign(**rest)).summary()
+
+    true, narrow = summary(1), summary(0.6)
+    assert true["score_vs_mack"] < narrow["score_vs_mack"] and true["crps_vs_mack"] > narrow["crps_vs_mack"]
+    rows = rng.integers(2000, size=(1000, 2000))
+    resampled = scores(0, 1)[rows].sum(axis=1) / scores(1, 1)[rows].sum(axis=1)
+    # The standard deviation of 1,000 resamples has an error of 2.2%.
+    assert true["score_error"] == pytest.approx(resampled.std(), rel=0.08)
 
 
 def test_refusals_and_failures_are_counted(raa):
