@@ -28,6 +28,7 @@ from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal, Prior
 from pystanres.results.posterior import FitRecord
+from pystanres.risk.groups import origin_means
 
 # The share of the reserve beyond which one cell matters.
 _MATERIAL_CELL = 0.1
@@ -199,7 +200,7 @@ class Industry(StanModel):
 
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())
-        doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record, reserve)]
+        doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record)]
         return [*doubts, *left_beyond(record)]
 
     def _freak(self, record: FitRecord, reserve: float) -> Iterator[str]:
@@ -212,11 +213,12 @@ class Industry(StanModel):
             return
         row, column, is_case = freak
         amounts = cells.closing if is_case and cells.closing is not None else cells.paid
+        effect = "may count only part of it" if is_case else "expects more like it"
         yield caution(
             "freak cell",
             f"The {'case reserve' if is_case else 'payment'} of {amounts[row, column] * cells.unit:,.0f} at "
             f"origin {cells.triangle.origins[row]}, age {column + 1} is far outside what the rest of the "
-            "triangle suggests, and the model expects more like it.",
+            f"triangle suggests, and the model {effect}.",
             "Check it. If it is a true one-off, exclude it and allow for large losses with a load.",
         )
 
@@ -236,17 +238,24 @@ class Industry(StanModel):
         )
 
 
-def _below_case(record: FitRecord, reserve: float) -> Iterator[str]:
+def _below_case(record: FitRecord) -> Iterator[str]:
     incurred, tail = incurred_beside(record.data), record.predictive.own_tail
     if incurred is None or tail is None:
         return
-    case, unpaid = (incurred.latest() - leading(record.data).latest()).sum(), reserve + tail.total().mean()
-    if 0 < unpaid < _LEAST_OF_CASE * case:
-        yield caution(
-            "below case",
-            f"The model expects {unpaid:,.0f} to be paid, tail included, against case reserves of {case:,.0f}.",
-            "Check that these are as redundant as that, or add a load.",
-        )
+    case = incurred.latest() - leading(record.data).latest()
+    unpaid, where = origin_means(record.predictive) + origin_means(tail), ""
+    if not 0 < unpaid.sum() < _LEAST_OF_CASE * case.sum():
+        # The other origins' IBNR can hide a large claim that is believed only in part.
+        short = (unpaid < _LEAST_OF_CASE * case) & (case - unpaid > _MATERIAL_CELL * abs(unpaid.sum()))
+        if not (short := (short & (case > 0)).to_numpy()).any():
+            return
+        case, unpaid, where = case[short], unpaid[short], f" for {' and '.join(map(str, case.index[short]))}"
+    yield caution(
+        "below case",
+        f"The model expects {unpaid.sum():,.0f} to be paid{where}, tail included, against case reserves of "
+        f"{case.sum():,.0f}.",
+        "Check that these are as redundant as that, or add a load.",
+    )
 
 
 def _settings(cells: ScaledCells) -> Settings:

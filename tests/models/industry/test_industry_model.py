@@ -8,7 +8,9 @@ from claims_simulator import Book, Strand
 import pystanres as psr
 from pystanres.inference import fit_quietly
 from pystanres.models import Industry
+from pystanres.models.industry.industry import _below_case
 from pystanres.priors import Gamma, Normal
+from pystanres.results.posterior import record_of
 
 QUICK = {"seed": 1, "chains": 2, "draws": 250, "cores": 1}
 
@@ -209,3 +211,16 @@ def test_a_run_that_diverges_is_repeated_with_smaller_steps(small_pair):
     repeated = fit_quietly(small_pair.paid, Rash(), **QUICK)._record.posterior
     assert chosen.statistics["diverging"].any()
     assert not repeated.statistics["diverging"].any() and repeated.settings["target_accept"] == 0.98
+
+
+def test_an_origin_below_its_case_reserves_is_named(small_pair, pair_fit):
+    """The fit is kept, and case reserves are moved to one origin, so that their total hides it."""
+    case = small_pair.incurred.latest() - small_pair.paid.latest()
+    first, last = case.index[-2], case.index[-1]
+    incurred = small_pair.incurred.cumulative()
+    moved = {(first, 2): incurred.loc[first, 2] + case[last], (last, 1): incurred.loc[last, 1] - case[last]}
+    pair = psr.PaidIncurred(small_pair.paid, small_pair.incurred.replace(moved, cumulative=True))
+    record = record_of(pair_fit)
+    assert not list(_below_case(record))
+    (message,) = _below_case(replace(record, data=pair))
+    assert f"to be paid for {first}, tail included" in message
