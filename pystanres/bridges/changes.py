@@ -12,7 +12,7 @@ from pystanres.bridges.position import Position
 from pystanres.bridges.reinsured import opening_basis
 from pystanres.classical.tail_curves import Tail
 from pystanres.data.amounts import same
-from pystanres.errors import DataError, caution, warn
+from pystanres.errors import DataError, warn
 from pystanres.judgement.tail_overlap import on_incurred
 from pystanres.report.contents import valuation_date
 from pystanres.results.audit import one_unit
@@ -69,7 +69,7 @@ def change_between(old: Position | None, new: Position | None) -> Change:
     """The roll-forward of a segment that has at least one of the two positions."""
     for one in filter(None, (old, new)):
         if caveat := one.forecast.predictive.mean_caveat:
-            warn(caution("no mean", "A roll-forward rests on means.", caveat))
+            warn("A roll-forward rests on means. " + caveat)
     if old is None or new is None:
         values = {name: one.value for name, one in (("opening", old), ("closing", new)) if one}
         steps = pd.DataFrame(values).reindex(columns=["opening", "closing"], fill_value=0.0)

@@ -21,7 +21,7 @@ from pystanres.classical.ladder import Ladder, divide
 from pystanres.data.judgements import Judgement
 from pystanres.data.kinds import require_money
 from pystanres.data.segment import leading, measures, with_whole_exposure
-from pystanres.errors import DataError, caution, check_choice, warn
+from pystanres.errors import DataError, check_choice, warn
 from pystanres.forecast import Forecast
 from pystanres.models.base import incurred_beside
 from pystanres.models.causes import (
@@ -228,7 +228,7 @@ def explain(forecast: Forecast, against: Any = None) -> Explanation:
     """See `Forecast.explain`."""
     require_money(forecast.kind, "explained from the chain ladder")
     if caveat := forecast.predictive.mean_caveat:
-        warn(caution("no mean", "An explanation rests on the mean.", caveat))
+        warn("An explanation rests on the mean. " + caveat)
     parts, reasons = _segments(forecast), {}
     for name, part in parts.items():
         try:

@@ -54,7 +54,7 @@ class Scaling(Overlay):
         else:
             raise ValueError(f"Give a booked total, or figures by origin or segment; not {target!r:.60}.")
         if caveat := predictive.mean_caveat:
-            warn(caution("no mean", "Scaling rests on the mean.", caveat))
+            warn("Scaling rests on the mean. " + caveat)
 
         already, means = booked_already(predictive, books, of), origin_means(predictive)
         ibnr = means + booked_already(predictive, books, "ibnr")
