@@ -111,7 +111,7 @@ def fit_quietly(
     seed, given, data = choose_seed(seed), data, with_whole_exposure(data)
     options = dump_options(model)
     sampler = {name: value for name, value in sampler.items() if value is not None}
-    posterior, beliefs = None, list(model._beliefs())
+    posterior = None
     cautions: list[str] = []
     if isinstance(model, Simulation):
         if stan_file is not None or stan_data or prior_predictive:
@@ -122,10 +122,11 @@ def fit_quietly(
         if count < 1:
             raise ValueError(f"draws must be at least 1, not {count!r}.")
         predictive, cautions = model._simulate(data, count, np.random.default_rng(seed))
-        notes = tuple(model._notes(data))
+        notes, beliefs = tuple(model._notes(data)), model._beliefs()
     elif isinstance(model, StanModel):
         extra = user_data(stan_data, data)
         choice = choose_program(model, data, stan_file, extra)
+        beliefs = [*program_lines(choice, extra), *model._beliefs()]
         settings = replace(choice.problem.settings, seed=seed, **sampler)
         chosen_engine = choose_engine(engine, choice.program)
         prior, rough = dict[str, np.ndarray](), list[str]()
@@ -138,7 +139,6 @@ def fit_quietly(
         posterior.settings["stan_file"] = choice.program.file_name if choice.edited else None
         if extra:
             posterior.settings["stan_data"] = extra
-        beliefs[:0] = program_lines(choice, extra)
         notes = (*choice.problem.notes, *rough)
     else:
         raise ValueError(f"Choose a model from psr.models; {type(model).__name__} is only their base class.")

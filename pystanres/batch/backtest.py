@@ -49,7 +49,7 @@ class Backtest:
 
         `score_vs_mack` divides each CRPS by the amount to date, and sets their sum against Mack's; `score_error` is
         its standard error. `crps_vs_mack` is the geometric mean of CRPS over Mack's, which favours ranges that are
-        too narrow. Both are over the `compared` triangles, which Mack could fit too.
+        too narrow. Both need Mack's score too, and `compared` counts the triangles in `crps_vs_mack`.
         """
         table, percentiles = self.table, self.percentiles
         scored = table[table["status"] == "ok"]

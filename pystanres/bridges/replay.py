@@ -56,13 +56,14 @@ def replayed(
         return _stand_in(old, triangles, new, months, notes, str(error))
 
 
-def reproduced(position: Position, tolerance: float = _REPRODUCED) -> list[Forecast]:
-    """Each method's own result, or a ValueError if these and the overlays do not give the position back."""
+def reproduced(position: Position, tolerance: float = _REPRODUCED) -> tuple[list[Forecast], Forecast]:
+    """Each method's own result and what they assemble to, or a ValueError if that is not the position."""
     results = [own_result(one) for one in sources_of(position.forecast)]
-    error = assembled(position, results).total() - position.total()
+    again = assembled(position, results)
+    error = again.total() - position.total()
     if error.abs().sum() > tolerance * position.total().abs().sum():
         raise ValueError("The forecast does not record all that made it.")
-    return results
+    return results, again.forecast
 
 
 def sources_of(forecast: Forecast) -> list[Source]:

@@ -15,7 +15,6 @@ from pystanres.bridges.position import Position
 from pystanres.bridges.replay import assembled, own_result, plus, reproduced, sources_of
 from pystanres.classical.tail_curves import Tail
 from pystanres.data.judgements import is_number
-from pystanres.data.kinds import require_money
 from pystanres.errors import DataError, ReservingWarning, StanError
 from pystanres.forecast import Forecast
 from pystanres.inference import refit
@@ -41,7 +40,6 @@ Shift = tuple[str, str, float]
 def sensitivities(forecast: Forecast, discount: Discount | None) -> pd.DataFrame:
     """See `Forecast.sensitivities`."""
     names, rows, notes = segment_names(forecast.predictive), list[Shift](), list[str]()
-    require_money(forecast.kind, "tested for sensitivity")
     reserve = 0.0
     with warnings.catch_warnings(action="ignore", category=ReservingWarning):
         for name in names:
@@ -105,8 +103,8 @@ def _changed(position: Position) -> Iterator[tuple[str, str, Forecast, Forecast]
     elif not nominal.predictive.tail:
         yield "tail", "1.01 added where there is none", nominal, nominal._with(AddedTail(1 + _POINT))
 
-    sources, results = sources_of(position.forecast), reproduced(position, _NEAR)
-    base = assembled(position, results).forecast
+    sources = sources_of(position.forecast)
+    results, base = reproduced(position, _NEAR)
     if nominal.predictive.tail:
         longer = list(map(_with_larger_tail, sources, results))
         yield "tail", "a quarter larger", base, assembled(position, longer, tail=1 + _TAIL).forecast

@@ -175,8 +175,7 @@ class Model:
     def _beliefs(self) -> list[Judgement]:
         """The judgement in the model's options, for the audit trail. A model adds its own to the priors."""
         priors = getattr(self, "priors", None)
-        # Priors of any other type are refused where they are used.
-        if not priors or priors == "default" or not (isinstance(priors, str) or hasattr(priors, "items")):
+        if not priors or priors == "default":
             return []
         if isinstance(priors, str):
             return [self._belief(f"Took the {priors} priors", "priors")]
