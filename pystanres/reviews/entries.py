@@ -43,10 +43,10 @@ class Entry:
     keys: tuple[str | int, ...] = ()
 
     @classmethod
-    def read(cls, file: Path) -> Entry:
-        """The whole file."""
+    def read(cls, file: Path, draft: str | None = None) -> Entry:
+        """The whole file, or a `draft` of its text."""
         try:
-            text = file.read_text(encoding="utf-8-sig")
+            text = file.read_text(encoding="utf-8-sig") if draft is None else draft
             return cls(tomllib.loads(text), file, text)
         except UnicodeDecodeError:
             raise ValueError(
@@ -115,7 +115,8 @@ class Entry:
         """An error that says where in the file this entry is."""
         name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in self.keys)[1:]
         place = [self.file.name, f"line {line}" if (line := self._line()) else "", name]
-        return ValueError(Message(", ".join(filter(None, place)), ": ", with_keys(message), code="entry"))
+        where, what = ", ".join(filter(None, place)), with_keys(message)
+        return ValueError(Message(where, ": ", what, code="entry", keys=list(self.keys), what=what))
 
     def _line(self) -> int | None:
         """The line whose addition first brings the key into the file. The parser itself keeps no positions."""

@@ -53,10 +53,23 @@ _LAYERS_CORRELATION = 0.8
 Reader: TypeAlias = Callable[..., dict[str, Any]]
 
 
-def read_plan(path: Path, allow_stan: bool = False) -> Plan:
-    """Read the file and the data that it names, and check all that can be checked without a fit."""
-    file = Entry.read(path).only(_TOP.split())
-    book, inputs, cutters = _book(file)
+def read_plan(
+    path: Path, allow_stan: bool = False, text: str | None = None, memo: dict[Any, Any] | None = None
+) -> Plan:
+    """Read the file and the data that it names, and check all that can be checked without a fit.
+
+    An editor gives the `text` that it means to write, and a `memo` in which whatever an edit leaves alone is kept
+    from one call to the next. It must empty that when a data file or a program changes.
+    """
+    file, kept = Entry.read(path, text).only(_TOP.split()), {} if memo is None else memo
+
+    def once(slot: Any, keys: list[Any], make: Callable[..., Any], *arguments: Any) -> Any:
+        basis = repr([*map(file.value.get, ("data", "valuation", "unit")), *keys])
+        if slot not in kept or kept[slot][0] != basis:
+            kept[slot] = basis, make(*arguments)
+        return kept[slot][1]
+
+    book, inputs, cutters = once("book", [], _book, file)
     file["defaults"].only(_SHARED)
     file["segments"].only(book, "segment")
     segments, skipped = {}, {}
@@ -65,7 +78,8 @@ def read_plan(path: Path, allow_stan: bool = False) -> Plan:
         if reason := own["skip"].of(str):
             skipped[name] = reason
         else:
-            segments[name] = _segment(name, data, own, file, cutters[name])
+            keys = [own.value, *map(file.value.get, ("defaults", "draws", "engine"))]
+            segments[name] = once(("segment", name), keys, _segment, name, data, own, file, cutters[name])
             if not allow_stan and (programs := segments[name].programs()):
                 raise ValueError(
                     f"{path.name} names the Stan program {programs[0].file_name} for {name}. That is code, so read "
@@ -76,7 +90,8 @@ def read_plan(path: Path, allow_stan: bool = False) -> Plan:
     if not segments:
         raise file["segments"].error("Every segment is skipped.")
     separate = [name for name in segments if file["segments"][name]["separate"].of(bool)]
-    for name, why in check_book({name: book[name] for name in segments}, separate).items():
+    included = {name: book[name] for name in segments}
+    for name, why in once("checks", [list(segments), separate], check_book, included, separate).items():
         raise file["data"].error(
             f'{why} To leave it out, write skip = "the reason" under [segments."{name}"].'
         )

@@ -22,7 +22,7 @@ from pystanres.bridges.position import Position
 from pystanres.data.sums import warn_of_dates
 from pystanres.engines.interface import available_cores
 from pystanres.engines.progress import progress_bar, someone_is_watching
-from pystanres.errors import DataError, check_choice, joined, warn
+from pystanres.errors import DataError, Message, check_choice, joined, warn
 from pystanres.forecast import Forecast, total_of
 from pystanres.formatting import money_table
 from pystanres.report import net
@@ -58,41 +58,12 @@ from pystanres.risk.development_results import join
 _MOST_EXPLAINED = 5
 
 
-class Review:
-    """A reviewed book. Made by `review`.
+class Digested:
+    """A plan's segments, each fitted and valued by itself. The plan may hold only some of a review's."""
 
-    Attributes:
-        segments: each segment's selected forecast by name, undiscounted and gross. Each is read when it is asked for.
-        skipped: for each segment that the file leaves out, the reason.
-        correlation: the rank correlations between the segments.
-        looks: for each segment that needs a second look, the reasons; the most money at stake comes first.
-        fitted: the segments that this run had to fit; the others' fits were kept from an earlier one.
-    """
-
-    def __init__(self, plan: Plan, work: dict[str, Any]) -> None:
+    def __init__(self, plan: Plan, previous: Store | Saved | None, work: dict[str, Any]) -> None:
         self._plan, self._store = plan, Store(plan, work)
-        previous = _previous(plan, work)
-        self._discounted = previous is not None and bool(plan.terms.curve or previous.curve)
         self._digests = self._digested(previous, work)
-        self._store.measured = {name: one.record["measured"] for name, one in self._digests.items()}
-        self.segments: Mapping[str, Forecast] = self._store
-        self.skipped, self.correlation = dict(plan.skipped), plan.correlation.copy()
-        self.fitted = tuple(self._store.fitted)
-        self._chapters = {name: one.chapter for name, one in self._digests.items()}
-        self.looks = ranked_looks(self._chapters)
-        with collected_warnings() as self._cautions:
-            warn_of_dates({name: one.data for name, one in plan.segments.items()})
-            totals, losses = (
-                [one.record[key] for one in self._digests.values()] for key in ("total", "losses")
-            )
-            self._paired = pairing.pair(totals, losses, plan.correlation.to_numpy(), plan.tail_df, plan.seed)
-            self._sides = SIDES if any(one.covers for one in plan.segments.values()) else SIDES[:1]
-            self._summed = self._sum("gross")
-            self._moves = {} if previous is None else self._movements(previous)
-            self._steps = self._moves.get("gross")
-        self._cautions += [f"{name} is left out of every total: {why}" for name, why in plan.skipped.items()]
-        if previous is not None and not set(previous) & set(plan.segments):
-            self._cautions.append("The previous review has none of these segments.")
 
     def _digested(self, previous: Store | Saved | None, work: dict[str, Any]) -> dict[str, Digest]:
         """Each segment's digest, made afresh only where something that it rests on has changed."""
@@ -144,9 +115,50 @@ class Review:
             if plan.source:
                 remedy = ' The others are kept. Correct these, or leave one out with skip = "the reason".'
             raise DataError(
-                f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}" + lines
+                Message(
+                    f"{len(failures)} of {len(store)} segments failed, so there is no total.{remedy}",
+                    lines,
+                    code="segments failed",
+                    failures=failures,
+                )
             )
         return {name: Digest(name, record) for name, record in records.items()}
+
+
+class Review(Digested):
+    """A reviewed book. Made by `review`.
+
+    Attributes:
+        segments: each segment's selected forecast by name, undiscounted and gross. Each is read when it is asked for.
+        skipped: for each segment that the file leaves out, the reason.
+        correlation: the rank correlations between the segments.
+        looks: for each segment that needs a second look, the reasons; the most money at stake comes first.
+        fitted: the segments that this run had to fit; the others' fits were kept from an earlier one.
+    """
+
+    def __init__(self, plan: Plan, work: dict[str, Any]) -> None:
+        previous = previous_of(plan, work)
+        super().__init__(plan, previous, work)
+        self._discounted = previous is not None and bool(plan.terms.curve or previous.curve)
+        self._store.measured = {name: one.record["measured"] for name, one in self._digests.items()}
+        self.segments: Mapping[str, Forecast] = self._store
+        self.skipped, self.correlation = dict(plan.skipped), plan.correlation.copy()
+        self.fitted = tuple(self._store.fitted)
+        self._chapters = {name: one.chapter for name, one in self._digests.items()}
+        self.looks = ranked_looks(self._chapters)
+        with collected_warnings() as self._cautions:
+            warn_of_dates({name: one.data for name, one in plan.segments.items()})
+            totals, losses = (
+                [one.record[key] for one in self._digests.values()] for key in ("total", "losses")
+            )
+            self._paired = pairing.pair(totals, losses, plan.correlation.to_numpy(), plan.tail_df, plan.seed)
+            self._sides = SIDES if any(one.covers for one in plan.segments.values()) else SIDES[:1]
+            self._summed = self._sum("gross")
+            self._moves = {} if previous is None else self._movements(previous)
+            self._steps = self._moves.get("gross")
+        self._cautions += [f"{name} is left out of every total: {why}" for name, why in plan.skipped.items()]
+        if previous is not None and not set(previous) & set(plan.segments):
+            self._cautions.append("The previous review has none of these segments.")
 
     def _sum(self, side: str) -> Predictive:
         parts = {name: one.side(side)["predictive"] for name, one in self._digests.items()}
@@ -381,7 +393,8 @@ def _in_keys(section: Section) -> Section:
     return dataclasses.replace(section, blocks=blocks)
 
 
-def _previous(plan: Plan, work: dict[str, Any]) -> Store | Saved | None:
+def previous_of(plan: Plan, work: dict[str, Any]) -> Store | Saved | None:
+    """The forecasts of the review that this one rolls forward from."""
     if plan.previous is None:
         return None
     if plan.previous.is_dir():
