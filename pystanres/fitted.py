@@ -170,9 +170,12 @@ class Fit(Forecast):
         remarks = [self.predictive.basis, checks._headline, *checks.messages, *self.notes]
         return title, beside_chain_ladder(self.data, self.predictive), remarks
 
+    def _worked_out(self) -> dict[str, Any]:
+        """What a copy with the same draws should keep. ArviZ data is rebuilt on demand."""
+        return {name: value for name, value in vars(self).items() if name == "_summary"}
+
     def __reduce__(self) -> tuple[Any, ...]:
-        # A worker's summary comes back with the fit; ArviZ data is rebuilt on demand.
-        return Fit, (self._record,), {name: value for name, value in vars(self).items() if name == "_summary"}
+        return Fit, (self._record,), self._worked_out()
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -21,7 +21,7 @@ from pystanres.models.programs import choose_program, program_lines, user_data
 from pystanres.models.sampling import run
 from pystanres.results.audit import stamped
 from pystanres.results.cells import WHOLE, paid_triangles
-from pystanres.results.posterior import FilesThatRan, FitRecord, record_of
+from pystanres.results.posterior import FilesThatRan, FitRecord, KeptChains, record_of
 from pystanres.results.unexpired import earned_part
 
 DEFAULT_MODEL = "industry"
@@ -102,9 +102,13 @@ def fit_quietly(
     stan_file: str | os.PathLike[str] | Program | None = None,
     stan_data: Mapping[str, Any] | None = None,
     prior_predictive: bool = False,
+    earlier: KeptChains | None = None,
     **sampler: Any,
 ) -> Fit:
-    """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves."""
+    """`fit` without the warnings, for callers that report `notes` and `diagnostics` themselves.
+
+    It takes the `earlier` chains if new ones would be the same.
+    """
     model = as_model(model)
     data = model._part_of(data)
     model._check_data(data)
@@ -134,7 +138,7 @@ def fit_quietly(
             from pystanres.models.prior_predictive import prior_table, sample_prior
 
             prior, rough = sample_prior(model, choice if choice.edited else None, data, settings)
-        posterior, predictive, cautions = run(model, data, choice, chosen_engine, settings)
+        posterior, predictive, cautions = run(model, data, choice, chosen_engine, settings, earlier)
         posterior.prior.update(prior)
         posterior.settings["stan_file"] = choice.program.file_name if choice.edited else None
         if extra:
@@ -173,7 +177,7 @@ def refit(fit: Fit, *, data: Any = None, model: str | Model | None = None, **cha
     """Fit again, quietly, with other data or another model, and keep all else.
 
     That is the seed, the sampler's settings, the engine, and an edited program with its `stan_data`.
-    `changes` are any other arguments of `fit`.
+    `changes` are any other arguments of `fit`. A change to what acts after sampling runs no chains.
     """
     posterior, model = record_of(fit).posterior, fit.model if model is None else as_model(model)
     changes = {name: value for name, value in changes.items() if value is not None}
@@ -181,7 +185,7 @@ def refit(fit: Fit, *, data: Any = None, model: str | Model | None = None, **cha
     if posterior is None and isinstance(model, Simulation):
         kept["draws"] = len(fit.predictive.draws)
     elif posterior is not None and isinstance(model, StanModel):
-        kept |= posterior.sampler_arguments | {"engine": posterior.engine}
+        kept |= posterior.sampler_arguments | {"engine": posterior.engine, "earlier": posterior.kept}
         if edited := posterior.settings.get("stan_file"):
             if "stan_file" not in changes and not isinstance(posterior.program, FilesThatRan):
                 refusal = (

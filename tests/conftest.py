@@ -56,3 +56,19 @@ def mw2008():
 @pytest.fixture(scope="session")
 def genins():
     return chainladder_sample("genins")
+
+
+@pytest.fixture
+def chain_runs(monkeypatch):
+    """The settings of each run of the embedded engine's chains, pilots included."""
+    from pystanres.engines import embedded, places
+
+    runs = []
+    for module in (embedded, places):
+
+        def counted(model, settings, starts, run=module.run_chains):
+            runs.append(settings)
+            return run(model, settings, starts)
+
+        monkeypatch.setattr(module, "run_chains", counted)
+    return runs

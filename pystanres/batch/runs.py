@@ -24,6 +24,7 @@ from pystanres.errors import DataError, caution, joined, warn
 from pystanres.fitted import Fit
 from pystanres.models.base import Model, StanModel
 from pystanres.models.options import as_model, dump_options
+from pystanres.results.plain import for_hashing
 
 Row = dict[str, Any]
 ModelChoice = str | Model | Mapping[Any, str | Model]
@@ -70,16 +71,8 @@ class Task:
             program = (edited or Program.bundled(self.model._program_name())).digest
         options = {name: value for name, value in self.options.items() if name not in ("cores", "stan_file")}
         parts = [__version__, self.model.name, dump_options(self.model), program, self.seed, options]
-        text = json.dumps([*parts, self.data, self.context], default=_plain, sort_keys=False)
+        text = json.dumps([*parts, self.data, self.context], default=for_hashing, sort_keys=False)
         return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        return value.to_csv()
-    if isinstance(value, np.ndarray):
-        return value.tolist()
-    return value.to_dict() if hasattr(value, "to_dict") else repr(value)
 
 
 def make_task(key: Any, data: Any, model: ModelChoice, seed: int, options: Mapping[str, Any]) -> Task:

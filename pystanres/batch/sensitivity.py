@@ -59,7 +59,8 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
     """A copy of the fit whose `walk` shows what its restatement, exclusions and beliefs did to the mean.
 
     The model is fitted again once for each kind present and for each belief, with the same seed, so each effect
-    carries Monte Carlo error. The classical methods need no such step. `options` go to `fit`.
+    carries Monte Carlo error. A belief that acts after sampling takes the fit's own chains. The
+    classical methods need no such step. `options` go to `fit`.
     """
     record = record_of(fit)
     if record.posterior is None or not fit.predictive.judgements:
@@ -84,8 +85,8 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
         except DataError as error:
             warn(f"{without} there is no fit to walk from: {error}")
             raise
-        # Some beliefs act after sampling, so a fit without them has the same chains, and the same cautions.
-        if not (checks := other.diagnostics()).ok and checks.messages[0] not in fit.diagnostics().messages:
+        # Without a belief that acts after sampling, the fit has the same chains and the same cautions.
+        if not same_chains(fit, other) and not (checks := other.diagnostics()).ok:
             warn(f"{without}: " + checks.messages[0])
         return float(other.reserve_draws().mean())
 
@@ -100,8 +101,16 @@ def measure_judgements(fit: Fit, **options: Any) -> Fit:
     return with_changes(fit, [one.change for one in listed])
 
 
+def same_chains(fit: Fit, other: Fit) -> bool:
+    """Whether one fit took the other's chains."""
+    ours, theirs = (record_of(one).require_posterior("A refit").kept for one in (fit, other))
+    return ours is not None and ours is theirs
+
+
 def with_changes(fit: Fit, changes: Sequence[float | None]) -> Fit:
     """A copy of the fit with these effects on the mean, one for each of its judgements."""
     pairs = zip(fit.predictive.judgements, changes, strict=True)
     judgements = tuple(one._replace(change=change) for one, change in pairs)
-    return Fit(replace(record_of(fit), predictive=replace(fit.predictive, judgements=judgements)))
+    changed = Fit(replace(record_of(fit), predictive=replace(fit.predictive, judgements=judgements)))
+    vars(changed).update(fit._worked_out())
+    return changed

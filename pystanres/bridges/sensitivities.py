@@ -143,14 +143,17 @@ def _replanned(source: Source) -> list[Forecast]:
     except TypeError:
         raise ValueError("The model's options are those of an earlier release.") from None
     plans = {name: x for name in _PLANS if (x := options.get(name)) is not None and not isinstance(x, str)}
-    results = []
-    for factor in (1, 1 + _PLAN) if plans else ():
+    # A plan that acts after sampling is changed on the fit's own chains. Otherwise one chain has to serve.
+    posterior = record_of(source.fit).posterior if source.fit else None
+    later = plans and posterior and posterior.kept and {*plans} <= {*source.fit.model._after_sampling}
+    results = [own_result(source)] if later else []
+    for factor in (1, 1 + _PLAN)[len(results) :] if plans else ():
         changed = {name: _times(plan, factor) for name, plan in plans.items()}
         if source.fit is None:
             assert source.recipe
             results.append(own_result(source, (source.recipe[0], options | changed)))
         else:
-            short = {"chains": 1} if record_of(source.fit).posterior else {}
+            short = {"chains": 1} if posterior and not later else {}
             results.append(refit(source.fit, model=replace(source.fit.model, **changed), **short))
     return results
 

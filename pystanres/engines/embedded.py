@@ -58,21 +58,9 @@ class EmbeddedEngine:
         self, program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None = None
     ) -> Draws:
         """Run NUTS. `inits` has one point a chain; parameters that it leaves out start at random."""
-        model = build(program, data, settings.seed)
-        with contextlib.ExitStack() as stack:
-            if settings.progress:
-                bar = stack.enter_context(ChainProgress(settings.chains * settings.iterations, show=True))
-                stack.enter_context(contextlib.redirect_stdout(bar))
-            try:
-                starts = [_unconstrain(model, at, settings.seed + n) for n, at in enumerate(inits or ())]
-                run = run_chains(model, settings, np.array(starts) if starts else None)
-            except (RuntimeError, ValueError) as error:
-                raise StanError(f"{program.file_name} could not be sampled: {error}") from None
-        statistics = {
-            SAMPLER_STATISTICS[column]: run.sampler_stats[:, :, n]
-            for n, column in enumerate(stanli.SAMPLER_COLUMNS)
-        }
-        return Draws(group_columns(run.names, run.draws()), statistics)
+        with sampling(program, data, settings, inits) as (model, starts):
+            run = run_chains(model, settings, starts)
+        return Draws(group_columns(run.names, run.draws()), named_statistics(run.sampler_stats))
 
     def evaluate(self, program: Program, data: Point, point: Point, seed: int = 1) -> dict[str, np.ndarray]:
         """Every variable, generated quantities included, with the parameters held at `point`."""
@@ -81,6 +69,33 @@ class EmbeddedEngine:
             return _stand_at(model, _unconstrain(model, point, seed), seed)
         except (RuntimeError, ValueError) as error:
             raise StanError(f"{program.file_name} could not be evaluated: {error}") from None
+
+
+@contextlib.contextmanager
+def sampling(
+    program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None
+) -> Iterator[tuple[Any, np.ndarray | None]]:
+    """The model and its unconstrained starts, for a block that runs its chains."""
+    model = build(program, data, settings.seed)
+    with contextlib.ExitStack() as stack:
+        if settings.progress:
+            bar = stack.enter_context(ChainProgress(settings.chains * settings.iterations, show=True))
+            stack.enter_context(contextlib.redirect_stdout(bar))
+        try:
+            starts = [_unconstrain(model, at, settings.seed + n) for n, at in enumerate(inits or ())]
+            yield model, np.array(starts) if starts else None
+        except (RuntimeError, ValueError) as error:
+            raise StanError(f"{program.file_name} could not be sampled: {error}") from None
+
+
+def named_statistics(table: np.ndarray) -> dict[str, np.ndarray]:
+    """The sampler's own columns under ArviZ's names."""
+    return {SAMPLER_STATISTICS[column]: table[:, :, n] for n, column in enumerate(stanli.SAMPLER_COLUMNS)}
+
+
+def refresh(settings: Settings) -> int:
+    """The iterations between reports of progress; 0 for none."""
+    return max(1, settings.iterations // 50) if settings.progress else 0
 
 
 def run_chains(model: Any, settings: Settings, starts: np.ndarray | None) -> Any:
@@ -99,7 +114,7 @@ def run_chains(model: Any, settings: Settings, starts: np.ndarray | None) -> Any
         adapt_engaged=settings.adapt and settings.warmup > 0,
         inits=starts,
         parallel_chains=settings.parallel_chains,
-        refresh=max(1, settings.iterations // 50) if settings.progress else 0,
+        refresh=refresh(settings),
     )
 
 

@@ -45,9 +45,18 @@ class Metric:
 
 
 def tune(
-    program: Program, data: Point, settings: Settings, inits: Sequence[Point] | None, metric: Metric
+    program: Program,
+    data: Point,
+    settings: Settings,
+    inits: Sequence[Point] | None,
+    metric: Metric,
+    *,
+    bare: bool = False,
 ) -> tuple[Settings, Sequence[Point] | None]:
-    """Spend all but the last of `settings.warmup` on pilots; return the settings and starts of the real run."""
+    """Spend all but the last of `settings.warmup` on pilots; return the settings and starts of the real run.
+
+    `bare` pilots leave out the generated quantities. They are quicker, and use other random numbers.
+    """
     try:
         from pystanres.engines import embedded
 
@@ -65,23 +74,38 @@ def tune(
                 settings, warmup=_PILOT_WARMUP, draws=draws, thin=1, step_size=1.0, progress=False
             )
             seed, depth = (settings.seed + round_) % 2**31, min(settings.max_depth, 5 + round_)
-            run = embedded.run_chains(
-                model, replace(pilot, seed=seed, max_depth=depth, inv_metric=covariance), starts
-            )
-            values = group_columns(model.constrained_names, run.draws()[:, :, : len(model.constrained_names)])
-            points = [
-                [{name: value[chain, draw] for name, value in values.items()} for draw in range(draws)]
-                for chain in range(settings.chains)
-            ]
-            places = np.array([[embedded.unconstrain(model, at) for at in chain] for chain in points])
+            pilot = replace(pilot, seed=seed, max_depth=depth, inv_metric=covariance)
+            places, inits = (_bare_pilot if bare else _pilot)(model, pilot, starts)
             slopes = np.array([[model.log_prob_grad(at)[1] for at in chain] for chain in places])
             covariance = _refined(covariance, places, slopes)
-            starts, inits = places[:, -1], [chain[-1] for chain in points]
+            starts = places[:, -1]
     except (StanError, RuntimeError, ValueError):
         # Stan's own warm-up serves. The real run says what is wrong, if it cannot start either.
         return replace(settings, warmup=max(settings.warmup, 1000), inv_metric=None, adapt=True), inits
     warmup = settings.warmup if settings.warmup < _STAN_ADAPTS_FROM else _LAST_WARMUP
     return replace(settings, warmup=warmup, inv_metric=covariance), inits
+
+
+def _pilot(model: Any, settings: Settings, starts: np.ndarray) -> tuple[np.ndarray, list[Point]]:
+    """The unconstrained draws, and each chain's last point."""
+    from pystanres.engines import embedded
+
+    names = model.constrained_names
+    values = group_columns(names, embedded.run_chains(model, settings, starts).draws()[:, :, : len(names)])
+    points = [
+        [{name: value[chain, draw] for name, value in values.items()} for draw in range(settings.draws)]
+        for chain in range(settings.chains)
+    ]
+    places = np.array([[embedded.unconstrain(model, at) for at in chain] for chain in points])
+    return places, [chain[-1] for chain in points]
+
+
+def _bare_pilot(model: Any, settings: Settings, starts: np.ndarray) -> tuple[np.ndarray, list[Point]]:
+    from pystanres.engines import embedded, places
+
+    found, names = places.run_chains(model, settings, starts)[0], embedded.parameter_names(model)
+    last = embedded.outputs_at(model, found[:, -1], settings.seed)
+    return found, [{name: last[name][chain] for name in names} for chain in range(settings.chains)]
 
 
 def _pilot_lengths(warmup: int) -> list[int]:

@@ -224,6 +224,8 @@ class StanModel(Model):
 
     # False where the user brings the program.
     _has_program: ClassVar[bool] = True
+    # The options that act only in `Problem.finish`, so that changing them needs no new chains (see reuse.py).
+    _after_sampling: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -250,7 +252,8 @@ class StanModel(Model):
         if problem.inits:
             inits = [problem.inits(rng) for _ in range(settings.chains)]
         if problem.metric:
-            settings, inits = tune(program, problem.all_stan_data, settings, inits, problem.metric)
+            bare = bool(self._after_sampling)
+            settings, inits = tune(program, problem.all_stan_data, settings, inits, problem.metric, bare=bare)
         return engine.sample(program, problem.all_stan_data, settings, inits)
 
 

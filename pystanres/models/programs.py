@@ -29,6 +29,7 @@ class Choice:
         edited: the program is not one that ships.
         original: the bundled program that reads the same problem, if there is one.
         from_scratch: the model has no program but the user's.
+        extra: the user's own Stan data.
     """
 
     program: Program
@@ -36,6 +37,7 @@ class Choice:
     edited: bool = False
     original: Program | None = None
     from_scratch: bool = False
+    extra: Mapping[str, Any] | None = None
 
 
 def choose_program(
@@ -63,7 +65,7 @@ def choose_program(
         )
     if extra or program != plain:
         problem, original = _problem_read_by(program, model, data, extra or {}, plain, twin)
-        return Choice(program, _for_an_edit(problem), True, original, from_scratch=plain is None)
+        return Choice(program, _for_an_edit(problem), True, original, from_scratch=plain is None, extra=extra)
     if (
         stan_file is None
         and twin

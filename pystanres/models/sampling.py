@@ -1,7 +1,6 @@
 """Running a Stan model, and holding its output to the contract."""
 
-import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,28 +8,28 @@ import numpy as np
 from pystanres.engines import Engine, Program, Settings
 from pystanres.engines.interface import NoEmbeddedEngine
 from pystanres.errors import StanError, caution
+from pystanres.models import reuse
 from pystanres.models.base import Problem, StanModel, Variables
 from pystanres.models.edited_priors import priors_in_force
 from pystanres.models.programs import Choice
 from pystanres.results.cells import latest_amounts, paid_triangles
-from pystanres.results.posterior import FilesThatRan, Posterior
+from pystanres.results.posterior import FilesThatRan, KeptChains, Posterior
 from pystanres.results.predictive import Predictive
 
 _OUTPUTS = {"log_lik": "observed", "y_rep": "observed", "y_future": "unknown"}
 
 
 def run(
-    model: StanModel, data: object, choice: Choice, engine: Engine, settings: Settings
+    model: StanModel,
+    data: object,
+    choice: Choice,
+    engine: Engine,
+    settings: Settings,
+    earlier: KeptChains | None = None,
 ) -> tuple[Posterior, Predictive, list[str]]:
     """Sample, and split the draws into the posterior and the future payments; with any cautions about an edit."""
     problem, program, cautions = choice.problem, choice.program, []
-    started = time.perf_counter()
-    sampled = model._sample(problem, program, engine, settings)
-    if problem.second_run and (again := problem.second_run.settings(sampled, settings, problem.settings)):
-        del sampled
-        settings = again
-        sampled = model._sample(problem, program, engine, settings)
-    seconds = time.perf_counter() - started
+    sampled, kept = reuse.sampled(model, data, choice, engine, settings, earlier)
     variables = dict(sampled.variables)
     chains, draws = sampled.statistics["lp"].shape
     _check_outputs(variables, problem, program, (chains, draws))
@@ -76,8 +75,9 @@ def run(
         program=FilesThatRan(program.files),
         engine=engine.name,
         engine_version=engine.version,
-        settings={k: v for k, v in asdict(settings).items() if k not in ("inv_metric", "progress", "cores")},
-        seconds=seconds,
+        settings=dict(kept.settings),
+        seconds=kept.seconds,
+        kept=kept if model._after_sampling and kept.runs else None,
     )
     return posterior, predictive, cautions + unused
 

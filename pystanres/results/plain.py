@@ -7,9 +7,11 @@ file can never name code to run.
 import base64
 import dataclasses
 import datetime as dt
+import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ import pandas as pd
 from pystanres.data import Segment, Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.errors import Message
+from pystanres.results.posterior import KeptChains
 from pystanres.results.predictive import Predictive
 
 # Larger arrays of numbers are kept as their bytes, since text would be slow to write and to read.
@@ -33,8 +36,8 @@ def fields_of(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
 
 
-def encode(value: Any) -> Any:
-    """The value in JSON's own types."""
+def encode(value: Any, aside: dict[bytes, int] | None = None) -> Any:
+    """The value in JSON's own types. With `aside`, the bytes of arrays of numbers are listed there instead."""
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = pd.Series([value]).iloc[0]
     elif isinstance(value, np.generic):
@@ -44,35 +47,71 @@ def encode(value: Any) -> Any:
     if value is None or (isinstance(value, str | int | float) and not isinstance(value, Message)):
         return value
     if isinstance(value, list):
-        return [encode(item) for item in value]
+        return [encode(item, aside) for item in value]
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and key != "@" for key in value):
-            return {key: encode(item) for key, item in value.items()}
-        return _tagged("mapping", [[encode(key), encode(item)] for key, item in value.items()])
+            return {key: encode(item, aside) for key, item in value.items()}
+        return _tagged("mapping", [[encode(key, aside), encode(item, aside)] for key, item in value.items()])
     if value is pd.NA or value is pd.NaT:
         return _tagged("na" if value is pd.NA else "nat")
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and aside is not None:
+        stored = value.transpose(layout := layout_of(value))
+        number = aside.setdefault(stored.tobytes(), len(aside))
+        return _tagged("aside", [number, value.dtype.str, list(stored.shape), layout])
     if isinstance(value, np.ndarray) and value.dtype == float and value.size >= _PACKED_FROM:
         return _tagged(
             "floats", [list(value.shape), base64.b64encode(value.astype("<f8").tobytes()).decode()]
         )
     for kind, (python_type, describe, _) in _KINDS.items():
         if isinstance(value, python_type):
-            return _tagged(kind, encode(describe(value)))
+            return _tagged(kind, encode(describe(value), aside))
     raise ValueError(
         f"A {type(value).__name__} cannot be saved: convert {value!r:.60} to a number or to text."
     )
 
 
-def decode(value: Any) -> Any:
+def decode(value: Any, aside: Sequence[memoryview] = ()) -> Any:
     """The value that `encode` described."""
     if isinstance(value, list):
-        return [decode(item) for item in value]
+        return [decode(item, aside) for item in value]
     if not isinstance(value, dict):
         return value
     if "@" not in value:
-        return {key: decode(item) for key, item in value.items()}
-    kind, content = value["@"], decode(value["value"])
+        return {key: decode(item, aside) for key, item in value.items()}
+    kind, content = value["@"], decode(value["value"], aside)
+    if kind == "aside":
+        number, dtype, shape, layout = content
+        return np.frombuffer(aside[number], dtype).reshape(shape).copy().transpose(np.argsort(layout))
     return _SIMPLE[kind](content) if kind in _SIMPLE else _KINDS[kind][2](content)
+
+
+def packed(value: Any) -> bytes:
+    """The value as a line of JSON and then its arrays' bytes. Equal arrays are stored once."""
+    aside: dict[bytes, int] = {}
+    line = json.dumps([encode(value, aside), list(map(len, aside))], separators=(",", ":"))
+    return b"".join([line.encode(), b"\n", *aside])
+
+
+def unpacked(content: bytes) -> Any:
+    """The value that `packed` described. Bytes after its end are ignored."""
+    start = content.index(b"\n") + 1
+    value, sizes = json.loads(content[:start])
+    edges = pairwise(accumulate(sizes, initial=start))
+    return decode(value, [memoryview(content)[first:last] for first, last in edges])
+
+
+def layout_of(values: np.ndarray) -> list[int]:
+    """The order of the axes in memory, which sets the order of additions and so the last digit of every sum."""
+    return np.argsort([-abs(stride) for stride in values.strides], kind="stable").tolist()
+
+
+def for_hashing(value: Any) -> Any:
+    """The `default` of `json.dumps`, where the text only has to tell values apart."""
+    if isinstance(value, pd.DataFrame):
+        return value.to_csv()
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return value.to_dict() if hasattr(value, "to_dict") else repr(value)
 
 
 def _describe_column(values: pd.Series | pd.Index) -> dict[str, Any]:
@@ -134,6 +173,7 @@ _SIMPLE: dict[str, Callable[[Any], Any]] = {
 _KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "judgement": (Judgement, Judgement._asdict, lambda saved: Judgement(**saved)),
     "predictive": (Predictive, fields_of, lambda saved: Predictive(**saved)),
+    "chains": (KeptChains, fields_of, lambda saved: KeptChains(**saved)),
     "tuple": (tuple, list, tuple),
     "message": (
         Message,

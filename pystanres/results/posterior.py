@@ -15,6 +15,28 @@ _FORECAST = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class KeptChains:
+    """What gives a program's draws again, exactly, without running its chains.
+
+    Attributes:
+        key: a hash of all that decides the draws, but for the sampler's settings.
+        asked: the settings that were asked for. `settings` are those that ran, which a second run changes.
+        runs: for each run of the engine its `statistics`, with its `places` or else all its `variables`.
+    """
+
+    key: str
+    asked: dict[str, Any]
+    settings: dict[str, Any]
+    seconds: float
+    runs: list[dict[str, Any]]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it holds only the sampler's places."""
+        return all("places" in run for run in self.runs)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Posterior:
     """The output of a Stan program.
@@ -36,6 +58,7 @@ class Posterior:
         settings: the sampler's settings, and as `stan_file` the program's name if it was an edited one.
         seconds: how long sampling took.
         prior: the variables under the priors alone, with `y_rep` and the future cells of `y_future`, if asked for.
+        kept: the chains, if the model has options that can be changed without new ones.
     """
 
     draws: dict[str, np.ndarray]
@@ -53,6 +76,7 @@ class Posterior:
     settings: dict[str, Any]
     seconds: float
     prior: dict[str, np.ndarray] = field(default_factory=dict)
+    kept: KeptChains | None = None
 
     @property
     def sampler_arguments(self) -> dict[str, Any]:

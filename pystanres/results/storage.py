@@ -15,7 +15,7 @@ import numpy as np
 
 from pystanres.errors import DataError
 from pystanres.results.atomic import replacing
-from pystanres.results.plain import decode, encode, fields_of
+from pystanres.results.plain import decode, encode, fields_of, layout_of, packed, unpacked
 from pystanres.results.posterior import FitRecord, ForecastRecord, Posterior, SavedText
 from pystanres.results.predictive import COMPANIONS, Predictive
 from pystanres.results.seals import has_seal, is_whole, seal_of
@@ -120,8 +120,12 @@ def _group_of(companion: str, owner: str) -> str:
 
 
 def _write_posterior(file: Any, posterior: Posterior) -> dict[str, Any]:
-    lead = ["chain", "draw"]
-    return fields_of(posterior) | {
+    lead, saved = ["chain", "draw"], fields_of(posterior)
+    if (kept := saved.pop("kept")) and kept.is_small:
+        content = np.frombuffer(packed(kept), "u1")
+        file.dimensions["chains_byte"] = len(content)
+        file.create_variable("chains", ("chains_byte",), data=content)
+    return saved | {
         "draws": _write_group(file, "posterior", posterior.draws, lead, posterior.dims),
         "statistics": _write_group(file, "sample_stats", posterior.statistics, lead, {}),
         "prior": posterior.prior and _write_group(file, "prior", posterior.prior, lead, posterior.dims),
@@ -150,9 +154,7 @@ def _write_group(
 
 
 def _form(values: np.ndarray) -> dict[str, Any]:
-    # The order of the axes in memory sets the order of additions, and so the last digit of every sum.
-    layout = np.argsort([-abs(stride) for stride in values.strides], kind="stable")
-    return {"dtype": values.dtype.name, "shape": list(values.shape), "layout": layout.tolist()}
+    return {"dtype": values.dtype.name, "shape": list(values.shape), "layout": layout_of(values)}
 
 
 def _read_group(group: Any, forms: dict[str, Any]) -> dict[str, np.ndarray]:
@@ -178,6 +180,8 @@ def _read_record(place: Any, saved: dict[str, Any]) -> Any:
         posterior["statistics"] = _read_group(place["sample_stats"], posterior["statistics"])
         if posterior.get("prior"):
             posterior["prior"] = _read_group(place["prior"], posterior["prior"])
+        if "chains" in place.variables:
+            posterior["kept"] = unpacked(place["chains"][...].tobytes())
         saved["posterior"] = Posterior(**posterior)
     saved["options"] = {
         name: SavedText(x) if isinstance(x, str) else x for name, x in saved["options"].items()
