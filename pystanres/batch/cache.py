@@ -72,6 +72,11 @@ def tidy(folder: Path, written: list[Kept]) -> None:
         for _, path in sorted(results, reverse=True)[KEPT_FOR_EACH_KEY - 1 :]:
             with suppress(OSError):
                 path.unlink()
+    remove_abandoned(folder)
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Remove what killed runs left half written."""
     for path in folder.glob(f".{'[0-9a-f]' * 16}.partial"):
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_AFTER_SECONDS:

@@ -124,7 +124,7 @@ def run_tasks(
     with progress_bar(count, "Fitting", show=someone_is_watching() if progress is None else progress) as bar:
         workers = 1 if count == 1 and executor is None else workers
         for (key, kept), outcome in run_jobs(work, unfinished(bar), executor=executor, workers=workers):
-            rows[key], fit = (_failure(outcome), None) if isinstance(outcome, BaseException) else outcome
+            rows[key], fit = (failure(outcome), None) if isinstance(outcome, BaseException) else outcome
             # A failure may have been the machine's, so it is tried again next time.
             if kept and rows[key]["status"] != "failed":
                 kept.write(rows[key], fit)
@@ -135,7 +135,8 @@ def run_tasks(
     return rows
 
 
-def _failure(error: BaseException) -> Row:
+def failure(error: BaseException) -> Row:
+    """The row of a fit that raised this error."""
     if isinstance(error, DataError):
         return {"status": "refused", "message": str(error)}
     return {"status": "failed", "message": f"{type(error).__name__}: " + str(error)}
@@ -144,11 +145,6 @@ def _failure(error: BaseException) -> Row:
 def kept_fit(directory: Path, task: Task) -> Kept:
     """Where `fit_many` keeps this task's fit."""
     return Kept(directory, task.key, replace(task, context=True).fingerprint())
-
-
-def is_kept(directory: Path, task: Task) -> bool:
-    """Whether `fit_many` has left this task's fit in the folder, and it is whole."""
-    return kept_fit(directory, task).row().get("status") == "ok"
 
 
 def rows_table(rows: Mapping[Any, Row], columns: list[str]) -> pd.DataFrame:

@@ -5,6 +5,8 @@ A place is a draw in the sampler's own coordinates. The places are a small part 
 
 import contextlib
 import ctypes
+import json
+import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -15,6 +17,10 @@ from pystanres.engines import embedded
 from pystanres.engines.embedded import stanli
 from pystanres.engines.interface import Point, Settings, group_columns
 from pystanres.engines.program import Program
+
+# One belief after another is tried on the same chains, so the last variables are remembered, up to so many bytes.
+_MOST_REMEMBERED = 80e6
+_last = threading.local()
 
 
 def sample(
@@ -81,7 +87,17 @@ def variables_at(
 ) -> dict[str, np.ndarray]:
     """Every variable as (chain, draw, ...). The seed settles them, whatever the number of cores."""
     names = embedded.build(program, data, settings.seed)._column_names()[0]
-    table = np.empty((*places.shape[:2], len(names)))
+    given = json.dumps([program.digest, settings.seed, dict(data)], default=lambda array: array.tolist())
+    key = (given, places.shape, places.tobytes())
+    if (table := getattr(_last, "tables", {}).get(key)) is None:
+        table = _table(program, data, settings, places, len(names))
+    if table.nbytes <= _MOST_REMEMBERED:
+        _last.tables, table = {key: table}, table.copy()
+    return group_columns(names, table)
+
+
+def _table(program: Program, data: Point, settings: Settings, places: np.ndarray, width: int) -> np.ndarray:
+    table = np.empty((*places.shape[:2], width))
     seeds = np.random.SeedSequence(settings.seed).generate_state(len(places)).tolist()
 
     def fill(chain: int) -> None:
@@ -97,7 +113,7 @@ def variables_at(
     else:
         with ThreadPoolExecutor(settings.parallel_chains) as threads:
             list(threads.map(fill, range(len(places))))
-    return group_columns(names, table)
+    return table
 
 
 def density_at(program: Program, data: Point, seed: int, place: np.ndarray) -> float:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, replace
@@ -26,20 +26,28 @@ _NOT_RECORDED = ("inv_metric", "progress", "cores")
 
 @dataclass
 class Shelf:
-    """The chains that fits may take. `used` are those that they took or ran, and `runs` how many they ran."""
+    """The chains that fits may take, and add to. `used` are those that they took or ran."""
 
-    chains: list[KeptChains]
+    chains: list[KeptChains] = field(default_factory=list)
     used: list[KeptChains] = field(default_factory=list)
-    runs: int = 0
+
+    def under(self, key: str) -> Iterator[KeptChains]:
+        """Those with this key."""
+        return (kept for kept in self.chains if kept.key == key)
+
+    def use(self, kept: KeptChains) -> None:
+        """Note that a fit was made from these."""
+        for listed in (self.chains, self.used):
+            listed += [kept] * (kept not in listed)
 
 
 _shelf: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
 
 
 @contextmanager
-def reusing(chains: Iterable[KeptChains]) -> Iterator[Shelf]:
-    """Fits in this block take these chains, and one another's, wherever new ones would be the same."""
-    token = _shelf.set(shelf := Shelf(list(chains)))
+def reusing(shelf: Shelf) -> Iterator[Shelf]:
+    """Fits in this block take the shelf's chains, and one another's, wherever new ones would be the same."""
+    token = _shelf.set(shelf)
     try:
         yield shelf
     finally:
@@ -57,7 +65,7 @@ def sampled(
     """The program's draws, from the `earlier` chains or the shelf's if they serve, and what gives them again."""
     problem, program, shelf = choice.problem, choice.program, _shelf.get()
     key, asked = _key(model, data, choice, engine), _recorded(settings)
-    for kept in [*filter(None, [earlier]), *(shelf.chains if shelf else ())]:
+    for kept in [*filter(None, [earlier]), *(shelf.under(key) if shelf else ())]:
         if kept.key == key and asked in (kept.asked, kept.settings) and kept.runs:
             try:
                 again = replace(settings, **kept.settings)
@@ -76,11 +84,8 @@ def sampled(
             draws = model._sample(problem, program, recorder, settings)
         runs = recorder.runs if all(recorder.runs) else []
         kept = KeptChains(key, asked, _recorded(settings), time.perf_counter() - started, runs)
-        if shelf:
-            shelf.chains.append(kept)
-            shelf.runs += 1
-    if shelf and kept not in shelf.used:
-        shelf.used.append(kept)
+    if shelf:
+        shelf.use(kept)
     return draws, kept
 
 

@@ -12,25 +12,28 @@ from pystanres.batch.sensitivity import measure_judgements
 from pystanres.bridges.changes import Change, change_between
 from pystanres.bridges.movement import RollForward
 from pystanres.bridges.position import Position
-from pystanres.errors import Message, find, worded
+from pystanres.errors import DataError, Message, find, worded
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
 from pystanres.inference import allow_refits
 from pystanres.judgement.covers import Cover, QuotaShare
+from pystanres.models.reuse import reusing
 from pystanres.report import blocks
 from pystanres.report.chapters import Chapter, booking, chapter, collected_warnings, exhibit
 from pystanres.report.looks import stand_ins
 from pystanres.report.net import segment_tables
 from pystanres.report.valuation import Terms, Valuation
 from pystanres.results.cells import WHOLE
+from pystanres.results.posterior import KeptChains
 from pystanres.results.predictive import Predictive
 from pystanres.reviews.plan import SegmentPlan
+from pystanres.reviews.store import Fitting
 from pystanres.risk.aggregate import first_losses
 from pystanres.risk.curves import YieldCurve
 from pystanres.risk.development_results import Development
 from pystanres.risk.pairing import MATCHED_YEARS
 
-FORM = 3
+FORM = 4
 """Raised when a digest changes, so that those in a cache are made again."""
 
 _BLOCKS = {kind.__name__: kind for kind in (blocks.Table, blocks.Text, blocks.Code, blocks.Image)}
@@ -42,6 +45,37 @@ class Opening(NamedTuple):
     forecast: Forecast | None
     covers: Sequence[Cover]
     curve: YieldCurve | None
+
+
+class Worked(NamedTuple):
+    """A worker's result for one segment.
+
+    Attributes:
+        record: what `digest` gave, or in words why it failed.
+        chains: for this review and then any previous one that was fitted, the chains used and whether any was new.
+    """
+
+    record: dict[str, Any] | str
+    chains: list[tuple[list[KeptChains], bool]]
+
+
+def work_out(
+    fitting: Fitting, terms: Terms, previous: Opening | None, earlier: Fitting | None, cores: int
+) -> Worked:
+    """Fit a segment and digest it, so that its draws never leave the worker. `earlier` makes the opening forecast."""
+    record: dict[str, Any] | str
+    try:
+        fits = fitting.fits(cores)
+        if previous and earlier:
+            try:
+                previous = previous._replace(forecast=earlier.selected(cores))
+            except ValueError as error:
+                raise DataError("In the previous review: " + str(error)) from None
+        with reusing(fitting.shelf):
+            record = digest(fitting.segment, fits, terms, previous, cores)
+    except ValueError as error:
+        record = str(error)
+    return Worked(record, [(one.shelf.used, one.fitted) for one in (fitting, earlier) if one])
 
 
 def digest(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import html
 import os
 from collections.abc import Iterator, Mapping
@@ -14,7 +13,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pystanres.batch.cache import Kept, tidy
 from pystanres.batch.jobs import Job, run_jobs
 from pystanres.bridges.changes import change_between, in_order
 from pystanres.bridges.movement import against_expected
@@ -44,8 +42,8 @@ from pystanres.report.valuation import Valuation, size_of
 from pystanres.results.audit import one_unit
 from pystanres.results.cells import paid_triangles
 from pystanres.results.predictive import Predictive
-from pystanres.reviews import signed
-from pystanres.reviews.digests import FORM, Digest, Opening, digest, on_side
+from pystanres.reviews import cache, signed
+from pystanres.reviews.digests import FORM, Digest, Opening, on_side, work_out
 from pystanres.reviews.plan import Plan, correlations
 from pystanres.reviews.review_file import read_plan
 from pystanres.reviews.signed import Saved
@@ -73,42 +71,44 @@ class Digested:
                 previous.curve,
                 name in previous and (previous.key(name), previous.covers(name)),
             )
-            key = hashlib.sha256(repr([FORM, store.key(name), plan.terms.curve, before]).encode()).hexdigest()
-            places[name] = Kept(store.folder, (name, "digest"), key)
-        records = {name: place.row() for name, place in places.items()}
-        stale = [name for name in store if not records[name]]
-        failures = store.fit(stale)
-        if isinstance(previous, Store):
-            earlier = previous.fit([name for name in stale if name in previous])
-            failures |= {name: "In the previous review: " + why for name, why in earlier.items()}
+            basis = [FORM, store.key(name), plan.terms.curve, before]
+            places[name] = cache.place(store.folder, name, "digest", basis)
+        records = {name: cache.read(place) for name, place in places.items()}
+        stale, failures = [name for name in store if not records[name]], dict[str, str]()
 
-        # Starting a pool costs as much as two segments do, so these take the cores for their own refits.
+        # Starting a pool costs as much as two segments do, so these take the cores for their own chains.
         alone = len(stale) <= 2 and work["executor"] is None
         workers, cores = (1, work["workers"] or available_cores()) if alone else (work["workers"], 1)
 
         def jobs() -> Iterator[Job]:
-            for name in [name for name in stale if name not in failures]:
+            for name in stale:
+                before = earlier = None
                 try:
-                    before = None
                     if previous is not None:
                         covers = previous.covers(name) if name in previous else ()
-                        before = Opening(previous.get(name), covers, previous.curve)
-                    given = (plan.segments[name], store.fits(name), plan.terms, before, cores)
+                        if isinstance(previous, Store) and name in previous:
+                            earlier = previous.fitting(name)
+                        before = Opening(None if earlier else previous.get(name), covers, previous.curve)
                 except (ValueError, OSError) as error:
                     failures[name] = str(error)
                 else:
-                    yield name, given
+                    yield name, (store.fitting(name), plan.terms, before, earlier, cores)
 
         show = someone_is_watching() if work["progress"] is None else work["progress"]
-        with progress_bar(len(stale), "Valuing", show=show) as bar:
-            for name, outcome in run_jobs(digest, jobs(), executor=work["executor"], workers=workers):
-                if isinstance(outcome, BaseException):
-                    failures[name] = str(outcome) if isinstance(outcome, ValueError) else repr(outcome)
+        with progress_bar(len(stale), "Reviewing", show=show) as bar:
+            for name, outcome in run_jobs(work_out, jobs(), executor=work["executor"], workers=workers):
+                record, chains = (repr(outcome), []) if isinstance(outcome, BaseException) else outcome
+                if isinstance(record, str):
+                    failures[name] = record
                 else:
-                    records[name] = outcome
-                    places[name].write(outcome, None)
+                    cache.write(places[name], record)
+                    records[name] = record
+                if chains:
+                    used, fitted = chains[0]
+                    store.keep(name, used, fitted, None if name in failures else places[name])
+                if chains[1:] and isinstance(previous, Store):
+                    previous.keep(name, *chains[1])
                 bar.update()
-        tidy(store.folder, [places[name] for name in stale])
         if failures:
             lines = joined("", (f"\n  {name}: " + failures[name] for name in store if name in failures))
             remedy = " A review file can give each segment its own model, or skip it."
@@ -129,7 +129,7 @@ class Review(Digested):
     """A reviewed book. Made by `review`.
 
     Attributes:
-        segments: each segment's selected forecast by name, undiscounted and gross. Each is read when it is asked for.
+        segments: each segment's selected forecast by name, undiscounted and gross. Each is made when it is asked for.
         skipped: for each segment that the file leaves out, the reason.
         correlation: the rank correlations between the segments.
         looks: for each segment that needs a second look, the reasons; the most money at stake comes first.
@@ -143,7 +143,8 @@ class Review(Digested):
         self._store.measured = {name: one.record["measured"] for name, one in self._digests.items()}
         self.segments: Mapping[str, Forecast] = self._store
         self.skipped, self.correlation = dict(plan.skipped), plan.correlation.copy()
-        self.fitted = tuple(self._store.fitted)
+        self.fitted = tuple(name for name in plan.segments if name in self._store.fitted)
+        cache.sweep(self._store.folder, [*plan.segments, *plan.skipped])
         self._chapters = {name: one.chapter for name, one in self._digests.items()}
         self.looks = ranked_looks(self._chapters)
         with collected_warnings() as self._cautions:
@@ -424,7 +425,7 @@ def review(
         path: the TOML file; `pystanres review --init DATA` writes one to start from.
         executor: a `concurrent.futures` executor or a Dask client. By default a pool of processes is started.
         workers: the size of that pool; by default one a core. 1 runs in this process.
-        cache: the folder that keeps the fits, so that another run refits only what has changed. By default it
+        cache: the folder that keeps the chains, so that another run refits only what has changed. By default it
             lies beside the file and ends in ".cache". False keeps nothing.
         progress: whether to show progress bars; by default in terminals and notebooks only.
         allow_stan: run the Stan programs that the file names with `stan_file`. They are code, so read them first.

@@ -1,26 +1,71 @@
-"""A review's fits: made by `fit_many`, kept on disk, and read one segment at a time."""
+"""A review's fits, one segment at a time. Only their chains are kept, from which the rest is made again exactly."""
 
 from __future__ import annotations
 
 import hashlib
+import math
+import os
 import shutil
 import tempfile
 import warnings
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pystanres.batch import runs
-from pystanres.batch.many import fit_many
 from pystanres.batch.sensitivity import with_changes
 from pystanres.engines.interface import available_cores
 from pystanres.errors import DataError, FitWarning, ReservingWarning
-from pystanres.fitted import Fit, load
+from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
-from pystanres.inference import allow_refits
+from pystanres.inference import fit_quietly
 from pystanres.judgement.covers import Cover
-from pystanres.reviews.plan import Plan
+from pystanres.models.reuse import Shelf, reusing
+from pystanres.results.posterior import KeptChains
+from pystanres.reviews import cache
+from pystanres.reviews.plan import Plan, SegmentPlan
+
+
+@dataclass
+class Fitting:
+    """All that a worker needs to make one segment's fits. `fitted` says whether any of them was new."""
+
+    segment: SegmentPlan
+    tasks: list[runs.Task]
+    shelf: Shelf
+    fitted: bool = False
+
+    def fits(self, cores: int) -> list[Fit]:
+        """The fits, or a DataError that says why there are none."""
+        fits, shelf = [], self.shelf
+        # Each fit's troubles are told in its own segment's name.
+        with reusing(shelf), warnings.catch_warnings(action="ignore", category=FitWarning):
+            for task in self.tasks:
+                before = len(shelf.chains)
+                try:
+                    options: dict[str, Any] = task.options | {"cores": cores}
+                    fits.append(fit_quietly(task.data, task.model, seed=task.seed, **options))
+                    if fits[-1].engine is None:
+                        # A simulation is quickly run again, so all that is kept is that it has been.
+                        key = task.fingerprint()
+                        shelf.use(next(shelf.under(key), None) or KeptChains(key, {}, {}, 0.0, []))
+                except Exception as error:
+                    raise DataError(runs.failure(error)["message"]) from error
+                finally:
+                    self.fitted |= len(shelf.chains) > before
+        return fits
+
+    def selected(self, cores: int, measured: Sequence[float | None] = ()) -> Forecast:
+        """The segment's forecast. `measured` is what each judgement behind its first fit did to the mean."""
+        fits = self.fits(cores)
+        if measured:
+            fits[0] = with_changes(fits[0], measured)
+        # What the judgement has to warn of is in the segment's looks.
+        with warnings.catch_warnings(action="ignore", category=ReservingWarning):
+            return self.segment.selected(fits)
 
 
 class Store(Mapping[str, Forecast]):
@@ -33,6 +78,8 @@ class Store(Mapping[str, Forecast]):
             weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.fitted: list[str] = []
+        # The chains that each segment was given, by how long they ran, which tells them from any that replace them.
+        self._read: dict[str, dict[Path, float]] = {}
         # What each judgement behind a segment's first fit did to its mean, where refits have shown that.
         self.measured: dict[str, list[float | None]] = {}
 
@@ -48,9 +95,6 @@ class Store(Mapping[str, Forecast]):
             for n, one in enumerate(self.plan.segments[name].methods)
         ]
 
-    def _file(self, task: runs.Task) -> Path:
-        return runs.kept_fit(self.folder, task).path()
-
     def key(self, name: str) -> str:
         """A hash of all that decides a segment's forecast."""
         segment = self.plan.segments[name]
@@ -64,50 +108,56 @@ class Store(Mapping[str, Forecast]):
         """A segment's reinsurance."""
         return self.plan.segments[name].covers
 
+    def fitting(self, name: str) -> Fitting:
+        """A segment's fits, still to be made, with the chains that the cache has for it."""
+        segment = self.plan.segments[name]
+        found = {path: cache.read(path) for path in cache.files(self.folder, name, ["chains"])}
+        self._read[name] = {path: kept.seconds if kept else math.nan for path, kept in found.items()}
+        return Fitting(segment, self._tasks(name), Shelf([*filter(None, found.values())]))
+
+    def keep(self, name: str, chains: Iterable[KeptChains], fitted: bool, digest: Path | None = None) -> None:
+        """Keep the chains that a segment used. With its `digest` they are all that it needs, so others may go."""
+        self.fitted += [name] * (fitted and name not in self.fitted)
+        places = {cache.place(self.folder, name, "chains", [one.key, one.asked]): one for one in chains}
+        for path, kept in places.items():
+            if self._read[name].get(path) != kept.seconds:
+                cache.write(path, kept)
+            else:
+                # The least recently used go first.
+                with suppress(OSError):
+                    os.utime(path)
+        # Chains that have come since belong to another run.
+        if digest:
+            cache.trim([*places, digest], [*self._read[name], *cache.files(self.folder, name, ["digest"])])
+        elif fitted:
+            cache.trim(places, self._read[name], room=math.inf)
+
     def fit(self, names: Iterable[str]) -> dict[str, str]:
-        """Make these segments' fits, but for those already made. Returns why each one that failed did."""
-        groups: dict[str, list[tuple[str, runs.Task]]] = {}
-        for name in names:
-            for task in self._tasks(name):
-                if not runs.is_kept(self.folder, task):
-                    groups.setdefault(repr(task.options), []).append((name, task))
+        """Make these segments' fits, in this process. Returns why each one that failed did."""
         failures = {}
-        for group in groups.values():
-            tasks, options = [task for _, task in group], group[0][1].options
-            if len(tasks) == 1 and self._work["executor"] is None:
-                options = options | {"cores": self._work["workers"] or available_cores()}
-            with warnings.catch_warnings():
-                # Each fit's troubles are told in its own segment's name.
-                warnings.simplefilter("ignore", FitWarning)
-                book, chosen = (
-                    {task.key: task.data for task in tasks},
-                    {task.key: task.model for task in tasks},
-                )
-                fits = fit_many(
-                    book, chosen, seed=self.plan.seed, directory=self.folder, **self._work, **options
-                )
-            for (name, _), (_, row) in zip(group, fits.table.iterrows(), strict=True):
-                self.fitted += [name] * (name not in self.fitted)
-                if row["status"] != "ok":
-                    failures[name] = row["message"]
+        for name in names:
+            try:
+                self.fits(name)
+            except DataError as error:
+                failures[name] = str(error)
         return failures
 
+    @contextmanager
+    def _fitting_here(self, name: str) -> Iterator[tuple[Fitting, int]]:
+        fitting = self.fitting(name)
+        yield fitting, self._work["workers"] or available_cores()
+        # The figures do not depend on the cache, which may by now be out of reach.
+        with suppress(OSError):
+            self.keep(name, fitting.shelf.used, fitting.fitted)
+
     def fits(self, name: str) -> list[Fit]:
-        """A segment's fits, made again if their files have since been lost or replaced."""
-        if failures := self.fit([name]):
-            raise DataError(failures[name])
-        fits = [load(self._file(task)) for task in self._tasks(name)]
-        for fit in fits:
-            allow_refits(fit, self.plan.segments[name].programs())
-        return fits
+        """A segment's fits. Their chains run only if the cache lacks them."""
+        with self._fitting_here(name) as (fitting, cores):
+            return fitting.fits(cores)
 
     def __getitem__(self, name: str) -> Forecast:
-        segment, fits = self.plan.segments[name], self.fits(name)
-        if self.measured.get(name):
-            fits[0] = with_changes(fits[0], self.measured[name])
-        # What the judgement has to warn of is in the segment's looks.
-        with warnings.catch_warnings(action="ignore", category=ReservingWarning):
-            return segment.selected(fits)
+        with self._fitting_here(name) as (fitting, cores):
+            return fitting.selected(cores, self.measured.get(name, ()))
 
     def __contains__(self, name: object) -> bool:
         return name in self.plan.segments

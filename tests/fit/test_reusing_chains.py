@@ -7,8 +7,9 @@ import pytest
 from ledger_simulator import Insurer
 
 import pystanres as psr
+from pystanres.engines import Program, Settings, places
 from pystanres.inference import fit_quietly, refit
-from pystanres.models.reuse import reusing
+from pystanres.models.reuse import Shelf, reusing
 from pystanres.results.plain import packed, unpacked
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::pystanres.ReservingWarning")]
@@ -24,6 +25,12 @@ BELIEVING = psr.models.Industry(
 @pytest.fixture(scope="module")
 def pair():
     return Insurer(1, delay=18, years=7).at(72)
+
+
+@pytest.fixture(autouse=True)
+def variables_are_made_again(monkeypatch):
+    monkeypatch.setattr(places, "_MOST_REMEMBERED", 0)
+    vars(places._last).clear()
 
 
 def assert_same(fit, other):
@@ -44,7 +51,8 @@ def test_a_belief_is_taken_up_and_given_up_on_the_same_chains(pair, chain_runs, 
     assert not chain_runs
 
 
-def test_measuring_and_shifting_beliefs_runs_no_chains(pair, chain_runs):
+def test_measuring_and_shifting_beliefs_runs_no_chains(pair, chain_runs, monkeypatch):
+    monkeypatch.setattr(places, "_MOST_REMEMBERED", 1e9)
     plain, fit = (fit_quietly(pair, model, **SHORT) for model in ("industry", BELIEVING))
     chain_runs.clear()
     walk = psr.measure_judgements(fit).walk()
@@ -80,10 +88,10 @@ def test_chains_from_another_posterior_are_not_taken(pair, chain_runs):
 @pytest.mark.parametrize("model", ["industry", "gamma", "csr"])
 def test_shelved_chains_give_the_same_fit_after_being_stored(pair, model, chain_runs):
     data = pair.paid
-    with reusing([]) as shelf:
+    with reusing(Shelf()) as shelf:
         fit = fit_quietly(data, model, **SHORT)
     chain_runs.clear()
-    with reusing(unpacked(packed(shelf.used))):
+    with reusing(Shelf(unpacked(packed(shelf.used)))):
         again = fit_quietly(data, model, **SHORT)
     assert not chain_runs
     np.testing.assert_array_equal(again.reserve_draws(), fit.reserve_draws())
@@ -91,8 +99,6 @@ def test_shelved_chains_give_the_same_fit_after_being_stored(pair, model, chain_
 
 
 def test_two_steps_sample_a_known_distribution_with_fresh_noise_in_each_chain():
-    from pystanres.engines import Program, Settings, places
-
     text = """parameters { real<lower=0> x; } model { x ~ gamma(4, 2); }
     generated quantities { real y = normal_rng(x, 1); }"""
     program, settings = Program({"known.stan": text}), Settings(draws=2500, seed=1)

@@ -10,7 +10,6 @@ import pytest
 from report_support import Page, printed, sheet
 
 import pystanres as psr
-from pystanres.batch import runs
 from pystanres.cli import main
 from pystanres.report import reasons
 
@@ -128,17 +127,16 @@ tail = "model"
     assert "Plan loss ratios" in openpyxl.load_workbook(folder / "r.xlsx").sheetnames
 
 
-def test_only_an_edited_segment_is_refitted_and_the_figures_repeat(run, folder, monkeypatch):
-    first, fitted, fit = run(), [], runs.Task.fit
+def test_only_an_edited_segment_is_refitted_and_the_figures_repeat(run, folder):
+    first = run()
     first.report(folder / "first.html")
-    monkeypatch.setattr(runs.Task, "fit", lambda task: fitted.append(task.key) or fit(task))
-    assert run("[segments.Motor]\nbooked = 1e5").exhibit().loc["Motor", "reserve"] == pytest.approx(1e5)
-    assert not fitted
+    booked = run("[segments.Motor]\nbooked = 1e5")
+    assert booked.exhibit().loc["Motor", "reserve"] == pytest.approx(1e5) and not booked.fitted
     edited = run("[segments.Motor]\noptions = { last = 3 }")
-    assert fitted == list(edited.fitted) == ["Motor"]
+    assert list(edited.fitted) == ["Motor"]
     assert (edited.exhibit()["reserve"] != first.exhibit()["reserve"]).tolist() == [False, True, False, True]
-    for damaged in (folder / "review.cache").glob("Property*.npz"):
-        damaged.write_bytes(damaged.read_bytes()[:5000])
+    for damaged in (folder / "review.cache").glob("Property*"):
+        damaged.write_bytes(damaged.read_bytes()[:100])
     run().report(folder / "again.html")
     assert (folder / "again.html").read_bytes() == (folder / "first.html").read_bytes()
 
