@@ -15,6 +15,8 @@ Job = tuple[Any, tuple[Any, ...]]
 """A key, and the arguments of one call."""
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# By default glibc hands each large array's memory back, and a tenth of a job's time goes on asking for it again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 
 
 def run_jobs(
@@ -92,7 +94,9 @@ def _pool(workers: int) -> Iterator[Any]:
     # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the caller's script.
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),))
+    pool = ProcessPoolExecutor(
+        workers, env=_ONE_THREAD | _KEEP_MEMORY, initializer=_end_with, initargs=(os.getpid(),)
+    )
     try:
         yield pool
     finally:

@@ -46,6 +46,7 @@ from pystanres.models.causes import (
 from pystanres.results.audit import BEFORE_THE_FIT, overlays_in
 from pystanres.results.exhibit import to_date
 from pystanres.results.posterior import Posterior, record_of
+from pystanres.results.predictive import Predictive
 from pystanres.results.sources import Source
 from pystanres.results.unexpired import with_unexpired
 from pystanres.risk.groups import origin_means, segment_names
@@ -55,6 +56,8 @@ from pystanres.risk.monte_carlo import amount_format
 _LARGE = 0.05
 # A report asks for a fit's means several times.
 _MEANS: WeakKeyDictionary[Posterior, FittedMeans | None] = WeakKeyDictionary()
+# And for its steps twice, since the sensitivities rest on them too.
+_EXPLAINED: WeakKeyDictionary[Predictive, Reasons] = WeakKeyDictionary()
 _NAMES = {
     "bornhuetter_ferguson": "Bornhuetter-Ferguson",
     "benktander": "Benktander",
@@ -328,7 +331,8 @@ def _reasons(forecast: Forecast) -> Reasons:
         methods = []
     tables, evidence, notes = [], dict[str, Evidence](), list[str]()
     for source, result in sorted(methods, key=lambda pair: sum((pair[0].weights or {}).values())):
-        own = _of_method(source, result)
+        if (own := _EXPLAINED.get(result.predictive)) is None:
+            own = _EXPLAINED[result.predictive] = _of_method(source, result)
         table = own.steps.reindex(origins, fill_value=0.0)
         held = case * (result.kind != forecast.kind)
         table[METHOD] = table.get(METHOD, 0.0) + table.pop(START) + held - start

@@ -84,9 +84,12 @@ def _calendar(ratios: pd.DataFrame, steps: np.ndarray) -> tuple[float, float, fl
 def _correlation(ratios: pd.DataFrame) -> tuple[float, float, float]:
     total = weight = 0.0
     for age in range(ratios.shape[1] - 1):
-        ranks = ratios[[age, age + 1]].dropna().rank()
+        pairs = ratios.to_numpy()[:, age : age + 2]
+        pairs = pairs[~np.isnan(pairs).any(axis=1)]
+        # Ties share their mean rank.
+        ranks = (pairs[:, None] > pairs).sum(axis=1) + ((pairs[:, None] == pairs).sum(axis=1) + 1) / 2
         # An age whose ratios are all alike has no order to correlate.
-        if ranks.nunique().min() > 1:
-            total += (len(ranks) - 1) * np.corrcoef(ranks.to_numpy().T)[0, 1]
+        if (ranks != ranks[:1]).any(axis=0).all():
+            total += (len(ranks) - 1) * np.corrcoef(ranks.T)[0, 1]
             weight += len(ranks) - 1
     return (total / weight, 0.0, weight**-0.5) if weight else (np.nan, 0.0, 0.0)

@@ -47,6 +47,11 @@ class _Model(stanli.Model):
     def _prepare_run(self, seed: int, threads_per_chain: int) -> None:
         """stanli would build the model again, outside its interpreter, to redraw any random transformed data."""
 
+    def _column_names(self) -> tuple[list[str], bool]:
+        if "columns" not in vars(self):
+            self.columns: tuple[list[str], bool] = super()._column_names()
+        return self.columns
+
 
 class EmbeddedEngine:
     """Runs programs in this process."""

@@ -12,7 +12,7 @@ from pystanres.data.judgements import Judgement, check_reason
 from pystanres.data.kinds import MONEY, WORDS, require_like
 from pystanres.data.segment import Book, measures
 from pystanres.errors import DataError, Message
-from pystanres.results.cells import WHOLE, books_of, paid_triangles
+from pystanres.results.cells import WHOLE, books_of, keys_of, paid_triangles
 from pystanres.results.predictive import Predictive
 
 # The kinds whose effect takes another fit to find, in the order of the walk, and their steps in it.
@@ -168,15 +168,15 @@ def overlays_in(judgements: Iterable[Judgement]) -> tuple[Judgement, ...]:
 
 
 def _means(predictive: Predictive) -> pd.Series:
-    keys = ["segment", "origin"]
-    means = (
-        predictive.cells[keys]
-        .astype(str)
-        .assign(mean=predictive.draws.mean(axis=0))
-        .groupby(keys)["mean"]
-        .sum()
+    latest, cells = (
+        [(str(segment), str(origin)) for segment, origin in keys_of(table, ["segment", "origin"])]
+        for table in (predictive.latest, predictive.cells)
     )
-    return means.reindex(pd.MultiIndex.from_frame(predictive.latest[keys].astype(str)), fill_value=0.0)
+    parts: dict[tuple[str, str], list[float]] = {}
+    for key, mean in zip(cells, predictive.draws.mean(axis=0).tolist(), strict=True):
+        parts.setdefault(key, []).append(mean)
+    index = pd.MultiIndex.from_tuples(latest, names=["segment", "origin"])
+    return pd.Series([np.nansum(parts.get(key, 0.0)) for key in latest], index, float)
 
 
 def measured(

@@ -60,10 +60,15 @@ def stack_cells(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(list(tables), ignore_index=True)
 
 
+def keys_of(table: pd.DataFrame, columns: list[str]) -> Iterable[tuple[Any, ...]]:
+    """Each row's values in these columns, more quickly than `itertuples`."""
+    return zip(*(table[column].tolist() for column in columns), strict=True)
+
+
 def positions(cells: pd.DataFrame, some: pd.DataFrame) -> np.ndarray:
     """Where in `cells` each of `some` is."""
-    at = {key: n for n, key in enumerate(cells[CELL].itertuples(index=False, name=None))}
-    return np.array([at[key] for key in some[CELL].itertuples(index=False, name=None)], dtype=int)
+    at = {key: n for n, key in enumerate(keys_of(cells, CELL))}
+    return np.array([at[key] for key in keys_of(some, CELL)], dtype=int)
 
 
 def paid_triangles(data: Any) -> dict[str, Triangle]:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pystanres.results.cells import keys_of
 from pystanres.results.predictive import Predictive
 
 
 def origin_codes(predictive: Predictive) -> np.ndarray:
     """For each cell, the row of `predictive.latest` that holds its segment and origin."""
     keys = ["segment", "origin"]
-    rows = {key: n for n, key in enumerate(predictive.latest[keys].itertuples(index=False, name=None))}
-    return np.array(
-        [rows[key] for key in predictive.cells[keys].itertuples(index=False, name=None)], dtype=int
-    )
+    rows = {key: n for n, key in enumerate(keys_of(predictive.latest, keys))}
+    return np.array([rows[key] for key in keys_of(predictive.cells, keys)], dtype=int)
 
 
 def sum_by_code(values: np.ndarray, codes: np.ndarray, size: int) -> np.ndarray:
