@@ -1,11 +1,12 @@
 """A review of a simulated book, from its file to the report and the workbook, and the reports of single fits.
 
-python benchmarks/review.py            # 50 and 500 segments; the second needs 30 GB of disk and 45 minutes
+python benchmarks/review.py            # one fit, and then 50 and 200 segments; about 15 minutes
 python benchmarks/review.py 4 8        # other sizes
 python benchmarks/review.py --example  # write the data of the example review
 """
 
 import argparse
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,8 +20,10 @@ import psutil
 from harness import report, timed
 
 import pystanres as psr
+from pystanres.inference import refit
 
 REVIEW = """unit = "EUR thousands"
+engine = "embedded"
 [data]
 file = "book.csv"
 by = "line"
@@ -32,6 +35,10 @@ correlation = 0.25
 [discount]
 rates = 0.03
 """
+EDITS = {
+    "a belief about inflation": "options = { excess_inflation = 0.02 }",
+    "excluding a diagonal": "exclude = [{ diagonals = [2020] }]",
+}
 
 
 def simulated(rng, size, premium, years_to_pay, noise, inflation):
@@ -103,6 +110,10 @@ def run_review(file):
     return time.perf_counter() - started, peak / 1e9
 
 
+def cache_megabytes(file):
+    return sum(one.stat().st_size for one in file.with_suffix(".cache").iterdir()) / 1e6
+
+
 def books(small, large):
     seconds = {}
     for count in filter(None, (small, large)):
@@ -112,17 +123,44 @@ def books(small, large):
             file.write_text(REVIEW)
             seconds[count], memory = run_review(file)
             what = f"{count} segments of 16x16 paid and incurred, to report and workbook"
-            report(what, seconds[count], "s", at_most=180 if count == 50 else None)
-            report("  memory of all its processes", memory, "GB", at_most=2 if count == small else 3)
+            report(what, seconds[count], "s", at_most=150 if count == 50 else None)
+            report("  memory of all its processes", memory, "GB", at_most=2)
+            report("  cache for each segment", cache_megabytes(file) / count, "MB", at_most=5)
             if count == small:
-                file.write_text(REVIEW + '[segments."line 1"]\nexclude = [{ diagonals = [2020] }]\n')
-                report("  again, after excluding a diagonal of one", run_review(file)[0], "s", at_most=20)
+                for words, edit in EDITS.items():
+                    file.write_text(f'{REVIEW}[segments."line 1"]\n{edit}\n')
+                    report(f"  again, after {words} in one", run_review(file)[0], "s", at_most=20)
+                report("  cache for each segment by then", cache_megabytes(file) / count, "MB", at_most=5)
             else:
-                report(
-                    f"  times as long as {small}",
-                    seconds[large] / seconds[small],
-                    at_most=1.1 * large / small,
-                )
+                ratio = seconds[large] / seconds[small]
+                report(f"  times as long as {small}", ratio, at_most=1.1 * large / small)
+
+
+def one_fit():
+    """Every twentieth pair of the panel: its CPU time beside csr's, and the wait after an edit in a warm process."""
+
+    def cpu(data, model):
+        started = time.process_time()
+        fit = psr.fit(data, model, seed=1, cores=1, engine="embedded", progress=False)
+        return fit, time.process_time() - started
+
+    times, edits, beliefs = [], [], []
+    with warnings.catch_warnings(action="ignore"):
+        for record in list(psr.datasets.schedule_p_panel().values())[::20]:
+            pair = record.paid_incurred
+            (fit, ours), (_, theirs) = cpu(pair, "industry"), cpu(record.paid, "csr")
+            times.append((ours, theirs))
+            for seconds, change in (
+                (beliefs, {"model": psr.models.Industry(excess_inflation=0.02)}),
+                (edits, {"data": pair.excluding(diagonals=[1995])}),
+            ):
+                seconds.append(timed(lambda fit=fit, change=change: repr(refit(fit, **change).explain()))[1])
+    # The first fits compile their programs.
+    ours, theirs = np.mean(times[1:], axis=0)
+    report("a 10x10 pair, mean CPU time", ours, "s")
+    report("  times csr's", ours / theirs, at_most=3)
+    report("  a refit with its explanation, median", statistics.median(edits), "s", at_most=3)
+    report("  the same for a changed belief", statistics.median(beliefs), "s", at_most=3)
 
 
 def reports():
@@ -139,11 +177,12 @@ def reports():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("small", type=int, nargs="?", default=50)
-    parser.add_argument("large", type=int, nargs="?", default=500, help="0 for none")
+    parser.add_argument("large", type=int, nargs="?", default=200, help="0 for none")
     parser.add_argument("--example", action="store_true")
     args = parser.parse_args()
     if args.example:
         write_example()
     else:
+        one_fit()
         reports()
         books(args.small, args.large)
