@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from pystanres.report.endings import check_ending
 from pystanres.results.atomic import check_destination
 
 _OUTPUTS = {
@@ -76,6 +77,8 @@ def check_outputs(
         if path := getattr(args, name, None):
             if (target := check_destination(path)) in taken:
                 raise ValueError(f"--{name} {path} would overwrite {taken[target]}. Give another file name.")
+            if name in ("report", "excel"):
+                check_ending(path, name, "--excel")
             taken[target] = f"the file of --{name}"
 
 

@@ -14,6 +14,7 @@ from pystanres.data.inflation import among
 from pystanres.data.judgements import check_reason, find, is_number
 from pystanres.errors import DataError, Message
 from pystanres.judgement.rewriting import in_words
+from pystanres.results.predictive import ADVERSE_DEVELOPMENT, STOP_LOSS
 
 # An indexed retention may be given in whole units.
 _ROUNDING = 1e-4
@@ -181,7 +182,7 @@ class StopLoss(Cover):
         share: how much of it is placed.
     """
 
-    name = "stop_loss"
+    name = STOP_LOSS
     retention: Any
     limit: Any = None
     share: float = 1.0
@@ -219,7 +220,7 @@ class AdverseDevelopment(Cover):
         paid: in place of `as_at`, what each origin that it covers had paid when it was bought.
     """
 
-    name = "adverse_development"
+    name = ADVERSE_DEVELOPMENT
     retention: float
     limit: float | None = None
     share: float = 1.0

@@ -9,6 +9,7 @@ from importlib.resources import files
 from typing import Any
 
 from pystanres.report.blocks import Block, Code, Contents, Image, Picture, Table, Text
+from pystanres.report.endings import check_ending
 from pystanres.results.atomic import replacing
 from pystanres.risk.monte_carlo import amount_format
 
@@ -20,6 +21,7 @@ _BLUE, _ORANGE = "#1f5f99", "#c8620a"
 
 def write_page(contents: Contents, path: str | os.PathLike[str]) -> None:
     """Write the page."""
+    check_ending(path, "report")
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace") as stream:
         stream.write(_opening(contents))
         stream.writelines(_sections(contents))

@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from pystanres.report.blocks import Code, Contents, Table, Text
+from pystanres.report.endings import check_ending
 from pystanres.results.atomic import replacing
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -90,14 +91,17 @@ def write_workbook(contents: Contents, path: str | os.PathLike[str], draws: Tabl
     """Write a sheet for each table, at full precision, and then the notes and any draws."""
     import xlsxwriter
 
+    check_ending(path, "excel")
     sheets: dict[tuple[str, bool], _Sheet] = {}
     last = [(None, _notes(contents)), *([(None, draws)] if draws else [])]
+    of_the_whole = {table.sheet for segment, table in _tables(contents) if segment is None}
     for segment, table in sorted([*_tables(contents), *last], key=lambda pair: pair[1].sheet != "Summary"):
         key = (str(table.sheet), segment is None)
         while key in sheets and segment in sheets[key].tables:
             key = (f"{key[0]} ", key[1])
         if key not in sheets:
-            sheets[key] = _Sheet(_sheet_name(key[0], [sheet.name for sheet in sheets.values()]))
+            name = key[0].strip() + " in each segment" * (segment is not None and table.sheet in of_the_whole)
+            sheets[key] = _Sheet(_sheet_name(name, [sheet.name for sheet in sheets.values()]))
         sheets[key].add(segment, table)
     # Built in memory, since XlsxWriter leaves open files and tracebacks behind when a disk is full.
     with xlsxwriter.Workbook(stream := io.BytesIO(), {"in_memory": True}) as book:

@@ -28,7 +28,8 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 COMPANIONS = ("own_tail", "unexpired", "modelled", "counterpart", "expenses")
 """The fields of `Predictive` that are draws of their own, row for row with its draws."""
 
-_OF_SUMS = ("stop_loss", "adverse_development")
+# The covers of sums, by the names that the audit trail and saved forecasts have for them.
+STOP_LOSS, ADVERSE_DEVELOPMENT = _OF_SUMS = "stop_loss", "adverse_development"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

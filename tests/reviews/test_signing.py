@@ -107,3 +107,20 @@ def test_a_backslash_in_a_path_is_named(tmp_path, path):
     (tmp_path / "r.toml").write_text(f'[data]\nfile = "{path}"')
     with pytest.raises(ValueError, match="backslash.*forward slashes"):
         run(tmp_path / "r.toml")
+
+
+def test_a_report_is_not_written_under_a_workbooks_name(tmp_path):
+    review = run(tmp_path / "r.toml", rows())
+    with pytest.raises(ValueError, match="ends in .html, or write the workbook with to_excel"):
+        review.report(tmp_path / "r.xlsx")
+    with pytest.raises(ValueError, match="ends in .xlsx"):
+        review.to_excel(tmp_path / "r.html")
+    assert not list(tmp_path.glob("r.[xh]*"))
+
+
+@pytest.mark.slow
+def test_the_segments_sheets_are_told_from_the_totals_in_words(tmp_path):
+    run(tmp_path / "r.toml", rows(), rest="tail = 1.05").to_excel(tmp_path / "r.xlsx")
+    names = openpyxl.load_workbook(tmp_path / "r.xlsx").sheetnames
+    assert {"Walk", "Walk in each segment", "Sensitivities in each segment"} <= set(names)
+    assert not [name for name in names if name[-1].isdigit()]
