@@ -17,6 +17,7 @@ from pystanres.errors import StanError, text_of
 _COMMANDS = {
     "fit": ("fit_command", "fit a model and print the reserve, for one triangle or each of a book"),
     "review": ("review_command", "reserve a whole book as a review file says, or start such a file"),
+    "open": ("open_command", "edit a review in the browser, starting from its file or from data"),
     "show": ("show_command", "print a triangle and every decision made in reading it"),
     "backtest": ("backtest_command", "cut triangles back, fit them, and score against what was then paid"),
     "report": ("report_command", "write the report or the workbook of a saved fit"),

@@ -82,7 +82,12 @@ class Saved(Mapping[str, Forecast]):
 
 def relied_on(plan: Plan) -> dict[Path, str]:
     """The files and folders that this review and the earlier ones rest on, each with what it is."""
-    found, previous = {path.resolve(): "an input" for path in plan.inputs}, plan.previous
+    return earlier_inputs(plan.previous) | {path.resolve(): "an input" for path in plan.inputs}
+
+
+def earlier_inputs(previous: Path | None) -> dict[Path, str]:
+    """The same for a previous review alone."""
+    found: dict[Path, str] = {}
     while previous is not None and previous.resolve() not in found:
         place, previous = previous.resolve(), None
         found[place], inputs = "the previous review", []

@@ -78,13 +78,19 @@ def _extent(data: Book) -> str:
     return f"{amounts}, origins {triangle.origins[0]} to {triangle.origins[-1]}"
 
 
-def copy_example(folder: Path) -> Path:
-    """Copy the example's review files and data into a folder, and return this year's review file."""
+def copy_example(folder: Path, keep_edits: bool = False) -> Path:
+    """Copy the example's review files and data into a folder, and return this year's review file.
+
+    With `keep_edits`, a folder that has all of them already is left as it is.
+    """
     example = [one for one in files("pystanres.reviews").joinpath("example").iterdir() if one.is_file()]
+    review = folder / max(source.name for source in example if source.name.endswith(".toml"))
+    if keep_edits and all((folder / source.name).is_file() for source in example):
+        return review
     for source in example:
         if (target := folder / source.name).exists() and target.read_bytes() != source.read_bytes():
             raise FileExistsError(f"{target} exists and has been changed. Give another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     for source in example:
         (folder / source.name).write_bytes(source.read_bytes())
-    return folder / max(source.name for source in example if source.name.endswith(".toml"))
+    return review

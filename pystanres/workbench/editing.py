@@ -1,0 +1,134 @@
+"""Setting keys in TOML text, with all else left as it was written."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import AoT, InlineTable, Table
+
+Keys = Sequence[str | int]
+
+
+def plain(value: Any) -> Any:
+    """A value of the file as JSON holds it, in which a date is text."""
+    if isinstance(value, dict):
+        return {key: plain(one) for key, one in value.items()}
+    if isinstance(value, list):
+        return list(map(plain, value))
+    finite = isinstance(value, float) and abs(value) < float("inf")
+    return value if finite or isinstance(value, str | int | None) else str(value)
+
+
+def table_at(values: Any, keys: Keys) -> dict[str, Any]:
+    """The table that these keys lead to, which is added to `values` if they lack it."""
+    for key in keys:
+        values = values[key] if isinstance(key, int) else values.setdefault(key, {})
+    if not isinstance(values, dict):
+        raise ValueError(f"{keys[-1]} is not a table. Correct it in the file's text.")
+    return values
+
+
+def with_values(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
+    """The text with these values in the table at `keys`. None takes a key out."""
+    wanted = plain(tomllib.loads(text))
+    table = table_at(wanted, keys)
+    if not (values := {key: value for key, value in values.items() if table.get(key) != value}):
+        return text
+    for key, value in values.items():
+        table.update({key: value}) if value is not None else table.pop(key)
+    # A table that is new is best given a heading of its own, which TOML refuses if its parent is inline.
+    heading = "[" + ".".join(tomlkit.key(str(key)).as_string() for key in keys) + "]"
+    headed = [f"{text.rstrip()}\n\n{heading}\n"] * all(isinstance(key, str) for key in keys)
+    for start in [*headed, text]:
+        with suppress(TOMLKitError, tomllib.TOMLDecodeError):
+            tomllib.loads(start)
+            document: Any = tomlkit.parse(start)
+            place = document
+            for step in keys:
+                if isinstance(step, str) and step not in place:
+                    _set(place, step, {})
+                place = place[step]
+            for key, value in values.items():
+                _set(place, key, value)
+            # Whatever the layout, the text must say just what was asked for.
+            if _filled(plain(tomllib.loads(edited := document.as_string()))) == _filled(wanted):
+                return edited
+    raise ValueError("The layout of this entry is beyond the form. Change it in the file's text.")
+
+
+def _filled(values: Any) -> Any:
+    """Without empty tables, which come and go with their last dotted key."""
+    if not isinstance(values, dict):
+        return values
+    return {key: kept for key, one in values.items() if (kept := _filled(one)) != {}}
+
+
+def _set(place: Any, key: Any, value: Any) -> None:
+    if value is None:
+        del place[key]
+    elif isinstance(key, str) and key not in place:
+        _add(place, key, value)
+    elif (old := plain(_unwrapped(place[key]))) == value:
+        return
+    elif isinstance(old, dict) and isinstance(value, dict) and not _bare(place[key], old, value):
+        for inner in old | value:
+            _set(place[key], inner, value.get(inner))
+    elif isinstance(old, list) and isinstance(value, list) and value:
+        _set_items(place[key], old, value)
+    else:
+        place[key] = _item(value)
+
+
+def _bare(item: Any, old: dict[str, Any], new: dict[str, Any]) -> bool:
+    """Whether an inline table gains or loses keys, and has no comment that writing it afresh would lose."""
+    return isinstance(item, InlineTable) and old.keys() != new.keys() and "\n" not in item.as_string()
+
+
+def _set_items(items: Any, old: list[Any], new: list[Any]) -> None:
+    texts = [[json.dumps(one, sort_keys=True) for one in side] for side in (old, new)]
+    steps = difflib.SequenceMatcher(None, texts[0], texts[1], autojunk=False).get_opcodes()
+    for _, start, end, first, last in reversed(steps):
+        shared = min(end - start, last - first)
+        for n in range(shared):
+            _set(items, start + n, new[first + n])
+        for n in reversed(range(start + shared, end)):
+            del items[n]
+        for n in range(shared, last - first):
+            value = new[first + n]
+            if isinstance(items, AoT):
+                items.insert(start + n, {key: _item(one) for key, one in value.items()})
+            else:
+                items.insert(start + n, _item(value))
+
+
+def _add(place: Any, key: str, value: Any) -> None:
+    """Put a key straight after a table's last one, since the comments below that may be about the next table."""
+    body, below = place.value.body if isinstance(place, Table) else [], list[Any]()
+    while body and body[-1][0] is None and (body[-1][1].as_string() or below):
+        below.insert(0, body.pop())
+    place[key] = _item(value)
+    body.extend(below)
+
+
+def _unwrapped(item: Any) -> Any:
+    return item.unwrap() if hasattr(item, "unwrap") else item
+
+
+def _item(value: Any) -> Any:
+    return tomlkit.value(_written(value))
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = ", ".join(f"{tomlkit.key(key).as_string()} = {_written(one)}" for key, one in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
+    return json.dumps(value, ensure_ascii=False, allow_nan=False).replace("\x7f", "\\u007f")

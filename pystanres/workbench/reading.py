@@ -1,0 +1,96 @@
+"""The screen on the data: what a file holds, what was read from it, and each decision made."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pystanres.data.building.decisions import Log
+from pystanres.data.reading import files
+from pystanres.data.segment import leading, measures
+from pystanres.report.chapters import collected_warnings
+from pystanres.report.contents import valuation_date
+from pystanres.reviews.plan import check_book, described
+from pystanres.reviews.review_file import _read
+from pystanres.reviews.starting import starting_book, starting_file
+from pystanres.workbench import development, shown
+from pystanres.workbench.editing import with_values
+
+_ROWS, _COLUMNS = 12, 30
+
+
+def _book(data: Path, options: dict[str, Any], starting: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The segments, and the options that read them: in a new review, with any `by` that is plain."""
+    keywords = dict(options)
+    grain, kind = keywords.pop("grain", None), keywords.pop("kind", None)
+    if not starting:
+        return _read(data, keywords, grain, None, kind), options
+    book, keywords = starting_book(data, keywords)
+    if grain:
+        book = {name: one.to_grain(grain, year_start=options.get("year_start")) for name, one in book.items()}
+    return {name: described(one, None, kind) for name, one in book.items()}, keywords | options
+
+
+def first_text(data: Path, options: dict[str, Any], skips: dict[str, str], path: Path) -> str:
+    """A new review file for the data, with the reasons for leaving any segments out."""
+    book, options = _book(data, options, starting=True)
+    text = starting_file(book, data, options, path)
+    for name, reason in skips.items():
+        text = with_values(text, ["segments", name], {"skip": reason})
+    return text
+
+
+def view(data: Path, options: dict[str, Any], starting: bool, segment: str | None) -> dict[str, Any]:
+    """The file's first cells, and what these options make of it, with the triangles of one segment."""
+    found: dict[str, Any] = {"file": data.name, "sheets": [], "cells": _cells(data, options)}
+    with suppress(ValueError, OSError, ImportError):
+        found["sheets"] = [one.name for one in files.sheets(data, {}, Log()) if one.name]
+    try:
+        with collected_warnings() as doubts:
+            book, options = _book(data, options, starting)
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        return found | {"error": shown.words(str(error))}
+    notes = Counter(
+        note
+        for one in book.values()
+        for note in dict.fromkeys(note for each in measures(one).values() for note in each.notes)
+    )
+    segment = segment if segment in book else next(iter(book))
+    return found | {
+        "by": options.get("by"),
+        "doubts": list(map(shown.words, doubts)),
+        "notes": [[shown.words(note), count] for note, count in notes.items() if note not in doubts],
+        "wrong": check_book(book) if starting else {},
+        "segments": [_summary(name, one) for name, one in book.items()],
+        "segment": segment,
+        "triangles": {kind: development.amounts(one) for kind, one in measures(book[segment]).items()},
+    }
+
+
+def _cells(data: Path, options: dict[str, Any]) -> list[list[str]]:
+    given: Any = {key: options[key] for key in ("sheet", "encoding", "separator") if key in options}
+    with suppress(ValueError, TypeError, OSError, ImportError, IndexError):
+        cells = files.sheets(data, given, Log())[0].cells[:_ROWS, :_COLUMNS]
+        return [
+            [f"{cell:.10g}" if isinstance(cell, float) else str(cell)[:60] for cell in row] for row in cells
+        ]
+    return []
+
+
+def _summary(name: str, data: Any) -> list[str]:
+    triangle = leading(data)
+    latest = float(np.sum(triangle.latest().to_numpy()))
+    exposure = None if triangle.exposure is None else float(triangle.exposure.sum())
+    return [
+        name,
+        " and ".join(measures(data)),
+        f"{triangle.origins[0]} to {triangle.origins[-1]}",
+        f"{triangle.age_months[0]} to {triangle.age_months[-1]}",
+        valuation_date(triangle),
+        shown.amount(latest, latest),
+        shown.amount(exposure, latest),
+    ]

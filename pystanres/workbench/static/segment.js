@@ -1,0 +1,64 @@
+// One segment: its heading, its tabs and what stays beside them.
+
+import { development } from "./development.js";
+import { blocks, button, byId, caution, count, fill, h, outOfDate, parts } from "./dom.js";
+import { judgement, keysOf, skipForm } from "./entries.js";
+import { methodsTab } from "./methods.js";
+import { rail, waiting } from "./rail.js";
+import { act, app, edit } from "./store.js";
+
+export const TABS = { development: "Development", methods: "Methods", judgement: "Judgement", checks: "Diagnostics", movement: "Movement" };
+export const address = (name, tab = app.view.screen in TABS ? app.view.screen : "development") => `#${tab}/${encodeURIComponent(name)}`;
+
+function checks(segment, listed) {
+  const { checks: found, checks_current: current, checks_error: error, cautions } = segment;
+  fill(parts(["checks", segment.name], 1)[0], [found, current, error, cautions, segment.current, waiting(listed.status)], () => [
+    segment.current && cautions.map(caution),
+    error ? caution(error) : found ? blocks(found, current) : h("p.quiet", {}, waiting(listed.status)),
+  ]);
+}
+
+function movement(segment, listed) {
+  const absent = app.state.values.previous
+    ? (segment.digested ? "This segment has no movement to show." : waiting(listed.status))
+    : ["This review has no previous one. Name it under ", h("a", { href: "#settings" }, "Settings"), " to see the movement."];
+  fill(parts(["movement", segment.name], 1)[0], [segment.movement, segment.digested, String(absent)],
+    () => (segment.movement?.length ? blocks(segment.movement, segment.digested) : h("p.quiet", {}, absent)));
+}
+
+function leftOut({ name, reason }) {
+  fill(byId("head"), ["skipped", name], () => h("h1", {}, name));
+  fill(parts(["skipped", name], 1)[0], reason, () => [
+    caution(`This segment is left out of every total: ${reason}`),
+    button("Take it in again", async () => {
+      const { error } = await edit(app.state, keysOf(), { skip: undefined }, `Took ${name} in again`);
+      app.complaint = error ?? "";
+      app.render();
+    }),
+  ]);
+}
+
+export function segmentScreen() {
+  const { state, view } = app;
+  const listed = state.segments.find((one) => one.name === view.segment);
+  if (!listed) return void location.replace("#book");
+  if (listed.status === "skipped") return leftOut(listed);
+  const { segment } = state;
+  const methods = segment.view.methods.map((one) => one.name).join(", blended with ");
+  // Until its roll-forward is done, the fit's own cautions are all that is known.
+  const [looks, fresh] = listed.current || !segment.cautions?.length ? [listed.looks, listed.current] : [segment.cautions, segment.current];
+  fill(byId("head"), [listed.name, listed.error, looks, fresh, view.screen, methods, state.undo], () => [
+    h("div.heading", {}, h("h1", {}, listed.name), h("span.quiet", {}, `Model: ${methods}`)),
+    listed.error && h("div.failure", { role: "alert" }, h("p", {}, listed.error),
+      state.undo && button("Undo the last edit", () => act("step", { revision: app.state.revision, back: true })),
+      button("Try again", () => act("pause", { paused: false })), button("Leave it out", skipForm)),
+    looks.length > 0 && !listed.error && h("div.looks", { role: "note", tabindex: looks.length > 2 ? 0 : null, "aria-label": `${count(looks.length, "reason")} for a look` },
+      looks.map((text, n) => h("p", { class: fresh ? null : "faded" }, text, !fresh && !n && outOfDate()))),
+    h("nav.tabs", { "aria-label": "Views of the segment" }, Object.entries(TABS).map(([tab, label]) =>
+      h("a", { href: address(listed.name, tab), "aria-current": tab === view.screen ? "page" : null, "data-key": `tab ${tab}` }, label))),
+  ]);
+  ({ development, methods: methodsTab, judgement, checks, movement })[view.screen](segment, listed);
+  const { name, headline, why, change, current } = segment;
+  fill(byId("rail"), [name, headline, why, change, current, waiting(listed.status)], () => rail(segment, waiting(listed.status)));
+  return true;
+}
