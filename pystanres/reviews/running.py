@@ -56,6 +56,15 @@ from pystanres.risk.development_results import join
 _MOST_EXPLAINED = 5
 
 
+def digest_place(store: Store, previous: Store | Saved | None, name: str) -> Path:
+    """Where a segment's digest is kept, under a name that holds all that it rests on."""
+    before = previous is not None and (
+        previous.curve,
+        name in previous and (previous.key(name), previous.covers(name)),
+    )
+    return cache.place(store.folder, name, "digest", [FORM, store.key(name), store.curve, before])
+
+
 class Digested:
     """A plan's segments, each fitted and valued by itself. The plan may hold only some of a review's."""
 
@@ -65,14 +74,8 @@ class Digested:
 
     def _digested(self, previous: Store | Saved | None, work: dict[str, Any]) -> dict[str, Digest]:
         """Each segment's digest, made afresh only where something that it rests on has changed."""
-        plan, store, places = self._plan, self._store, {}
-        for name in store:
-            before = previous is not None and (
-                previous.curve,
-                name in previous and (previous.key(name), previous.covers(name)),
-            )
-            basis = [FORM, store.key(name), plan.terms.curve, before]
-            places[name] = cache.place(store.folder, name, "digest", basis)
+        plan, store = self._plan, self._store
+        places = {name: digest_place(store, previous, name) for name in store}
         records = {name: cache.read(place) for name, place in places.items()}
         stale, failures = [name for name in store if not records[name]], dict[str, str]()
 

@@ -18,7 +18,7 @@ from pystanres.report.valuation import Terms, size_of
 from pystanres.results.predictive import Predictive, percent
 from pystanres.reviews.digests import on_side
 from pystanres.reviews.plan import Plan, SegmentPlan, with_overlays
-from pystanres.reviews.running import Digested, Review, previous_of
+from pystanres.reviews.running import Digested, Review, digest_place, previous_of
 from pystanres.reviews.store import Store
 from pystanres.risk.monte_carlo import mean_error
 from pystanres.workbench import shown
@@ -124,13 +124,12 @@ def checks(plan: Plan, name: str) -> Parts:
 
 def digest(plan: Plan, name: str, inputs: str, figures_key: str) -> Parts:
     """A segment's row of the book, what needs a look, and its movement. `inputs` names the previous review's files."""
-    store = Store(plan, _ALONE)
-    if not store.fit([name]) and store.fitted:
-        # The reserve is known well before the refits that measure its judgement and its movement.
-        yield from ({"figures": (figures_key, part)} for part in figures(plan, name, _ALONE))
     if inputs not in _previous:
         _previous.clear()
         _previous[inputs] = previous_of(plan, _ALONE)
+    if not digest_place(Store(plan, _ALONE), _previous[inputs], name).exists():
+        # The reserve is known well before the refits that measure its judgement and its movement.
+        yield {"figures": (figures_key, next(figures(plan, name, _ALONE)))}
     made = Digested(plan, _previous[inputs], _ALONE)._digests[name]
     tables = [one for one in made.chapter.section.blocks if isinstance(one, Table)]
     yield {

@@ -6,11 +6,11 @@ import { confirm } from "./dialog.js";
 import { button, byId, fill, h } from "./dom.js";
 import { address, segmentScreen, TABS } from "./segment.js";
 import { fileScreen, hasDraft, settingsScreen } from "./settings.js";
-import { act, app, follow, look } from "./store.js";
+import { act, app, follow, inTurn, look } from "./store.js";
 
 const PLACES = { book: ["Book", bookScreen], data: ["Data", dataScreen], settings: ["Settings", settingsScreen], file: ["Review file", fileScreen] };
 const EXPORTS = { report: "Report", workbook: "Workbook", signed: "Signed folder" };
-const step = (back) => act("step", { revision: app.state.revision, back });
+const step = (back) => inTurn(() => act("step", { revision: app.state.revision, back }));
 const dismissed = new Set();
 
 function progress() {

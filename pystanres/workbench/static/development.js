@@ -5,14 +5,13 @@ import { button, capital, fill, h, listOf, outOfDate, parts, scroller, section, 
 import { defaults, entryForm, keysOf, ownEntries, spliced } from "./entries.js";
 import { labelOf, NUMBER } from "./fields.js";
 import { methodAt, methodForm, withMethod } from "./methods.js";
-import { app, edit, look } from "./store.js";
+import { app, edit, inTurn, look } from "./store.js";
 
 const FORMS = { ratios: "Link ratios", cumulative: "Cumulative", incremental: "Incremental" };
 const MOVES = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1], PageUp: [-10, 0], PageDown: [10, 0], Home: [0, -999], End: [0, 999] };
 let shownForm = "ratios";
 let standingReason = null;
 let cursor = null;
-let clicks = Promise.resolve();
 
 const exclusions = () => listOf(ownEntries().exclude);
 const linkWords = (view, i, j) => `${view.origins[i]} at ${view.links[j]} months`;
@@ -138,10 +137,9 @@ function grid(label, head, body, foot) {
   rows.forEach((row, i) => row.forEach((cell, j) => Object.assign(cell, { place: [i, j], tabIndex: -1 }).setAttribute("data-key", `cell ${i} ${j}`)));
   let stop = rows[cursor?.[0]]?.[cursor?.[1]] ?? rows[0][1] ?? rows[0][0];
   stop.tabIndex = 0;
-  // Clicks wait their turn, so that each edits the file as the one before left it.
   const act = (cell) => {
     const { segment } = app.view;
-    clicks = clicks.then(() => segment === app.view.segment && !document.querySelector("dialog") && cell?.act?.()).catch(reportError);
+    inTurn(() => segment === app.view.segment && !document.querySelector("dialog") && cell?.act?.());
   };
   node.addEventListener("focusin", ({ target }) => {
     stop.tabIndex = -1;

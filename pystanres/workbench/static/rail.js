@@ -36,7 +36,7 @@ function lastChange(change) {
   return section("Last change", {},
     h("p.what", {}, labels.length > 3 && `${labels.length - 3} earlier edits; `, labels.slice(-3).join("; ")),
     rows.length > 0 && h("table.change", { "aria-label": "Effect of the last change" },
-      h("thead", {}, h("tr", {}, h("td"), ["Before", "Change"].map((name) => h("th", { scope: "col" }, name)))),
+      h("thead", {}, h("tr", {}, h("th.text", { scope: "col" }, "Figure"), ["Before", "Change"].map((name) => h("th", { scope: "col" }, name)))),
       h("tbody", {}, rows.map(([label, before, , moved]) => h("tr", {},
         h("th.text", { scope: "row" }, capital(label)), h("td", {}, before), h("td.moved", {}, moved || "…"))))));
 }

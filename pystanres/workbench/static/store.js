@@ -12,6 +12,7 @@ export const app = {
 };
 const triangles = new Map();
 let lastEdit = null;
+let turns = Promise.resolve();
 
 export async function call(action, given = {}, since = null) {
   const view = app.view;
@@ -61,6 +62,11 @@ export async function follow() {
 export function look(changes) {
   app.view = { ...app.view, ...changes };
   return call("state");
+}
+
+// Edits that need no form wait their turn, so that each is made to the file as the one before left it.
+export function inTurn(work) {
+  turns = turns.then(work).catch(reportError);
 }
 
 export function say(text) {
