@@ -27,7 +27,7 @@ from pystanres.judgement.rewriting import plus_by_origin, rewritten
 from pystanres.models.options import dump_options
 from pystanres.results.audit import overlays_in
 from pystanres.results.cells import WHOLE
-from pystanres.results.posterior import record_of
+from pystanres.results.posterior import FilesThatRan, record_of
 from pystanres.results.sources import Source
 
 # The options that may hold a figure for each origin, and must then hold one for a new origin too.
@@ -104,11 +104,30 @@ def _result(source: Source, triangles: Mapping[str, Triangle], new: Position | N
     if isinstance(source.data, Mapping):
         raise ValueError("The opening model was fitted to several segments together.")
     seed = next((one.fit.seed for one in closing if one.fit and one.label == source.label), None)
+    if alike := [one.fit for one in closing if _same_chains(source, method, data, one)]:
+        done, key = _REFITS.setdefault(alike[0], {}), repr(dump_options(method))
+        done[key] = done.get(key) or refit(alike[0], model=method, cores=1)
+        return done[key]
     done, key = _REFITS.setdefault(source.fit, {}), repr([data.to_dict(), seed, months])
     fit = done[key] = done.get(key) or refit(source.fit, data=data, model=method, seed=seed, cores=1)
     if not (checks := fit.diagnostics()).ok:
         warn("The opening model, fitted again: " + checks.messages[0])
     return fit
+
+
+def _same_chains(source: Source, method: Any, data: Book, other: Source) -> bool:
+    """Whether the other's chains serve the source's `method` on these data, as they do if only beliefs differ."""
+    posterior = other.fit and record_of(other.fit).posterior
+    if not posterior or not posterior.kept or not _same_data(data, book_of(other)):
+        return False
+    if posterior.settings.get("stan_file") and not isinstance(posterior.program, FilesThatRan):
+        return False
+    later = dict.fromkeys(getattr(method, "_after_sampling", ()))
+    ours, theirs = (
+        (name, options | later, *program)
+        for name, options, *program in (_terms(source, method), _terms(other, None))
+    )
+    return ours == theirs
 
 
 def book_of(source: Source) -> Book:

@@ -18,8 +18,8 @@ from pystanres.engines.embedded import stanli
 from pystanres.engines.interface import Point, Settings, group_columns
 from pystanres.engines.program import Program
 
-# One belief after another is tried on the same chains, so the last variables are remembered, up to so many bytes.
-_MOST_REMEMBERED = 80e6
+# One belief after another is tried on the same chains, so two runs' variables are remembered, of so many bytes each.
+_MOST_REMEMBERED = 60e6
 _last = threading.local()
 
 
@@ -89,10 +89,12 @@ def variables_at(
     names = embedded.build(program, data, settings.seed)._column_names()[0]
     given = json.dumps([program.digest, settings.seed, dict(data)], default=lambda array: array.tolist())
     key = (given, places.shape, places.tobytes())
-    if (table := getattr(_last, "tables", {}).get(key)) is None:
+    tables = vars(_last).setdefault("tables", {})
+    if (table := tables.pop(key, None)) is None:
         table = _table(program, data, settings, places, len(names))
     if table.nbytes <= _MOST_REMEMBERED:
-        _last.tables, table = {key: table}, table.copy()
+        _last.tables = {**dict(list(tables.items())[-1:]), key: table}
+        table = table.copy()
     return group_columns(names, table)
 
 

@@ -65,12 +65,12 @@ def work_out(
     """Fit a segment and digest it, so that its draws never leave the worker. `earlier` makes the opening forecast."""
     record: dict[str, Any] | str
     try:
-        fits = fitting.fits(cores)
         if previous and earlier:
             try:
                 previous = previous._replace(forecast=earlier.selected(cores))
             except ValueError as error:
                 raise DataError("In the previous review: " + str(error)) from None
+        fits = fitting.fits(cores)
         with reusing(fitting.shelf):
             record = digest(fitting.segment, fits, terms, previous, cores)
     except ValueError as error:

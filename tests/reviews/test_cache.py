@@ -36,7 +36,8 @@ def assert_same(review, fresh):
 
 @pytest.mark.slow
 def test_editing_a_belief_runs_no_chains_and_gives_the_figures_of_a_fresh_review(tmp_path, chain_runs):
-    reviewed(tmp_path / "last.toml", rows(2018), rest=EXCLUDING)
+    # Last year's sampler had other settings, as it has whenever the triangle has grown past a threshold.
+    reviewed(tmp_path / "last.toml", rows(2018), rest=EXCLUDING + "target_accept = 0.97")
     path, top = tmp_path / "r.toml", 'previous = "last.toml"'
     before = reviewed(path, rows(), top, EXCLUDING)
     chain_runs.clear()
