@@ -83,7 +83,7 @@ def run_chains(model: Any, settings: Settings, starts: np.ndarray | None) -> tup
 
 
 def variables_at(
-    program: Program, data: Point, settings: Settings, places: np.ndarray
+    program: Program, data: Point, settings: Settings, places: np.ndarray, *, remember: bool = False
 ) -> dict[str, np.ndarray]:
     """Every variable as (chain, draw, ...). The seed settles them, whatever the number of cores."""
     names = embedded.build(program, data, settings.seed)._column_names()[0]
@@ -92,7 +92,7 @@ def variables_at(
     tables = vars(_last).setdefault("tables", {})
     if (table := tables.pop(key, None)) is None:
         table = _table(program, data, settings, places, len(names))
-    if table.nbytes <= _MOST_REMEMBERED:
+    if remember and table.nbytes <= _MOST_REMEMBERED:
         _last.tables = {**dict(list(tables.items())[-1:]), key: table}
         table = table.copy()
     return group_columns(names, table)

@@ -168,4 +168,5 @@ class _Player(_Relay):
         density = places.density_at(program, data, settings.seed, run["places"][0, -1])
         if not np.isclose(density, run["density"], rtol=1e-9, atol=1e-7):
             raise _Changed
-        return Draws(places.variables_at(program, data, settings, run["places"]), _copied(run["statistics"]))
+        variables = places.variables_at(program, data, settings, run["places"], remember=True)
+        return Draws(variables, _copied(run["statistics"]))

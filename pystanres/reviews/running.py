@@ -72,12 +72,18 @@ class Digested:
         self._plan, self._store = plan, Store(plan, work)
         self._digests = self._digested(previous, work)
 
-    def _digested(self, previous: Store | Saved | None, work: dict[str, Any]) -> dict[str, Digest]:
-        """Each segment's digest, made afresh only where something that it rests on has changed."""
+    def _digested(
+        self, previous: Store | Saved | None, work: dict[str, Any], hold: bool = False
+    ) -> dict[str, Digest]:
+        """Each segment's digest, made afresh only where something that it rests on has changed.
+
+        Unless it is to `hold` them, they stay on disk until the workers have given back their memory.
+        """
         plan, store = self._plan, self._store
         places = {name: digest_place(store, previous, name) for name in store}
-        records = {name: cache.read(place) for name, place in places.items()}
-        stale, failures = [name for name in store if not records[name]], dict[str, str]()
+        records = {name: cache.read(place) if hold else None for name, place in places.items()}
+        stale = [name for name in store if not (records[name] if hold else places[name].exists())]
+        failures: dict[str, str] = {}
 
         # Starting a pool costs as much as two segments do, so these take the cores for their own chains.
         alone = len(stale) <= 2 and work["executor"] is None
@@ -105,7 +111,7 @@ class Digested:
                     failures[name] = record
                 else:
                     cache.write(places[name], record)
-                    records[name] = record
+                    records[name] = record if hold or alone else None
                 if chains:
                     used, fitted = chains[0]
                     store.keep(name, used, fitted, None if name in failures else places[name])
@@ -125,7 +131,10 @@ class Digested:
                     failures=failures,
                 )
             )
-        return {name: Digest(name, record) for name, record in records.items()}
+        found = {name: record or cache.read(places[name]) for name, record in records.items()}
+        if not all(found.values()):
+            return self._digested(previous, work, hold=True)
+        return {name: Digest(name, record) for name, record in found.items()}
 
 
 class Review(Digested):

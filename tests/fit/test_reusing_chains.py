@@ -8,6 +8,7 @@ from ledger_simulator import Insurer
 
 import pystanres as psr
 from pystanres.engines import Program, Settings, places
+from pystanres.engines.embedded import EmbeddedEngine
 from pystanres.inference import fit_quietly, refit
 from pystanres.models.reuse import Shelf, reusing
 from pystanres.results.plain import packed, unpacked
@@ -61,6 +62,16 @@ def test_measuring_and_shifting_beliefs_runs_no_chains(pair, chain_runs, monkeyp
     assert not chain_runs
     higher = fit_quietly(pair, replace(BELIEVING, loss_ratios=psr.priors.Normal(0.84, 0.05)), **SHORT)
     assert shift == pytest.approx(higher.reserve_draws().mean() - fit.reserve_draws().mean(), rel=1e-9)
+
+
+def test_an_engine_that_gives_no_places_has_its_draws_kept_whole(pair, chain_runs, monkeypatch):
+    monkeypatch.setattr(EmbeddedEngine, "name", "another")
+    plain, believing = (fit_quietly(pair, model, **SHORT) for model in ("industry", BELIEVING))
+    chain_runs.clear()
+    kept = believing._record.posterior.kept
+    assert_same(fit_quietly(pair, "industry", earlier=kept, **SHORT), plain)
+    assert_same(fit_quietly(pair, BELIEVING, earlier=kept, **SHORT), believing)
+    assert not chain_runs and not kept.is_small
 
 
 def test_any_other_change_runs_new_chains(pair, chain_runs):
