@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -29,25 +30,25 @@ def sums_among(books: Mapping[str, Book]) -> dict[str, list[str]]:
         keys = np.array(periods.starts)[:, None] * 10**6 + periods.ends
         columns[name] = pd.Series(triangle._incremental[known], keys[known])
     table, found = pd.DataFrame(columns), dict[str, list[str]]()
+    cells, filled, names = table.notna().to_numpy(), table.fillna(0.0).to_numpy(float), table.columns
     for name in table.abs().sum().sort_values(ascending=False, kind="stable").index if len(books) > 1 else ():
-        own = table[name].dropna()
+        amounts = filled[cells[:, names.get_loc(name)]]
+        own, others = amounts[:, names.get_loc(name)], amounts.any(axis=0) & ~names.isin([name, *found])
         named, size = bool(_TOTAL_NAME.search(name.replace("_", " "))), np.linalg.norm(own)
-        others = table.drop(columns=[name, *found]).loc[own.index].fillna(0.0)
-        others = others.loc[:, others.any()]
         # A handful of cells can add up by chance.
-        if others.empty or (own != 0).sum() < 3:
+        if not others.any() or (own != 0).sum() < 3:
             continue
-        try:
-            subset = nnls(others.to_numpy(), own.to_numpy())[0] > 0.5
-        except RuntimeError:
-            subset = np.zeros(others.shape[1], dtype=bool)
-        for members in (others, others.loc[:, subset]):
+        subset = np.zeros_like(others)
+        with suppress(RuntimeError):
+            subset[others] = nnls(amounts[:, others], own)[0] > 0.5
+        for chosen in (others, subset):
+            members = amounts[:, chosen]
             if np.linalg.norm(members.sum(axis=1) - own) > size * (_NAMED_AS_TOTAL if named else _ROUNDING):
                 continue
             # Shares of one triangle, as of a pool, add up to each other without any being a total.
             lengths = np.linalg.norm(members, axis=0)
             if named or (own @ members / (size * lengths)).min() < 1 - 1e-6:
-                found[name] = list(members)
+                found[name] = list(names[chosen])
                 break
     return found
 
