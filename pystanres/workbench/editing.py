@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import json
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -43,10 +44,7 @@ def with_values(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
         return text
     for key, value in values.items():
         table.update({key: value}) if value is not None else table.pop(key)
-    # A table that is new is best given a heading of its own, which TOML refuses if its parent is inline.
-    heading = "[" + ".".join(tomlkit.key(str(key)).as_string() for key in keys) + "]"
-    headed = [f"{text.rstrip()}\n\n{heading}\n"] * all(isinstance(key, str) for key in keys)
-    for start in [*headed, text]:
+    for start in (_with_room(text, keys, values), text):
         with suppress(TOMLKitError, tomllib.TOMLDecodeError):
             tomllib.loads(start)
             document: Any = tomlkit.parse(start)
@@ -61,6 +59,16 @@ def with_values(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
             if _filled(plain(tomllib.loads(edited := document.as_string()))) == _filled(wanted):
                 return edited
     raise ValueError("The layout of this entry is beyond the form. Change it in the file's text.")
+
+
+def _with_room(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
+    """The text with a heading for a new table, or lines for new top-level keys. It is not valid if it had one."""
+    if keys:
+        heading = ".".join(tomlkit.key(key).as_string() for key in keys if isinstance(key, str))
+        return f"{text.rstrip()}\n\n[{heading}]\n"
+    known, first = tomllib.loads(text), re.search(r"(?m)(^[ \t]*(#.*)?\n)*^[ \t]*\[", text)
+    lines = "".join(f"{tomlkit.key(key).as_string()} = 0\n" for key in values if key not in known)
+    return text[: first.start()] + lines + text[first.start() :] if first else text
 
 
 def _filled(values: Any) -> Any:
@@ -92,8 +100,9 @@ def _bare(item: Any, old: dict[str, Any], new: dict[str, Any]) -> bool:
 
 
 def _set_items(items: Any, old: list[Any], new: list[Any]) -> None:
-    texts = [[json.dumps(one, sort_keys=True) for one in side] for side in (old, new)]
-    steps = difflib.SequenceMatcher(None, texts[0], texts[1], autojunk=False).get_opcodes()
+    before, after = (list(map([*old, *new].index, side)) for side in (old, new))
+    steps = difflib.SequenceMatcher(None, before, after, autojunk=False).get_opcodes()
+    below = _lift_ending(items[-1]) if isinstance(items, AoT) else []
     for _, start, end, first, last in reversed(steps):
         shared = min(end - start, last - first)
         for n in range(shared):
@@ -106,15 +115,23 @@ def _set_items(items: Any, old: list[Any], new: list[Any]) -> None:
                 items.insert(start + n, {key: _item(one) for key, one in value.items()})
             else:
                 items.insert(start + n, _item(value))
+    if below:
+        items[-1].value.body.extend(below)
 
 
 def _add(place: Any, key: str, value: Any) -> None:
-    """Put a key straight after a table's last one, since the comments below that may be about the next table."""
-    body, below = place.value.body if isinstance(place, Table) else [], list[Any]()
+    below = _lift_ending(place) if isinstance(place, Table) else []
+    place[key] = _item(value)
+    if below:
+        place.value.body.extend(below)
+
+
+def _lift_ending(table: Table) -> list[Any]:
+    """Take off the comments below a table's last key, to put back later: they may be about the next table."""
+    body, below = table.value.body, list[Any]()
     while body and body[-1][0] is None and (body[-1][1].as_string() or below):
         below.insert(0, body.pop())
-    place[key] = _item(value)
-    body.extend(below)
+    return below
 
 
 def _unwrapped(item: Any) -> Any:

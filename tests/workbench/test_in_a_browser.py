@@ -25,7 +25,13 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::pystanres.ReservingWarning"),
 ]
 
-COMMENTED = "\n# Motor was agreed in March.\n[segments.Motor]  # the largest\n\n# About the total.\n[dependence]\ncorrelation = 0.25"
+COMMENTED = """
+# Motor was agreed in March.
+[segments.Motor]  # the largest
+
+# About the total.
+[dependence]
+correlation = 0.25"""
 
 
 @pytest.fixture
@@ -145,7 +151,7 @@ def test_every_kind_of_judgement_gives_the_figures_of_the_command(page, tmp_path
         with urllib.request.urlopen(address + "output/report") as report:
             assert book.loc["Total", "reserve"] in report.read().decode()
     assert_shows(mean, Saved(tmp_path / "signed-2019")["Motor"].reserve_draws().mean())
-    assert "Summary" in pd.ExcelFile(tmp_path / "2019.xlsx").sheet_names
+    assert "Summary" in pd.ExcelFile(tmp_path / "2019.xlsx", engine="openpyxl").sheet_names
 
     motor = tomllib.loads(text := file.read_text())["segments"]["Motor"]
     assert motor["exclude"] == [{"links": [[2015, 1]], "reason": "One large claim"}]
@@ -224,7 +230,7 @@ def test_a_bad_entry_is_answered_beside_its_field_and_loses_nothing(page, file):
     with opened(file, "--workers", 1) as (address, _):
         page.goto(address + "#judgement/Motor")
         press(page, "Add tail")
-        factor, reason = page.get_by_label("Factor", exact=True), page.get_by_label("Reason")
+        factor, reason = page.get_by_label("Factor", exact=True), page.get_by_label("Reason", exact=True)
         apply(page, {"Factor": "1,05"})
         expect(factor).to_have_accessible_description(re.compile("not a number"))
         expect(reason).to_have_accessible_description(re.compile("Give the reason"))

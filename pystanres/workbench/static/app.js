@@ -108,6 +108,7 @@ app.render = () => {
 function route() {
   const [screen, name] = location.hash.slice(1).split("/");
   app.complaint = "";
+  document.querySelector("dialog")?.close();
   if (screen in TABS && name) return look({ screen, segment: decodeURIComponent(name) });
   return look({ screen: screen in PLACES ? screen : "book", segment: null });
 }

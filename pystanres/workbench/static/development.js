@@ -138,8 +138,8 @@ function grid(label, head, body, foot) {
   let stop = rows[cursor?.[0]]?.[cursor?.[1]] ?? rows[0][1] ?? rows[0][0];
   stop.tabIndex = 0;
   const act = (cell) => {
-    const { segment } = app.view;
-    inTurn(() => segment === app.view.segment && !document.querySelector("dialog") && cell?.act?.());
+    const { shown } = app;
+    inTurn(() => shown === app.view && !document.querySelector("dialog") && cell?.act?.());
   };
   node.addEventListener("focusin", ({ target }) => {
     stop.tabIndex = -1;

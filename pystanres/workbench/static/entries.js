@@ -5,7 +5,7 @@ import { blocks, button, fill, h, isTable, listOf, parts, section } from "./dom.
 import { described, keyed, LABEL, labelOf, MONEY, NUMBER, PERCENT, several } from "./fields.js";
 import { app, own, tableAt } from "./store.js";
 
-export const keysOf = () => ["segments", app.view.segment];
+export const keysOf = () => ["segments", app.shown.segment];
 export const ownEntries = () => tableAt(app.state.values, keysOf());
 export const defaults = () => app.state.values.defaults ?? {};
 export const setting = (key) => own(ownEntries(), key) ?? own(defaults(), key);

@@ -44,6 +44,7 @@ function take(state) {
   }
   app.state = state;
   app.shown = app.view;
+  document.body.classList.remove("turning");
   app.render();
   takeBackIfRefused();
 }
@@ -61,6 +62,7 @@ export async function follow() {
 
 export function look(changes) {
   app.view = { ...app.view, ...changes };
+  document.body.classList.add("turning");
   return call("state");
 }
 

@@ -1,0 +1,100 @@
+"""The rules of an open review, with its jobs run in this process."""
+
+import codecs
+
+import pytest
+from review_support import rows, write
+
+from pystanres.errors import find
+from pystanres.reviews.review_file import read_plan
+from pystanres.reviews.store import Store
+from pystanres.workbench.screens import Screens
+from pystanres.workbench.session import Session
+
+
+@pytest.fixture(scope="module")
+def table():
+    return rows()
+
+
+@pytest.fixture
+def session(tmp_path, table):
+    session = Session(write(tmp_path / "review.toml", table))
+    with session.changed:
+        yield session
+
+
+def edit(session, values, keys=("segments", "Motor")):
+    session.edit(session.document.revision, "An edit", list(keys), values, {})
+
+
+def test_an_edit_outdates_its_own_segment_and_the_total_alone(session):
+    before = {place: job.key for place, job in session.jobs.items()}
+    edit(session, {"tail": 1.05})
+    assert {name for (kind, name), job in session.jobs.items() if job.key != before[kind, name]} == {
+        "Motor",
+        "",
+    }
+    session.step(session.document.revision, back=True)
+    assert {place: job.key for place, job in session.jobs.items()} == before
+
+
+@pytest.mark.parametrize(
+    ("keys", "values"),
+    [
+        (["defaults"], {"tail": 1.1}),
+        ([], {"valuation": 2018}),
+        ([], {"unit": "EUR"}),
+        (["data"], {"value": "paid"}),
+    ],
+)
+def test_the_plan_after_an_edit_is_that_of_the_file_read_afresh(session, keys, values):
+    edit(session, values, keys)
+    ours, theirs = Store(session.plan, {}), Store(read_plan(session.document.path), {})
+    assert [ours.key(name) for name in ours] == [theirs.key(name) for name in theirs]
+
+
+def test_a_result_that_arrives_after_another_edit_is_not_current(session):
+    job = session.jobs["figures", "Motor"]
+    edit(session, {"tail": 1.05})
+    session._arrived(job, next(job.work(*job.arguments)))
+    assert Screens(session).state("development", "Motor", None, "")["segment"]["headline"] is None
+    session.step(session.document.revision, back=True)
+    assert Screens(session).state("development", "Motor", None, "")["segment"]["current"]
+
+
+def test_nothing_is_exported_before_the_total_is_known(session):
+    with pytest.raises(ValueError, match="out of date"):
+        session.export(session.document.revision, "report")
+
+
+def test_a_change_on_disk_just_before_the_write_is_kept(session):
+    path = session.document.path
+    path.write_text(theirs := path.read_text() + "# theirs\n")
+    with pytest.raises(ValueError, match="nothing was written"):
+        edit(session, {"tail": 1.05})
+    assert path.read_text() == theirs
+
+
+def test_an_entry_that_changed_since_it_was_shown_is_not_replaced(session):
+    edit(session, {"tail": 1.05})
+    with pytest.raises(ValueError, match="has itself changed"):
+        edit(session, {"tail": 1.1})
+
+
+def test_windows_line_endings_and_the_byte_order_mark_stay(session):
+    path = session.document.path
+    path.write_bytes(before := codecs.BOM_UTF8 + path.read_bytes().replace(b"\n", b"\r\n"))
+    session.refresh()
+    edit(session, {"tail": 1.05})
+    assert path.read_bytes() == before + b"[segments.Motor]\r\ntail = 1.05\r\n"
+
+
+@pytest.mark.parametrize(
+    ("keys", "key"), [(["data"], "premium"), ([], "previous"), (["segments", "Motor"], "stan_file")]
+)
+def test_the_page_cannot_name_another_file(session, tmp_path, keys, key):
+    (tmp_path / "private.csv").write_text("secret")
+    with pytest.raises(ValueError, match="own files") as refusal:
+        edit(session, {key: "private.csv"}, keys)
+    assert find(str(refusal.value), "entry").values["keys"] == [key]
