@@ -10,11 +10,13 @@ import psutil
 
 SCRIPT = """
 import json, signal, sys
+from importlib import import_module
 from pystanres.engines import Program, Settings, choose_engine
 signal.signal(signal.SIGINT, signal.default_int_handler)
 endless = Settings(warmup=5_000, thin=1_000_000, draws=1, cores=2, progress=True)
 try:
-    choose_engine(sys.argv[1]).sample(Program(json.loads(sys.argv[2])), json.loads(sys.argv[3]), endless)
+    engine = import_module("pystanres.engines.places") if sys.argv[1] == "places" else choose_engine(sys.argv[1])
+    engine.sample(Program(json.loads(sys.argv[2])), json.loads(sys.argv[3]), endless, None)
 except KeyboardInterrupt:
     sys.exit(130)
 """

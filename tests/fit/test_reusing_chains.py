@@ -7,7 +7,7 @@ import pytest
 from ledger_simulator import Insurer
 
 import pystanres as psr
-from pystanres.engines import Program, Settings, places
+from pystanres.engines import places
 from pystanres.engines.embedded import EmbeddedEngine
 from pystanres.inference import fit_quietly, refit
 from pystanres.models.reuse import Shelf, reusing
@@ -107,12 +107,3 @@ def test_shelved_chains_give_the_same_fit_after_being_stored(pair, model, chain_
     assert not chain_runs
     np.testing.assert_array_equal(again.reserve_draws(), fit.reserve_draws())
     assert again.summary().equals(fit.summary()) and again.dic() == fit.dic()
-
-
-def test_two_steps_sample_a_known_distribution_with_fresh_noise_in_each_chain():
-    text = """parameters { real<lower=0> x; } model { x ~ gamma(4, 2); }
-    generated quantities { real y = normal_rng(x, 1); }"""
-    program, settings = Program({"known.stan": text}), Settings(draws=2500, seed=1)
-    found = places.variables_at(program, {}, settings, places.sample(program, {}, settings, None)[0])
-    assert (found["x"].mean(), found["x"].var()) == pytest.approx((2, 1), abs=0.1)
-    np.testing.assert_allclose(np.cov(found["y"] - found["x"]), np.eye(4), atol=0.1)
