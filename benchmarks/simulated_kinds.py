@@ -59,6 +59,29 @@ CHANGES = {
     ),
     "inflation up by 8 points": Kind(one(3000, inflation=0.02, later_inflation=0.08), exposure=True),
 }
+LATE = (Strand(2000, 1000, 0.9, 1.8, 2), Strand(2, 200_000, 0.7, 6, 6))
+HARD = {
+    label: Kind(book, exposure=True, incurred=incurred)
+    for label, book, incurred in [
+        ("large late claims", Book(LATE, reported=0.6, case_error=0.3), True),
+        (
+            "rare, very large late claims",
+            Book((LATE[0], Strand(0.3, 10**6, 0.5, 6, 6)), reported=0.6, case_error=0.3),
+            True,
+        ),
+        ("steady salvage", one(3000, 0.8, delay=0.15, shape=0.5, salvage=0.35, recovered=12), False),
+        (
+            "steady salvage, with incurred",
+            one(3000, 0.8, delay=0.15, shape=0.5, salvage=0.35, recovered=12),
+            True,
+        ),
+        ("case reserves 30% stronger for two years", one(3000, later_strength=1.3, changed=2), True),
+        ("case reserves 25% weaker for two years", one(3000, later_strength=0.75, changed=2), True),
+        ("case reserves 25% weaker for a year", one(3000, later_strength=0.75, changed=1), True),
+        ("case reserves that drift by 15% a year", one(3000, strength_step=0.15), True),
+        ("case reserves rougher for three years", one(1000, later_case_error=1.3, changed=3), True),
+    ]
+}
 
 
 def random_kind(seed: int) -> Kind:

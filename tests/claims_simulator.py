@@ -31,6 +31,7 @@ class Book:
         growth: the yearly growth of the number of claims.
         partial: the share of each claim that is paid before it is settled.
         salvage: the share of each claim that is recovered after it is settled.
+        recovered: when that is, on average, as a multiple of the delay to settlement.
         reported: how much of the delay to settlement passes before a claim is reported, on average.
         case_error: the standard deviation of a log case estimate.
         late_cost: a claim's size goes with its delay to settlement, on the department's own clock, to this power.
@@ -39,6 +40,9 @@ class Book:
         inflation: the yearly rate of claims inflation.
         later_inflation, later_speed: the extra inflation, and the speed of claims handling, from `changed` years
             before the valuation date on.
+        later_strength, later_case_error: from then on too, what multiplies every case reserve, and the standard
+            deviation of a further error in the log estimate of each claim reported.
+        strength_step: the yearly step of a random walk in the log strength of all case reserves.
     """
 
     strands: tuple[Strand, ...] = (Strand(),)
@@ -46,6 +50,7 @@ class Book:
     growth: float = 0.0
     partial: float = 0.0
     salvage: float = 0.0
+    recovered: float = 1.6
     reported: float = 0.3
     case_error: float = 0.5
     inflation: float = 0.0
@@ -55,6 +60,9 @@ class Book:
     late_cost: float = 0.0
     nil: float = 0.0
     reopened: float = 0.0
+    later_strength: float = 1.0
+    later_case_error: float = 0.0
+    strength_step: float = 0.0
 
     def expected(self, grain="year", development=None):
         """The expected payments, as a full square."""
@@ -82,7 +90,7 @@ class Book:
     def with_counts(self, seed, grain="year", development=None):
         """The book of `draw`, with the numbers of claims reported and closed."""
         rng, months = np.random.default_rng(seed), 12 * self.years
-        marks = np.random.default_rng([seed, 1])
+        marks, reserving = (np.random.default_rng([seed, n]) for n in (1, 2))
         paid, case, reported, closed = np.zeros((4, months, 2 * months + 1))
         for strand in self.strands:
             month = np.repeat(np.arange(months), rng.poisson(self._counts(strand)))
@@ -99,6 +107,8 @@ class Book:
             estimate = estimate * weight
             ends = self._handled(np.arange(1, 2 * months + 1) / 12)
             whens = [np.searchsorted(ends, clock) for clock in clocks[1:]]
+            slips = _unbiased(reserving, self.later_case_error, len(month))
+            estimate = estimate * np.where(whens[0] >= 12 * (self.years - self.changed), slips, 1)
             for n, (when, (_, share)) in enumerate(zip(whens, stages, strict=True)):
                 np.add.at(paid, (month, when), share * size)
                 np.add.at(case, (month, when), -max(share, 0) * estimate if n else estimate)
@@ -111,7 +121,9 @@ class Book:
             ):
                 np.add.at(closed, (month, when), count)
         paid = paid[:, :-1] * self._index()
-        case = np.diff(case[:, :-1].cumsum(axis=1) * self._index(), prepend=0)
+        strength = _unbiased(reserving, self.strength_step / np.sqrt(12), 2 * months).cumprod()
+        strength[round(12 * (self.years - self.changed)) :] *= self.later_strength
+        case = np.diff(case[:, :-1].cumsum(axis=1) * self._index() * strength, prepend=0)
         parts = (paid, paid + case, reported[:, :-1], closed[:, :-1])
         return psr.Segment(*(self._square(part, grain, development) for part in parts))
 
@@ -121,7 +133,11 @@ class Book:
 
     def _payments(self):
         """When each payment falls, as a multiple of the delay to settlement, and its share of the claim."""
-        return [((1 + self.reported) / 2, self.partial), (1.0, 1 - self.partial), (1.6, -self.salvage)]
+        return [
+            ((1 + self.reported) / 2, self.partial),
+            (1.0, 1 - self.partial),
+            (self.recovered, -self.salvage),
+        ]
 
     def _counts(self, strand):
         return strand.claims / 12 * (1 + self.growth) ** (np.arange(12 * self.years) / 12)

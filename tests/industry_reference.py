@@ -3,9 +3,15 @@
 import numpy as np
 from scipy import special, stats
 
-TRAITS = {"paid_noise": 4, "paid_recovery": 3, "case_noise": 4, "case_recovery": 3}
-TRAITS |= {"paid_ballast": 2, "case_ballast": 2, "release": 2}
-EFFECTS = ("slowing", "calendar", "reporting_delay", "adequacy")
+PAID_TRAITS = ("paid_noise", "paid_recovery_rate", "paid_recovery_size")
+CASE_TRAITS = (
+    "case_noise",
+    "case_recovery_rate",
+    "case_recovery_size",
+    "paid_ballast",
+    "case_ballast",
+    "release",
+)
 
 
 class Lumpy:
@@ -34,7 +40,10 @@ class Lumpy:
 
 
 def walk_cells(p, data, calendar, adequacy, amount):
-    """Go through an annual square. `amount(kind, origin, age, law)` gives each payment and case reserve."""
+    """Go through an annual square. `amount(kind, origin, age, law)` gives each case reserve and payment.
+
+    At an age of salvage that is the amount recovered.
+    """
     delay, has_case = data["delay"], data["has_case"]
     drift = np.column_stack([np.ones_like(delay), 12 * (np.exp(-2 / 12) - np.exp(-delay / 12))])
     shapes = np.column_stack([drift, np.log((delay + 0.03) / 2.03), np.arange(len(delay)) == 0])
@@ -45,29 +54,32 @@ def walk_cells(p, data, calendar, adequacy, amount):
     release = first, later / (1 + later**4) ** 0.25
 
     def law(kind, age, mu, lump):
-        recovery = p[f"{kind}_recovery"]
-        return Lumpy(mu, lump, 20 * special.expit(drift[age] @ recovery[:2]), recovery[2])
+        rate = 20 * special.expit(drift[age] @ p[f"{kind}_recovery_rate"])
+        return Lumpy(mu, lump, rate, np.ravel(p[f"{kind}_recovery_size"])[0])
 
-    def credible(kind, age, usual, opening, usual_opening):
+    def credible(kind, age, usual, both, opening, usual_opening):
         ballast = usual * ({"paid": 0.1, "case": 0.02}[kind] + np.exp(drift[age] @ p[f"{kind}_ballast"]))
-        return usual * (max(opening, 0) + ballast) / (usual_opening + ballast)
+        excess = opening - usual_opening
+        large = excess / (1 + (0.4 * usual_opening / excess) ** 2) if excess > 0 else 0
+        return usual * (max(opening, 0) - large + ballast) / (usual_opening + ballast) + large * usual / both
 
     for i in range(data["n_origins"]):
         scale, slowing = data["log_volume"][i] + p["level"][i], p["yearly_slowing"][i]
         opening = usual_opening = 0.0
         for j in range(len(delay)):
             due = np.exp(scale + p["pattern"][j] + slowing * (lateness[j] - centre))
-            due = credible("paid", j, due, opening, usual_opening) if has_case else due
+            paying = data["direction"][j] > 0
+            if has_case:
+                tilt = slowing * (case_lateness[j] - centre)
+                tilt += p["yearly_reporting_delay"][i] * (lateness[j] - centre)
+                usual = np.exp(scale + p["reporting"][j] + tilt + adequacy[i + j])
+                kept = credible("case", j, usual, usual + paying * due, opening, usual_opening)
+                due = credible("paid", j, due, usual + due, opening, usual_opening) if paying else due
             lump = np.exp(shapes[j] @ p["paid_noise"])
             paid = amount("paid", i, j, law("paid", j, due * np.exp(calendar[i + j]), lump))
             if not has_case:
                 continue
-            tilt = slowing * (case_lateness[j] - centre) + p["yearly_reporting_delay"][i] * (
-                lateness[j] - centre
-            )
-            usual = np.exp(scale + p["reporting"][j] + tilt + adequacy[i + j])
-            kept = credible("case", j, usual, opening, usual_opening)
-            kept *= ((kept + due) / (kept + max(paid, 0))) ** release[min(j, 1)]
+            kept *= ((kept + due) / (kept + max(paid, 0))) ** (paying * release[min(j, 1)])
             lump = np.exp(shapes[j] @ p["case_noise"]) * np.sqrt(kept) / 2
             opening, usual_opening = amount("case", i, j, law("case", j, kept, lump)), usual
 
@@ -77,26 +89,43 @@ def volatility(p):
 
 
 def priors(data, size):
-    """Each prior as SciPy has it; `size` scales the movements."""
+    """Each prior as SciPy has it; `size` scales the movements. Adequacy's are of its drift, mean and yearly steps."""
 
     def student(name, nu, size=1.0):
-        root = size * np.linalg.inv(data[f"{name}_whitener"])
-        return stats.multivariate_t(data.get(f"{name}_mean"), root @ root.T, df=data[nu])
+        return stats.multivariate_t(data.get(f"{name}_mean"), size**2 * data[f"{name}_scale"], df=data[nu])
 
-    found = {name: student(name, f"{name}_nu") for name in ("traits", "profile")}
-    found["level"] = student("level", "level_nu", size)
-    effects = EFFECTS[: 2 + 2 * data["has_case"]]
-    return found | {f"yearly_{name}": student(name, "movement_nu", size) for name in effects}
+    def normal(name):
+        spread = data[f"{name}_sd"] ** 2 if name.endswith("size") else data[f"{name}_covariance"]
+        return stats.multivariate_normal(data[f"{name}_mean"], spread)
+
+    found = {name: normal(name) for name in PAID_TRAITS + CASE_TRAITS * data["has_case"]}
+    found |= {"profile": student("profile", "profile_nu"), "level": student("level", "level_nu", size)}
+    effects = ("slowing", "calendar", "reporting_delay")[: 2 + data["has_case"]]
+    found |= {f"yearly_{name}": student(name, "movement_nu", size) for name in effects}
+    if data["has_case"]:
+        found |= {"adequacy_drift": stats.norm(0, data["adequacy_trend"]), "average": stats.norm(0, 0.02)}
+        found["steps"] = stats.t(data["adequacy_nu"], scale=size * data["adequacy_step"])
+    return found
+
+
+def log_prior(p, data):
+    p = p | {"profile": np.append(p["pattern"], p.get("reporting", []))}
+    if data["has_case"]:
+        p |= {
+            "average": p["yearly_adequacy"].mean(),
+            "steps": np.diff(p["yearly_adequacy"]) - p["adequacy_drift"],
+        }
+    return sum(np.sum(one.logpdf(p[name])) for name, one in priors(data, volatility(p)).items())
 
 
 def drawn_parameters(data, rng):
-    traits = priors(data, 1)["traits"].rvs(random_state=rng)
-    parts = np.split(traits, np.cumsum(list(TRAITS.values())))
-    p = {name: part for name, part in zip(TRAITS, parts, strict=False) if len(part)}
-    p |= {
-        name: one.rvs(random_state=rng)
-        for name, one in priors(data, volatility(p)).items()
-        if name != "traits"
-    }
+    p = {"paid_noise": priors(data, 1)["paid_noise"].rvs(random_state=rng)}
+    found = priors(data, volatility(p))
+    p = {name: one.rvs(random_state=rng) for name, one in found.items()} | p
+    if data["has_case"]:
+        p |= {name: np.atleast_1d(p[name]) for name in ("adequacy_drift", "case_recovery_size")}
+        walk = np.cumsum(found["steps"].rvs(data["n_calendar_years"], random_state=rng) + p["adequacy_drift"])
+        p["yearly_adequacy"] = walk - walk.mean() + p.pop("average")
+        del p["steps"]
     profile = np.split(p.pop("profile"), 1 + data["has_case"])
     return p | dict(zip(("pattern", "reporting"), profile, strict=False))

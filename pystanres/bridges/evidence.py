@@ -12,6 +12,7 @@ from pystanres.bridges.attribution import to_come
 from pystanres.classical.ladder import Ladder, divide, name_cells
 from pystanres.data import Triangle
 from pystanres.models.causes import (
+    BOOKED,
     CALENDAR,
     CASE,
     EXCLUSIONS,
@@ -45,12 +46,14 @@ class Witness:
         incurred: the incurred amounts beside it, if the fit saw any.
         steps: origins by steps.
         factors: the factors that the model puts in place of the triangle's own.
+        booked: the fit's table of the margins in booked estimates, if it used any.
     """
 
     ladder: Ladder
     incurred: Triangle | None
     steps: pd.DataFrame
     factors: np.ndarray
+    booked: pd.DataFrame | None = None
 
     def on(self, step: str) -> Evidence | None:
         """None where the triangle is too small to show anything."""
@@ -60,6 +63,8 @@ class Witness:
             return self._size(step)
         if step in (SMOOTHING, FACTORS):
             return self._pattern()
+        if step == BOOKED and self.booked is not None:
+            return _margins(self.booked)
         if step == EXCLUSIONS:
             cells = name_cells(self.ladder.triangle, self.ladder.triangle.excluded)
             return Evidence(f"the chain ladder still multiplies the amounts excluded at {cells}")
@@ -215,6 +220,16 @@ class Witness:
             {name: np.diff(x) for name, x in shares.items()}, pd.Index(months, name="months")
         )
         return Evidence(words, "Share of the total that falls at each age", table, ".1%")
+
+
+def _margins(booked: pd.DataFrame) -> Evidence:
+    held, needed = booked["booked reserve"], booked["needed"]
+    words = f"the reserve booked at {booked.index[-1]} is {held.iloc[-1] / needed.iloc[-1]:.0%} of what the model "
+    words += "alone says it needs"
+    if earlier := len(booked) // 2:
+        words += f", against {held[:earlier].sum() / needed[:earlier].sum():.0%} for {_span(booked.index[:earlier])}"
+    table = (held / needed).to_frame("booked over needed")
+    return Evidence(words, "Each booked reserve over what it now seems to have needed", table, ".0%")
 
 
 def _span(labels: pd.Index) -> str:

@@ -26,6 +26,7 @@ from pystanres.forecast import Forecast
 from pystanres.models.base import incurred_beside
 from pystanres.models.causes import (
     BELIEFS,
+    BOOKED,
     CALENDAR,
     CASE,
     EARNING,
@@ -73,6 +74,7 @@ _SUBJECTS = {
     SIZES: "The model's own size for each origin",
     FACTORS: "Taking the model's development factors",
     EXCLUSIONS: "Leaving out the excluded amounts",
+    BOOKED: "Weighing the insurer's booked estimates",
     BELIEFS: "Allowing for the stated beliefs",
     "selections": "Selecting the factors",
 }
@@ -105,8 +107,8 @@ class Explanation:
         """The mean reserve from "chain ladder" to "model". The entries before the last add up to it.
 
         The causes that the payments show act on one another, so each has its effect averaged over every order
-        in which they can be taken. Case reserves and then beliefs come after them. "unexplained" is what is left.
-        The model's mean is that before any tail, load or booked figure: `walk` goes on through those.
+        in which they can be taken. Case reserves, booked estimates and beliefs come after them. "unexplained" is
+        what is left. The model's mean is that before any tail, load or booked figure: `walk` goes on through those.
         """
         return self._named(self.by_origin().iloc[-1])
 
@@ -396,7 +398,7 @@ def _of_method(source: Source, result: Forecast) -> Reasons:
     earned = np.where(ladder.triangle.earned < 1, divide(inside, future.sum(axis=1), 1.0), 1.0)
     table = table.assign(**{cause: amount * earned for cause, amount in amounts.items()})
     table[EARNING] = whole_start * earned - start
-    witness = Witness(ladder, incurred_beside(book), table, factors)
+    witness = Witness(ladder, incurred_beside(book), table, factors, record.tables.get("booked"))
     evidence = {cause: found for cause in amounts if (found := witness.on(cause))}
     if BELIEFS in amounts:
         held = [

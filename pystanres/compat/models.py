@@ -1,12 +1,15 @@
 """What the models need for the first release's priors, and for users' copies of its Stan programs."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from pystanres.compat.industry import priors
 from pystanres.compat.industry.program import first_problem
+from pystanres.compat.industry.second import second_problem
 from pystanres.engines import Program
+from pystanres.engines.program import BUNDLED
 from pystanres.errors import caution
 from pystanres.models.base import Problem, StanModel
 from pystanres.models.cellwise.cell_model import CellwiseModel
@@ -16,7 +19,7 @@ from pystanres.models.dependence.dependent_gamma import DependentGamma
 from pystanres.models.industry.industry import Industry
 from pystanres.models.paid_incurred.chain_model import PaidIncurredChain
 
-__all__ = ["priors", "released_problem", "tail_cautions"]
+__all__ = ["priors", "released_programs", "tail_cautions"]
 
 # In the order of stan/released/functions/laws.stan.
 _LAWS = [
@@ -31,7 +34,14 @@ _LAWS = [
 ]
 
 
-def released_problem(model: StanModel, data: Any) -> Problem | None:
+def released_programs(model: StanModel, data: Any) -> Iterator[tuple[Problem | None, Program | None]]:
+    """The problem of each earlier program of this model, with its text where edits are checked against that."""
+    if isinstance(model, Industry):
+        yield second_problem(model, data), Program.read(BUNDLED / "released" / "industry" / "second.stan")
+    yield _first_problem(model, data), None
+
+
+def _first_problem(model: StanModel, data: Any) -> Problem | None:
     """None where today's program or its twin reads the same data, or the old one lacks these options."""
     if (
         isinstance(model, Industry)

@@ -33,7 +33,8 @@ class ScheduleP:
     """One insurer group's line of business: what was known at the end of 1997, and the outcome.
 
     ``paid_incurred`` holds the triangles known then and ``realised`` the full ten-by-ten squares.
-    Incurred is net of bulk and IBNR reserves. Net earned premium is the exposure of each.
+    Incurred is net of bulk and IBNR reserves. Net earned premium is the exposure of each. ``realised_booked``
+    has the ultimates that the insurer booked at each year-end, which include those reserves.
     """
 
     line: str
@@ -41,6 +42,12 @@ class ScheduleP:
     name: str
     paid_incurred: PaidIncurred = field(repr=False)
     realised: PaidIncurred = field(repr=False)
+    realised_booked: Triangle | None = field(default=None, repr=False)
+
+    @property
+    def booked(self) -> Triangle | None:
+        """The ultimates booked up to the end of 1997, for ``Segment(booked=...)``."""
+        return self.realised_booked and self.realised_booked.at_valuation(_LAST_YEAR)
 
     @property
     def paid(self) -> Triangle:
@@ -79,7 +86,14 @@ def schedule_p(line: str, group_code: int | str) -> ScheduleP:
 
     incurred = rows["incurred_loss"] - rows["bulk_loss"]
     realised = PaidIncurred(square(rows["cum_paid_loss"]), square(incurred))
-    return ScheduleP(line, int(group_code), name, realised.at_valuation(_LAST_YEAR), realised)
+    return ScheduleP(
+        line,
+        int(group_code),
+        name,
+        realised.at_valuation(_LAST_YEAR),
+        realised,
+        square(rows["incurred_loss"]),
+    )
 
 
 def schedule_p_groups(line: str) -> dict[int, str]:

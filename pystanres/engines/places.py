@@ -104,10 +104,10 @@ def _table(program: Program, data: Point, settings: Settings, places: np.ndarray
 
     def fill(chain: int) -> None:
         # Each thread builds a model of its own.
-        model, pointer = embedded.build(program, data, settings.seed), stanli._dptr
+        model, row_of = embedded.build(program, data, settings.seed), ctypes.c_double.from_buffer
         stanli._lib.stanli_wa_seed(ctypes.c_void_p(model._m), ctypes.c_uint32(seeds[chain]))
-        for place, row in zip(np.ascontiguousarray(places[chain], float), table[chain], strict=True):
-            if stanli._lib.stanli_wa_row(model._m, pointer(place), pointer(row)):
+        for place, row in zip(np.array(places[chain], float, order="C"), table[chain], strict=True):
+            if stanli._lib.stanli_wa_row(model._m, row_of(place), row_of(row)):
                 row[:] = np.nan
 
     if settings.parallel_chains == 1:

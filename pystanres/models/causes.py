@@ -10,12 +10,12 @@ from pystanres.errors import check_choice
 
 CASE, SPEED, CALENDAR = "case reserves", "settlement speed", "calendar effects"
 NEIGHBOURS, SMOOTHING = "exposure and neighbours", "smoothing"
-EXCLUSIONS, BELIEFS = "excluded amounts", "beliefs"
+EXCLUSIONS, BOOKED, BELIEFS = "excluded amounts", "booked estimates", "beliefs"
 FACTORS, TRENDS, SIZES = "development factors", "trends and uncertainty", "size of origins"
 EARNING = "earned share"
 START, METHOD, REST, MODEL = "chain ladder", "choice of method", "unexplained", "model"
 
-SWITCHES = (SPEED, CALENDAR, NEIGHBOURS, SMOOTHING, CASE)
+SWITCHES = (SPEED, CALENDAR, NEIGHBOURS, SMOOTHING, CASE, BOOKED)
 _LAST = {"scaling": 1, "discounting": 2, "selected": 3}
 _ORDER = [METHOD, "selections", EXCLUSIONS, TRENDS, SIZES, FACTORS, *SWITCHES, BELIEFS, EARNING]
 

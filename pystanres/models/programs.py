@@ -1,7 +1,7 @@
 """Which Stan program runs: the plain one, its fast twin, or a user's copy."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -134,13 +134,15 @@ def _problem_read_by(
 ) -> tuple[Problem, Program | None]:
     """A copy may be of the plain program, the twin or an earlier release's; its data block says which."""
 
-    def released(data: Any) -> Problem | None:
-        return earlier_releases().released_problem(model, data)
+    def candidates() -> Iterator[tuple[Problem | None, Program | None]]:
+        yield model._prepare(data), plain
+        yield model._prepare_twin(data), twin
+        yield from earlier_releases().released_programs(model, data)
 
     missing: list[set[str]] = []
     ignored: set[str] = set()
-    for prepare, original in ((model._prepare, plain), (model._prepare_twin, twin), (released, None)):
-        if problem := prepare(data):
+    for problem, original in candidates():
+        if problem:
             missing.append(program.data_names - {*problem.all_stan_data, *extra})
             if not missing[-1]:
                 if taken := set(extra) & set(problem.all_stan_data):

@@ -26,7 +26,9 @@ def _simulator(has_case):
         data = dict(model._prepare(_data(*usual)).stan_data)
         # The prior of the book's size is vague, and in a unit that the data set. Here it is fixed.
         profile = np.log(np.append(usual[0][0], usual[1][0])[: SIZE * (1 + has_case)])
-        fixed = {"profile_mean": profile, "profile_whitener": np.eye(len(profile)) / 0.25}
+        fixed = {"profile_mean": profile, "profile_scale": np.eye(len(profile)) * 0.25**2}
+        # Salvage and past errors are read from the data, and so are no part of what is simulated.
+        fixed |= {"direction": np.ones(SIZE), "hindsight_shock": 0.0}
         data |= fixed
         p = drawn_parameters(data, rng)
 

@@ -1,5 +1,6 @@
 """A triangle's ages as delays in years from the accident, so that one set of priors serves every grain."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -34,6 +35,11 @@ class Delays:
 
 def delays_of(age_months: Sequence[int], origins_a_year: int) -> Delays:
     """Accidents are taken to be spread evenly over their origin."""
+    return _delays(tuple(age_months), origins_a_year)
+
+
+@functools.lru_cache(maxsize=16)
+def _delays(age_months: tuple[int, ...], origins_a_year: int) -> Delays:
     ends, origin = np.array(age_months) / 12, 1 / origins_a_year
     starts = np.append(0, ends[:-1])
     tail = ends[-1] + np.arange(max(_SHORTEST_TAIL, round(_TAIL_ENDS - ends[-1])))

@@ -12,16 +12,19 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit, softmax
 
-from pystanres.models.causes import BELIEFS, CALENDAR, CASE, EXCLUSIONS, SPEED, FittedMeans
+from pystanres.models.causes import BELIEFS, BOOKED, CALENDAR, CASE, EXCLUSIONS, SPEED, FittedMeans
 from pystanres.models.industry.observations import ScaledCells
+from pystanres.models.industry.stan_data import whitener
 from pystanres.results.posterior import Posterior
 
-CHANGES = {EXCLUSIONS: "exclusion_change", BELIEFS: "belief_change"}
+CHANGES = {EXCLUSIONS: "exclusion_change", BOOKED: "booked_change", BELIEFS: "belief_change"}
 """The variables that hold what was added to each origin's reserve after sampling."""
 
 # A large triangle's draws are thinned to about so many cells in all.
-_MOST_CELLS = 2_000_000
+_MOST_CELLS = 400_000
 _ROUNDS = 20
+# As in the program's large_claims.
+_HALFWAY = 0.4
 # The standard errors at which the payments begin to show a change of speed, and at which they leave no doubt.
 _SHOWN = (2, 3)
 
@@ -33,7 +36,7 @@ def fitted_means(
 ) -> FittedMeans | None:
     """None if the draws lack a variable, as those of an earlier or an edited program may."""
     n_origins, n_ages = cells.paid.shape
-    sizes = {"level": n_origins, "paid_recovery": 3, "volatility": 1}
+    sizes = {"level": n_origins, "paid_recovery_size": 1, "volatility": 1}
     sizes |= {"yearly_slowing": data["n_origin_years"], "yearly_calendar": data["n_calendar_years"]}
     sizes |= dict.fromkeys(("pattern", "payment_size", "paid_odds"), n_ages)
     if cells.has_case:
@@ -48,7 +51,7 @@ def fitted_means(
         with_case = _credited(cells, data, draws)
         draws = _from_paid_alone(cells, data, draws, with_case.mean(axis=0))
     plain, effects = _usual(cells, data, draws)
-    plain *= _net_of_recoveries(draws, plain * math.prod(effects.values()))
+    plain *= cells.direction * _net_of_recoveries(draws, plain * math.prod(effects.values()))
     causes = [cause for cause in effects if cause not in off]
     squares = {
         frozenset(on): (plain * math.prod(effects[cause] for cause in on)).mean(axis=0) * cells.unit
@@ -59,7 +62,7 @@ def fitted_means(
         cause: posterior.flat(name).mean(axis=0) for cause, name in CHANGES.items() if name in posterior.draws
     }
     if with_case is not None:
-        means = (with_case * _net_of_recoveries(draws, with_case)).mean(axis=0) * cells.unit
+        means = (with_case * _net_of_recoveries(draws, with_case)).mean(axis=0) * cells.direction * cells.unit
         last[CASE] = ((means - squares[frozenset(causes)]) * cells.triangle.future).sum(axis=1)
     return FittedMeans(squares, last)
 
@@ -94,14 +97,17 @@ def _credited(cells: ScaledCells, data: Arrays, draws: Arrays) -> np.ndarray:
     )
     opening = usual_opening = np.zeros(usual.shape[:2])
     for age, known in enumerate(cells.closing.T):
+        excess, paying = np.maximum(opening - usual_opening, 0), cells.direction[age] > 0
+        large = excess**3 / (excess**2 + (_HALFWAY * usual_opening) ** 2 + 1e-30)
         due, kept = (
-            amounts * (opening + weight * amounts) / (usual_opening + weight * amounts)
+            amounts * (opening - large + weight * amounts) / (usual_opening + weight * amounts)
+            + amounts * large / (paying * usual[:, :, age] + usual_case[:, :, age])
             for amounts, weight in (
                 (usual[:, :, age], draws["paid_weight"][:, [age]]),
                 (usual_case[:, :, age], draws["case_weight"][:, [age]]),
             )
         )
-        means[:, :, age] *= due
+        means[:, :, age] *= due if paying else usual[:, :, age]
         # What a payment releases is not linear in it, so the payment is drawn.
         lump = draws["payment_size"][:, [age]] + 5e-5 * means[:, :, age]
         paid = rng.gamma(rng.poisson(means[:, :, age] / lump), lump)
@@ -113,7 +119,7 @@ def _credited(cells: ScaledCells, data: Arrays, draws: Arrays) -> np.ndarray:
 def _net_of_recoveries(draws: Arrays, means: np.ndarray) -> np.ndarray:
     """The mean of `lumpy` over its `mu`."""
     count = means / (draws["payment_size"][:, None] + 5e-5 * means)
-    size = 2 * expit(draws["paid_recovery"][:, 2, None, None])
+    size = 2 * expit(draws["paid_recovery_size"][:, None, None])
     odds_each = 4 * draws["paid_odds"][:, None] / (8 + count**3)
     return (1 - odds_each * size * (count + 1)) / (1 + odds_each * count)
 
@@ -133,13 +139,16 @@ def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: 
         "yearly_slowing": data["to_origins"][rows] * lateness[ages, None],
         "yearly_calendar": data["to_past"][cells.period[fitted]],
     }
-    # Payments come first in the profile, so the corner of its triangular whitener is theirs.
     size = np.mean(draws["volatility"])
     priors = [
-        (data["level_whitener"] / size, data["level_nu"], 0),
-        (data["profile_whitener"][:n_ages, :n_ages], data["profile_nu"], data["profile_mean"][:n_ages]),
-        (data["slowing_whitener"] / size, data["movement_nu"], 0),
-        (data["calendar_whitener"] / size, data["movement_nu"], 0),
+        (whitener(data["level_scale"]) / size, data["level_nu"], 0),
+        (
+            whitener(data["profile_scale"][:n_ages, :n_ages]),
+            data["profile_nu"],
+            data["profile_mean"][:n_ages],
+        ),
+        (whitener(data["slowing_scale"]) / size, data["movement_nu"], 0),
+        (whitener(data["calendar_scale"]) / size, data["movement_nu"], 0),
     ]
     design, values = np.hstack([*designs.values()]), [draws[name] for name in designs]
     offsets = np.concatenate(
@@ -147,7 +156,7 @@ def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: 
     )
     ends = np.cumsum([one.shape[1] for one in values])[:-1]
     plain, effects = _usual(cells, data, draws)
-    gross, paid = plain * math.prod(effects.values()), cells.paid[fitted]
+    gross, paid = plain * math.prod(effects.values()), (cells.paid * cells.direction)[fitted]
     usual = np.maximum((gross * _net_of_recoveries(draws, gross)).mean(axis=0), gross.mean(axis=0) / 2)[
         fitted
     ]
@@ -159,9 +168,9 @@ def _from_paid_alone(cells: ScaledCells, data: Arrays, draws: Arrays, credited: 
     shift = np.zeros(len(offsets))
     for _ in range(_ROUNDS):
         blocks = []
-        for one, moved, (whitener, nu, centre) in zip(values, np.split(shift, ends), priors, strict=True):
-            distance = (((one + moved - centre) @ whitener.T) ** 2).sum(axis=1)
-            blocks.append(np.mean((nu + len(whitener)) / (nu + distance)) * whitener.T @ whitener)
+        for one, moved, (root, nu, centre) in zip(values, np.split(shift, ends), priors, strict=True):
+            distance = (((one + moved - centre) @ root.T) ** 2).sum(axis=1)
+            blocks.append(np.mean((nu + len(root)) / (nu + distance)) * root.T @ root)
         precision, means = block_diag(*blocks), usual * np.exp(design @ shift)
         # Payments are noisier where the opening case reserve is not known.
         trust = weights * min(misfit(credited[fitted]) / misfit(means), 1)

@@ -1,28 +1,39 @@
-"""From Stan's draws of the future to the user's: in money, and under the user's beliefs and exclusions."""
+"""From Stan's draws of the future to the user's: in money, and under their exclusions, booked estimates and beliefs."""
 
 import zlib
 
 import numpy as np
 import pandas as pd
 
+from pystanres.data import Triangle
 from pystanres.data.inflation import Rates, future_periods, price_index, rates_by_step
 from pystanres.errors import DataError, StanError
 from pystanres.models.base import Variables
-from pystanres.models.causes import BELIEFS, EXCLUSIONS
+from pystanres.models.causes import BELIEFS, BOOKED, EXCLUSIONS
 from pystanres.models.industry import beliefs
 from pystanres.models.industry.beliefs import PlanRatios
+from pystanres.models.industry.booked import History, Margins
 from pystanres.models.industry.fitted_means import CHANGES
 from pystanres.models.industry.observations import ScaledCells
 from pystanres.priors import Prior
 from pystanres.results.cells import cells_where
 
+UNBOOKED = "reserve_before_booked"
+"""The variable that holds each origin's reserve to ultimate, before booked estimates and beliefs."""
+
 
 class Future:
     """The unknown cells and the tail of one triangle."""
 
-    def __init__(self, cells: ScaledCells, plan: PlanRatios | None, inflation: Rates | Prior | None) -> None:
+    def __init__(
+        self,
+        cells: ScaledCells,
+        plan: PlanRatios | None = None,
+        inflation: Rates | Prior | None = None,
+        booked: tuple[Triangle, Margins] | None = None,
+    ) -> None:
         triangle, unknown = cells.triangle, np.isnan(cells.paid)
-        self._cells, self._plan, self._inflation = cells, plan, inflation
+        self._cells, self._plan, self._inflation, self._booked = cells, plan, inflation, booked
         rows, years = np.nonzero(cells.tail_steps > 0)
         # Stan has the tail a year at a time, and for origins that have passed the last age too.
         self._tail_order = years * len(unknown) + rows
@@ -53,13 +64,23 @@ class Future:
     def finish(self, variables: Variables) -> Variables:
         """The hook of the same name in `Problem`."""
         variables = self._cells.in_money(variables) | _case_rates(variables)
-        own, factors = self._origin_factors(variables)
-        if self._own_size.any():
-            variables[CHANGES[EXCLUSIONS]] = self._reserves(variables["y_future"]) * (own - 1)
-        believed = self._plan is not None or self._inflation is not None
-        before = self._reserves(variables["y_future"]) * own if believed else 0
+        own, factors, unplanned = self._origin_factors(variables)
         for name in {"y_tail", "incurred_tail"} & set(variables):
             variables[name] = variables[name][:, :, self._tail_order]
+        believed = self._plan is not None or self._inflation is not None
+        before = (
+            self._reserves(variables["y_future"]) if believed or self._booked or self._own_size.any() else 0
+        )
+        if self._own_size.any():
+            variables[CHANGES[EXCLUSIONS]] = before * (own - 1)
+        before = before * own
+        if self._booked:
+            tail = variables.get("y_tail", 0 * self._rows["tail"]) @ np.eye(len(own))[self._rows["tail"]]
+            reserves = variables[UNBOOKED] = before + tail * own
+            history = History.of(self._cells.triangle, self._booked[0], reserves.reshape(-1, len(own)))
+            booked = history.weighed(self._booked[1])[0] if history else 1.0
+            variables[CHANGES[BOOKED]], before = before * (booked - 1), before * booked
+            factors = factors * booked**unplanned
         index = self._index(variables)
         for part in ("future", "tail"):
             if f"y_{part}" not in variables or (np.all(factors == 1) and index is None):
@@ -79,15 +100,15 @@ class Future:
         rows = np.where(self._steps["future"] > 0, self._rows["future"], -1)
         return payments @ (rows[:, None] == np.arange(len(self._own_size)))
 
-    def _origin_factors(self, variables: Variables) -> tuple[np.ndarray, np.ndarray]:
-        """What multiplies each origin's future payments, before any plan and after.
+    def _origin_factors(self, variables: Variables) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
+        """What multiplies each origin's future payments, before any plan and after; and the share of its doubt left.
 
         Nothing at all is left of an origin with no business.
         """
         cells = self._cells
         factors = 1.0 * (cells.volume > 0)
         if self._plan is None and not self._own_size.any():
-            return factors, factors
+            return factors, factors, 1.0
         if "expected_ultimate" not in variables:
             raise StanError("Plan loss ratios and excluded origins need the program's expected_ultimate.")
         ultimate, latest = variables["expected_ultimate"], np.nan_to_num(cells.triangle.latest().to_numpy())
@@ -95,7 +116,7 @@ class Future:
         # Benktander's method: the first estimate of the ultimate stands in for the unpaid part alone.
         own = np.where(self._own_size, np.maximum(latest + reserve, 0) / ultimate.mean(axis=(0, 1)), 1)
         if self._plan is None:
-            return own, factors * own
+            return own, factors * own, 1.0
         if self._plan.to_ultimate:
             if "y_tail" not in variables:
                 raise StanError("Plan loss ratios at ultimate need the program's y_tail.")
@@ -112,7 +133,8 @@ class Future:
             last = (cells.triangle.steps <= 0).sum(axis=1) - 1
             case = np.nan_to_num(cells.closing[np.arange(len(last)), last]) * cells.unit
         ibnr_share = np.clip(1 - case / np.maximum(reserve, 1e-300), 0, 1)
-        return own, factors * own * (1 + ibnr_share * (after / before - 1))
+        settled = np.clip(1 - after.var(axis=(0, 1)) / (before.var(axis=(0, 1)) + 1e-300), 0, 1)
+        return own, factors * own * (1 + ibnr_share * (after / before - 1)), 1 - ibnr_share * settled
 
     def _index(self, variables: Variables) -> np.ndarray | None:
         """Excess inflation compounded to each future period, for each draw."""

@@ -1,5 +1,6 @@
 """The default model: payments and case reserves, with priors learned across insurers."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -11,16 +12,17 @@ from pystanres.data import PaidIncurred, Triangle
 from pystanres.data.inflation import among, rates_ahead, rates_in_words
 from pystanres.data.judgements import Judgement, check_reason
 from pystanres.data.kinds import COUNTS
-from pystanres.data.segment import Book, leading
+from pystanres.data.segment import Book, Segment, claims_amounts, leading
 from pystanres.engines import Metric, Settings
 from pystanres.errors import caution, marked
 from pystanres.models.base import Problem, StanModel, incurred_beside, left_beyond
-from pystanres.models.causes import CASE, FittedMeans, checked_switches
+from pystanres.models.causes import BOOKED, CASE, FittedMeans, checked_switches
 from pystanres.models.industry import beliefs, stan_data
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.beliefs import Belief, PlanRatios
+from pystanres.models.industry.booked import History, usable
 from pystanres.models.industry.fitted_means import CHANGES, fitted_means
-from pystanres.models.industry.future import Future
+from pystanres.models.industry.future import UNBOOKED, Future
 from pystanres.models.industry.learned_priors import IndustryPriors
 from pystanres.models.industry.observations import ScaledCells, read_cells
 from pystanres.models.industry.rough_means import freak_cell, starting_point
@@ -45,7 +47,7 @@ class Industry(StanModel):
     """The default: paid, or paid with incurred, under priors learned across insurers.
 
     It takes triangles of any length and grain, with zero and negative increments, and uses exposure where there
-    is some. `fit.with_tail()` adds its own run-off beyond the last age.
+    is some. So it does a Segment's booked estimates. `fit.with_tail()` adds its own run-off beyond the last age.
 
     Attributes:
         line: use the priors learned on one Schedule P line: "commercial_auto", "private_passenger_auto",
@@ -60,7 +62,7 @@ class Industry(StanModel):
         excess_inflation: future inflation above what the triangle implies: a yearly rate such as 0.02, rates by
             calendar year with none in the years not named, or a prior for one lasting rate.
         without: causes to switch off, by their names in `fit.explain()`: "case reserves", "settlement speed",
-            "calendar effects", "exposure and neighbours" or "smoothing".
+            "calendar effects", "exposure and neighbours", "smoothing" or "booked estimates".
         reason: why you hold these beliefs, for the list of judgements.
     """
 
@@ -132,6 +134,23 @@ class Industry(StanModel):
             excess_inflation=rates_ahead(rates, triangle) if isinstance(rates, Mapping) else rates,
         )
 
+    def _part_of(self, data: Any) -> Any:
+        if isinstance(data, Segment) and data.booked and not (data.paid and data.incurred):
+            return Segment(**{leading(claims_amounts(data)).kind: leading(data)}, booked=data.booked)
+        return super()._part_of(data)
+
+    def _check_data(self, data: Any) -> None:
+        super()._check_data(claims_amounts(data))
+
+    def _booked(self, data: Book) -> tuple[Triangle | None, list[str]]:
+        return (None, []) if BOOKED in (self.without or ()) else usable(data)
+
+    def _history(self, record: FitRecord) -> History | None:
+        booked, posterior = self._booked(record.data)[0], record.posterior
+        if booked is None or posterior is None or UNBOOKED not in posterior.draws:
+            return None
+        return History.of(leading(record.data), booked, posterior.flat(UNBOOKED))
+
     def _cells(self, data: Book) -> ScaledCells:
         return read_cells(data, with_case=CASE not in (self.without or ()))
 
@@ -142,9 +161,16 @@ class Industry(StanModel):
         usual = population.movements if source == "weak" else pop.for_forecasting(population.movements, cells)
         sizes = {**usual, **fixed}
         given = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, sizes, off)
-        sizes["shock"] = np.hypot(given["common_shock"], given["own_shock"])
+        sizes["shock"] = math.hypot(
+            given["common_shock"], given["own_shock"], given["hindsight_shock"] / 2**0.5
+        )
         plan = PlanRatios.of(cells.triangle, self.loss_ratios, self.to_ultimate) if self.loss_ratios else None
-        start, future = starting_point(cells, given), Future(cells, plan, self.excess_inflation)
+        booked, unused = self._booked(data)
+        margins = (self.learned or IndustryPriors.bundled())._margins
+        start, future = (
+            starting_point(cells, given),
+            Future(cells, plan, self.excess_inflation, (booked, margins) if booked else None),
+        )
         held = [effect for cause, effect in stan_data.STILL.items() if cause in off]
         jitter = {f"yearly_{effect}": 0.01 * stan_data.HELD for effect in held}
         return Problem(
@@ -153,20 +179,27 @@ class Industry(StanModel):
             priors=PriorSet(
                 {name: Normal(0, size) for name, size in sizes.items()},
                 {name: "user" if name in fixed else source for name in sizes},
-                {name: [name, f"{effect}_whitener"] for name, (effect, _) in pop.MOVEMENTS.items()}
-                | {"shock": ["common_shock", "own_shock"]},
+                {
+                    name: [name, f"{effect}_scale", f"{effect}_whitener"]
+                    for name, (effect, _) in pop.MOVEMENTS.items()
+                }
+                | {"shock": ["common_shock", "own_shock", "hindsight_shock"]},
             ),
             settings=_settings(cells),
-            second_run=SecondRun(target_accept=0.98),
+            second_run=SecondRun(target_accept=0.95 if cells.paid_fitted.sum() >= 50 else 0.98),
             inits=lambda rng: {
                 name: rng.normal(value, jitter.get(name, 0.01)) for name, value in start.items()
             },
             metric=Metric(),
-            hidden=(*_WORKINGS, *CHANGES.values(), *held),
-            notes=(*cells.notes, *notes, *future.notes),
+            hidden=(*_WORKINGS, *CHANGES.values(), UNBOOKED, *held),
+            notes=(*cells.notes, *notes, *unused, *future.notes),
             finish=future.finish,
             **cells.labels(),
         )
+
+    def _prepare_twin(self, data: Book) -> Problem:
+        plain = self._prepare(data)
+        return plain.extended(stan_data.twin_data(plain.stan_data))
 
     def _population(self, cells: ScaledCells) -> tuple[pop.Population, str, list[str]]:
         """The priors for this triangle, their source, and a note if they are not quite those asked for."""
@@ -188,12 +221,14 @@ class Industry(StanModel):
         return population, "learned", [learned._earlier.NOTE] if learned._earlier else []
 
     def _tables(self, record: FitRecord) -> dict[str, pd.DataFrame]:
+        triangle, history = leading(record.data), self._history(record)
+        tables = {"booked": history.table(triangle)} if history else {}
         if self.loss_ratios is None:
-            return {}
-        triangle, posterior = leading(record.data), record.require_posterior("Plan loss ratios")
+            return tables
+        posterior = record.require_posterior("Plan loss ratios")
         plan = PlanRatios.of(triangle, self.loss_ratios)
         before = posterior.flat("expected_ultimate") / plan.exposure
-        return {"loss_ratios": plan.table(triangle, before, posterior.flat("loss_ratio"))}
+        return tables | {"loss_ratios": plan.table(triangle, before, posterior.flat("loss_ratio"))}
 
     def _fitted_means(self, record: FitRecord) -> FittedMeans | None:
         data, posterior = self._prepare(record.data).stan_data, record.require_posterior("An explanation")
@@ -202,6 +237,13 @@ class Industry(StanModel):
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())
         doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record)]
+        if self._booked(record.data)[0] and not self._history(record):
+            finding = (
+                "The booked estimates were not used: they leave no reserve that compares with the model's."
+            )
+            doubts.append(
+                caution("booked unused", finding, "Check that they are ultimates, in the payments' unit.")
+            )
         return [*doubts, *left_beyond(record)]
 
     def _freak(self, record: FitRecord, reserve: float) -> Iterator[str]:
@@ -214,12 +256,11 @@ class Industry(StanModel):
             return
         row, column, is_case = freak
         amounts = cells.closing if is_case and cells.closing is not None else cells.paid
-        effect = "may count only part of it" if is_case else "expects more like it"
         yield caution(
             "freak cell",
             f"The {'case reserve' if is_case else 'payment'} of {amounts[row, column] * cells.unit:,.0f} at "
             f"origin {cells.triangle.origins[row]}, age {column + 1} is far outside what the rest of the "
-            f"triangle suggests, and the model {effect}.",
+            "triangle suggests, and the model counts it and expects more like it.",
             "Check it. If it is a true one-off, exclude it and allow for large losses with a load.",
         )
 
@@ -246,7 +287,7 @@ def _below_case(record: FitRecord) -> Iterator[str]:
     case = incurred.latest() - leading(record.data).latest()
     unpaid, where = origin_means(record.predictive) + origin_means(tail), ""
     if not 0 < unpaid.sum() < _LEAST_OF_CASE * case.sum():
-        # The other origins' IBNR can hide a large claim that is believed only in part.
+        # The other origins' IBNR can hide one whose case reserves are believed only in part.
         short = (unpaid < _LEAST_OF_CASE * case) & (case - unpaid > _MATERIAL_CELL * abs(unpaid.sum()))
         if not (short := (short & (case > 0)).to_numpy()).any():
             return
@@ -262,6 +303,16 @@ def _below_case(record: FitRecord) -> Iterator[str]:
 def _settings(cells: ScaledCells) -> Settings:
     """Few payments leave the noise uncertain, which takes smaller steps. Many cells fill the memory."""
     payments = np.count_nonzero(cells.paid[cells.paid_fitted])
-    accept = 0.62 if payments >= 100 else 0.8 if payments >= 36 else 0.9 if payments >= 20 else 0.95
+    accept = (
+        0.62
+        if payments >= 100
+        else 0.7
+        if payments >= 50
+        else 0.8
+        if payments >= 36
+        else 0.9
+        if payments >= 20
+        else 0.95
+    )
     thin = 1 if cells.paid.size <= 5000 else 2
     return Settings(warmup=250, draws=1000 // thin, thin=thin, target_accept=accept)

@@ -19,6 +19,7 @@ from pystanres.errors import DataError, DataWarning, check_above, warn
 from pystanres.models.base import incurred_beside
 from pystanres.models.doorway import earlier_releases
 from pystanres.models.industry import population as pop
+from pystanres.models.industry.booked import Margins
 from pystanres.models.industry.delays import Delays, delays_of
 from pystanres.models.industry.learning import learn_population
 from pystanres.models.industry.observations import ScaledCells, read_cells
@@ -47,6 +48,7 @@ class IndustryPriors:
     origin_periods_per_year: int
     paid: Mapping[str, Any] = field(repr=False)
     paid_incurred: Mapping[str, Any] | None = field(default=None, repr=False)
+    margins: Mapping[str, float] | None = field(default=None, repr=False)
 
     @classmethod
     def bundled(cls, line: str | None = None) -> IndustryPriors:
@@ -67,8 +69,8 @@ class IndustryPriors:
     ) -> IndustryPriors:
         """Learn from triangles, or full squares, of any length and grain.
 
-        Priors for paid with incurred are learned from the members that have both. It takes about as long as
-        fitting each member once.
+        Priors for paid with incurred are learned from the members that have both. That of the margins in booked
+        estimates stays as bundled. It takes about as long as fitting each member once.
 
         Args:
             book: the triangles, as a list or a dict.
@@ -135,6 +137,10 @@ class IndustryPriors:
                     key: np.asarray(part[key], float).tolist() for key in sorted(part) if key != "movements"
                 }
                 object.__setattr__(self, name, {**arrays, "movements": dict(part["movements"])})
+
+    @property
+    def _margins(self) -> Margins:
+        return Margins(**(self.margins or IndustryPriors.bundled().margins or {}))
 
     @property
     def _earlier(self) -> ModuleType | None:

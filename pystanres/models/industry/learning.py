@@ -43,8 +43,10 @@ class Member:
         self._chain: tuple[Settings, Sequence[Point] | None] | None = None
 
     def evidence(self, population: pop.Population) -> Lesson:
-        cells, program = self.cells, Program.bundled("industry")
+        cells, program = self.cells, Program.twin("industry")
+        assert program is not None
         data = stan_data.cell_data(cells) | stan_data.prior_data(cells, population, population.movements)
+        data |= stan_data.twin_data(data)
         if self._chain is None:
             start = starting_point(cells, data)
             self._chain = tune(program, data, _SHORT_FIT, [start], Metric())
@@ -54,29 +56,39 @@ class Member:
         draws = {name: values[0] for name, values in run.variables.items()}
         self._chain = settings, [{name: values[-1].copy() for name, values in draws.items()}]
 
-        def moments(part: str, names: list[str]) -> np.ndarray:
-            values = np.hstack([draws[name] for name in names])
-            whitened = (values - data[f"{part}_mean"]) @ data[f"{part}_whitener"].T
+        def moments(names: list[str], spread: pop.Spread, nu: float) -> np.ndarray:
+            values = np.column_stack([draws[name] for name in names])
+            whitened = (values - spread.mean) @ stan_data.whitener(spread.covariance).T
             padded = np.column_stack([np.ones(len(values)), values])
-            return padded.T * _scales(whitened, data[f"{part}_nu"]) @ padded / len(values)
+            return padded.T * _scales(whitened, nu) @ padded / len(values)
 
-        movements, shapes = {}, pop.movement_shapes(cells)
+        movements, shapes, volatility = {}, pop.movement_shapes(cells), draws["volatility"][:, None]
         for name, size in population.movements.items():
             effect = pop.MOVEMENTS[name][0]
-            whitener, nu = (
-                data[f"{effect}_whitener"],
-                data["level_nu" if effect == "level" else "movement_nu"],
-            )
-            values = draws[effect if effect == "level" else f"yearly_{effect}"]
-            whitened = values / draws["volatility"][:, None] @ whitener.T
-            whitened *= np.sqrt(_scales(whitened, nu))[:, None]
-            share, centre = size**2 * whitener @ shapes[name] @ whitener.T, whitened.mean(axis=0)
+            if name == "adequacy_trend":
+                whitened, share = draws["adequacy_drift"] / size, np.eye(1)
+            elif name == "adequacy_step":
+                whitened = (np.diff(draws["yearly_adequacy"]) - draws["adequacy_drift"]) / (volatility * size)
+                whitened *= np.sqrt((pop.ADEQUACY_NU + 1) / (pop.ADEQUACY_NU + whitened**2))
+                share = np.eye(whitened.shape[1])
+            else:
+                whitener, nu = (
+                    data[f"{effect}_whitener"],
+                    data["level_nu" if effect == "level" else "movement_nu"],
+                )
+                whitened = (
+                    draws[effect if effect == "level" else f"yearly_{effect}"] / volatility @ whitener.T
+                )
+                whitened *= np.sqrt(_scales(whitened, nu))[:, None]
+                share = size**2 * whitener @ shapes[name] @ whitener.T
+            centre = whitened.mean(axis=0)
             expected = np.trace(share) - np.sum(share * np.cov(whitened.T, bias=True))
             movements[name] = size**2 * centre @ share @ centre, expected
+        profile = pop.Spread(data["profile_mean"], data["profile_scale"])
         return Lesson(
             pop.profile_of(cells.delays, cells.has_case),
-            moments("profile", ["pattern", "reporting"][: 1 + cells.has_case]),
-            moments("traits", pop.trait_names(cells.has_case)),
+            moments(["pattern", "reporting"][: 1 + cells.has_case], profile, data["profile_nu"]),
+            moments(pop.trait_names(cells.has_case), population.traits, pop.TRAITS_NU),
             movements,
         )
 

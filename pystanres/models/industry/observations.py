@@ -11,6 +11,7 @@ from pystanres.data.segment import Book, leading
 from pystanres.errors import DataError
 from pystanres.models.base import incurred_beside
 from pystanres.models.industry.delays import Delays, delays_of
+from pystanres.models.industry.salvage import directions
 from pystanres.results.cells import cells_where, observed_cells, stack_cells
 
 # Premium moves with rates as well as with risk, so losses follow it less than one for one.
@@ -56,6 +57,11 @@ class ScaledCells:
     def period(self) -> np.ndarray:
         """Each cell's calendar period, from 0."""
         return self.triangle.steps - self.triangle.steps.min()
+
+    @cached_property
+    def direction(self) -> np.ndarray:
+        """-1 at each age of steady salvage, and otherwise 1."""
+        return directions(np.where(self.paid_fitted, self.paid, 0))
 
     @cached_property
     def n_past(self) -> int:

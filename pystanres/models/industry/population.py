@@ -28,11 +28,13 @@ MOVEMENTS = {
 # The mean and standard deviation of each trait before any learning, in the order of stan/industry.stan.
 _PAID_TRAITS: dict[str, list[tuple[float, float]]] = {
     "paid_noise": [(-5, 1.8), (-0.15, 0.3), (0.3, 0.7), (0, 0.6)],
-    "paid_recovery": [(-4, 2), (0, 0.4), (-1.5, 1.3)],
+    "paid_recovery_rate": [(-4, 2), (0, 0.4)],
+    "paid_recovery_size": [(-1.5, 1.3)],
 }
 _CASE_TRAITS: dict[str, list[tuple[float, float]]] = {
     "case_noise": [(-3.5, 1.8), (0.2, 0.25), (0, 0.6), (0, 0.8)],
-    "case_recovery": [(-6, 2), (0, 0.3), (-1.5, 1.3)],
+    "case_recovery_rate": [(-6, 2), (0, 0.3)],
+    "case_recovery_size": [(-1.5, 1.3)],
     "paid_ballast": [(-0.3, 1), (0, 0.2)],
     "case_ballast": [(-1, 1), (0, 0.2)],
     "release": [(-0.3, 0.5), (0.6, 0.5)],
@@ -43,8 +45,8 @@ _BY_PERIOD = ("calendar", "adequacy")
 _ELASTICITY_SD, _VOLUME_STEP, _VOLUME_TREND = 0.3, 0.08, 0.15
 # The share of a change in inflation that is still there a year later.
 _INFLATION_KEPT = 0.8
-# Degrees of freedom of the Student's t priors.
-TRAITS_NU, PROFILE_NU, LEVEL_NU, MOVEMENT_NU = 20.0, 7.0, 4.0, 8.0
+# Degrees of freedom of the Student's t priors. The traits are learned as one t, and each is then given a normal prior.
+TRAITS_NU, PROFILE_NU, LEVEL_NU, MOVEMENT_NU, ADEQUACY_NU = 20.0, 7.0, 4.0, 8.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +90,13 @@ def trait_names(has_case: bool) -> list[str]:
     return [*_PAID_TRAITS, *(_CASE_TRAITS if has_case else ())]
 
 
-def by_trait(values: np.ndarray, has_case: bool) -> dict[str, np.ndarray]:
-    """A vector of traits, split into those parameters."""
-    names = trait_names(has_case)
-    ends = np.cumsum([len((_PAID_TRAITS | _CASE_TRAITS)[name]) for name in names])
-    return dict(zip(names, np.split(values, ends[:-1]), strict=True))
+def trait_places(has_case: bool) -> dict[str, slice]:
+    """Where each of those parameters lies among the traits."""
+    sizes = [len((_PAID_TRAITS | _CASE_TRAITS)[name]) for name in trait_names(has_case)]
+    ends = np.cumsum(sizes).tolist()
+    return {
+        name: slice(end - n, end) for name, n, end in zip(trait_names(has_case), sizes, ends, strict=True)
+    }
 
 
 def movement_names(has_case: bool) -> list[str]:
@@ -107,7 +111,7 @@ def for_forecasting(movements: Mapping[str, float], cells: ScaledCells) -> dict[
     factors = {"inflation": 1.3, "level_step": 1.0 if cells.log_exposure is None else 1.3}
     if cells.has_case:
         # A shift in the case reserves is more often followed by payments than the learned sizes allow.
-        factors |= {"adequacy": 0.5, "slowing": 0.7}
+        factors |= {"adequacy": 0.4, "slowing": 0.7}
     # A claim's instalments fall in successive short periods, which overstates the evidence of a change in speed.
     factors["slowing"] = factors.get("slowing", 1.0) / cells.triangle.periods_per_year**0.25
     return {
@@ -162,7 +166,7 @@ def yearly(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def movement_shapes(cells: ScaledCells, ahead: int = 0) -> dict[str, np.ndarray]:
     """The covariance that each movement of size one gives its effect, and the effect's next `ahead` years."""
-    shapes = {}
+    shapes, centring = {}, {}
     for name, (effect, form) in MOVEMENTS.items():
         years = cells.period_years if effect in _BY_PERIOD else cells.origin_years
         years = years if effect == "level" else yearly(years)[0]
@@ -178,9 +182,11 @@ def movement_shapes(cells: ScaledCells, ahead: int = 0) -> dict[str, np.ndarray]
             shape = np.eye(len(years)) * (cells.triangle.origin_periods_per_year if effect == "level" else 1)
         # No movement changes the past average. A steady calendar trend is left to `level` and `pattern`, which
         # carry it on into the future.
-        held = np.vander(years, 2 if effect == "calendar" else 1)
-        free = np.eye(len(years)) - held @ np.pad(np.linalg.pinv(held[:past]), [(0, 0), (0, ahead)])
-        shapes[name] = free @ shape @ free.T
+        if effect not in centring:
+            held = np.vander(years, 2 if effect == "calendar" else 1)
+            centring[effect] = np.eye(len(years))
+            centring[effect][:, :past] -= held @ np.linalg.pinv(held[:past])
+        shapes[name] = centring[effect] @ shape @ centring[effect].T
     return shapes
 
 

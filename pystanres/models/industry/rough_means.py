@@ -29,7 +29,8 @@ class _Means(NamedTuple):
 def starting_point(cells: ScaledCells, data: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """A value for each parameter of stan/industry.stan."""
     fitted, n_ages = _fit(cells, data, robust=False), cells.paid.shape[1]
-    point = pop.by_trait(data["traits_mean"].copy(), cells.has_case)
+    point = {name: np.array(data[f"{name}_mean"], ndmin=1) for name in pop.trait_names(cells.has_case)}
+    point["paid_recovery_size"] = point["paid_recovery_size"][0]
     by_origin, by_period = np.zeros(data["n_origin_years"]), np.zeros(data["n_calendar_years"])
     point |= {"level": fitted.level, "pattern": fitted.profile[:n_ages]}
     point |= {"yearly_slowing": by_origin, "yearly_calendar": by_period}
@@ -38,7 +39,11 @@ def starting_point(cells: ScaledCells, data: Mapping[str, Any]) -> dict[str, np.
     if cells.has_case:
         point["case_noise"][0] = np.log(annual)
         point["reporting"] = fitted.profile[n_ages:]
-        point |= {"yearly_reporting_delay": by_origin, "yearly_adequacy": by_period}
+        point |= {
+            "yearly_reporting_delay": by_origin,
+            "yearly_adequacy": by_period,
+            "adequacy_drift": np.zeros(1),
+        }
     return point
 
 
@@ -61,7 +66,7 @@ def _fit(cells: ScaledCells, data: Mapping[str, Any], *, robust: bool) -> _Means
     known = np.hstack([fitted for fitted, _ in parts])
     amounts = np.where(known, np.abs(np.hstack([values for _, values in parts])), 0)
     centres = [data["profile_mean"], np.zeros(len(known))]
-    precisions = [data[name].T @ data[name] for name in ("profile_whitener", "level_whitener")]
+    precisions = [np.linalg.inv(data[name]) for name in ("profile_scale", "level_scale")]
     effects, dispersion, weights = list(centres), 0.1, 1.0 * known
     spare = max(known.sum() - 1.5 * known.shape[1], 0)
     for _ in range(_ROUNDS):

@@ -1,20 +1,26 @@
-"""The data of stan/industry.stan, which stan/data/industry.stan describes."""
+"""The data of stan/industry.stan and of its fast twin, which their data blocks describe."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pystanres.models.causes import CALENDAR, NEIGHBOURS, SMOOTHING, SPEED
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.delays import interpolation
+from pystanres.models.industry.hindsight import past_error
 from pystanres.models.industry.observations import ScaledCells
 
 # Yearly shocks to future payments: one that hits every insurer, and a usual book's own, of which case
 # reserves give some warning.
-_COMMON_SHOCK, _OWN_SHOCK, _OWN_SHOCK_WITH_CASE = 0.04, 0.14, 0.10
+_COMMON_SHOCK, _OWN_SHOCK, _OWN_SHOCK_WITH_CASE = 0.04, 0.14, 0.08
+# The yearly shock that is added for each unit of error in a book's past reserves.
+_HINDSIGHT = 0.5
 # The effect behind each cause that is switched off by holding it still, and the share of its spread that is left.
 STILL, HELD = {SPEED: "slowing", CALENDAR: "calendar"}, 1e-3
+EFFECTS = ("level", "slowing", "calendar", "reporting_delay")
+"""Those whose prior has a scale matrix."""
 # The s.d. that frees a log level, or a log payment, from those around it.
 _FREE = 1.5
 
@@ -39,6 +45,7 @@ def cell_data(cells: ScaledCells) -> dict[str, Any]:
         "period_years": 1 / triangle.periods_per_year,
         "log_volume": cells.log_volume,
         "delay": cells.delays.paid.years,
+        "direction": cells.direction,
         "n_origin_years": to_origins.shape[1],
         "n_calendar_years": to_past.shape[1],
         "to_origins": to_origins,
@@ -57,6 +64,33 @@ def cell_data(cells: ScaledCells) -> dict[str, Any]:
         "n_unknown": int(np.isnan(cells.paid).sum()),
         "unknown_cell": number[np.isnan(cells.paid)],
         "tail_period": tail_period.T.ravel(),
+    }
+
+
+def twin_data(data: Mapping[str, Any]) -> dict[str, Any]:
+    """What the twin needs beside the plain program's data: whitened priors, and the cells that each term touches."""
+    traits = pop.trait_names(bool(data["has_case"]))
+    blocks = [data.get(f"{name}_covariance", data.get(f"{name}_sd", 0) ** 2) for name in traits]
+    cell, has_case = data["paid_cell"], data["has_case"]
+    payments = data["direction"][data["age"][cell - 1] - 1] * data["paid"]
+    negative = (
+        np.flatnonzero(np.append(payments, data["case_reserve"][cell[data["with_case"] - 1] - 1]) < 0) + 1
+    )
+    later = cell[: len(cell) * has_case] - data["n_origins"]
+    opened = (later > 0) * data["case_known"][np.maximum(later, 1) - 1]
+    before = np.where(opened, later, cell[0])
+    held = np.append(cell, np.setdiff1d(before, cell))[: None if has_case else 0]
+    order = np.argsort(held)
+    return {
+        **{f"{name}_whitener": whitener(data[f"{name}_scale"]) for name in ("profile", *EFFECTS)},
+        "traits_mean": np.hstack([data[f"{name}_mean"] for name in traits]),
+        "traits_whitener": whitener(block_diag(*blocks)),
+        "n_negative": len(negative),
+        "negative": negative,
+        "n_held": len(held),
+        "held_cell": held,
+        "before": order[np.searchsorted(held, before, sorter=order)] + 1,
+        "opened": opened,
     }
 
 
@@ -82,21 +116,35 @@ def prior_data(
         # A finer grain adds ages and origins but no news about the book, so its tails are made lighter.
         "profile_nu": pop.PROFILE_NU * np.sqrt(triangle.periods_per_year),
         "profile_mean": whole.mean[:n],
-        "profile_whitener": _whitener(whole.covariance[:n, :n]),
-        "traits_nu": pop.TRAITS_NU,
-        "traits_mean": population.traits.mean,
-        "traits_whitener": _whitener(population.traits.covariance),
+        "profile_scale": whole.covariance[:n, :n],
+        # Stan wants the priors of case reserves even where there are none.
+        **_trait_priors(pop.weak_population(True).traits, True),
+        **_trait_priors(population.traits, cells.has_case),
         "level_nu": pop.LEVEL_NU * triangle.origin_periods_per_year,
         # One large claim shows in many cells of a fine or long triangle, and must not pass for proof of wild movements.
         "movement_nu": pop.MOVEMENT_NU * max(triangle.periods_per_year, n_ages / 10) ** 3,
-        **{f"{name}_whitener": _whitener(one) for name, one in covariances.items()},
+        **{f"{name}_scale": covariances[name] for name in EFFECTS},
+        "adequacy_nu": pop.ADEQUACY_NU,
+        "adequacy_trend": sizes.get("adequacy_trend", 0.0),
         "to_future": _to_future(cells, sizes),
         "calendar_step": sizes["calendar_step"],
         "adequacy_step": sizes.get("adequacy_step", 0.0),
         "common_shock": sizes.get("shock", _COMMON_SHOCK),
         "own_shock": 0.0 if "shock" in sizes else _OWN_SHOCK_WITH_CASE if cells.has_case else _OWN_SHOCK,
+        "hindsight_shock": 0.0 if "shock" in sizes else _HINDSIGHT * past_error(cells),
         **_tail_data(cells, whole, n),
     }
+
+
+def _trait_priors(traits: pop.Spread, has_case: bool) -> dict[str, Any]:
+    covariance, priors = traits.covariance * pop.TRAITS_NU / (pop.TRAITS_NU - 2), dict[str, Any]()
+    for name, at in pop.trait_places(has_case).items():
+        mean, own = traits.mean[at], covariance[at, at]
+        one = (
+            {"mean": mean, "covariance": own} if len(mean) > 1 else {"mean": mean[0], "sd": own[0, 0] ** 0.5}
+        )
+        priors |= {f"{name}_{part}": value for part, value in one.items()}
+    return priors
 
 
 def _to_future(cells: ScaledCells, sizes: Mapping[str, float]) -> np.ndarray:
@@ -124,5 +172,6 @@ def _tail_data(cells: ScaledCells, whole: pop.Spread, n: int) -> dict[str, np.nd
     }
 
 
-def _whitener(covariance: np.ndarray) -> np.ndarray:
+def whitener(covariance: np.ndarray) -> np.ndarray:
+    """The matrix that turns variables with this covariance into independent standard ones."""
     return np.linalg.inv(np.linalg.cholesky(covariance))

@@ -69,7 +69,7 @@ def test_a_large_case_reserve_raises_its_origins_reserve(small_pair, pair_fit):
     )
     fit = fit_quietly(psr.PaidIncurred(small_pair.paid, raised), "industry", **QUICK)
     extra = fit.reserves()["mean"] - pair_fit.reserves()["mean"]
-    assert 70_000 < extra[2005] < 200_000
+    assert 120_000 < extra[2005] < 200_000
 
 
 def test_a_larger_shock_widens_the_reserve_and_keeps_its_mean(small_pair, pair_fit):

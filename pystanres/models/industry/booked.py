@@ -1,0 +1,143 @@
+"""What an insurer's own estimates of its ultimates say of its reserve, once its usual margin is allowed for.
+
+The margin at a valuation is the log of the reserve then booked over what it now seems to have needed: the payments
+since, and the model's reserve for the same origins. Margins move about a level of the book's own. If the model is too
+low, the latest margins seem too high, and the older ones less so, since more of their reserve has been paid. That
+pattern is the evidence, and generalised least squares weighs it against the model's own uncertainty.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, logsumexp, softmax
+
+from pystanres.data import Triangle
+from pystanres.data.segment import Book, leading, measures
+
+_YEARS = 10
+# Reserves that are commonly this many times what was needed, or this many times less, are of something else.
+_FARTHEST = 5
+# A book's margin is steady, usual or erratic: each has its multiple of the spread, and its chance.
+_STEADINESS = ((0.15, 0.1), (0.4, 0.25), (1.0, 0.45), (2.5, 0.2))
+# Some books keep a level far from the usual one: the s.d. of theirs, and their share.
+_FAR_LEVEL, _FAR_SHARE = 0.4, 0.1
+# The share of a margin's variance that is new at each valuation, however close together they are.
+_FRESH = 0.05
+# The most that the reserve moves, in standard deviations of what can be known.
+_MOST_ERRORS = 3
+
+
+class Margins(NamedTuple):
+    """The prior of the margins, in logs.
+
+    Attributes:
+        usual, level: the mean of the books' own levels, and their standard deviation.
+        spread, kept: the s.d. of a margin about its book's level, and the share of that left a year later.
+        knowable: the share of the model's standard deviation that an insurer's estimate can know of.
+    """
+
+    usual: float = 0.1
+    level: float = 0.1
+    spread: float = 0.3
+    kept: float = 0.7
+    knowable: float = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One book's past valuations, in arrays by valuation.
+
+    Attributes:
+        steps, years: how many periods, and years, before today's each was.
+        booked: the reserve then booked.
+        needed: what it now seems to have needed, if the model's mean is right.
+        unpaid: the share of that which is still to be paid.
+        doubt: the standard deviation of the model's log reserve.
+    """
+
+    steps: np.ndarray
+    years: np.ndarray
+    booked: np.ndarray
+    needed: np.ndarray
+    unpaid: np.ndarray
+    doubt: float
+
+    @classmethod
+    def of(cls, paid: Triangle, booked: Triangle, reserves: np.ndarray) -> "History | None":
+        """`reserves` are draws by origins, to ultimate. None if the two reserves cannot be compared."""
+        to_date, mean, total = paid.cumulative().to_numpy(), reserves.mean(axis=0), reserves.sum(axis=1)
+        then = booked.cumulative().to_numpy() - to_date
+        needed = (paid.latest().to_numpy() + mean)[:, None] - to_date
+        # Until an origin is earned, an estimate may be of its earned part or of the whole.
+        earning = (paid.steps[paid.earned.to_numpy() < 1] <= 0).any(axis=0)
+        earning |= np.array(paid.age_months) < 12 / paid.origin_periods_per_year
+        used = ~(np.isnan(then + needed) | paid.excluded | booked.excluded | earning)
+        rows = []
+        for back in range(_YEARS * paid.periods_per_year):
+            if (cells := used & (paid.steps == -back)).any() and needed[cells].sum() > 0:
+                rows.append((back, then[cells].sum(), needed[cells].sum(), mean[cells.any(axis=1)].sum()))
+        if not rows or not 0 < total.mean() < np.inf:
+            return None
+        table = np.array(rows)
+        if not 1 / _FARTHEST < np.median(table[:, 1] / table[:, 2]) < _FARTHEST:
+            return None
+        steps, held, need, unpaid = table[table[:, 1] > 0].T
+        doubt = float(np.sqrt(np.log1p(total.var() / total.mean() ** 2)))
+        return cls(
+            steps.astype(int), steps / paid.periods_per_year, held, need, np.clip(unpaid / need, 0, 1), doubt
+        )
+
+    def table(self, paid: Triangle) -> pd.DataFrame:
+        """For the user, with the oldest valuation first."""
+        columns = {
+            "booked reserve": self.booked,
+            "needed": self.needed,
+            "margin": self.booked / self.needed - 1,
+        }
+        labels = pd.Index([paid.calendar_label(-step) for step in self.steps.tolist()], name="valuation")
+        return pd.DataFrame(columns | {"still unpaid": self.unpaid}, labels)[::-1]
+
+    def weighed(self, prior: Margins) -> tuple[float, float]:
+        """What multiplies the model's reserve, and the log density of the margins but for a constant."""
+        kinds = list(
+            itertools.product(_STEADINESS, ((prior.level, 1 - _FAR_SHARE), (_FAR_LEVEL, _FAR_SHARE)))
+        )
+        lasting = prior.kept ** np.abs(self.years[:, None] - self.years) + _FRESH * np.eye(len(self.years))
+        shown, gaps = (
+            prior.knowable * self.doubt * self.unpaid,
+            np.log(self.booked / self.needed) - prior.usual,
+        )
+        own = [level**2 + (times * prior.spread) ** 2 * lasting for (times, _), (level, _) in kinds]
+        covariances = np.array(own) + np.outer(shown, shown)
+        scores = np.linalg.solve(covariances, np.broadcast_to(gaps[:, None], (len(kinds), len(gaps), 1)))[
+            ..., 0
+        ]
+        logs = np.log([one * other for (_, one), (_, other) in kinds])
+        logs -= (scores @ gaps + np.linalg.slogdet(covariances)[1]) / 2
+        errors = np.clip(softmax(logs) @ scores @ shown, -_MOST_ERRORS, _MOST_ERRORS)
+        return float(np.exp(prior.knowable * self.doubt * errors)), float(logsumexp(logs))
+
+
+def usable(data: Book) -> tuple[Triangle | None, list[str]]:
+    """The booked ultimates that go with these payments, and a note if there are some that cannot be used."""
+    booked, paid = measures(data).get("booked"), leading(data)
+    if booked is not None and (paid.kind != "paid" or paid._restatement):
+        return None, ["The booked estimates were not used: they need the payments, as they were made."]
+    return booked, []
+
+
+def learn_margins(book: Sequence[History]) -> Margins:
+    """The prior under which these histories are likeliest. It needs no outcomes."""
+    from scipy.optimize import minimize
+
+    def prior(free: np.ndarray) -> Margins:
+        return Margins(float(free[0]), *np.abs(free[1:3]).tolist(), *expit(free[3:]).tolist())
+
+    start = [*Margins()[:3], *logit(Margins()[3:])]
+    return prior(
+        minimize(lambda free: -np.mean([one.weighed(prior(free))[1] for one in book]), start, tol=1e-3).x
+    )
