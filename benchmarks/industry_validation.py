@@ -1,8 +1,8 @@
 """Score the default model on real and simulated books, and print its tables in docs/validation.md.
 
     python benchmarks/learn_industry_priors.py
-    python benchmarks/industry_validation.py panel smaller world
-    python benchmarks/industry_validation.py simulated changes grain --quick
+    python benchmarks/industry_validation.py panel smaller world contest
+    python benchmarks/industry_validation.py simulated changes hard grain --quick
 
 Every real book is scored under priors learned without its fold. Each fit's figures go to benchmarks/results/.
 """
@@ -10,18 +10,22 @@ Every real book is scored under priors learned without its fold. Each fit's figu
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import real_books
-from learn_industry_priors import RESULTS, held_out_priors
+from learn_industry_priors import AT_1997, RESULTS, held_out_priors
 from scipy import stats
-from simulated_kinds import CHANGES, KINDS
+from simulated_kinds import CHANGES, HARD, KINDS
 
 import pystanres as psr
 from pystanres.checks import scoring
 from pystanres.inference import fit_quietly
+
+# Kuo's (2019) mean absolute percentage errors, by line: DeepTriangle's, and those of Mack's method on his sample.
+DEEP_TRIANGLE = dict(zip(real_books.LINES, [(4.3, 6.0), (2.5, 3.8), (4.6, 5.3), (10.9, 13.4)], strict=True))
 
 
 def paid_of(book):
@@ -40,34 +44,43 @@ def forecast_and_outcome(fit: psr.Fit, later: psr.Triangle, steps: int) -> tuple
 
 
 def scored(sampler: dict, key: str, book, diagonals: int) -> list[dict]:
-    """The forecasts of all that was paid in the diagonals cut, and of the first year of them."""
+    """The forecasts of all that was paid in the diagonals cut, and of the first year of them.
+
+    Booked estimates multiply every draw by one factor, so a fit with them also gives the forecast without.
+    """
     known = book.drop_diagonals(diagonals)
     fit, rows = fitted(known, sampler, key), []
+    factors = {"": 1.0}
+    if getattr(book, "booked", None):
+        factors = {" and booked": 1.0, "": 1 - fit.draws("booked_change").sum() / fit.reserve_draws().sum()}
     try:
         mack = fit_quietly(paid_of(known), "mack", seed=1)
     except psr.DataError:
         mack = None
     for horizon, steps in (("all", diagonals), ("next year", paid_of(book).periods_per_year)):
         draws, actual = forecast_and_outcome(fit, paid_of(book), steps)
-        own = scoring.crps(draws, actual)
-        peer = 0 if mack is None else scoring.crps(*forecast_and_outcome(mack, paid_of(book), steps))
-        rows.append(
+        peer = np.nan if mack is None else scoring.crps(*forecast_and_outcome(mack, paid_of(book), steps))
+        rows += [
             {
                 "book": key,
+                "with": more,
                 "horizon": horizon,
                 "size": paid_of(known).latest().sum(),
                 "actual": actual,
-                "mean": draws.mean(),
-                "percentile": scoring.percentile(draws, actual),
-                "crps": own / peer if min(own, peer) > 0 else np.nan,
+                "mean": factor * draws.mean(),
+                "percentile": scoring.percentile(factor * draws, actual),
+                "crps": scoring.crps(factor * draws, actual),
+                "mack": peer,
                 "converged": fit.diagnostics().ok,
             }
-        )
+            for more, factor in factors.items()
+        ]
     return rows
 
 
 def real_scores(table: pd.DataFrame) -> dict[str, str]:
-    percentiles, paid = table["percentile"], table[table["actual"] > 0]
+    percentiles, paid, both = table["percentile"], table[table["actual"] > 0], table.dropna(subset="mack")
+    score = scoring.ratio_of_sums(*((both[name] / both["size"]).to_numpy() for name in ("crps", "mack")))
     return {
         "fits": str(len(table)),
         "converged": str(table["converged"].sum()),
@@ -75,7 +88,7 @@ def real_scores(table: pd.DataFrame) -> dict[str, str]:
         "90% covers": f"{percentiles.between(5, 95).mean():.1%}",
         "above median": f"{(percentiles > 50).mean():.0%}",
         "beyond 99.5%": str((percentiles > 99.5).sum()),
-        "CRPS against Mack": f"{np.exp(np.log(table['crps']).mean()):.3f}",
+        "score (s.e.)": "{:.3f} ({:.2f})".format(*score),
         "total of means": f"{table['mean'].sum() / table['actual'].sum() - 1:+.1%}",
         "median bias": f"{(paid['mean'] / paid['actual']).median() - 1:+.0%}",
         "trend with size": "{:+.2f} (p {:.2f})".format(*stats.spearmanr(table["size"], percentiles)),
@@ -91,8 +104,36 @@ def real(name: str, cuts: list[tuple], options, pool) -> None:
         results = pool.map(partial(scored, options.sampler), *zip(*chosen, strict=True))
         table = pd.DataFrame([row for result in results for row in result])
         table.to_csv(RESULTS / f"{name}-{data}.csv", index=False)
-        rows |= {(data, horizon): real_scores(part) for horizon, part in table.groupby("horizon")}
+        parts = table.groupby(["with", "horizon"])
+        rows |= {(data + more, horizon): real_scores(part) for (more, horizon), part in parts}
     show(name, rows)
+
+
+def contest_errors(sampler: dict, record) -> dict:
+    """Each forecast's absolute error in the total paid by age 10, as a share of that total."""
+    known = psr.Segment(record.paid, record.incurred, booked=record.booked)
+    model = psr.models.Industry(learned=psr.models.IndustryPriors.load(AT_1997))
+    fit = fit_quietly(known, model, seed=1, cores=1, **sampler)
+    reserves = {"ours": fit.reserve_draws().mean(), "Mack": psr.classical.chain_ladder(record.paid).reserve}
+    reserves["without booked"] = reserves["ours"] - fit.draws("booked_change").sum(axis=1).mean()
+    paid, total = record.paid.latest().sum(), record.realised.paid.latest().sum()
+    return {"line": record.line} | {
+        name: 100 * abs((paid + one) / total - 1) for name, one in reserves.items()
+    }
+
+
+def contest(options, pool) -> None:
+    """Against DeepTriangle, with priors learned from nothing later than 1997."""
+    records, rows = psr.datasets.schedule_p_panel().values(), {}
+    for line, errors in pd.DataFrame(pool.map(partial(contest_errors, options.sampler), records)).groupby(
+        "line"
+    ):
+        rows[line] = {name: f"{errors[name].mean():.1f}" for name in ("ours", "Mack")}
+        for name in ("ours", "without booked"):
+            ratio = scoring.ratio_of_sums(errors[name].to_numpy(), errors["Mack"].to_numpy())
+            rows[line][f"{name} over Mack (s.e.)"] = "{:.2f} ({:.2f})".format(*ratio)
+        rows[line]["DeepTriangle over Mack"] = f"{np.divide(*DEEP_TRIANGLE[line]):.2f}"
+    show("contest", rows)
 
 
 def world_cuts() -> list[tuple]:
@@ -206,7 +247,7 @@ def show(name: str, rows: dict) -> None:
 
 
 def squares(records: dict) -> list[tuple]:
-    return [(key, record.realised, 9) for key, record in records.items()]
+    return [(key, replace(one.realised, booked=one.realised_booked), 9) for key, one in records.items()]
 
 
 if __name__ == "__main__":
@@ -214,6 +255,8 @@ if __name__ == "__main__":
         "panel": lambda *run: real("panel", squares(psr.datasets.schedule_p_panel()), *run),
         "smaller": lambda *run: real("smaller", squares(real_books.smaller_insurers()), *run),
         "world": lambda *run: real("world", world_cuts(), *run),
+        "contest": contest,
+        "hard": partial(simulated, "hard", HARD),
         "simulated": partial(simulated, "simulated", KINDS),
         "changes": partial(simulated, "changes", CHANGES),
         "grain": grain,

@@ -21,7 +21,7 @@ from real_books import LINES, smaller_insurers
 import pystanres as psr
 
 HEADER = (
-    "| model | triangles | refused | failed | converged | KS | 90% covers | 50% covers | CRPS against Mack "
+    "| model | triangles | refused | failed | converged | KS | 90% covers | 50% covers | score against Mack "
     "| bias | beyond 99.5% |\n" + "| --- " * 11 + "|"
 )
 
@@ -53,11 +53,11 @@ def run(label: str, records: dict, folder: Path, **options) -> str:
         result = psr.backtest(book, model, directory=directory, **options)
     result.table.to_csv(folder / f"{label.replace(':', '-')}-{len(records)}.csv")
     score = result.summary()
-    ratio = score["crps_vs_mack"]
+    ratio = score["score_vs_mack"]
     cells = [f"`{label}`", *(str(score[count]) for count in ("triangles", "refused", "failed", "converged"))]
     cells += [f"{score['ks']:.1f}", f"{score['coverage_90']:.1%}", f"{score['coverage_50']:.1%}"]
     cells += [
-        f"{ratio:.2f}" if ratio < 1000 else "over 1,000",
+        f"{ratio:.2f} ({score['score_error']:.2f})" if ratio < 1000 else "over 1,000",
         f"{score['bias']:+.0%}",
         str(score["beyond_99.5"]),
     ]

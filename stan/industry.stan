@@ -207,8 +207,8 @@ model {
   paid_recovery_rate ~ multi_normal(paid_recovery_rate_mean, paid_recovery_rate_covariance);
   paid_recovery_size ~ normal(paid_recovery_size_mean, paid_recovery_size_sd);
   if (has_case) {
-    yearly_reporting_delay ~ multi_student_t(movement_nu, zeros_vector(n_origin_years),
-                                             volatility ^ 2 * reporting_delay_scale);
+    // With heavy tails, this would explain away an origin's large claim as quick reporting.
+    yearly_reporting_delay ~ multi_normal(zeros_vector(n_origin_years), volatility ^ 2 * reporting_delay_scale);
     // Case reserves keep their strength in most years and are overhauled in a few, so each step has its own tails.
     tail(yearly_adequacy, n_calendar_years - 1) - head(yearly_adequacy, n_calendar_years - 1)
         ~ student_t(adequacy_nu, adequacy_drift[1], volatility * adequacy_step);

@@ -100,9 +100,11 @@ def priors(data, size):
 
     found = {name: normal(name) for name in PAID_TRAITS + CASE_TRAITS * data["has_case"]}
     found |= {"profile": student("profile", "profile_nu"), "level": student("level", "level_nu", size)}
-    effects = ("slowing", "calendar", "reporting_delay")[: 2 + data["has_case"]]
-    found |= {f"yearly_{name}": student(name, "movement_nu", size) for name in effects}
+    found |= {f"yearly_{name}": student(name, "movement_nu", size) for name in ("slowing", "calendar")}
     if data["has_case"]:
+        found["yearly_reporting_delay"] = stats.multivariate_normal(
+            cov=size**2 * data["reporting_delay_scale"]
+        )
         found |= {"adequacy_drift": stats.norm(0, data["adequacy_trend"]), "average": stats.norm(0, 0.02)}
         found["steps"] = stats.t(data["adequacy_nu"], scale=size * data["adequacy_step"])
     return found

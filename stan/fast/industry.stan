@@ -1,4 +1,4 @@
-// The fast twin of industry.stan 481e098a3df256a4
+// The fast twin of industry.stan 60476491ff7cc25b
 // It has the same parameters and draws. The priors are whitened beforehand, the payments and case reserves share one
 // call of the density, and each term is worked out only for the cells that need it. industry.stan explains the model.
 functions {
@@ -188,7 +188,7 @@ model {
   target += whitened_t(yearly_slowing, movement_nu, slowing_whitener, volatility);
   target += whitened_t(yearly_calendar, movement_nu, calendar_whitener, volatility);
   if (has_case) {
-    target += whitened_t(yearly_reporting_delay, movement_nu, reporting_delay_whitener, volatility);
+    target += -0.5 * dot_self(reporting_delay_whitener * yearly_reporting_delay) / square(volatility);
     vector[n_calendar_years - 1] steps = tail(yearly_adequacy, n_calendar_years - 1)
                                          - head(yearly_adequacy, n_calendar_years - 1) - adequacy_drift[1];
     target += -(adequacy_nu + 1) / 2 * sum(log1p(square(steps / (sqrt(adequacy_nu) * adequacy_step * volatility))));

@@ -9,9 +9,11 @@ import pytest
 from twin_support import assert_same_posterior
 
 import pystanres as psr
+from pystanres.engines.program import BUNDLED
 from pystanres.inference import fit_quietly
 
 PROGRAMS = Path(__file__).with_name("first_programs")
+SECOND = (BUNDLED / "released" / "industry" / "second.stan").read_text()
 SAMPLER = {"chains": 2, "draws": 400, "cores": 1}
 PATTERN, CASE = np.array([80, 60, 30, 16, 8, 4]) * 25, np.array([90, 45, 20, 8, 3, 0]) * 30
 # Every origin has the same expected payments.
@@ -44,6 +46,17 @@ def test_the_first_default_model_finds_the_truth_and_says_that_it_is_outdated(pa
     assert "first release" in fit.notes[-1]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("with_incurred", [False, True])
+def test_the_second_default_model_finds_the_truth_with_no_word_against_it(pair, with_incurred, tmp_path):
+    (path := tmp_path / "industry.stan").write_text(SECOND + "// mine")
+    fit = fit_quietly(pair if with_incurred else pair.paid, "industry", stan_file=path, seed=1, **SAMPLER)
+    low, high = np.quantile(fit.reserve_draws(), [0.1, 0.9])
+    assert 0.7 * TRUTH < low < TRUTH < high < 1.4 * TRUTH
+    assert not [message for message in fit.diagnostics().messages if ".stan" in message]
+    assert fit.explain().steps().iloc[-1] == pytest.approx(fit.reserve_draws().mean())
+
+
 def test_a_fit_of_today_loads_nothing_from_compat():
     code = (
         "import sys, pystanres as psr; psr.fit(psr.datasets.load('raa'), seed=1, chains=1, draws=20).reserves();"
@@ -53,13 +66,7 @@ def test_a_fit_of_today_loads_nothing_from_compat():
 
 
 def test_a_calendar_term_in_a_copy_with_the_second_releases_tail_is_warned_of(raa, tmp_path):
-    path = psr.copy_stan("industry", tmp_path)
-    text = path.read_text().replace("exp(calendar[t])", "exp(calendar[t] + 0.1 * fmax(to_vector(t) - 10, 0))")
-    path.write_text(
-        text.replace(
-            "* tail(expected, n_origins);",
-            "* mean_paid(tail(expected, n_origins), tail(period, n_origins), pace);",
-        )
-    )
+    path = tmp_path / "industry.stan"
+    path.write_text(SECOND.replace("exp(calendar[t])", "exp(calendar[t] + 0.1 * fmax(to_vector(t) - 10, 0))"))
     fit = fit_quietly(raa, "industry", stan_file=path, seed=1, chains=1, warmup=50, draws=20)
     assert any("earlier release's" in message for message in fit.diagnostics().messages)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit
 
 from pystanres.data import Triangle
 from pystanres.data.segment import Book, leading, measures
@@ -118,8 +118,9 @@ class History:
         ]
         logs = np.log([one * other for (_, one), (_, other) in kinds])
         logs -= (scores @ gaps + np.linalg.slogdet(covariances)[1]) / 2
-        errors = np.clip(softmax(logs) @ scores @ shown, -_MOST_ERRORS, _MOST_ERRORS)
-        return float(np.exp(prior.knowable * self.doubt * errors)), float(logsumexp(logs))
+        chances = np.exp(logs - logs.max())
+        errors = np.clip(chances @ scores @ shown / chances.sum(), -_MOST_ERRORS, _MOST_ERRORS)
+        return float(np.exp(prior.knowable * self.doubt * errors)), float(logs.max() + np.log(chances.sum()))
 
 
 def usable(data: Book) -> tuple[Triangle | None, list[str]]:

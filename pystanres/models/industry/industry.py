@@ -25,7 +25,7 @@ from pystanres.models.industry.fitted_means import CHANGES, fitted_means
 from pystanres.models.industry.future import UNBOOKED, Future
 from pystanres.models.industry.learned_priors import IndustryPriors
 from pystanres.models.industry.observations import ScaledCells, read_cells
-from pystanres.models.industry.rough_means import freak_cell, starting_point
+from pystanres.models.industry.rough_means import freak_cell, starting_point, without_large_claims
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal, Prior
@@ -36,6 +36,7 @@ from pystanres.risk.groups import origin_means
 _MATERIAL_CELL = 0.1
 # Unpaid claims below this share of the case reserves are warned of.
 _LEAST_OF_CASE = 0.8
+_FEWEST_TO_TELL = 7
 _WORKINGS = (
     *("lumpiness", "centre", "paid_odds", "case_odds", "paid_weight", "case_weight", "released"),
     *("yearly_slowing", "yearly_calendar", "yearly_reporting_delay", "yearly_adequacy", "expected_ultimate"),
@@ -152,7 +153,11 @@ class Industry(StanModel):
         return History.of(leading(record.data), booked, posterior.flat(UNBOOKED))
 
     def _cells(self, data: Book) -> ScaledCells:
-        return read_cells(data, with_case=CASE not in (self.without or ()))
+        cells = read_cells(data, with_case=CASE not in (self.without or ()))
+        return without_large_claims(cells, self._rough_priors(cells)) if cells.has_case else cells
+
+    def _rough_priors(self, cells: ScaledCells) -> dict[str, Any]:
+        return stan_data.rough_priors(cells, self._population(cells)[0])
 
     def _prepare(self, data: Book) -> Problem:
         cells, off = self._cells(data), self.without or ()
@@ -237,6 +242,7 @@ class Industry(StanModel):
     def _cautions(self, record: FitRecord) -> list[str]:
         reserve = float(record.predictive.total().mean())
         doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record)]
+        doubts += _few_cells(record)
         if self._booked(record.data)[0] and not self._history(record):
             finding = (
                 "The booked estimates were not used: they leave no reserve that compares with the model's."
@@ -249,9 +255,7 @@ class Industry(StanModel):
     def _freak(self, record: FitRecord, reserve: float) -> Iterator[str]:
         """The model takes every amount at face value, so a mistyped one raises the reserve."""
         cells = self._cells(record.data)
-        population = self._population(cells)[0]
-        given = stan_data.prior_data(cells, population, population.movements)
-        freak = freak_cell(cells, given, _MATERIAL_CELL * abs(reserve) / cells.unit)
+        freak = freak_cell(cells, self._rough_priors(cells), _MATERIAL_CELL * abs(reserve) / cells.unit)
         if freak is None:
             return
         row, column, is_case = freak
@@ -298,6 +302,18 @@ def _below_case(record: FitRecord) -> Iterator[str]:
         f"{case.sum():,.0f}.",
         "Check that these are as redundant as that, or add a load.",
     )
+
+
+def _few_cells(record: FitRecord) -> Iterator[str]:
+    """So few amounts cannot show whether a book is unusual or only noisy."""
+    count = int((record.require_posterior("A check").observed["kind"] == "incremental").sum())
+    if count < _FEWEST_TO_TELL and not record.predictive.cells.empty:
+        yield caution(
+            "few cells",
+            f"With only {count} payments to learn from, the reserve and its tail rest mostly on the priors, which "
+            "can be several times too high for a short-tailed book.",
+            "Give it a finer grain or priors of your own, or use the chain ladder with an outside pattern.",
+        )
 
 
 def _settings(cells: ScaledCells) -> Settings:

@@ -79,7 +79,7 @@ class Member:
                 whitened = (
                     draws[effect if effect == "level" else f"yearly_{effect}"] / volatility @ whitener.T
                 )
-                whitened *= np.sqrt(_scales(whitened, nu))[:, None]
+                whitened *= 1 if effect == "reporting_delay" else np.sqrt(_scales(whitened, nu))[:, None]
                 share = size**2 * whitener @ shapes[name] @ whitener.T
             centre = whitened.mean(axis=0)
             expected = np.trace(share) - np.sum(share * np.cov(whitened.T, bias=True))

@@ -1,10 +1,12 @@
-"""A quick fit of levels and patterns alone. It starts the chains and finds freak cells; it is in no posterior."""
+"""A quick fit of levels and patterns alone. It starts the chains and finds freak cells and large claims."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pystanres.classical.ladder import name_cells
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.observations import ScaledCells
 
@@ -15,6 +17,8 @@ _USUAL_CELL = 0.15
 _LARGE = 2.5
 # A freak cell lies this many standard deviations out, and is this many times the amount expected.
 _FREAK_SDS, _FREAK_TIMES = 8.0, 4.0
+# And so a case reserve that holds a large claim.
+_CLAIM_SDS, _CLAIM_TIMES = 5.0, 1.5
 
 
 class _Means(NamedTuple):
@@ -24,6 +28,10 @@ class _Means(NamedTuple):
     # Origins by ages, with the case reserves' ages after the payments'; zero where not fitted.
     amounts: np.ndarray
     means: np.ndarray
+
+    @property
+    def distance(self) -> np.ndarray:
+        return _residuals(self.amounts, self.means) / np.sqrt(self.dispersion)
 
 
 def starting_point(cells: ScaledCells, data: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -50,13 +58,34 @@ def starting_point(cells: ScaledCells, data: Mapping[str, Any]) -> dict[str, np.
 def freak_cell(cells: ScaledCells, data: Mapping[str, Any], material: float) -> tuple[int, int, bool] | None:
     """The row and column of the most outlandish amount above `material`, and whether it is a case reserve."""
     fitted = _fit(cells, data, robust=True)
-    distance = _residuals(fitted.amounts, fitted.means) / np.sqrt(fitted.dispersion)
+    distance = fitted.distance
     freak = (distance > _FREAK_SDS) & (fitted.amounts > np.maximum(_FREAK_TIMES * fitted.means, material))
     if not freak.any():
         return None
     row, column = np.unravel_index(np.where(freak, distance, 0).argmax(), freak.shape)
     is_case, column = divmod(int(column), cells.paid.shape[1])
     return int(row), column, bool(is_case)
+
+
+def without_large_claims(cells: ScaledCells, data: Mapping[str, Any]) -> ScaledCells:
+    """The cells, less those that open with a large claim.
+
+    Whether one claim is paid in a period says nothing of the pattern, and the model would bend to explain it. The
+    choice rests on the opening case reserve, not on what followed, and the claim's arrival still counts.
+    """
+    if cells.closing is None:
+        return cells
+    fitted, n_ages = _fit(cells, data, robust=True), cells.paid.shape[1]
+    large = (fitted.distance > _CLAIM_SDS) & (fitted.amounts > _CLAIM_TIMES * fitted.means)
+    opens = np.pad(large[:, n_ages:] & (cells.closing > 0), [(0, 0), (1, 0)])[:, :-1] & cells.paid_fitted
+    if not opens.any():
+        return cells
+    note = (
+        f"Nothing is learned from {name_cells(cells.triangle, opens)}, where the opening case reserve is far above "
+        "the usual. The excess is taken for large claims, and any that is still open counts in full."
+    )
+    kept = {name: getattr(cells, name) & ~opens for name in ("paid_fitted", "case_fitted")}
+    return replace(cells, notes=(*cells.notes, note), **kept)
 
 
 def _fit(cells: ScaledCells, data: Mapping[str, Any], *, robust: bool) -> _Means:

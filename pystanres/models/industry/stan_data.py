@@ -136,6 +136,13 @@ def prior_data(
     }
 
 
+def rough_priors(cells: ScaledCells, population: pop.Population) -> dict[str, Any]:
+    """The part of `prior_data` that a rough fit needs."""
+    profile = pop.profile_of(cells.delays, cells.has_case).spread(population.curves)
+    level = pop.effect_covariances(cells, population.movements)["level"]
+    return {"profile_mean": profile.mean, "profile_scale": profile.covariance, "level_scale": level}
+
+
 def _trait_priors(traits: pop.Spread, has_case: bool) -> dict[str, Any]:
     covariance, priors = traits.covariance * pop.TRAITS_NU / (pop.TRAITS_NU - 2), dict[str, Any]()
     for name, at in pop.trait_places(has_case).items():
