@@ -22,6 +22,7 @@ nav:
       - Set margins and capital: risk.md
       - Write reports: reports.md
       - Review a whole book: review.md
+      - Work in the browser: workbench.md
       - Backtest: backtesting.md
       - Edit a Stan model: stan-models.md
   - Models:

@@ -98,7 +98,8 @@ def read_plan(
     dependence = file["dependence"].only(["correlation", "pairs", "tail_df", "reason"])
     with dependence["tail_df"].blamed():
         pairing.check_tail_df(tail_df := dependence["tail_df"].of(*NUMBER))
-    correlation, words = _dependence(dependence, segments, list(book))
+    keys = [*map(file.value.get, ("segments", "defaults", "dependence"))]
+    correlation, words = once("dependence", keys, _dependence, dependence, segments, list(book))
     previous = beside(file["previous"]) if file["previous"] else None
     if previous is not None and not previous.exists():
         raise file["previous"].error(f"There is no file or folder {previous}.")

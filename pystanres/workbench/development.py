@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -47,8 +48,12 @@ def amounts(triangle: Triangle) -> dict[str, Any]:
 
 def usual(data: Book) -> tuple[pd.DataFrame, dict[str, float]]:
     """The usual methods' ultimates, and each one's total less the amount to date."""
-    ultimates = usual_methods(data)
-    return ultimates, (ultimates.iloc[-1] - leading(data)._actual_latest().sum()).to_dict()
+    ultimates, latest = usual_methods(data), leading(data)._actual_latest()
+    if np.isnan(latest).any():
+        # An unknown amount to date is the one that the chain ladder filled in.
+        with suppress(DataError):
+            latest = np.where(np.isnan(latest), Ladder.of(leading(data)).latest, latest)
+    return ultimates, (ultimates.iloc[-1] - latest.sum()).to_dict()
 
 
 def view(segment: SegmentPlan, kind: str | None, excluded: list[dict[str, Any]]) -> dict[str, Any]:

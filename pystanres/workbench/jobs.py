@@ -43,7 +43,7 @@ def figures(plan: Plan, name: str, work: dict[str, Any] = _ALL_CORES) -> Parts:
     yield {
         **_headline(forecast.predictive, net, plan.terms),
         "row": {**exhibit.iloc[-1], "net": (net or forecast.predictive).total().mean()},
-        "exhibit": shown.table(Table.of("Exhibit by origin", exhibit, money=size)),
+        "exhibit": shown.table(Table.of("Exhibit by origin", exhibit.dropna(axis=1, how="all"), money=size)),
         "ultimates": [one.tolist() for one in (*_ultimates(segment, fits), exhibit["ultimate"])],
         "cautions": list(map(shown.words, dict.fromkeys([*doubts, *cautions]))),
         "judgements": shown.blocks(chapters.judgement(forecast)),

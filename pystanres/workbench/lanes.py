@@ -60,7 +60,8 @@ class Lanes:
         ]
 
     def start(self) -> None:
-        for thread in self._threads:
+        """Start taking jobs. The workers' imports are made meanwhile, so that the first job need not wait."""
+        for thread in [*self._threads, threading.Thread(target=_prepare, daemon=True)]:
             thread.start()
 
     def close(self) -> None:
@@ -83,21 +84,22 @@ class Lanes:
         return None
 
     def _run(self, front: bool) -> None:
-        worker = _Worker(front) if front else None
+        worker = None
         while job := self._next(front):
-            worker, last = worker or _Worker(front), dict[str, Any]()
             try:
+                worker = worker or _Worker(front)
                 last = self._follow(job, worker, front)
-            except (OSError, EOFError):
-                last = {"finished": True, "error": "Its worker process died, perhaps for lack of memory."}
-                worker.end()
-            if not last:
-                worker.end()
+                sound = bool(last)
+            except Exception as error:
+                died = isinstance(error, OSError | EOFError)
+                why = "Its worker process died, perhaps for lack of memory." if died else repr(error)
+                last, sound = {"finished": True, "error": why}, False
+            if worker and not sound:
+                worker.end(gently=job.kind == "export")
+                worker = None
             with self._changed:
                 del self.running[job.key]
                 self._arrived(job, last)
-            if worker.ended:
-                worker = _Worker(front) if front and not self._closed else None
         if worker:
             worker.end()
 
@@ -128,27 +130,36 @@ def _context() -> Any:
     return context
 
 
+def _prepare() -> None:
+    if _context().get_start_method() == "forkserver":
+        from multiprocessing import forkserver
+
+        forkserver.ensure_running()
+
+
 class _Worker:
     def __init__(self, front: bool) -> None:
         self.pipe, theirs = _context().Pipe()
         self._process = _context().Process(target=_serve, args=(theirs, front, os.getpid()), daemon=True)
         self._process.start()
         theirs.close()
-        self.ended = False
 
-    def end(self) -> None:
-        """Kill it, and any chains that it started. What it was writing is left whole or not at all."""
+    def end(self, gently: bool = False) -> None:
+        """Kill it, and any chains that it started. `gently`, it first clears away a half-written file."""
         with suppress(psutil.Error):
             for child in psutil.Process(self._process.pid).children(recursive=True):
                 child.kill()
+        if gently:
+            self._process.terminate()
+            self._process.join(2)
         self._process.kill()
         self._process.join()
         self.pipe.close()
-        self.ended = True
 
 
 def _serve(pipe: Any, front: bool, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     _end_with(parent)
     # Its own lock is a semaphore, which a killed worker would leave behind.
     tqdm.set_lock(threading.RLock())
@@ -156,7 +167,7 @@ def _serve(pipe: Any, front: bool, parent: int) -> None:
     warnings.simplefilter("ignore", ReservingWarning)
     if not front:
         with suppress(psutil.Error):
-            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 19))
+            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
     with suppress(EOFError, BrokenPipeError):
         while True:
             work, arguments = pipe.recv()

@@ -12,6 +12,7 @@ import numpy as np
 from pystanres.data.building.decisions import Log
 from pystanres.data.reading import files
 from pystanres.data.segment import leading, measures
+from pystanres.errors import find
 from pystanres.report.chapters import collected_warnings
 from pystanres.report.contents import valuation_date
 from pystanres.reviews.plan import check_book, described
@@ -53,7 +54,11 @@ def view(data: Path, options: dict[str, Any], starting: bool, segment: str | Non
         with collected_warnings() as doubts:
             book, options = _book(data, options, starting)
     except (ValueError, TypeError, OSError, ImportError) as error:
-        return found | {"error": shown.words(str(error))}
+        advised = find(str(error), "keyword")
+        return found | {
+            "error": shown.words(str(error)),
+            "advised": advised.values["name"] if advised else None,
+        }
     notes = Counter(
         note
         for one in book.values()

@@ -148,12 +148,12 @@ class Screens:
         for name in [*(one["name"] for one in listed if one["name"] in plan.segments), BOOK]:
             choices = [self._latest(kind, name, "row") for kind in ("digest", "figures")]
             result, current = max(choices, key=lambda pair: (pair[1], "row" in pair[0]))
-            found[name] = result.get("row", {}), current
+            found[name] = (result["row"], current) if "row" in result else (self._to_date(plan, name), True)
         total, current = self._latest("figures", BOOK, "values")
         known = [row for row, _ in found.values()]
-        size = total.get("size") or max(abs(row["95%"]) if row else 0.0 for row in known)
+        size = total.get("size") or max(abs(row.get("95%", row.get("paid", 0.0))) for row in known)
         columns = [key for key in _COLUMNS if any(shown.amount(row.get(key), 1) for row in known)]
-        columns = columns or ["paid", "ibnr", "reserve", "ultimate"]
+        columns = columns if len(columns) > 1 else ["paid", "ibnr", "reserve", "ultimate", "5%", "95%"]
         if "net" in columns and not any(one.covers for one in plan.segments.values()):
             columns.remove("net")
 
@@ -176,6 +176,11 @@ class Screens:
             "change": self._change(BOOK, {}),
             "dependence": plan.dependence if len(plan.segments) > 1 else "",
         }
+
+    def _to_date(self, plan: Plan, name: str) -> dict[str, float]:
+        """What the data show of a row before its fit."""
+        triangle = leading(plan.segments[name].data) if name and not self._session.problem else None
+        return {"paid": triangle._actual_latest().sum()} if triangle and triangle.kind == "paid" else {}
 
     def _segment(self, segment: SegmentPlan, kind: str | None, have: str, checks: bool) -> dict[str, Any]:
         name, (view_key, view) = segment.name, self._view(segment, kind)
@@ -232,9 +237,14 @@ class Screens:
         if session.problem or not (change := session.changes.get(name)):
             return None
         result = session.result("figures", name)
-        before = change.before.get("values", {}) | change.reserves
-        after = (result.get("values") or dict.fromkeys(change.before.get("values", ()))) | {
-            method: value for method, value in reserves.items() if method.endswith("chain ladder")
+        before, after = change.before.get("values", {}), result.get("values", {})
+        if "Mean" in before and "Mean" in after:
+            # Without a booked figure or a cover, those are the mean too.
+            labels = [one for one in ("Modelled mean", "Net of reinsurance") if one in before | after]
+            before, after = (one | {k: one.get(k, one["Mean"]) for k in labels} for one in (before, after))
+        before, after = before | change.reserves, after or dict.fromkeys(before)
+        after = after | {
+            k: x for k, x in reserves.items() if k.endswith("chain ladder") and x != before.get(k)
         }
         size = result.get("size") or change.before.get("size") or max(map(abs, reserves.values()), default=1)
         rows = [

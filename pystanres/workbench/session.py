@@ -81,6 +81,7 @@ class Session:
         self.exports: dict[str, Job] = {}
         self._results: dict[str, dict[str, Any]] = {}
         self._allow_stan, self._memo, self._keys = allow_stan, dict[Any, Any](), dict[str, Any]()
+        self._garbled = False
         self._figures: dict[str, str] = {}
         self._files, self._earlier, self.stamps = list[Path](), list[Path](), list[Any]()
         self._watched: dict[str, tuple[str, bool, float]] = {}
@@ -154,14 +155,18 @@ class Session:
         path = self.document.path
         known = {*named_files(self.values), *(("previous", name) for name in earlier_reviews(path))}
         for key, name in set(named_files(Entry.read(path, text).value)) - known:
+            # A text that is not TOML was not written here, so what it quotes is the user's own choice.
+            if self._garbled and any(f"{mark}{name}{mark}" in self.document.text for mark in "\"'"):
+                continue
             said = f'The workbench keeps to the review\'s own files. Set {key} = "{name}" in a text editor.'
             raise ValueError(Message(said, code="entry", keys=[key], what=said))
 
     def _load(self, label: str) -> None:
         path, before = self.document.path, (self.plan, self._figures)
         try:
+            self._garbled = True
             text = self.document.text
-            self.values = plain(Entry.read(path, text).value)
+            self.values, self._garbled = plain(Entry.read(path, text).value), False
             self._watch_files()
             self.plan, self.problem = read_plan(path, self._allow_stan, text, self._memo), ""
             self.planned = self.values

@@ -191,7 +191,7 @@ def test_from_a_workbook_to_the_default_model_with_a_stop_on_the_way(page, tmp_p
         expect(page.get_by_role("table", name="What was read").get_by_role("row")).to_have_count(2)
         page.get_by_label("Origin column").fill("year")
         page.keyboard.press("Tab")
-        expect(page.get_by_role("alert").filter(has_text="year")).to_be_visible()
+        expect(page.get_by_label("Origin column")).to_have_accessible_description(re.compile("year"))
         page.get_by_label("Origin column").fill("origin")
         page.get_by_label("Form", exact=True).select_option("Cumulative")
         assert not file.exists()

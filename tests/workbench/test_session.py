@@ -82,6 +82,15 @@ def test_an_entry_that_changed_since_it_was_shown_is_not_replaced(session):
         edit(session, {"tail": 1.1})
 
 
+def test_a_file_that_is_opened_broken_can_be_mended(session):
+    path = session.document.path
+    path.write_text((text := path.read_text()) + "[oops")
+    with (broken := Session(path)).changed:
+        assert broken.problem and not broken.jobs
+        broken.rewrite(broken.document.revision, "Mended", text)
+        assert not broken.problem and broken.jobs
+
+
 def test_windows_line_endings_and_the_byte_order_mark_stay(session):
     path = session.document.path
     path.write_bytes(before := codecs.BOM_UTF8 + path.read_bytes().replace(b"\n", b"\r\n"))

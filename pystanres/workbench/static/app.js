@@ -3,7 +3,7 @@
 import { bookScreen, statusOf } from "./book.js";
 import { dataScreen } from "./data.js";
 import { confirm } from "./dialog.js";
-import { button, byId, fill, h } from "./dom.js";
+import { button, byId, coded, fill, h } from "./dom.js";
 import { address, segmentScreen, TABS } from "./segment.js";
 import { fileScreen, hasDraft, settingsScreen } from "./settings.js";
 import { act, app, follow, inTurn, look } from "./store.js";
@@ -19,8 +19,8 @@ function progress() {
   const [done, failed] = ["done", "failed"].map((status) => listed.filter((one) => one.status === status).length);
   const writing = Object.values(app.state.exports).some((one) => one.status === "running");
   if (problem || app.offline) return { words: "Out of date", kind: "failed" };
-  if (total.status === "done" && !failed && !writing) return { words: "Up to date", kind: "done" };
   if (paused) return { words: `Stopped at ${done} of ${listed.length}`, kind: "waiting", action: "Resume" };
+  if (total.status === "done" && !failed && !writing) return { words: "Up to date", kind: "done" };
   if ((failed && done + failed === listed.length) || total.error) return { words: failed ? `${failed} failed` : "The total failed", kind: "failed", action: "Try again" };
   const words = writing ? "Writing" : done < listed.length ? `${done} of ${listed.length} done` : "Adding up";
   return { words, kind: "running", action: "Stop", done, of: listed.length + 1 };
@@ -63,8 +63,8 @@ function banners() {
   const news = !dismissed.has(notice + revision) && notice;
   fill(byId("banners"), [app.offline, problem, news, app.complaint, written, app.view.screen], () => [
     app.offline && banner("bad", "The workbench does not answer, so the figures may be out of date. Every edit so far is in the file. If you stopped it, run pystanres open again."),
-    problem && banner("bad", [problem, " ", app.view.screen !== "file" && h("a", { href: "#file" }, "Correct the file")]),
-    app.complaint && banner("bad", app.complaint, () => (app.complaint = "")),
+    problem && banner("bad", [coded(problem), " ", app.view.screen !== "file" && h("a", { href: "#file" }, "Correct the file")]),
+    app.complaint && banner("bad", coded(app.complaint), () => (app.complaint = "")),
     news && banner("news", news, () => dismissed.add(notice + revision)),
     written.map(([what, { error, file }]) => banner(error ? "bad" : "good", error ?? [
       `Wrote ${file} beside the review file. `,
@@ -92,10 +92,18 @@ function side() {
   ]);
 }
 
+// A click is lost if what was pressed is replaced before the release, as it would be while fits arrive.
+let pressed = null;
+const release = () => pressed && (clearTimeout(pressed), (pressed = null), setTimeout(app.render));
+addEventListener("pointerdown", () => (clearTimeout(pressed), (pressed = setTimeout(release, 600))), true);
+addEventListener("pointerup", release, true);
+
 app.render = () => {
+  if (pressed) return;
   document.body.classList.toggle("offline", app.offline);
   banners();
   if (!app.state || app.shown !== app.view) return;
+  document.body.classList.remove("turning");
   const { screen, segment } = app.view;
   if (app.state.starting && screen !== "data") return location.replace("#data");
   top();

@@ -1,7 +1,7 @@
 // The book: every segment, with those that need a look first, the total and the movement.
 
 import { bridge } from "./charts.js";
-import { blocks, byId, caution, count, fill, h, outOfDate, parts, scroller, section, table } from "./dom.js";
+import { blocks, byId, caution, coded, count, fill, h, outOfDate, parts, scroller, section, table } from "./dom.js";
 import { rail, waiting } from "./rail.js";
 import { address } from "./segment.js";
 import { app } from "./store.js";
@@ -47,7 +47,7 @@ export function bookScreen() {
     flagged.length > 0 && scroller("looks", h("ul.findings", {}, flagged.map((one) => h("li", { class: one.error ? "failed" : null },
       h("a", { href: address(one.name, "development"), "data-key": `look ${one.name}` }, one.name),
       h("span", { class: one.looks && !one.current && !one.error ? "faded" : null },
-        one.error ?? one.looks?.join(" ") ?? `Left out: ${one.reason}`, one.looks && !one.current && !one.error && outOfDate()))))),
+        coded(one.error ?? one.looks?.join(" ") ?? `Left out: ${one.reason}`), one.looks && !one.current && !one.error && outOfDate()))))),
     !flagged.length && h("p.quiet", {}, finished ? "None." : "None so far.")));
 
   const { movement, bridge: steps, margins, current } = book;

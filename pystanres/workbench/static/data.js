@@ -1,7 +1,7 @@
 // What was read from the data, each decision made, and the options that correct them.
 
 import { amountsGrid } from "./development.js";
-import { button, byId, capital, caution, count, fill, h, listOf, parts, scroller, section, switches, table } from "./dom.js";
+import { button, byId, capital, caution, coded, count, fill, h, listOf, parts, scroller, section, switches, table } from "./dom.js";
 import { Fields, NUMBER, several, TEXT } from "./fields.js";
 import { app, call, edit } from "./store.js";
 
@@ -34,7 +34,7 @@ function specs({ sheets, cells }) {
 }
 
 function wasRead(found, choose) {
-  if (found.error) return h("div.failure", { role: "alert" }, h("p", {}, found.error));
+  if (found.error) return h("div.failure", { role: "alert" }, h("p", {}, coded(found.error)));
   const many = found.segments.length > 1;
   const triangles = h("div");
   const show = (form) => fill(triangles, form, () => Object.entries(found.triangles).map(([kind, triangle], n) =>
@@ -49,7 +49,7 @@ function wasRead(found, choose) {
     section("What was read", {}, summary),
     section("Decisions made in reading", {},
       scroller("decisions", found.doubts.map(caution),
-        h("ul.decisions", {}, found.notes.map(([note, n]) => h("li", {}, note, many && n < found.segments.length && h("span.tag", {}, count(n, "segment")))))),
+        h("ul.decisions", {}, found.notes.map(([note, n]) => h("li", {}, coded(note), many && n < found.segments.length && h("span.tag", {}, count(n, "segment")))))),
       !found.doubts.length && !found.notes.length && h("p.quiet", {}, "Nothing had to be decided.")),
     show("cumulative"),
   ];
@@ -60,13 +60,17 @@ async function build(node, entry) {
   const seen = { revision: app.state.revision, values: app.state.values };
   const keys = Array.isArray(seen.values.data) ? ["data", number] : ["data"];
   const [shown, cells, leaving, error] = [h("div.shown"), h("div"), h("div"), h("p.error", { role: "alert" })];
-  let [segment, asked, skips] = [null, 0, new Fields([], {})];
+  let [segment, asked, touched, skips] = [null, 0, null, new Fields([], {})];
   node.replaceChildren(h("p.quiet", {}, "Reading the data…"));
   const first = await call("read", { options: entry, number, segment });
   if (first.error) return node.replaceChildren(caution(first.error));
-  const fields = new Fields(specs(first.result), starting && first.result.by ? { ...entry, by: first.result.by } : entry, () => preview());
+  const fields = new Fields(specs(first.result), starting && first.result.by ? { ...entry, by: first.result.by } : entry, (_, { target }) => {
+    touched = fields.all.find((one) => one.input === target);
+    preview();
+  });
 
   function show(found) {
+    if (found.error) (touched && !touched.choices && touched.text ? touched : (fields.named(found.advised) ?? touched))?.complain(found.error);
     fill(shown, found, () => wasRead(found, (name) => ((segment = name), preview())));
     fill(cells, found.cells, () => found.cells.length > 0 && section(`The first rows of ${found.file}`, {},
       scroller("cells", h("table.raw", { "aria-label": "The file's first rows" }, h("tbody", {}, found.cells.map((row) => h("tr", {}, row.map((cell) => h("td", {}, cell)))))))));
@@ -86,7 +90,6 @@ async function build(node, entry) {
     if (turn !== asked) return;
     shown.classList.remove("faded");
     show(answer.result ?? { ...first.result, error: answer.error });
-    if (answer.result?.error && fields.all.some((one) => one.changed)) error.textContent = "The data cannot be read this way. The message says why.";
   }
 
   async function submit(event) {
@@ -99,7 +102,7 @@ async function build(node, entry) {
       : await edit(seen, keys, changes, "Changed how the data are read");
     const moved = answer.state && answer.state.revision !== seen.revision;
     seen.revision = answer.state?.revision ?? seen.revision;
-    if (answer.error) error.textContent = !moved && fields.blame(answer.what ?? answer.error, answer.keys) ? "" : answer.error;
+    if (answer.error) error.replaceChildren(...(!moved && fields.blame(answer.what ?? answer.error, answer.keys) ? [] : coded(answer.error)));
     else if (starting) location.hash = "#book";
   }
 

@@ -131,10 +131,11 @@ function averageForm(view, average) {
 
 // One stop for the Tab key, and arrows within. A cell's `act` runs on a click, Enter or the space bar.
 function grid(label, head, body, foot) {
-  const node = h("table.grid", { role: "grid", "aria-label": label },
+  const node = h("table.grid", { role: "grid", "aria-label": label, class: head.length > 13 ? "dense" : null },
     h("thead", {}, h("tr", {}, head.map((name, n) => h("th", { scope: "col", class: n ? null : "text" }, name)))), h("tbody", {}, body), foot && h("tfoot", {}, foot));
   const rows = [...node.rows].slice(1).map((row) => [...row.cells].filter((cell) => !cell.classList.contains("future")));
   rows.forEach((row, i) => row.forEach((cell, j) => Object.assign(cell, { place: [i, j], tabIndex: -1 }).setAttribute("data-key", `cell ${i} ${j}`)));
+  if (!rows.length) return h("p.quiet", {}, "There is nothing to show.");
   let stop = rows[cursor?.[0]]?.[cursor?.[1]] ?? rows[0][1] ?? rows[0][0];
   stop.tabIndex = 0;
   const act = (cell) => {
@@ -178,7 +179,7 @@ export function amountsGrid(label, triangle, which) {
 
 function ratiosGrid({ view, why, current }) {
   const entries = [...listOf(defaults().exclude), ...exclusions()];
-  const body = view.origins.map((origin, i) => h("tr", {},
+  const body = view.origins.map((origin, i) => view.known[i] > 1 && h("tr", {},
     h("th.text", { scope: "row" }, origin),
     view.ratios[i].slice(0, view.known[i] - 1).map((text, j) => {
       const excluded = view.excluded[`${i},${j}`];
@@ -191,11 +192,11 @@ function ratiosGrid({ view, why, current }) {
     acting(h("th.text.acts", { scope: "row", title: "Use this average at every age" }, capital(average.name.replace(", without high and low", ", trimmed"))), () => averageForm(view, average)),
     average.cells.map((text, j) => acting(h("td.acts", { title: "Select this factor" }, text), () => factorForm(view, j, average.exact[j]))), future(1)));
   const selected = selecting(view).map(([n, name, { factors, exact, keys }]) => h("tr.chosen", {},
-    h("th.text", { scope: "row", title: name }, selecting(view).length > 1 ? capital(name.replace(/ on \w+/, "")) : "Selected"),
+    h("th.text", { scope: "row", title: name }, selecting(view).length > 1 ? capital(name.replace(/ on \w+/, "")) : "Selected", view.layered && ", attritional"),
     factors.map((text, j) => acting(h("td.acts", { class: j in keys ? "typed" : null, title: j in keys ? "Selected by hand" : "Select a factor" }, text), () => factorForm(view, j, exact[j], n))), future(1)));
   const implied = why?.kind === view.kind && why.implied?.factor.length === view.months.length ? why.implied : null;
   const model = implied && h("tr.implied", { class: current ? null : "faded" },
-    h("th.text", { scope: "row" }, current ? "Implied by forecast" : ["Implied ", outOfDate()]),
+    h("th.text", { scope: "row", title: current ? "By the forecast, with its blend and tail and before any booking" : "Out of date" }, "Implied by model", !current && h("span.unseen", {}, ", out of date")),
     implied.factor.map((text, j) => h("td", { title: `5% to 95%: ${implied["factor 5%"][j]} to ${implied["factor 95%"][j]}` }, text)));
   return grid(`${capital(view.kind)} link ratios`, ["Origin", ...view.links, "Tail"], body, [averages, selected, model]);
 }
@@ -212,7 +213,7 @@ export function development(segment) {
   fill(triangle, [view_key, shownForm, why?.implied, current], () => [
     h("h2.unseen", {}, "Triangle"),
     shownForm === "ratios" ? ratiosGrid(segment) : amountsGrid(`${FORMS[shownForm]} ${view.kind}`, view, shownForm),
-    h("p.note", {}, "Ages are in months. ", shownForm === "ratios" && ["Orange is high for its age, and blue low. ", view.tests.join(" ")]),
+    h("p.note", {}, "Ages are in months. ", !current && why?.implied && shownForm === "ratios" && ["The implied factors are ", outOfDate(), ". "], shownForm === "ratios" && ["Orange is high for its age, and blue low. ", view.tests.join(" ")]),
   ]);
   fill(usual, [reserves, view.left_out], () => section(`${view.leading === "paid" ? "Reserve" : "IBNR"} by the usual methods`, {},
     h("dl.cards", {}, Object.entries(reserves).map(([name, text]) => h("div", {}, h("dt", {}, capital(name)), h("dd", {}, text || "–")))),

@@ -1,6 +1,6 @@
 // A form in a dialog, which edits one table of the review file and stays open until the file has taken it.
 
-import { button, focusOn, h } from "./dom.js";
+import { button, coded, focusOn, h } from "./dom.js";
 import { Fields } from "./fields.js";
 import { app, edit } from "./store.js";
 
@@ -28,8 +28,8 @@ export function form({ title, intro, keys, fields: specs, initial = {}, save, re
   const error = h("p.error", { role: "alert" });
   let sending = false;
 
-  function refuse(text, where, whole = text) {
-    error.textContent = fields.blame(text, where) ? "" : whole;
+  function refuse(text, where) {
+    error.replaceChildren(...(fields.blame(text, where) ? [] : coded(text)));
   }
 
   function reopen(text) {
@@ -57,7 +57,7 @@ export function form({ title, intro, keys, fields: specs, initial = {}, save, re
       return dialog.close();
     }
     if (answer.lost || answer.state.revision !== seen.revision) error.textContent = answer.error;
-    else refuse(answer.what ?? answer.error, answer.keys, answer.what ?? answer.error);
+    else refuse(answer.what ?? answer.error, answer.keys);
     seen.revision = answer.state?.revision ?? seen.revision;
   }
 

@@ -86,13 +86,15 @@ export function table({ title, header, rows, numeric, totals, shades, note }) {
   ];
 }
 
-export const caution = (text) => h("p.caution", {}, text);
+// A message, in which keys of the review file stand between backticks.
+export const coded = (text) => text.split(/`([^`]+)`/).map((part, n) => (n % 2 ? h("code", {}, part) : part));
+export const caution = (text) => h("p.caution", {}, coded(text));
 
 export function blocks(given, current) {
   return (given ?? []).map((block) => {
     if (block.rows) return section(block.title, { current }, table(block));
     if (block.source) return h("img", { src: block.source, alt: block.title, class: current ? null : "faded" });
     if (block.heading) return h("div.title", {}, h("h2", {}, block.text), !current && outOfDate());
-    return h("p", { class: `${block.caution ? "caution" : "prose"} ${current ? "" : "faded"}` }, block.text);
+    return h("p", { class: `${block.caution ? "caution" : "prose"} ${current ? "" : "faded"}` }, coded(block.text));
   });
 }

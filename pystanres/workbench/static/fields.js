@@ -1,6 +1,6 @@
 // Fields, and how each kind turns a value of the file into text and back.
 
-import { h, isTable } from "./dom.js";
+import { coded, h, isTable } from "./dom.js";
 
 const tidy = (value) => Number(value.toPrecision(14));
 
@@ -125,7 +125,7 @@ export class Field {
   }
 
   complain(text) {
-    this.error.textContent = text;
+    this.error.replaceChildren(...(text ? coded(text) : []));
     this.input.setAttribute("aria-invalid", Boolean(text));
   }
 }

@@ -13,8 +13,9 @@ const OPTIONS = [
   { key: "last", label: "Of the last so many ratios", kind: NUMBER, blank: "All" },
   { key: "drop_high", label: "Highest ratios to drop", kind: NUMBER, blank: "0" },
   { key: "drop_low", label: "Lowest ratios to drop", kind: NUMBER, blank: "0" },
+  { key: "factors", label: "Selected factors", kind: keyed(NUMBER), size: "wide", blank: "None, or by months as in 12-24: 1.85; 24-36: 1.3" },
   { key: "loss_ratio", label: "Expected loss ratio", kind: keyed(PERCENT), help: "One figure, or by origin as in 2022: 65; 2023: 68" },
-  { key: "loss_ratios", label: "Plan loss ratios", kind: keyed(BELIEF), help: "By origin, with a standard deviation, as in 2023: 65 +- 4" },
+  { key: "loss_ratios", label: "Plan loss ratios", kind: keyed(BELIEF), blank: "2022: 62 +- 3; 2023: 65 +- 4", help: "By origin, each with a standard deviation" },
   { key: "excess_inflation", label: "Excess inflation a year", kind: keyed(BELIEF), help: "Above what the triangle implies" },
   { key: "to_ultimate", label: "The plans are at ultimate, with the model's own tail", check: true, size: "wide" },
 ];
@@ -101,12 +102,12 @@ function weightsForm(n, start) {
     intro: `For each origin, ${methods[0].name} takes what the other methods leave.`,
     keys: keysOf(),
     wide: true,
-    start: `weight/${origins[start]}`,
-    initial: { weight: Object.fromEntries(origins.map((origin, i) => [origin, weights[i]])), reason: method.reason },
-    fields: [...origins.map((origin) => ({ key: `weight/${origin}`, label: origin, kind: PERCENT, size: "narrow" })), reasonField()],
+    start: `weight/${start}`,
+    initial: { weight: { ...weights }, reason: method.reason },
+    fields: [...origins.map((origin, i) => ({ key: `weight/${i}`, label: origin, kind: PERCENT, size: "narrow" })), reasonField()],
     save({ weight = {}, reason }) {
-      const given = origins.map((origin) => weight[origin] ?? 0);
-      const table = Object.fromEntries(Object.entries(weight).filter(([, one]) => one));
+      const given = origins.map((_, i) => weight[i] ?? 0);
+      const table = Object.fromEntries(origins.map((origin, i) => [origin, given[i]]).filter(([, one]) => one));
       return [withMethod(n, { ...method, weight: new Set(given).size === 1 ? given[0] : table, reason }), `Changed the weights of ${name}`];
     },
   });

@@ -1,7 +1,7 @@
 // One segment: its heading, its tabs and what stays beside them.
 
 import { development } from "./development.js";
-import { blocks, button, byId, caution, count, fill, h, outOfDate, parts } from "./dom.js";
+import { blocks, button, byId, caution, coded, fill, h, outOfDate, parts } from "./dom.js";
 import { judgement, keysOf, skipForm } from "./entries.js";
 import { methodsTab } from "./methods.js";
 import { rail, waiting } from "./rail.js";
@@ -26,6 +26,13 @@ function movement(segment, listed) {
     () => (segment.movement?.length ? blocks(segment.movement, segment.digested) : h("p.quiet", {}, absent)));
 }
 
+// One line that opens over the page, so that a finding which arrives late moves no cell from under the pointer.
+function lookAt(looks, current) {
+  return h("details.looks", { onfocusout: ({ currentTarget, relatedTarget }) => relatedTarget && (currentTarget.open = currentTarget.contains(relatedTarget)) },
+    h("summary", { "data-key": "looks" }, !current && outOfDate(), h("strong", {}, `Needs a look (${looks.length}) `), coded(looks[0])),
+    h("ul", {}, looks.map((text) => h("li", {}, coded(text)))));
+}
+
 function leftOut({ name, reason }) {
   fill(byId("head"), ["skipped", name], () => h("h1", {}, name));
   fill(parts(["skipped", name], 1)[0], reason, () => [
@@ -48,12 +55,10 @@ export function segmentScreen() {
   // Until its roll-forward is done, the fit's own cautions are all that is known.
   const [looks, fresh] = listed.current || !segment.cautions?.length ? [listed.looks, listed.current] : [segment.cautions, segment.current];
   fill(byId("head"), [listed.name, listed.error, looks, fresh, view.screen, methods, state.undo], () => [
-    h("div.heading", {}, h("h1", {}, listed.name), h("span.quiet", {}, `Model: ${methods}`)),
-    listed.error && h("div.failure", { role: "alert" }, h("p", {}, listed.error),
+    h("div.heading.line", {}, h("h1", { title: listed.name }, listed.name), h("span.quiet", {}, `Model: ${methods}`), looks.length > 0 && !listed.error && lookAt(looks, fresh)),
+    listed.error && h("div.failure", { role: "alert" }, h("p", {}, coded(listed.error)),
       state.undo && button("Undo the last edit", () => act("step", { revision: app.state.revision, back: true })),
       button("Try again", () => act("pause", { paused: false })), button("Leave it out", skipForm)),
-    looks.length > 0 && !listed.error && h("div.looks", { role: "note", tabindex: looks.length > 2 ? 0 : null, "aria-label": `${count(looks.length, "reason")} for a look` },
-      looks.map((text, n) => h("p", { class: fresh ? null : "faded" }, text, !fresh && !n && outOfDate()))),
     h("nav.tabs", { "aria-label": "Views of the segment" }, Object.entries(TABS).map(([tab, label]) =>
       h("a", { href: address(listed.name, tab), "aria-current": tab === view.screen ? "page" : null, "data-key": `tab ${tab}` }, label))),
   ]);

@@ -3,10 +3,11 @@
 import { form, reasonField } from "./dialog.js";
 import { button, byId, fill, h, listOf, parts, section } from "./dom.js";
 import { spliced } from "./entries.js";
-import { described, keyed, LABEL, NUMBER, PERCENT, several } from "./fields.js";
+import { described, keyed, LABEL, NUMBER, PERCENT, several, TEXT } from "./fields.js";
 import { app, call, say, tableAt } from "./store.js";
 
 const CORRELATION = { read: (text) => (text === "suggested" ? text : NUMBER.read(text)), write: String };
+const TAIL = { read: (text) => (/^\p{L}/u.test(text) ? text : NUMBER.read(text)), write: (value) => (value === false ? "" : TEXT.write(value)) };
 
 function tables() {
   return [
@@ -17,6 +18,11 @@ function tables() {
       { key: "previous", label: "Previous review", choices: [[undefined, "None"], ...app.state.earlier.map((name) => [name, name])] },
       { key: "draws", label: "Draws", kind: NUMBER, blank: "4000" },
       { key: "seed", label: "Seed", kind: NUMBER, blank: "1" },
+    ]],
+    ["Defaults", ["defaults"], [
+      { key: "model", label: "Model", choices: [[undefined, "The default"], ...Object.keys(app.catalogue.models).map((name) => [name, name.replaceAll("_", " ")])] },
+      { key: "tail", label: "Tail", kind: TAIL, blank: "None", suggestions: ["model", "exponential", "inverse_power", "weibull"], help: "A factor, a curve, or model for its own run-off" },
+      reasonField(),
     ]],
     ["Dependence", ["dependence"], [
       { key: "correlation", label: "Rank correlation", kind: CORRELATION, blank: "suggested", help: "For every pair. Left empty, it is taken from the residuals." },
@@ -67,7 +73,7 @@ export function settingsScreen() {
       pairs.length ? h("table.entries", { "aria-label": "Pairs" }, h("tbody", {}, pairs.map((pair, n) =>
         line(listOf(pair.segments).join(" and "), String(pair.correlation), link("Change", `pair ${n + 1}`, () => pairForm(n))))))
         : h("p.quiet", {}, "None.")),
-    h("p.note", {}, "Defaults for all segments, and any key that has no form, are set in ", h("a", { href: "#file" }, "the file's text"), ".")));
+    h("p.note", {}, "The defaults hold for every segment that does not say otherwise. Any key that has no form is set in ", h("a", { href: "#file" }, "the file's text"), ".")));
 }
 
 // Typed text outlives a visit to another screen.

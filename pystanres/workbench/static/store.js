@@ -44,7 +44,6 @@ function take(state) {
   }
   app.state = state;
   app.shown = app.view;
-  document.body.classList.remove("turning");
   app.render();
   takeBackIfRefused();
 }
