@@ -60,7 +60,7 @@ def view(segment: SegmentPlan, kind: str | None, excluded: list[dict[str, Any]])
     """All that a segment's screen shows without a fit. `excluded` are its entries under `exclude`."""
     triangles = {name: one for name, one in measures(segment.data).items() if name in MONEY}
     triangles = triangles or measures(segment.data)
-    kind = kind if kind in triangles else next(iter(triangles))
+    kind = next(one for one in (kind, leading(segment.methods[0].data).kind, *triangles) if one in triangles)
     triangle, own = triangles[kind], segment.layers[0] if segment.layers else segment
     (ratios, ranks), (ultimates, reserves) = ranked_links(triangle), usual(segment.data)
     latest, steps = leading(segment.data)._actual_latest(), triangle.steps[:, 1:]

@@ -216,17 +216,20 @@ class Session:
         self.last |= {place: one for place in self.jobs if _has_figures(one := self.result(*place))}
 
     def _note_changes(self, old: Plan | None, keys: dict[str, str], label: str) -> None:
-        for name, key in keys.items():
-            if old is None or self._figures.get(name) == key:
-                continue
-            before = self._results.get(key, {})
+        moved = [name for name, key in keys.items() if self._figures.get(name) != key]
+        for name in moved:
+            before = self._results.get(keys[name], {})
             if not label:
                 self.changes.pop(name, None)
                 continue
             # Where one edit came before the figures of another, their effect is known only together.
             if "values" in before or not (name in self.changes and self.changes[name].before):
-                self.changes[name] = Change(before if "values" in before else {}, old.segments.get(name))
-            self.changes[name].labels.append(label)
+                self.changes[name] = Change(
+                    before if "values" in before else {}, old and old.segments.get(name)
+                )
+            self.changes[name].labels.append(
+                f"{moved[0]}: {label}" if name == BOOK and len(moved) == 2 else label
+            )
 
     def result(self, kind: str, name: str) -> dict[str, Any]:
         """As much of a current result as has arrived."""

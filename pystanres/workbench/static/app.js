@@ -117,7 +117,10 @@ function route() {
   const [screen, name] = location.hash.slice(1).split("/");
   app.complaint = "";
   document.querySelector("dialog")?.close();
-  if (screen in TABS && name) return look({ screen, segment: decodeURIComponent(name) });
+  if (screen in TABS && name) {
+    const segment = decodeURIComponent(name);
+    return look({ screen, segment, kind: segment === app.view.segment ? app.view.kind : null });
+  }
   return look({ screen: screen in PLACES ? screen : "book", segment: null });
 }
 

@@ -35,6 +35,7 @@ function lastChange(change) {
   const { labels, rows } = change;
   return section("Last change", {},
     h("p.what", {}, labels.length > 3 && `${labels.length - 3} earlier edits; `, labels.slice(-3).join("; ")),
+    !rows.length && h("p.note", {}, "There were no figures before it to compare with."),
     rows.length > 0 && h("table.change", { "aria-label": "Effect of the last change" },
       h("thead", {}, h("tr", {}, h("th.text", { scope: "col" }, "Figure"), ["Before", "Change"].map((name) => h("th", { scope: "col" }, name)))),
       h("tbody", {}, rows.map(([label, before, , moved]) => h("tr", {},

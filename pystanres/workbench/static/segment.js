@@ -30,7 +30,7 @@ function movement(segment, listed) {
 function lookAt(looks, current) {
   return h("details.looks", { onfocusout: ({ currentTarget, relatedTarget }) => relatedTarget && (currentTarget.open = currentTarget.contains(relatedTarget)) },
     h("summary", { "data-key": "looks" }, !current && outOfDate(), h("strong", {}, `Needs a look (${looks.length}) `), coded(looks[0])),
-    h("ul", {}, looks.map((text) => h("li", {}, coded(text)))));
+    h("ul", { tabindex: 0 }, looks.map((text) => h("li", {}, coded(text)))));
 }
 
 function leftOut({ name, reason }) {
