@@ -42,7 +42,7 @@ def write(folder, count, size, model):
 
 
 def timings(browser, count, size, model):
-    """The seconds to the first screen with nothing cached; and a click's, as medians."""
+    """The seconds to the first screen with nothing cached; a click's, as medians; and the slowest fit's."""
     with tempfile.TemporaryDirectory() as folder, page_in(browser) as page:
         file, started = write(Path(folder), count, size, model), time.perf_counter()
         with opened(file) as (address, _):
@@ -61,15 +61,16 @@ def timings(browser, count, size, model):
                     settled(page, 600)
                 page.locator("#rail section:not(.stale) .bridge").wait_for(timeout=600_000)
                 times.append(cells.nth(n).evaluate(TIMED_CLICK))
-    return first, *np.median(times, axis=0)
+    return first, *np.median(times, axis=0), np.max(times)
 
 
 if __name__ == "__main__":
     with chromium() as browser:
-        first, classical, model = timings(browser, 1, 10, "industry")
+        first, classical, model, slowest = timings(browser, 1, 10, "industry")
         report("from the command to the first screen", first, "s", at_most=3)
         report("from a click to the classical figures, 10x10 pair", classical, "s", at_most=0.3)
         report("  to the default model's reserve and range", model, "s", at_most=3)
+        report(f"  the slowest of those {CLICKS} clicks", slowest, "s")
         report(
             "  to Mack's, where that is the segment's model",
             timings(browser, 1, 10, "mack")[2],
@@ -77,7 +78,7 @@ if __name__ == "__main__":
             at_most=0.3,
         )
         for count, size in [(1, 60), (200, 10)] * ("--large" in sys.argv):
-            first, classical, model = timings(browser, count, size, "mack")
+            first, classical, model, _ = timings(browser, count, size, "mack")
             report(f"{count} of {size}x{size}: the first screen", first, "s")
             report("  from a click to the classical figures", classical, "s")
             report("  to Mack's reserve and range", model, "s")
