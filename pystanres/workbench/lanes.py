@@ -25,6 +25,7 @@ from pystanres.reviews.wording import with_keys
 
 # A job this young may be about to finish, and a worker that has run one is quicker at the next.
 _GRACE_SECONDS = 0.4
+_HEAD_START_SECONDS = 3
 _MOST_BEHIND = 4
 
 
@@ -53,6 +54,8 @@ class Lanes:
         workers: int | None,
     ) -> None:
         self._changed, self._wanted, self._arrived, self._closed = changed, wanted, arrived, False
+        # Starting the workers takes as long as starting the server, and should not hold up the first screen.
+        self.go = threading.Event()
         self.running: dict[str, Job] = {}
         behind = workers or min(available_cores(), _MOST_BEHIND)
         self._threads = [
@@ -60,14 +63,15 @@ class Lanes:
         ]
 
     def start(self) -> None:
-        """Start taking jobs. The workers' imports are made meanwhile, so that the first job need not wait."""
-        for thread in [*self._threads, threading.Thread(target=_prepare, daemon=True)]:
+        """Start taking jobs, once `go` is set or a little while has passed."""
+        for thread in self._threads:
             thread.start()
 
     def close(self) -> None:
         """End every worker."""
         with self._changed:
             self._closed = True
+            self.go.set()
             self._changed.notify_all()
         for thread in self._threads:
             if thread.is_alive():
@@ -84,7 +88,11 @@ class Lanes:
         return None
 
     def _run(self, front: bool) -> None:
+        self.go.wait(_HEAD_START_SECONDS)
+        # The first is ready before it is needed.
         worker = None
+        with suppress(OSError, EOFError):
+            worker = _Worker(front) if front and not self._closed else None
         while job := self._next(front):
             try:
                 worker = worker or _Worker(front)
@@ -128,13 +136,6 @@ def _context() -> Any:
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["pystanres.workbench.jobs", "pystanres.results.storage", __name__])
     return context
-
-
-def _prepare() -> None:
-    if _context().get_start_method() == "forkserver":
-        from multiprocessing import forkserver
-
-        forkserver.ensure_running()
 
 
 class _Worker:

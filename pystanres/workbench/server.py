@@ -59,6 +59,7 @@ class _Requests:
         with session.changed:
             session.watch(str(view.get("page")), name, screen == "checks")
             if since == session.version:
+                session.lanes.go.set()
                 session.changed.wait(_WAIT_SECONDS)
             session.refresh()
             if since == session.version:

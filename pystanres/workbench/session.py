@@ -225,7 +225,7 @@ class Session:
             # Where one edit came before the figures of another, their effect is known only together.
             if "values" in before or not (name in self.changes and self.changes[name].before):
                 self.changes[name] = Change(
-                    before if "values" in before else {}, old and old.segments.get(name)
+                    before if "values" in before else {}, old.segments.get(name) if old else None
                 )
             self.changes[name].labels.append(
                 f"{moved[0]}: {label}" if name == BOOK and len(moved) == 2 else label
