@@ -40,7 +40,7 @@ export function bookScreen() {
     h("p.note", {}, "The percentiles are those of the reserve as booked, and do not add up. ", book.dependence),
     total.error && h("div.failure", { role: "alert" }, h("p", {}, total.error))));
 
-  const flagged = segments.filter((one) => one.error || one.looks?.length || one.reason);
+  const flagged = segments.filter((one) => one.error || one.looks?.length || (one.reason && !book.current));
   const finished = listed.every((one) => ["done", "failed"].includes(one.status));
   fill(looks, [flagged, finished, book.current && book.cautions], () => section("Segments that need a look", {},
     book.current && book.cautions.map(caution),
@@ -48,7 +48,7 @@ export function bookScreen() {
       h("a", { href: address(one.name, "development"), "data-key": `look ${one.name}` }, one.name),
       h("span", { class: one.looks && !one.current && !one.error ? "faded" : null },
         coded(one.error ?? one.looks?.join(" ") ?? `Left out: ${one.reason}`), one.looks && !one.current && !one.error && outOfDate()))))),
-    !flagged.length && h("p.quiet", {}, finished ? "None." : "None so far.")));
+    !flagged.length && !(book.current && book.cautions.length) && h("p.quiet", {}, finished ? "None." : "None so far.")));
 
   const { movement, bridge: steps, margins, current } = book;
   fill(moved, [movement, margins, current], () => [

@@ -33,7 +33,7 @@ export function methodAt(n) {
 // The keys that make this the nth method.
 export function withMethod(n, method) {
   const options = Object.entries(method.options ?? {}).filter(([, value]) => value !== undefined);
-  const orNothing = (pairs) => (pairs.length ? Object.fromEntries(pairs) : undefined);
+  const orNothing = (pairs) => (pairs.some(([key]) => key !== "reason") ? Object.fromEntries(pairs) : undefined);
   if (n) return { blend: spliced(listOf(setting("blend")), n - 1, { ...method, options: orNothing(options) }) };
   const [inherited, old] = [inheritedOptions(method.model), methodAt(0)];
   const lost = Object.keys(inherited).find((key) => method.options?.[key] === undefined);
@@ -82,6 +82,7 @@ export function methodForm(n, preset = {}, intro = undefined) {
       const without = Object.keys(chosen).length ? Object.keys(chosen) : undefined;
       const options = Object.entries({ ...method.options, without }).filter(([key]) => known?.includes(key) ?? true);
       const made = { ...method, options: Object.fromEntries(options) };
+      if (made.options.reason && !same({ ...old.options, without }, made.options)) made.options.reason = method.reason;
       if (adding || !same(beyond, tail)) {
         const { source, factor } = beyond;
         const bare = source === "shared" ? undefined : tailFromForm({ source, factor });
