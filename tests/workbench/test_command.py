@@ -61,6 +61,11 @@ def test_only_its_own_page_is_answered_and_no_worker_outlives_it(tmp_path):
         assert file.read_text() != before
         server = psutil.Process(process.pid)
         assert {one.laddr.ip for one in server.net_connections() if one.status == "LISTEN"} == {"127.0.0.1"}
+        state = {"version": None, "segments": []}
+        while not any(one["fitted"] or one["error"] for one in state["segments"]):
+            state = json.loads(status(place.path + "api/state", {"since": state["version"]})[1]).get(
+                "state", state
+            )
         children = server.children(recursive=True)
     assert process.returncode == 0 and children
     assert all(one.status() == psutil.STATUS_ZOMBIE for one in psutil.wait_procs(children, timeout=5)[1])
