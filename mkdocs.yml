@@ -10,19 +10,19 @@ hooks: [docs/site_pages.py]
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
+  - Workbench: workbench.md
   - How to:
       - Read your data: data.md
-      - Claim counts and ratios: counts.md
       - Choose a model: choosing.md
       - Check a fit: checks.md
       - Explain a reserve: explaining.md
       - Apply judgement and book: judgement.md
-      - Reserve at a quarter-end: quarter-ends.md
-      - From claims to a net reserve: reinsurance.md
       - Set margins and capital: risk.md
       - Write reports: reports.md
       - Review a whole book: review.md
-      - Work in the browser: workbench.md
+      - Reserve at a quarter-end: quarter-ends.md
+      - From claims to a net reserve: reinsurance.md
+      - Claim counts and ratios: counts.md
       - Backtest: backtesting.md
       - Edit a Stan model: stan-models.md
   - Models:
@@ -55,18 +55,22 @@ nav:
       - GB2: notebooks/gb2_heavy_tails.md
       - GB2, as in the thesis: notebooks/gb2_thesis.md
       - Quantile regression: notebooks/quantile_risk_margins.md
-  - Reference:
-      - Input files: reference/files.md
-      - Diagnostics: reference/diagnostics.md
-      - Tails, one-year view and totals: reference/risk-methods.md
-      - The review file: reference/review-file.md
-      - The saved format: saved-format.md
-      - Engines: engines.md
-      - Stan programs: stan-programs.md
+  - Evidence:
       - Validation: validation.md
       - Calibration: calibration.md
       - The papers' results: papers.md
       - Performance: performance.md
+  - Reference:
+      - Input files: reference/files.md
+      - Diagnostics: reference/diagnostics.md
+      - Tails, one-year view and totals: reference/risk-methods.md
+      - Earned shares: reference/earned-shares.md
+      - Covers in detail: reference/covers.md
+      - The review file: reference/review-file.md
+      - Your own Stan program: reference/own-program.md
+      - The saved format: saved-format.md
+      - Engines: engines.md
+      - Stan programs: stan-programs.md
       - Glossary: glossary.md
       - Bibliography: bibliography.md
   - API:
