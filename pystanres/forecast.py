@@ -48,6 +48,7 @@ class Forecast:
         self._predictive = as_predictive(source)
         self._data = getattr(source, "data", None) if data is None else data
         own = getattr(source, "data", None)
+        own = own.paid if isinstance(own, Segment) and not own.incurred else own
         if isinstance(own, Triangle) and own._earning and isinstance(data, Segment):
             self._data = data = data._each(lambda one: one._with(earning=own._earning))
         if isinstance(source, Predictive):

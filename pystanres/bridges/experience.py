@@ -87,12 +87,11 @@ def _history(old: Triangle, new: Triangle) -> pd.DataFrame:
     return later.reindex(index=old.origins, columns=old.age_months).mask(old.future)
 
 
-def as_restated(old: Triangle, new: Triangle) -> Triangle:
+def as_restated(old: Triangle, new: Triangle, gaps_too: bool = True) -> Triangle:
     """The earlier triangle with the history and the exposure that the later one gives."""
     amounts = _history(old, new).to_numpy()
-    cumulative, incremental = both_forms(
-        np.where(np.isnan(amounts), old._cumulative, amounts), cumulative=True
-    )
+    kept = np.isnan(amounts) | (np.isnan(old._cumulative) & (not gaps_too))
+    cumulative, incremental = both_forms(np.where(kept, old._cumulative, amounts), cumulative=True)
     exposure = old._exposure
     if old.exposure is not None and new.exposure is not None:
         # The exposure of an origin that was still being earned has grown, and not been revised.
@@ -108,6 +107,7 @@ def restated_cells(old: Position, new: Position) -> pd.DataFrame:
         before, after = triangle._cumulative, _history(triangle, new.triangles[kind]).to_numpy()
         # Sums of the same increments differ in their last digits.
         same = np.isclose(before, after, rtol=1e-9, atol=1e-9 * np.nanmax(np.abs(before)))
+        same |= np.isnan(before) & (kind == "booked")
         for i, j in np.argwhere(~np.isnan(after) & ~same):
             rows.append((kind, triangle.origins[i], triangle.age_months[j], before[i, j], after[i, j]))
     return pd.DataFrame(rows, columns=RESTATED)

@@ -400,6 +400,11 @@ def _of_method(source: Source, result: Forecast) -> Reasons:
     table[EARNING] = whole_start * earned - start
     witness = Witness(ladder, incurred_beside(book), table, factors, record.tables.get("booked"))
     evidence = {cause: found for cause in amounts if (found := witness.on(cause))}
+    if witness.booked is not None and str(witness.booked.index[-1]) == str(ladder.triangle.calendar_label(0)):
+        notes.append(
+            "The booked estimates include this valuation's own, so setting the model's reserve against the "
+            "booked one is partly circular."
+        )
     if BELIEFS in amounts:
         held = [
             one for one in predictive.judgements if {"loss_ratios", "excess_inflation"} & set(one.terms or ())

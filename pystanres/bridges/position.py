@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.data import Triangle
+from pystanres.data import Segment, Triangle
 from pystanres.data.kinds import require_money
 from pystanres.data.segment import measures
 from pystanres.errors import DataError
@@ -25,7 +25,7 @@ class Position:
     """The undiscounted draws, with the curve and the timing that they are valued on.
 
     Attributes:
-        triangles: the actual amounts and counts by kind, each where it is known.
+        triangles: the actual amounts, counts and booked ultimates by kind, each where it is known.
         value: each origin's mean reserve, in present values if it is `discounted`.
     """
 
@@ -37,7 +37,11 @@ class Position:
                 "A roll-forward needs forecasts that know their triangles and their payment dates."
             )
         self.forecast, (self.book,) = forecast, forecast._books.values()
-        amounts = {kind: one for kind, one in measures(self.book).items() if kind != "booked"}
+        amounts = measures(self.book)
+        # A blend's book is that of one of its methods, which need not be the one that saw booked ultimates.
+        for data in (one.data for one in forecast._behind()):
+            if isinstance(data, Segment) and data.booked:
+                amounts.setdefault("booked", data.booked)
         self.triangles = {kind: one._without({"restatement"}) for kind, one in amounts.items()}
         self.triangle = self.triangles[predictive.kind]
         self.origins = pd.Index(predictive.latest["origin"], name="origin", dtype=object)

@@ -10,8 +10,8 @@ from pystanres.bridges.experience import as_restated
 from pystanres.bridges.position import Position
 from pystanres.bridges.replay import overlaid, replayed
 from pystanres.data import Segment
-from pystanres.data.segment import leading
-from pystanres.errors import warn
+from pystanres.data.segment import leading, measures
+from pystanres.errors import DataError, warn
 from pystanres.forecast import Forecast, total_of
 from pystanres.judgement.ceding import reinsured, subject_of
 from pystanres.judgement.covers import cover_of
@@ -30,6 +30,13 @@ def opening_basis(old: Position, new: Position, later: bool, notes: list[str]) -
         new = Position(_gross(new.forecast))
     history = {kind: as_restated(one, new.triangles.get(kind, one)) for kind, one in old.triangles.items()}
     triangles = new.triangles if later else history
+    if booked := old.triangles.get("booked"):
+        # An estimate that the opening valuation lacked is news. One that the closing data lack is still known.
+        history["booked"] = as_restated(booked, new.triangles.get("booked", booked), gaps_too=False)
+        if "booked" not in triangles:
+            with suppress(DataError):
+                carried = Segment(paid=new.triangle, booked=booked._with(earning=None))
+                triangles = triangles | {"booked": measures(carried)["booked"]}
     if later and (fallen := new.triangle.earned.reindex(old.origins) < old.triangle.earned).any():
         origins = ", ".join(map(str, old.origins[fallen]))
         warn(

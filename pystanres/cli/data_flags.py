@@ -39,6 +39,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         {"metavar": "NAME"},
     ),
     "closed": ("the same for closed claims", {"metavar": "NAME"}),
+    "booked_ultimates": (
+        "the column, sheet or title of past estimates of the ultimates, for the default model to weigh",
+        {"metavar": "NAME"},
+    ),
     "premium": ("another file with the exposure by origin", {"metavar": "FILE"}),
     "origin_grain": ("the length of an origin period", {}),
     "development_grain": ("the length of a development period", {}),

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from pystanres.data import display
 from pystanres.data.kinds import COUNTS, MONEY, require_money
+from pystanres.data.levels import laid_on
 from pystanres.data.periods import Label
 from pystanres.data.triangle import Triangle
 from pystanres.errors import DataError
@@ -33,7 +34,8 @@ class Segment:
             gives IBNR and a full exhibit.
         reported: the number of claims reported. It is marked as counts; see `Triangle.as_counts`.
         closed: the number of claims closed, net of those reopened, and marked likewise.
-        booked: past estimates of the ultimates.
+        booked: past estimates of the ultimates, as cumulative amounts. They may have any gaps, and lack origins,
+            ages or the latest diagonals.
     """
 
     paid: Triangle | None = None
@@ -56,6 +58,9 @@ class Segment:
                 object.__setattr__(self, name, given[name])
             else:
                 require_money(one.kind, f"a segment's {name} amounts")
+        if self.booked and len(given) > 1:
+            given["booked"] = _booked_beside(leading(self), self.booked)
+            object.__setattr__(self, "booked", given["booked"])
         (first, lead), *others = given.items()
         for name, one in others:
             lead._require_same_periods(one, first, name)
@@ -88,11 +93,11 @@ class Segment:
         origins: Iterable[Label] = (),
         reason: str | None = None,
     ) -> Self:
-        """Every triangle with the same exclusions. See `Triangle.excluding`."""
+        """Every triangle but `booked` with the same exclusions. See `Triangle.excluding`."""
         # An iterator would be spent on the first triangle.
         named: dict[str, Any] = {"links": links, "diagonals": diagonals, "origins": origins}
         named = {key: list(one) if isinstance(one, Iterator) else one for key, one in named.items()}
-        return self._each(lambda t: t.excluding(**named, reason=reason))
+        return self._each(lambda t: t.excluding(**named, reason=reason), but=["booked"])
 
     def restated(self, index: Any, *, reason: str | None = None) -> Self:
         """Payments and case reserves at the prices of the latest period. See `Triangle.restated`."""
@@ -125,9 +130,13 @@ class Segment:
 
     def drop_diagonals(self, n: int = 1, *, keep_ages: bool = False) -> Self:
         """Every triangle without its latest ``n`` diagonals. An origin or age stays if any has data for it."""
-        cut = [t.drop_diagonals(n, keep_ages=keep_ages)._periods for t in measures(self).values()]
+        claims = [t for name, t in measures(self).items() if name != "booked"] or [leading(self)]
+        cut = [t.drop_diagonals(n, keep_ages=keep_ages)._periods for t in claims]
         rows = np.isin(leading(self)._periods.starts, [start for one in cut for start in one.starts])
-        return self._each(lambda t: t._cut(int(n), rows, max(one.n_ages for one in cut))) if n else self
+        earlier = self._each(lambda t: t._cut(int(n), rows, max(one.n_ages for one in cut))) if n else self
+        return (
+            replace(earlier, booked=None) if earlier.booked and not earlier.booked._known().any() else earlier
+        )
 
     def to_grain(self, grain: str, *, development: str | None = None, year_start: int | None = None) -> Self:
         """Every triangle added up to longer periods. See `Triangle.to_grain`."""
@@ -219,6 +228,41 @@ def claims_amounts(data: Any) -> Any:
 def without_counts(book: Book) -> Any:
     """A book's paid amounts, its incurred, or the pair of them, and nothing else."""
     return claims_amounts(Segment(book.paid, book.incurred)) if isinstance(book, Segment) else book
+
+
+def with_booked(book: Book, booked: Triangle | None) -> Any:
+    """`without_counts`, with these booked ultimates if there are any."""
+    amounts = without_counts(book)
+    if booked is None:
+        return amounts
+    if isinstance(amounts, Segment):
+        return replace(amounts, booked=booked)
+    return Segment(**{amounts.kind: amounts}, booked=booked)
+
+
+def _booked_beside(claims: Triangle, booked: Triangle) -> Triangle:
+    """Booked ultimates on the periods of the claims amounts, unless they are later or of other origins."""
+    ours, theirs = claims._periods, booked._periods
+    if claims.unit and booked.unit and claims.unit != booked.unit:
+        raise DataError(
+            f"The claims amounts are in {claims.unit}, but the booked ultimates in {booked.unit}."
+        )
+    booked._require_actual("taken as booked ultimates")
+    alike = (ours.origin_months, ours.dated) == (theirs.origin_months, theirs.dated)
+    if ours == theirs or not alike or theirs.valuation > ours.valuation:
+        return booked
+    rows, _ = known = np.nonzero(~np.isnan(booked._cumulative))
+    values, notes = laid_on(
+        ours, np.array(theirs.starts)[rows], theirs.ends[known], booked._cumulative[known]
+    )
+    if np.isnan(values).all():
+        return booked
+    forms = {
+        "cumulative": values,
+        "incremental": np.diff(values, prepend=0),
+        "notes": (*booked.notes, *notes),
+    }
+    return booked._with(periods=ours, exposure=claims._exposure, earning=claims._earning, **forms)
 
 
 def with_whole_exposure(data: Any) -> Any:

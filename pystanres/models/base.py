@@ -125,6 +125,8 @@ class Model:
     _takes: ClassVar[tuple[type, ...]] = (Triangle,)
     # The measures that it needs of a Segment, if the claims amounts are not enough.
     _needs: ClassVar[tuple[str, ...]] = ()
+    # Whether it learns from a Segment's booked ultimates.
+    _weighs_booked: ClassVar[bool] = False
     # Whether the model leaves the cells of `Triangle.excluded` out of what it learns from.
     _honours_exclusions: ClassVar[bool] = False
     # Whether `y_rep` holds increments that are not drawn given the cumulative amount before them.

@@ -22,8 +22,8 @@ TITLE = "Why this figure"
 WALK = "Walk from the chain ladder"
 _MOST_PICTURED = 3
 _ORDER_NOTE = (
-    "Each cause has its effect averaged over the orders in which the causes can be taken; case reserves and "
-    'beliefs come last. "Unexplained" is what they leave, and "model" is a subtotal.'
+    "Each cause has its effect averaged over the orders in which the causes can be taken; case reserves, "
+    'any booked estimates and beliefs come last. "Unexplained" is what they leave, and "model" is a subtotal.'
 )
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pystanres import models, plots
 from pystanres.classical import link_averages, mack_tests
-from pystanres.data import PaidIncurred, Triangle
+from pystanres.data import PaidIncurred, Segment, Triangle
 from pystanres.data.kinds import COUNTS, WORDS
 from pystanres.data.segment import Book, measures
 from pystanres.engines import Program
@@ -34,26 +34,26 @@ def data(given: Any, *, folded: bool) -> Iterator[Block]:
     if isinstance(given, pd.DataFrame):
         yield Table.of("Claims", given, folded=True, verbatim=True, sheet="Claims")
     elif isinstance(given, Book):
-        for triangle in (one for kind, one in measures(given).items() if kind != "booked"):
-            yield from _triangle(triangle, folded)
+        for kind, triangle in measures(given).items():
+            yield from _triangle(triangle, kind, folded)
 
 
-def _triangle(triangle: Triangle, folded: bool) -> Iterator[Block]:
-    kind, wide = triangle.kind, triangle.shape[1] > _WIDEST
+def _triangle(triangle: Triangle, kind: str, folded: bool) -> Iterator[Block]:
+    wide, booked = triangle.shape[1] > _WIDEST, "Booked ultimates" * (kind == "booked")
     table = triangle.cumulative().set_axis(triangle.age_months, axis=1)
     note: str = joined(
         " ", [f"Ages in months; the latest diagonal is {triangle.calendar_label(0)}.", *triangle.notes]
     )
     yield Table.of(
-        f"Cumulative {WORDS[kind] if kind in COUNTS else kind}",
+        booked or f"Cumulative {WORDS[kind] if kind in COUNTS else kind}",
         table,
         note,
         money=True,
         folded=folded or wide,
-        sheet=kind.capitalize(),
+        sheet=booked or kind.capitalize(),
     )
     ratios, ranks = ranked_links(triangle)
-    if kind in COUNTS or ratios.isna().all(axis=None):
+    if booked or kind in COUNTS or ratios.isna().all(axis=None):
         return
     title = f"{kind.capitalize()} link ratios"
     if wide and not folded:
@@ -79,6 +79,8 @@ def _shades(table: pd.DataFrame) -> list[list[float | None]]:
 def model_name(fit: Any) -> str:
     """A fit's model, and what it was fitted to."""
     data, name = fit.data, record_of(fit).model.replace("_", " ")
+    if isinstance(data, Segment) and "booked" in record_of(fit).tables:
+        return f"{name} on {'paid, incurred' if data.incurred else 'paid'} and booked"
     amounts = "paid and incurred" if isinstance(data, PaidIncurred) else getattr(data, "kind", None)
     return f"{name} on {amounts}" if isinstance(data, Triangle | PaidIncurred) else name
 

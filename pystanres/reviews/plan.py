@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pystanres.data import PaidIncurred, Segment, Triangle
-from pystanres.data.segment import Book, leading, measures, without_counts
+from pystanres.data.kinds import MONEY
+from pystanres.data.segment import Book, leading, measures, with_booked, without_counts
 from pystanres.data.sums import counted_twice, sums_among
 from pystanres.engines import Program
 from pystanres.errors import DataError
@@ -31,11 +32,14 @@ FIT_TO = ["paid", "incurred", "both"]
 
 def described(data: Book, unit: str | None, kind: str | None) -> Book:
     """One segment's data with the unit, and the kind of amounts, that the user states."""
-    if kind and not isinstance(data, Triangle):
+    if kind and not isinstance(without_counts(data), Triangle):
         raise DataError(
             "The kind of amounts is stated for a lone triangle, and these data have paid and incurred."
         )
-    data = data._with(kind=kind) if kind and isinstance(data, Triangle) else data
+    if kind and isinstance(data, Segment):
+        data = Segment(**{kind if name in MONEY else name: one for name, one in measures(data).items()})
+    elif kind:
+        data = leading(data)._with(kind=kind)
     return data.with_unit(unit) if unit else data
 
 
@@ -44,7 +48,14 @@ def amounts_for(model: Model, data: Book, fit_to: str | None) -> Book:
     if model._needs and fit_to != "incurred":
         model._check_data(data)
         return data
-    data = without_counts(data)
+    amounts = _claims_for(model, without_counts(data), fit_to)
+    # The incurred triangle of a pair goes by itself, since it carries the paid one.
+    if not model._weighs_booked or (isinstance(amounts, Triangle) and amounts._paid):
+        return amounts
+    return with_booked(amounts, measures(data).get("booked"))
+
+
+def _claims_for(model: Model, data: Book, fit_to: str | None) -> Book:
     takes_both, known = PaidIncurred in model._takes, measures(data)
     if len(known) > 1:
         if fit_to == "both" and not takes_both:
@@ -59,9 +70,11 @@ def amounts_for(model: Model, data: Book, fit_to: str | None) -> Book:
 
 def on_book(fit: Forecast, data: Any) -> Forecast:
     """A fit to one of a pair as a forecast of payments that knows the case reserves."""
-    if all(len(measures(book)) == 1 for book in books_of(data).values()) or isinstance(fit.data, Segment):
-        return fit
-    return fit.as_payments() if fit.kind == "incurred" else Forecast(fit, data)
+    given = {kind for book in books_of(data).values() for kind in measures(book)}
+    if fit.kind == "incurred":
+        return fit.as_payments() if "paid" in given else fit
+    seen = set(measures(fit.data)) if isinstance(fit.data, Segment) else set()
+    return fit if len(given) == 1 or (seen and given & {*MONEY, "booked"} <= seen) else Forecast(fit, data)
 
 
 def with_overlays(fit: Forecast, data: Any, overlays: Sequence[Overlay]) -> Forecast:
@@ -141,7 +154,8 @@ class SegmentPlan:
         table = pd.DataFrame(index=pd.Index(origins, name="origin"))
         for n, method in enumerate(self.methods, start=1):
             name = method.model.name.replace("_", " ")
-            name += f" on {method.data.kind}" if isinstance(method.data, Triangle) else ""
+            amounts = method.data if method.model._needs else without_counts(method.data)
+            name += f" on {amounts.kind}" if isinstance(amounts, Triangle) else ""
             given = method.weight
             column = [given.get(str(origin), 0.0) if isinstance(given, dict) else given for origin in origins]
             table[f"{name} ({n})" if name in table else name] = pd.Series(column, table.index, dtype=float)

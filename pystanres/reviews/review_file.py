@@ -18,9 +18,9 @@ from pystanres.data.building.keywords import ReadOptions
 from pystanres.data.judgements import find, is_number
 from pystanres.data.reading import read_book
 from pystanres.data.reading.segments import SEGMENT_OPTIONS
-from pystanres.data.segment import leading
+from pystanres.data.segment import leading, measures
 from pystanres.engines import ENGINE_NAMES, Program, Settings
-from pystanres.errors import Message, StanError
+from pystanres.errors import DataWarning, Message, StanError, warn
 from pystanres.inference import DEFAULT_MODEL
 from pystanres.judgement import AddedTail, Expenses, Inflation, Load, Overlay, Scaling
 from pystanres.judgement.covers import COVERS, Cover, ExcessOfLoss, cover_of
@@ -160,7 +160,8 @@ def _read(
     counts: bool = False,
     **cuts: Any,
 ) -> dict[str, Any]:
-    book = read_book(path, counts=counts, **options | cuts)
+    options = options | cuts | ({"booked_ultimates": False} if cuts else {})
+    book = read_book(path, counts=counts, **options)
     if grain:
         book = {name: one.to_grain(grain, year_start=options.get("year_start")) for name, one in book.items()}
     return {name: described(data, unit, kind) for name, data in book.items()}
@@ -198,6 +199,8 @@ def _segment(name: str, data: Any, own: Entry, file: Entry, read: Reader) -> Seg
         return dataclasses.replace(plan, overlays=[*plan.overlays, *overlays], covers=covers)
 
     large.only([*_METHOD, "above", "index", "correlation", "reason", "exclude", "blend", "tail"])
+    if "booked" in measures(data):
+        warn(f"{name}: The booked ultimates are of whole claims, so its layers do not use them.", DataWarning)
     cuts = [written_option(large["above"].required(*NUMBER, dict))]
     # A treaty that attaches or ends higher up needs the large claims cut there too.
     for cover in [one for one in covers if isinstance(one, ExcessOfLoss) and is_number(cuts[0])]:

@@ -244,6 +244,12 @@ def differences(two: dict[str, Table], wanted: dict[str, Any]) -> list[set[str]]
     return [a - b - usual, b - a - usual]
 
 
+def own_words(title: str, name: str) -> set[str]:
+    """The words that tell a segment in a title, apart from those that name amounts, as ``name`` does."""
+    own = set(form.words(title).split()).difference(form.words(name).split())
+    return {x for x in own if not re.fullmatch(rf"{_KIND_WORDS}|ultimates?|amounts?", x)}
+
+
 def segments(
     tables: list[Table], wanted: dict[str, Any], file_name: str | None
 ) -> dict[str, dict[str, Table]]:

@@ -9,12 +9,12 @@ from pystanres.data import amounts
 from pystanres.data.building import decisions, keywords
 from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.keywords import ReadOptions, listed
-from pystanres.data.reading import assembly, choosing, files
+from pystanres.data.reading import assembly, booked, choosing, files
 from pystanres.data.reading.found_table import Table
-from pystanres.data.reading.headings import kind
+from pystanres.data.reading.headings import kind, says
 from pystanres.data.segment import PaidIncurred
 from pystanres.data.triangle import Triangle
-from pystanres.errors import DataError, marked
+from pystanres.errors import DataError, Message, marked
 
 _ROLES = ("paid", "incurred", "case")
 
@@ -100,15 +100,16 @@ def read_paid_incurred(
     return _File(source, options, None, {"paid": paid, "incurred": incurred, "case": case}).one_pair()[""]
 
 
-def opened(source: Any, by: Any, options: Any) -> tuple["_File", dict[str, Any]]:
+def opened(source: Any, by: Any, options: Any, aside: str | bool = False) -> tuple["_File", dict[str, Any]]:
     """A file, and the amounts of its every segment: one a key of ``by``, or else one a sheet or titled table.
 
     Unless ``value`` is an option, a segment is a pair where the file names two of paid, incurred and case reserves.
-    A lone triangle is marked as incurred if it is labelled so.
+    A lone triangle is marked as incurred if it is labelled so. ``aside`` names booked ultimates, which are then no part
+    of the amounts; True finds their name.
     """
     options = dict(options)
     names = {role: name for role in ("value", *_ROLES) if (name := options.pop(role, None)) is not None}
-    file = _File(source, options, by, names, marks_incurred=True)
+    file = _File(source, options, by, names, marks_incurred=True, aside=aside)
     if "value" in names or (len(names) < 2 and "case" not in names and len(file.kinds()) < 2):
         singles = file.each_single(next(iter(names.values()), None))
         return file, {key: one.as_incurred() if "incurred" in names else one for key, one in singles.items()}
@@ -132,7 +133,13 @@ class _File:
     """The tables of one source, and the caller's options and ``names`` for the amounts in them."""
 
     def __init__(
-        self, source: Any, options: ReadOptions, by: Any, names: dict[str, Any], marks_incurred: bool = False
+        self,
+        source: Any,
+        options: ReadOptions,
+        by: Any,
+        names: dict[str, Any],
+        marks_incurred: bool = False,
+        aside: str | bool = False,
     ) -> None:
         self.names = {role: name for role, name in names.items() if name is not None}
         if len(self.names) > (1 if "value" in self.names else 2):
@@ -142,7 +149,19 @@ class _File:
         self.options, self.keys, self.name, self.log = options, listed(by), files.stem(source), Log()
         self.marks_incurred, self.listings = marks_incurred, list[assembly.Listing]()
         asked = list(self.names.values()) or [None] * (1 if "value" in names else 2)
-        self.tables = choosing.candidates(source, asked, self.keys, options, self.log)
+        named = [aside] if isinstance(aside, str) else []
+        self.tables = choosing.candidates(source, [*asked, *named], self.keys, options, self.log)
+        name = booked.name_in(self.tables) if aside is True else aside
+        if aside is True and any(says(name, x) and not kind(x) or says(x, name) for x in self.names.values()):
+            name = None
+        self.booked_name, self.booked = name or "", list[Table]()
+        if self.booked_name:
+            self.tables, self.booked = booked.set_aside(self.tables, self.booked_name)
+        if not self.tables:
+            raise DataError(
+                f"The file holds {quoted(name)} and no claims amounts."
+                + Message(" read_triangle with `cumulative=True` reads them alone.", code="python only")
+            )
 
     def kinds(self) -> list[str]:
         """Which of paid, incurred and case reserves the file names."""

@@ -2,32 +2,33 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from pystanres.data.building import labels
-from pystanres.data.building.decisions import Log, some
+from pystanres.data.building import decisions, labels
+from pystanres.data.building.decisions import Log, quoted, some
 from pystanres.data.building.form import words
 from pystanres.data.building.keywords import ReadOptions, listed
-from pystanres.data.reading import files, numbers
+from pystanres.data.reading import booked as estimates
+from pystanres.data.reading import choosing, files, numbers
 from pystanres.data.reading.assembly import rows_by_key
 from pystanres.data.reading.claims import Claims
 from pystanres.data.reading.found_table import Table
 from pystanres.data.reading.headings import means
 from pystanres.data.reading.raw_cells import blank
 from pystanres.data.reading.readers import opened
-from pystanres.data.segment import Book, Segment, measures, without_counts
+from pystanres.data.segment import Book, Segment, leading, measures, with_booked
 from pystanres.data.triangle import Triangle
-from pystanres.errors import DataError
+from pystanres.errors import DataError, marked
 
-SEGMENT_OPTIONS = ("reported", "closed", "cap", "excess", "threshold_index", "premium")
+SEGMENT_OPTIONS = ("reported", "closed", "cap", "excess", "threshold_index", "premium", "booked_ultimates")
 _AMOUNTS = ("paid", "incurred", "case")
 _COUNT = r"(?=.*(?:count|number|\bno\b|\bnb\b|anzahl|nombre))"
 _MEASURES = {
     "reported": re.compile(rf"{_COUNT}.*(?:report|notif)"),
     "closed": re.compile(rf"{_COUNT}.*(?:clos|settl|finali[sz])"),
-    "booked": re.compile(r".*booked.*ultimate|(?:estimated|booked) ultimates?$"),
 }
 
 
@@ -39,7 +40,7 @@ def read_segment(
     case: str | None = None,
     reported: str | None = None,
     closed: str | None = None,
-    booked: str | None = None,
+    booked: str | Literal[False] | None = None,
     cap: Any = None,
     excess: Any = None,
     threshold_index: Any = None,
@@ -52,14 +53,15 @@ def read_segment(
         paid, incurred, case: as for `read_paid_incurred`. One is enough.
         reported, closed: the column or table of those claim counts, if its name does not tell. In a listing of
             claims the counts are worked out, and these name the columns of dates.
-        booked: the same for past estimates of the ultimates.
+        booked: the column or table of past estimates of the ultimates, or False for none. They change the default
+            model's reserve, so a warning says if they were found by their name alone.
         cap: in a listing, take each claim only up to this amount, or these amounts by origin.
         excess: take each claim only above this. A `cap` and an `excess` at one threshold add up to the whole.
         threshold_index: an annual rate, or levels by origin. The thresholds are then at the newest origin's prices,
             and are lower for older ones.
         premium: another file or DataFrame with the exposure, one row an origin.
     """
-    named = {
+    named: dict[str, Any] = {
         "paid": paid,
         "incurred": incurred,
         "case": case,
@@ -83,7 +85,7 @@ def read_segments(
     by: str | Sequence[str] | None = None,
     reported: str | None = None,
     closed: str | None = None,
-    booked: str | None = None,
+    booked: str | Literal[False] | None = None,
     cap: Any = None,
     excess: Any = None,
     threshold_index: Any = None,
@@ -91,9 +93,9 @@ def read_segments(
     **options: Any,
 ) -> dict[str, Segment]:
     """`read_segment` for each value of the key columns `by`, which `premium` has too, or else for each sheet."""
-    file, book = opened(source, by, options)
+    file, book = opened(source, by, options, booked or True)
     found: dict[str, dict[str, Triangle]] = {key: measures(one) for key, one in book.items()}
-    others = {"reported": reported, "closed": closed, "booked": booked}
+    others = {"reported": reported, "closed": closed}
     if len(file.listings) == 1 and file.listings[0].extract.claim_columns:
         _from_claims(Claims(file.listings[0]), found, others, {"excess": excess, "cap": cap}, threshold_index)
     elif cap is not None or excess is not None:
@@ -108,15 +110,49 @@ def read_segments(
             for key, one in zip(found, _matched(again, list(found), name), strict=True):
                 found[key][role] = one
     segments = {key: Segment(**one) for key, one in found.items()}
-    return segments if premium is None else _with_premium(segments, premium, listed(by), options)
+    segments = segments if premium is None else _with_premium(segments, premium, listed(by), options)
+    layered, name = cap is not None or excess is not None, file.booked_name
+    if booked is False or not name or (layered and not booked):
+        return segments
+    if layered:
+        raise DataError("Booked ultimates are of whole claims, so they cannot go with a layer.")
+    amounts = {key: leading(one) for key, one in segments.items()}
+    try:
+        held = file.booked or _booked_elsewhere(source, name, listed(by), file.options)
+        booked_by_key = estimates.read(held, name, listed(by), file.options, amounts)
+    except DataError as error:
+        if booked:
+            raise
+        decisions.warn([f"{quoted(name)} was left out. " + str(error)])
+        return segments
+    if not booked:
+        advice = f'`booked="{name}"` confirms this, and `booked=False` leaves them out.'
+        decisions.warn(
+            [marked(f"{quoted(name)} was read as booked ultimates, which the default model weighs. {advice}")]
+        )
+    return {key: replace(one, booked=booked_by_key.get(key)) for key, one in segments.items()}
+
+
+def _booked_elsewhere(source: Any, name: str, by: list[Any], options: Any) -> list[Table]:
+    """The tables of this name outside the part of the file that was chosen for the claims amounts."""
+    anywhere: Any = {key: value for key, value in options.items() if key not in ("sheet", "table", "cells")}
+    tables = choosing.candidates(source, [name], by, anywhere | {"transactions": False}, Log())
+    if not (held := estimates.set_aside(tables, name)[1]):
+        raise DataError(f"No column, title or sheet is called {quoted(name)}, for the booked ultimates.")
+    return held
 
 
 def read_book(source: Any, *, by: Any = None, counts: bool = False, **options: Any) -> dict[str, Any]:
-    """Every segment of a file as a triangle or a pair; or with `counts`, as a `Segment` with all its measures."""
+    """Every segment of a file as a triangle or a pair; or with `counts`, as a `Segment` with its counts too.
+
+    Booked ultimates change a reserve, so they are read only if ``booked_ultimates`` names them.
+    """
     if not (counts or options.keys() & SEGMENT_OPTIONS):
         return opened(source, by, options)[1]
-    book = read_segments(source, by=by, **options)
-    return book if counts else {name: without_counts(one) for name, one in book.items()}
+    if not isinstance(booked := options.pop("booked_ultimates", False), str) and booked is not False:
+        raise DataError(marked("`booked_ultimates=` is the name of a column, a sheet or a title."))
+    book = read_segments(source, by=by, booked=booked, **options)
+    return book if counts else {name: with_booked(one, one.booked) for name, one in book.items()}
 
 
 def _from_claims(

@@ -71,6 +71,7 @@ class Industry(StanModel):
     _takes: ClassVar[tuple[type, ...]] = (Triangle, PaidIncurred)
     _honours_exclusions: ClassVar[bool] = True
     _fits_amounts: ClassVar[bool] = True
+    _weighs_booked: ClassVar[bool] = True
     _after_sampling: ClassVar[tuple[str, ...]] = ("loss_ratios", "to_ultimate", "excess_inflation")
 
     line: str | None = None
