@@ -11,6 +11,7 @@ import pandas as pd
 
 from pystanres import inference
 from pystanres.data import Triangle
+from pystanres.data.segment import Book, lone_amounts
 from pystanres.errors import DataError, check_choice
 from pystanres.fitted import Fit
 from pystanres.models.base import Model
@@ -60,16 +61,16 @@ class Accuracy:
 
         From `accuracy` of a fit to cumulative amounts, this is the figure in Dong's (2014) Table 2.2.
         """
-        _require_triangle(self.fit.data, "r_percent_latest")
-        latest = self.cells[self.cells["calendar"] == self.fit.data.calendar_label(self._latest_step)]
+        triangle = _one_triangle(self.fit.data, "r_percent_latest")
+        latest = self.cells[self.cells["calendar"] == triangle.calendar_label(self._latest_step)]
         return _percent_over(latest["fitted"].sum(), latest["actual"].sum())
 
     def fitted_over_actual(self) -> pd.DataFrame:
         """The ratio for each cell, origins by ages; NaN where there is no actual amount or it is zero."""
-        _require_triangle(self.fit.data, "fitted_over_actual")
+        triangle = _one_triangle(self.fit.data, "fitted_over_actual")
         cells = self.cells.assign(ratio=self.cells["fitted"] / self.cells["actual"].replace(0, np.nan))
         table = cells.pivot(index="origin", columns="age", values="ratio")
-        return table.reindex(index=self.fit.data.origins, columns=self.fit.data.ages)
+        return table.reindex(index=triangle.origins, columns=triangle.ages)
 
     def __repr__(self) -> str:
         return (
@@ -98,7 +99,7 @@ def accuracy(fit: Fit, *, statistic: str | None = None) -> Accuracy:
     `statistic` is "mean" or "median"; by default the mean, unless the fit's tail is too heavy for one.
     """
     if not isinstance(fit.data, pd.DataFrame):
-        _require_triangle(fit.data, "accuracy")
+        _one_triangle(fit.data, "accuracy")
     posterior = record_of(fit).require_posterior("Fitted against actual")
     statistic = _choose(statistic, fit)
     cells = posterior.observed[_LABELS].assign(
@@ -108,16 +109,16 @@ def accuracy(fit: Fit, *, statistic: str | None = None) -> Accuracy:
 
 
 def holdout(
-    triangle: Triangle, model: str | Model, *, statistic: str | None = None, **fit_options: Any
+    triangle: Book, model: str | Model, *, statistic: str | None = None, **fit_options: Any
 ) -> Holdout:
     """Fit without the latest diagonal, and compare the predicted payments with it.
 
     The newest origin and the last age have no earlier data, so their cells on that diagonal are not compared.
     Zero and negative payments are. `statistic` is as in `accuracy`; other arguments go to `fit`.
     """
-    _require_triangle(triangle, "holdout")
+    given, triangle = triangle, _one_triangle(triangle, "holdout")
     check_choice("statistic", statistic or "mean", _STATISTICS)
-    fit = inference.fit(triangle.drop_diagonals(1), model, **fit_options)
+    fit = inference.fit(given.drop_diagonals(1), model, **fit_options)
     statistic = _choose(statistic, fit)
     next_period = (fit.predictive.cells["step"] == 1).to_numpy()
     predicted = fit.predictive.cells.loc[next_period, ["origin", "age"]].assign(
@@ -132,9 +133,10 @@ def holdout(
     return Holdout(cells[[*_LABELS, "actual", "fitted"]], statistic, fit, on_totals)
 
 
-def _require_triangle(data: Any, function: str) -> None:
-    if not isinstance(data, Triangle):
+def _one_triangle(data: Any, function: str) -> Triangle:
+    if not isinstance(data := lone_amounts(data), Triangle):
         raise DataError(f"{function} works on one Triangle, not a {type(data).__name__}; see backtest.")
+    return data
 
 
 def _choose(statistic: str | None, fit: Fit) -> str:

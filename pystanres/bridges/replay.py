@@ -17,7 +17,7 @@ from pystanres.data import Segment, Triangle
 from pystanres.data.inflation import among, rates_ahead
 from pystanres.data.judgements import Judgement, is_number
 from pystanres.data.kinds import MONEY
-from pystanres.data.segment import Book, leading, measures
+from pystanres.data.segment import Book, leading, measures, with_booked, without_counts
 from pystanres.errors import DataError, Message, ReservingWarning, StanError, warn
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast, blend
@@ -105,8 +105,13 @@ def _result(source: Source, triangles: Mapping[str, Triangle], new: Position | N
         raise ValueError("The opening model was fitted to several segments together.")
     seed = next((one.fit.seed for one in closing if one.fit and one.label == source.label), None)
     if alike := [one.fit for one in closing if _same_chains(source, method, data, one)]:
-        done, key = _REFITS.setdefault(alike[0], {}), repr(dump_options(method))
-        done[key] = done.get(key) or refit(alike[0], model=method, cores=1)
+        booked = measures(data).get("booked") if method._weighs_booked else None
+        given = with_booked(alike[0].data, booked) if method._weighs_booked else None
+        done, key = (
+            _REFITS.setdefault(alike[0], {}),
+            repr([dump_options(method), booked and booked.to_dict()]),
+        )
+        done[key] = done.get(key) or refit(alike[0], data=given, model=method, cores=1)
         return done[key]
     done, key = _REFITS.setdefault(source.fit, {}), repr([data.to_dict(), seed, months])
     fit = done[key] = done.get(key) or refit(source.fit, data=data, model=method, seed=seed, cores=1)
@@ -116,9 +121,11 @@ def _result(source: Source, triangles: Mapping[str, Triangle], new: Position | N
 
 
 def _same_chains(source: Source, method: Any, data: Book, other: Source) -> bool:
-    """Whether the other's chains serve the source's `method` on these data, as they do if only beliefs differ."""
-    posterior = other.fit and record_of(other.fit).posterior
-    if not posterior or not posterior.kept or not _same_data(data, book_of(other)):
+    """Whether the other's chains serve the source's `method` on these data: if only what acts later differs."""
+    posterior, books = other.fit and record_of(other.fit).posterior, [data, book_of(other)]
+    if not posterior or not posterior.kept:
+        return False
+    if not _same_data(*(map(without_counts, books) if method._weighs_booked else books)):
         return False
     if posterior.settings.get("stan_file") and not isinstance(posterior.program, FilesThatRan):
         return False

@@ -26,6 +26,7 @@ from pystanres.classical.selection import Selection, SelectionOptions, check_cou
 from pystanres.classical.variance import extend_variances
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement, is_number
+from pystanres.data.segment import lone_amounts
 from pystanres.errors import DataError
 from pystanres.results.predictive import Predictive
 
@@ -163,6 +164,7 @@ def _run(
     **fixed: Any,
 ) -> BornhuetterFergusonResult:
     method, seed = Expectation(**options, **fixed), whole_seed(seed)
+    triangle = lone_amounts(triangle)
     result = method.project(Ladder.of(triangle, Selection(**selection)), draws, seed)
     warn(result.notes, stacklevel=4)
     return result._made_by(function, **options | method._plan(triangle), draws=draws, seed=seed)

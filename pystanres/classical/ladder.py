@@ -14,6 +14,7 @@ from pystanres.classical.tail_curves import Beyond, Tail
 from pystanres.data import Triangle
 from pystanres.data.judgements import Judgement
 from pystanres.data.kinds import require_claims
+from pystanres.data.segment import lone_amounts
 from pystanres.errors import DataError
 from pystanres.results.unexpired import OwnPattern, process_variance, unexpired_means
 
@@ -46,7 +47,7 @@ class Ladder:
     @classmethod
     def of(cls, triangle: Triangle, selection: Selection | None = None) -> Ladder:
         """The links that count, or a DataError if an open origin has no amount to project."""
-        if not isinstance(triangle, Triangle):
+        if not isinstance(triangle := lone_amounts(triangle), Triangle):
             raise DataError(
                 f"Expected a Triangle, not a {type(triangle).__name__}. Build one with read_triangle or "
                 "Triangle.from_wide; from a PaidIncurred, pass its .paid."

@@ -12,6 +12,7 @@ import pandas as pd
 from pystanres.classical.ladder import Ladder
 from pystanres.classical.selection import Selection
 from pystanres.data import Triangle
+from pystanres.data.segment import lone_amounts
 
 
 def link_averages(triangle: Triangle, *, last: int | Sequence[int] = (5, 3)) -> pd.DataFrame:
@@ -20,6 +21,7 @@ def link_averages(triangle: Triangle, *, last: int | Sequence[int] = (5, 3)) -> 
     The rows are "volume" and "simple", each also for the `last` so many ratios, and "simple, without high
     and low", for all ratios and for the longest of `last`.
     """
+    triangle = lone_amounts(triangle)
     spans = [last] if isinstance(last, int) else list(last)
     choices = {
         average + (f", last {span}" if span else ""): Selection(average=average, last=span)
@@ -51,6 +53,7 @@ def mack_tests(triangle: Triangle, *, level: float = 0.95) -> pd.DataFrame:
     if not 0 < level < 1:
         raise ValueError(f"level lies between 0 and 1, such as 0.95; not {level!r}.")
     # Ratios that differ only by floating-point rounding are ties.
+    triangle = lone_amounts(triangle)
     ratios = pd.DataFrame(Ladder.of(triangle).ratios).round(12)
     rows = {
         "calendar effects": _calendar(ratios, triangle.steps[:, 1:]),

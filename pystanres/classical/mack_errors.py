@@ -14,6 +14,7 @@ from pystanres.classical.ladder import Ladder, divide, name_cells
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.classical.variance import Linearised, mack_variances
 from pystanres.data import Triangle
+from pystanres.data.segment import lone_amounts
 from pystanres.errors import DataError
 from pystanres.results.predictive import Predictive
 
@@ -60,7 +61,7 @@ def mack(
     """
     check_draws(draws)
     seed = whole_seed(seed)
-    result = estimate(triangle, draws, np.random.default_rng(seed), Selection(**selection))
+    result = estimate(lone_amounts(triangle), draws, np.random.default_rng(seed), Selection(**selection))
     warn(result.notes)
     return result._made_by("mack", draws=draws, seed=seed)
 

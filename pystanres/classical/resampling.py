@@ -13,6 +13,7 @@ from pystanres.classical.ladder import Ladder, divide, name_ages, product_from
 from pystanres.classical.selection import Selection, SelectionOptions
 from pystanres.data import Triangle
 from pystanres.data.kinds import said_of
+from pystanres.data.segment import lone_amounts
 from pystanres.errors import DataError, FitWarning, Message, caution
 from pystanres.results.predictive import Predictive
 from pystanres.results.unexpired import with_unexpired
@@ -54,6 +55,7 @@ def odp_bootstrap(
     """
     check_draws(draws)
     seed = whole_seed(seed)
+    triangle = lone_amounts(triangle)
     bootstrap = Bootstrap(triangle, Selection(**selection))
     warn(said_of(triangle.kind, note) for note in bootstrap.notes)
     predictive, cautions = bootstrap.simulate(draws, np.random.default_rng(seed))

@@ -13,6 +13,7 @@ from pystanres.classical.age_keys import links_of, plain_keys
 from pystanres.classical.ladder import Ladder, divide, name_ages, name_cells
 from pystanres.classical.variance import mack_variances
 from pystanres.data import Triangle
+from pystanres.data.segment import lone_amounts
 from pystanres.errors import DataError
 from pystanres.priors import Prior, Uniform
 
@@ -51,7 +52,7 @@ class Setup:
 
 def set_up(triangle: Triangle, factors: Any, weight: Any, sigma_prior: Prior | None) -> Setup:
     """Check the triangle and the options, and turn them into the paper's parameters."""
-    ladder = _positive_links(triangle)
+    ladder = _positive_links(lone_amounts(triangle))
     estimates = ladder.factors()
     sigma = np.sqrt(mack_variances(ladder, estimates)) / estimates
     sigma[~(sigma > 0)] = 0.0

@@ -230,6 +230,11 @@ def without_counts(book: Book) -> Any:
     return claims_amounts(Segment(book.paid, book.incurred)) if isinstance(book, Segment) else book
 
 
+def lone_amounts(data: Any) -> Any:
+    """The one triangle of claims amounts of a segment that has no other. Anything else as it is."""
+    return leading(data) if isinstance(data, Segment) and bool(data.paid) != bool(data.incurred) else data
+
+
 def with_booked(book: Book, booked: Triangle | None) -> Any:
     """`without_counts`, with these booked ultimates if there are any."""
     amounts = without_counts(book)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pystanres._version import __version__
+from pystanres.data.segment import without_counts
 from pystanres.engines import Draws, Engine, Point, Program, Settings
 from pystanres.models.base import StanModel
 from pystanres.models.options import dump_options
@@ -93,6 +94,8 @@ def _key(model: StanModel, data: Any, choice: Choice, engine: Engine) -> str:
     """Not from the Stan data, whose last digits depend on the number of threads."""
     later = (*model._after_sampling, "reason")
     options = {name: value for name, value in dump_options(model).items() if name not in later}
+    if model._weighs_booked:
+        data = without_counts(data)
     parts = [__version__, engine.version, choice.program.digest, model.name, options, choice.extra, data]
     return hashlib.sha256(json.dumps(parts, default=for_hashing).encode()).hexdigest()
 

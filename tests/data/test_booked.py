@@ -140,10 +140,10 @@ def test_a_wrong_name_is_refused():
 
 
 def test_a_segment_lays_them_on_its_periods():
-    earlier = triangle(BOOKED).drop_diagonals(1)
-    assert holds(psr.Segment(paid=CLEAN, booked=earlier), np.where(CLEAN.steps < 0, BOOKED, np.nan))
+    earlier = triangle(AMOUNTS + 9).drop_diagonals(1)
+    assert holds(psr.Segment(paid=CLEAN, booked=earlier), np.where(CLEAN.steps < 0, AMOUNTS + 9, np.nan))
     with pytest.raises(DataError, match="same origins"):
-        psr.Segment(paid=CLEAN.drop_diagonals(1), booked=triangle(BOOKED))
+        psr.Segment(paid=CLEAN.drop_diagonals(1), booked=triangle(AMOUNTS + 9))
     with pytest.raises(DataError, match="booked ultimates in EUR"):
         psr.Segment(paid=CLEAN.with_unit("USD"), booked=earlier.with_unit("EUR"))
 

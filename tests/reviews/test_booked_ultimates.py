@@ -67,6 +67,14 @@ def test_other_models_ignore_them():
     data = segment(motor())
     for run in (
         lambda one: psr.fit(one, "mack", seed=1).reserve_draws(),
+        lambda one: psr.holdout(one, "mack", seed=1).mse,
+        lambda one: psr.classical.mack(one).by_origin["reserve"],
+        lambda one: psr.classical.chain_ladder(one).by_origin["reserve"],
+        lambda one: psr.classical.cape_cod(one).by_origin["reserve"],
+        lambda one: psr.classical.odp_bootstrap(one, seed=1).predictive.draws,
+        lambda one: psr.classical.link_averages(one).iloc[0],
+        lambda one: psr.classical.gamma_gamma(one).by_origin["reserve"],
+        lambda one: psr.classical.mack_tests(one)["statistic"],
         lambda one: psr.backtest(one, "mack", workers=1).table["mean"],
         lambda one: psr.fit_many({"a": one}, "mack", workers=1).table["mean"],
         lambda one: psr.stack(one, ["mack", "odp_bootstrap"], seed=1).reserve_draws(),
@@ -132,9 +140,10 @@ def test_a_review_shows_the_step_and_rolls_forward(tmp_path, incurred):
     review = psr.review(path, workers=1)
     walk = review.walk().loc["Motor"]
     assert walk["booked estimates"] and abs(walk["unexplained"]) < 0.05 * walk["model"]
-    assert ("incurred" in review.segments["Motor"].exhibit().dropna(axis=1)) == incurred
-    assert review.movement.steps()["judgement and model"] == pytest.approx(0, abs=1e-6 * walk["model"])
-    assert not any(psr.errors.find(note, "stand-in") for note in review.movement.notes)
+    assert ("incurred" in measures(review.segments["Motor"].data)) == incurred
+    for side in ("gross", "net"):
+        rest = review.movement(side).loc["Motor", ["restated history", "judgement and model"]]
+        assert rest.abs().max() < 1e-6 * walk["model"]
 
     review.report(tmp_path / "review.html")
     page = (tmp_path / "review.html").read_text(encoding="utf-8")

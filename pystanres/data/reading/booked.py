@@ -120,7 +120,7 @@ def _triangle(table: Table, cells: Cells, like: Triangle, heading: str, in_perce
     places, first = np.unique(np.column_stack([when.starts, when.ends])[given], axis=0, return_index=True)
     if repeats := sorted(set(range(given.sum())) - set(first.tolist())):
         raise DataError(f"The cell at {cells.describe(np.flatnonzero(given)[repeats[0]])} is given twice.")
-    values, notes = laid_on(periods, *places.T, cells.amounts[given, 0][first])
+    values, notes = laid_on(periods, places[:, 0], places[:, 1], cells.amounts[given, 0][first])
     log.note(f"{quoted(heading or table.title)} was read as booked ultimates, which are levels.")
     if (cells.known & ~given & (when.ends <= periods.valuation)).any():
         log.note("Zeros and dashes were read as unknown.")

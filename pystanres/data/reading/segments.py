@@ -1,5 +1,6 @@
 """Reading every measure of a segment: amounts, counts and layers, with premium from another table."""
 
+import io
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -93,6 +94,14 @@ def read_segments(
     **options: Any,
 ) -> dict[str, Segment]:
     """`read_segment` for each value of the key columns `by`, which `premium` has too, or else for each sheet."""
+    start = source.tell() if isinstance(source, io.IOBase) and source.seekable() else None
+
+    def again() -> Any:
+        """The source, to be read once more."""
+        if start is not None:
+            source.seek(start)
+        return source
+
     file, book = opened(source, by, options, booked or True)
     found: dict[str, dict[str, Triangle]] = {key: measures(one) for key, one in book.items()}
     others = {"reported": reported, "closed": closed}
@@ -104,10 +113,10 @@ def read_segments(
         )
     for role, name in others.items() if not file.listings else ():
         if (name := name or _named(file.tables, role)) is not None:
-            again = opened(
-                source, by, options | dict.fromkeys(_AMOUNTS) | {"value": name, "exposure": False}
+            counts = opened(
+                again(), by, options | dict.fromkeys(_AMOUNTS) | {"value": name, "exposure": False}
             )[1]
-            for key, one in zip(found, _matched(again, list(found), name), strict=True):
+            for key, one in zip(found, _matched(counts, list(found), name), strict=True):
                 found[key][role] = one
     segments = {key: Segment(**one) for key, one in found.items()}
     segments = segments if premium is None else _with_premium(segments, premium, listed(by), options)
@@ -118,7 +127,7 @@ def read_segments(
         raise DataError("Booked ultimates are of whole claims, so they cannot go with a layer.")
     amounts = {key: leading(one) for key, one in segments.items()}
     try:
-        held = file.booked or _booked_elsewhere(source, name, listed(by), file.options)
+        held = file.booked or _booked_elsewhere(again(), name, listed(by), file.options)
         booked_by_key = estimates.read(held, name, listed(by), file.options, amounts)
     except DataError as error:
         if booked:
