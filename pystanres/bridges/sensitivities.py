@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pystanres.bridges.explanation import explain, underlying
+from pystanres.bridges.explanation import explain
 from pystanres.bridges.position import Position
 from pystanres.bridges.replay import assembled, own_result, plus, reproduced, sources_of
+from pystanres.bridges.steps import underlying
 from pystanres.classical.tail_curves import Tail
 from pystanres.data.judgements import is_number
 from pystanres.errors import DataError, ReservingWarning, StanError
