@@ -25,6 +25,7 @@ from pystanres.inference import DEFAULT_MODEL
 from pystanres.judgement import AddedTail, Expenses, Inflation, Load, Overlay, Scaling
 from pystanres.judgement.covers import COVERS, Cover, ExcessOfLoss, cover_of
 from pystanres.models.base import Model, Simulation
+from pystanres.models.industry.booked import usable
 from pystanres.models.options import load_model
 from pystanres.report.valuation import Terms
 from pystanres.reviews.entries import NUMBER, Entry, as_label, beside, written_option
@@ -182,6 +183,10 @@ def _segment(name: str, data: Any, own: Entry, file: Entry, read: Reader) -> Seg
     with own.blamed():
         data = read(counts)[name] if counts else data
     plan, overlays = _methods(name, data, own, file), list[Overlay]()
+    weighing = [one.data for one in plan.methods if one.model._weighs_booked]
+    if weighing and "booked" in measures(data) and (own["large"] or not any(usable(x)[0] for x in weighing)):
+        why = "they need the payments as they were made, on whole claims"
+        warn(f"{name}: The booked ultimates are not used, since {why}.", DataWarning)
     if inflation := _setting(own, file, "inflation"):
         overlays.append(_judgement(inflation, Inflation, "rate", {}))
     for load in own["loads"].each():
@@ -199,8 +204,6 @@ def _segment(name: str, data: Any, own: Entry, file: Entry, read: Reader) -> Seg
         return dataclasses.replace(plan, overlays=[*plan.overlays, *overlays], covers=covers)
 
     large.only([*_METHOD, "above", "index", "correlation", "reason", "exclude", "blend", "tail"])
-    if "booked" in measures(data):
-        warn(f"{name}: The booked ultimates are of whole claims, so its layers do not use them.", DataWarning)
     cuts = [written_option(large["above"].required(*NUMBER, dict))]
     # A treaty that attaches or ends higher up needs the large claims cut there too.
     for cover in [one for one in covers if isinstance(one, ExcessOfLoss) and is_number(cuts[0])]:

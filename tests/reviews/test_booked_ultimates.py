@@ -38,6 +38,7 @@ def written(path, table, data=KEY, rest="", top=""):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("incurred", "data", "rest", "given"),
     [
@@ -53,6 +54,12 @@ def written(path, table, data=KEY, rest="", top=""):
 def test_what_a_method_is_given(tmp_path, incurred, data, rest, given):
     plan = read_plan(written(tmp_path / "now.toml", motor(incurred=incurred), data, rest))
     assert list(measures(plan.segments["Motor"].methods[0].data)) == given.split()
+
+
+@pytest.mark.parametrize("rest", ["restate = { index = 0.03 }", 'fit_to = "incurred"'])
+def test_a_review_says_when_it_cannot_use_them(tmp_path, rest):
+    with pytest.warns(psr.DataWarning, match="booked ultimates are not used"):
+        read_plan(written(tmp_path / "now.toml", motor(incurred=True), rest=rest))
 
 
 def test_a_changed_estimate_is_not_served_from_a_cache():
