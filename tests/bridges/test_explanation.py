@@ -12,9 +12,12 @@ from pystanres.classical import bornhuetter_ferguson, cape_cod, chain_ladder
 from pystanres.classical.ladder import Ladder
 from pystanres.inference import fit_quietly, refit
 from pystanres.models import Industry
-from pystanres.models.causes import SWITCHES, FittedMeans
+from pystanres.models.causes import BOOKED, SWITCHES, FittedMeans
 from pystanres.priors import Normal
 from pystanres.reinsurance import AdverseDevelopment, QuotaShare
+
+# The steps of a fit that was given no booked estimates.
+CAUSES = [cause for cause in SWITCHES if cause != BOOKED]
 
 pytestmark = pytest.mark.filterwarnings("ignore::pystanres.ReservingWarning")
 BOOK = Book((Strand(1000, size=10),), years=7, later_speed=0.8, salvage=0.05)
@@ -64,7 +67,7 @@ def test_a_known_effect_gets_all_that_the_chain_ladder_misses():
 
 def test_the_steps_run_from_the_chain_ladder_to_the_mean(fit, pair):
     why = fit.explain()
-    assert list(why.steps().index) == ["chain ladder", *SWITCHES, "unexplained", "model"]
+    assert list(why.steps().index) == ["chain ladder", *CAUSES, "unexplained", "model"]
     table = why.by_origin().iloc[:-1]
     np.testing.assert_allclose(table["chain ladder"], chain_ladder(pair.paid).by_origin["reserve"])
     np.testing.assert_allclose(table["model"], fit.draws_by().mean())
@@ -84,7 +87,7 @@ def test_the_evidence_quotes_the_triangle():
 
 def test_each_cause_has_a_picture(fit):
     why = fit.explain()
-    assert all(why.plot(step).lines for step in SWITCHES)
+    assert all(why.plot(step).lines for step in CAUSES)
     assert len(why.plot().patches) == len(why.steps())
     with pytest.raises(ValueError, match="settlement speed"):
         why.plot("speed")
@@ -127,7 +130,7 @@ def test_blends_and_totals_weigh_their_parts(fit, pair):
         {"model": fit.with_tail(), "Cape Cod": other}, weights={"model": 0.25, "Cape Cod": 0.75}
     )
     steps, own = mixed.explain().steps(), fit.explain().steps()
-    assert steps[[*SWITCHES, "unexplained"]].to_numpy() == pytest.approx(own[[*SWITCHES, "unexplained"]] / 4)
+    assert steps[[*CAUSES, "unexplained"]].to_numpy() == pytest.approx(own[[*CAUSES, "unexplained"]] / 4)
     assert steps["model"] == pytest.approx(mixed.reserve_draws().mean())
     total = psr.combine({"a": fit, "b": mixed}).explain()
     assert total.steps()["settlement speed"] == pytest.approx(1.25 * own["settlement speed"])
