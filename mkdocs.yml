@@ -113,6 +113,7 @@ extra_css: [site.css]
 markdown_extensions:
   - toc: { permalink: true }
   - pymdownx.superfences
+  - pymdownx.highlight: { pygments_lang_class: true }
 
 plugins:
   - search
