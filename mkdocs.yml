@@ -63,6 +63,7 @@ nav:
   - Reference:
       - Input files: reference/files.md
       - Diagnostics: reference/diagnostics.md
+      - Explanations in detail: reference/explanations.md
       - Tails, one-year view and totals: reference/risk-methods.md
       - Earned shares: reference/earned-shares.md
       - Covers in detail: reference/covers.md
