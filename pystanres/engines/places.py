@@ -17,6 +17,7 @@ from pystanres.engines import embedded
 from pystanres.engines.embedded import stanli
 from pystanres.engines.interface import Point, Settings, group_columns
 from pystanres.engines.program import Program
+from pystanres.engines.stamps import is_shipped
 
 # One belief after another is tried on the same chains, so two runs' variables are remembered, of so many bytes each.
 _MOST_REMEMBERED = 60e6
@@ -110,7 +111,8 @@ def _table(program: Program, data: Point, settings: Settings, places: np.ndarray
             if stanli._lib.stanli_wa_row(model._m, row_of(place), row_of(row)):
                 row[:] = np.nan
 
-    if settings.parallel_chains == 1:
+    # stanli's interpreter, which runs an edited program, can crash in a thread that has taken no gradient.
+    if settings.parallel_chains == 1 or not is_shipped(program):
         list(map(fill, range(len(places))))
     else:
         with ThreadPoolExecutor(settings.parallel_chains) as threads:
