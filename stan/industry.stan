@@ -231,9 +231,9 @@ generated quantities {
   vector[has_case * n_origins * n_tail] incurred_tail;
   vector[n_origins] expected_ultimate;     // to the last age, before case reserves are credited
   {
-    // The calendar effects walk on, and future payments take a shock that no triangle can reveal. A lumpy book's own
-    // is larger, but its past errors say less, since much of them was noise.
-    real shock_step = sqrt(common_shock ^ 2 + own_shock ^ 2 * exp(lumpiness / 2)
+    // The calendar effects walk on, and future payments take a shock that no triangle can reveal. From paid alone it
+    // is larger for a lumpy book. Past errors count for less in such a book, since much of them was noise.
+    real shock_step = sqrt(common_shock ^ 2 + own_shock ^ 2 * (has_case ? 1 : exp(lumpiness / 2))
                            + hindsight_shock ^ 2 * inv_logit(-lumpiness));
     real root = sqrt(period_years);        // from a yearly step to a period's
     vector[n_past + n_ahead] pace = append_row(

@@ -2,7 +2,7 @@
 real<lower=0> calendar_step;
 real<lower=0> adequacy_step;
 real<lower=0> common_shock;                // hits every insurer
-real<lower=0> own_shock;                   // that of a usual book; a lumpy one's is larger
+real<lower=0> own_shock;                   // that of a usual book
 real<lower=0> hindsight_shock;             // from how far this book's case reserves have misled before
 
 // The yearly changes of the log pattern in the tail: a normal regression on `pattern` and `reporting`.

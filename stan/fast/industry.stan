@@ -1,4 +1,4 @@
-// The fast twin of industry.stan 60476491ff7cc25b
+// The fast twin of industry.stan eb7902d25b17defa
 // It has the same parameters and draws. The priors are whitened beforehand, the payments and case reserves share one
 // call of the density, and each term is worked out only for the cells that need it. industry.stan explains the model.
 functions {
@@ -206,7 +206,7 @@ generated quantities {
   vector[n_origins] expected_ultimate;
   {
     real root = sqrt(period_years);
-    real shock_step = sqrt(square(common_shock) + square(own_shock) * exp(lumpiness / 2)
+    real shock_step = sqrt(square(common_shock) + square(own_shock) * (has_case ? 1 : exp(lumpiness / 2))
                            + square(hindsight_shock) * inv_logit(-lumpiness));
     vector[n_past + n_ahead] pace = exp(append_row(
         calendar, to_future * yearly_calendar + fair_walk_rng(n_ahead, root * calendar_step * volatility)));

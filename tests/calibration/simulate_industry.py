@@ -39,7 +39,7 @@ def _simulator(has_case):
         ahead = (data["to_future"] @ calendar)[: SIZE - 1] + walk(data["calendar_step"] * volatility(p))
         adequacy = p.get("yearly_adequacy", np.zeros(SIZE))
         adequacy = np.append(adequacy, adequacy[-1] + walk(data["adequacy_step"] * volatility(p)))
-        own = data["own_shock"] * np.exp((p["paid_noise"][0] + 4.6) / 4)
+        own = data["own_shock"] * (1 if has_case else np.exp((p["paid_noise"][0] + 4.6) / 4))
         shock = np.exp(np.append(np.zeros(SIZE), walk(np.hypot(data["common_shock"], own))))
         amounts, log_lik = {"paid": np.zeros((SIZE, SIZE)), "case": np.zeros((SIZE, SIZE))}, []
 

@@ -111,7 +111,9 @@ def for_forecasting(movements: Mapping[str, float], cells: ScaledCells) -> dict[
     factors = {"inflation": 1.3, "level_step": 1.0 if cells.log_exposure is None else 1.3}
     if cells.has_case:
         # A shift in the case reserves is more often followed by payments than the learned sizes allow.
-        factors |= {"adequacy": 0.4, "slowing": 0.7}
+        factors |= {"adequacy": 0.4, "slowing": 0.7, "reporting_delay": 1.3}
+        # A year of high payments runs the case reserves down, so less of it lasts than payments alone suggest.
+        factors |= {"calendar_step": 0.5, "calendar_noise": 2.0, "inflation": 1.0}
     # A claim's instalments fall in successive short periods, which overstates the evidence of a change in speed.
     factors["slowing"] = factors.get("slowing", 1.0) / cells.triangle.periods_per_year**0.25
     return {

@@ -14,7 +14,7 @@ from pystanres.models.industry.observations import ScaledCells
 
 # Yearly shocks to future payments: one that hits every insurer, and a usual book's own, of which case
 # reserves give some warning.
-_COMMON_SHOCK, _OWN_SHOCK, _OWN_SHOCK_WITH_CASE = 0.04, 0.14, 0.08
+_COMMON_SHOCK, _OWN_SHOCK, _OWN_SHOCK_WITH_CASE = 0.04, 0.14, 0.095
 # The yearly shock that is added for each unit of error in a book's past reserves.
 _HINDSIGHT = 0.5
 # The effect behind each cause that is switched off by holding it still, and the share of its spread that is left.
