@@ -96,7 +96,10 @@ def learn_at_1997() -> IndustryPriors:
 
 def history(priors: IndustryPriors, record) -> History | None:
     fit = fit_quietly(record.paid_incurred, psr.models.Industry(learned=priors), seed=1, chains=1, draws=200)
-    return History.of(record.paid, record.booked, fit.with_tail().predictive.by("origin").to_numpy())
+    return History.of(
+        replace(record.paid_incurred, booked=record.booked),
+        fit.with_tail().predictive.by("origin").to_numpy(),
+    )
 
 
 def histories(priors: IndustryPriors, without: int | None, pool) -> list[History]:

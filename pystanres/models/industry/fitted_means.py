@@ -40,7 +40,7 @@ def fitted_means(
     sizes |= {"yearly_slowing": data["n_origin_years"], "yearly_calendar": data["n_calendar_years"]}
     sizes |= dict.fromkeys(("pattern", "payment_size", "paid_odds"), n_ages)
     if cells.has_case:
-        sizes |= dict.fromkeys(("reporting", "paid_weight", "case_weight", "released"), n_ages)
+        sizes |= dict.fromkeys(("reporting", "paid_weight", "case_weight", "released", "case_size"), n_ages)
         sizes |= {"reporting_delay": n_origins, "adequacy": cells.n_past}
     if any(name not in posterior.draws or posterior.flat(name)[0].size != n for name, n in sizes.items()):
         return None
@@ -64,6 +64,7 @@ def fitted_means(
     if with_case is not None:
         means = (with_case * _net_of_recoveries(draws, with_case)).mean(axis=0) * cells.direction * cells.unit
         last[CASE] = ((means - squares[frozenset(causes)]) * cells.triangle.future).sum(axis=1)
+        last[CASE] += cells.apart * cells.unit
     return FittedMeans(squares, last)
 
 
@@ -108,12 +109,17 @@ def _credited(cells: ScaledCells, data: Arrays, draws: Arrays) -> np.ndarray:
             )
         )
         means[:, :, age] *= due if paying else usual[:, :, age]
-        # What a payment releases is not linear in it, so the payment is drawn.
-        lump = draws["payment_size"][:, [age]] + 5e-5 * means[:, :, age]
-        paid = rng.gamma(rng.poisson(means[:, :, age] / lump), lump)
+        # Neither a release nor a large claim is linear in the amount, so the amounts are drawn.
+        paid = _drawn(means[:, :, age], draws["payment_size"][:, [age]], rng)
         kept *= ((kept + due) / (kept + paid)) ** draws["released"][:, [age]]
+        kept = _drawn(kept, draws["case_size"][:, [age]] * np.sqrt(kept) / 2, rng)
         opening, usual_opening = np.where(np.isnan(known), kept, np.maximum(known, 0)), usual_case[:, :, age]
     return means
+
+
+def _drawn(means: np.ndarray, size: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    lump = size + 5e-5 * means + 1e-300
+    return rng.gamma(rng.poisson(means / lump), lump)
 
 
 def _net_of_recoveries(draws: Arrays, means: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ import zlib
 import numpy as np
 import pandas as pd
 
-from pystanres.data import Triangle
 from pystanres.data.inflation import Rates, future_periods, price_index, rates_by_step
+from pystanres.data.segment import Book
 from pystanres.errors import DataError, StanError
 from pystanres.models.base import Variables
 from pystanres.models.causes import BELIEFS, BOOKED, EXCLUSIONS
@@ -30,7 +30,7 @@ class Future:
         cells: ScaledCells,
         plan: PlanRatios | None = None,
         inflation: Rates | Prior | None = None,
-        booked: tuple[Triangle, Margins] | None = None,
+        booked: tuple[Book, Margins] | None = None,
     ) -> None:
         triangle, unknown = cells.triangle, np.isnan(cells.paid)
         self._cells, self._plan, self._inflation, self._booked = cells, plan, inflation, booked
@@ -64,6 +64,10 @@ class Future:
     def finish(self, variables: Variables) -> Variables:
         """The hook of the same name in `Problem`."""
         variables = self._cells.in_money(variables) | _case_rates(variables)
+        if self._cells.apart.any():
+            variables["y_future"] += (
+                self._cells.unit * self._cells.apart[self._rows["future"]] * (self._steps["future"] == 1)
+            )
         own, factors, unplanned = self._origin_factors(variables)
         for name in {"y_tail", "incurred_tail"} & set(variables):
             variables[name] = variables[name][:, :, self._tail_order]
@@ -77,7 +81,7 @@ class Future:
         if self._booked:
             tail = variables.get("y_tail", 0 * self._rows["tail"]) @ np.eye(len(own))[self._rows["tail"]]
             reserves = variables[UNBOOKED] = before + tail * own
-            history = History.of(self._cells.triangle, self._booked[0], reserves.reshape(-1, len(own)))
+            history = History.of(self._booked[0], reserves.reshape(-1, len(own)))
             booked = history.weighed(self._booked[1])[0] if history else 1.0
             variables[CHANGES[BOOKED]], before = before * (booked - 1), before * booked
             factors = factors * booked**unplanned
@@ -131,7 +135,7 @@ class Future:
         case = np.zeros(len(own))
         if cells.closing is not None:
             last = (cells.triangle.steps <= 0).sum(axis=1) - 1
-            case = np.nan_to_num(cells.closing[np.arange(len(last)), last]) * cells.unit
+            case = (np.nan_to_num(cells.closing[np.arange(len(last)), last]) + cells.apart) * cells.unit
         ibnr_share = np.clip(1 - case / np.maximum(reserve, 1e-300), 0, 1)
         settled = np.clip(1 - after.var(axis=(0, 1)) / (before.var(axis=(0, 1)) + 1e-300), 0, 1)
         return own, factors * own * (1 + ibnr_share * (after / before - 1)), 1 - ibnr_share * settled

@@ -1,7 +1,7 @@
 """The default model: payments and case reserves, with priors learned across insurers."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -14,10 +14,10 @@ from pystanres.data.judgements import Judgement, check_reason
 from pystanres.data.kinds import COUNTS
 from pystanres.data.segment import Book, Segment, claims_amounts, leading
 from pystanres.engines import Metric, Settings
-from pystanres.errors import caution, marked
-from pystanres.models.base import Problem, StanModel, incurred_beside, left_beyond
+from pystanres.errors import marked
+from pystanres.models.base import Problem, StanModel, left_beyond
 from pystanres.models.causes import BOOKED, CASE, FittedMeans, checked_switches
-from pystanres.models.industry import beliefs, stan_data
+from pystanres.models.industry import beliefs, cautions, stan_data
 from pystanres.models.industry import population as pop
 from pystanres.models.industry.beliefs import Belief, PlanRatios
 from pystanres.models.industry.booked import History, usable
@@ -25,18 +25,12 @@ from pystanres.models.industry.fitted_means import CHANGES, fitted_means
 from pystanres.models.industry.future import UNBOOKED, Future
 from pystanres.models.industry.learned_priors import IndustryPriors
 from pystanres.models.industry.observations import ScaledCells, read_cells
-from pystanres.models.industry.rough_means import freak_cell, starting_point, without_large_claims
+from pystanres.models.industry.rough_means import starting_point, without_large_claims
 from pystanres.models.prior_sets import PriorChoice, PriorSet, resolve_priors
 from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal, Prior
 from pystanres.results.posterior import FitRecord
-from pystanres.risk.groups import origin_means
 
-# The share of the reserve beyond which one cell matters.
-_MATERIAL_CELL = 0.1
-# Unpaid claims below this share of the case reserves are warned of.
-_LEAST_OF_CASE = 0.8
-_FEWEST_TO_TELL = 7
 _WORKINGS = (
     *("lumpiness", "centre", "paid_odds", "case_odds", "paid_weight", "case_weight", "released"),
     *("yearly_slowing", "yearly_calendar", "yearly_reporting_delay", "yearly_adequacy", "expected_ultimate"),
@@ -144,14 +138,14 @@ class Industry(StanModel):
     def _check_data(self, data: Any) -> None:
         super()._check_data(claims_amounts(data))
 
-    def _booked(self, data: Book) -> tuple[Triangle | None, list[str]]:
-        return (None, []) if BOOKED in (self.without or ()) else usable(data)
+    def _booked(self, data: Book) -> tuple[bool, list[str]]:
+        return (False, []) if BOOKED in (self.without or ()) else usable(data)
 
     def _history(self, record: FitRecord) -> History | None:
         booked, posterior = self._booked(record.data)[0], record.posterior
-        if booked is None or posterior is None or UNBOOKED not in posterior.draws:
+        if not booked or posterior is None or UNBOOKED not in posterior.draws:
             return None
-        return History.of(leading(record.data), booked, posterior.flat(UNBOOKED))
+        return History.of(record.data, posterior.flat(UNBOOKED))
 
     def _cells(self, data: Book) -> ScaledCells:
         cells = read_cells(data, with_case=CASE not in (self.without or ()))
@@ -175,7 +169,7 @@ class Industry(StanModel):
         margins = (self.learned or IndustryPriors.bundled())._margins
         start, future = (
             starting_point(cells, given),
-            Future(cells, plan, self.excess_inflation, (booked, margins) if booked else None),
+            Future(cells, plan, self.excess_inflation, (data, margins) if booked else None),
         )
         held = [effect for cause, effect in stan_data.STILL.items() if cause in off]
         jitter = {f"yearly_{effect}": 0.01 * stan_data.HELD for effect in held}
@@ -241,80 +235,16 @@ class Industry(StanModel):
         return fitted_means(self._cells(record.data), data, posterior, self.without or ())
 
     def _cautions(self, record: FitRecord) -> list[str]:
-        reserve = float(record.predictive.total().mean())
-        doubts = [*self._freak(record, reserve), *self._contradiction(record), *_below_case(record)]
-        doubts += _few_cells(record)
-        if self._booked(record.data)[0] and not self._history(record):
-            finding = (
-                "The booked estimates were not used: they leave no reserve that compares with the model's."
-            )
-            doubts.append(
-                caution("booked unused", finding, "Check that they are ultimates, in the payments' unit.")
-            )
-        return [*doubts, *left_beyond(record)]
-
-    def _freak(self, record: FitRecord, reserve: float) -> Iterator[str]:
-        """The model takes every amount at face value, so a mistyped one raises the reserve."""
         cells = self._cells(record.data)
-        freak = freak_cell(cells, self._rough_priors(cells), _MATERIAL_CELL * abs(reserve) / cells.unit)
-        if freak is None:
-            return
-        row, column, is_case = freak
-        amounts = cells.closing if is_case and cells.closing is not None else cells.paid
-        yield caution(
-            "freak cell",
-            f"The {'case reserve' if is_case else 'payment'} of {amounts[row, column] * cells.unit:,.0f} at "
-            f"origin {cells.triangle.origins[row]}, age {column + 1} is far outside what the rest of the "
-            "triangle suggests, and the model counts it and expects more like it.",
-            "Check it. If it is a true one-off, exclude it and allow for large losses with a load.",
-        )
-
-    def _contradiction(self, record: FitRecord) -> Iterator[str]:
-        table = self._tables(record).get("loss_ratios")
-        if table is None or not table["contradicted"].any():
-            return
-        cases = "; ".join(
-            f"origin {origin} has a plan of {row['plan']:.1%} where the data say {row['data']:.1%}, with a standard "
-            f"deviation of {100 * row['data sd']:.1f} points"
-            for origin, row in table[table["contradicted"]].iterrows()
-        )
-        yield caution(
-            "plan contradicted",
-            f"The data contradict a plan loss ratio: {cases}.",
-            "The reserve still gives the plan its weight.",
-        )
-
-
-def _below_case(record: FitRecord) -> Iterator[str]:
-    incurred, tail = incurred_beside(record.data), record.predictive.own_tail
-    if incurred is None or tail is None:
-        return
-    case = incurred.latest() - leading(record.data).latest()
-    unpaid, where = origin_means(record.predictive) + origin_means(tail), ""
-    if not 0 < unpaid.sum() < _LEAST_OF_CASE * case.sum():
-        # The other origins' IBNR can hide one whose case reserves are believed only in part.
-        short = (unpaid < _LEAST_OF_CASE * case) & (case - unpaid > _MATERIAL_CELL * abs(unpaid.sum()))
-        if not (short := (short & (case > 0)).to_numpy()).any():
-            return
-        case, unpaid, where = case[short], unpaid[short], f" for {' and '.join(map(str, case.index[short]))}"
-    yield caution(
-        "below case",
-        f"The model expects {unpaid.sum():,.0f} to be paid{where}, tail included, against case reserves of "
-        f"{case.sum():,.0f}.",
-        "Check that these are as redundant as that, or add a load.",
-    )
-
-
-def _few_cells(record: FitRecord) -> Iterator[str]:
-    """So few amounts cannot show whether a book is unusual or only noisy."""
-    count = int((record.require_posterior("A check").observed["kind"] == "incremental").sum())
-    if count < _FEWEST_TO_TELL and not record.predictive.cells.empty:
-        yield caution(
-            "few cells",
-            f"With only {count} payments to learn from, the reserve and its tail rest mostly on the priors, which "
-            "can be several times too high for a short-tailed book.",
-            "Give it a finer grain or priors of your own, or use the chain ladder with an outside pattern.",
-        )
+        found = [
+            *cautions.freak(record, cells, self._rough_priors(cells)),
+            *cautions.contradiction(self._tables(record).get("loss_ratios")),
+            *cautions.strengthening(record),
+            *(cautions.below_case(record) if cells.direction.min() > 0 else ()),
+            *cautions.few_cells(record),
+            *(cautions.booked(record, self._history(record)) if self._booked(record.data)[0] else ()),
+        ]
+        return [*found, *left_beyond(record)]
 
 
 def _settings(cells: ScaledCells) -> Settings:

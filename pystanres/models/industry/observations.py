@@ -34,7 +34,8 @@ class ScaledCells:
     """Arrays are origins by ages, in multiples of `unit`, and NaN where unknown.
 
     `paid_fitted` and `case_fitted` mark the cells of the likelihood. `closing` is None for paid alone, and so
-    is `incurred`, which is cumulative and in money.
+    is `incurred`, which is cumulative and in money. `apart` has, by origin, the large claims that are left out of
+    the latest `closing` and paid in the next period.
     """
 
     triangle: Triangle
@@ -48,6 +49,7 @@ class ScaledCells:
     paid_fitted: np.ndarray
     case_fitted: np.ndarray
     notes: tuple[str, ...]
+    apart: np.ndarray
 
     @property
     def has_case(self) -> bool:
@@ -165,6 +167,7 @@ def read_cells(data: Book, *, with_case: bool = True) -> ScaledCells:
         paid_fitted=paid_fitted,
         case_fitted=np.zeros_like(known) if closing is None else paid_fitted & ~np.isnan(closing + opening),
         notes=tuple(notes),
+        apart=np.zeros(len(paid)),
     )
 
 

@@ -76,16 +76,31 @@ def without_large_claims(cells: ScaledCells, data: Mapping[str, Any]) -> ScaledC
     if cells.closing is None:
         return cells
     fitted, n_ages = _fit(cells, data, robust=True), cells.paid.shape[1]
-    large = (fitted.distance > _CLAIM_SDS) & (fitted.amounts > _CLAIM_TIMES * fitted.means)
-    opens = np.pad(large[:, n_ages:] & (cells.closing > 0), [(0, 0), (1, 0)])[:, :-1] & cells.paid_fitted
-    if not opens.any():
-        return cells
-    note = (
-        f"Nothing is learned from {name_cells(cells.triangle, opens)}, where the opening case reserve is far above "
-        "the usual. The excess is taken for large claims, and any that is still open counts in full."
+    large = ((fitted.distance > _CLAIM_SDS) & (fitted.amounts > _CLAIM_TIMES * fitted.means))[:, n_ages:]
+    large &= cells.closing > 0
+    opens, notes = np.pad(large, [(0, 0), (1, 0)])[:, :-1] & cells.paid_fitted, list(cells.notes)
+    if opens.any():
+        notes.append(
+            f"Nothing is learned from {name_cells(cells.triangle, opens)}, where the opening case reserve is far above "
+            "the usual. The excess is taken for large claims, and any that is still open counts in full."
+        )
+    # The program pays no case reserve at an age of salvage.
+    salvage_ahead = (cells.triangle.future & (cells.direction < 0)).any(axis=1, keepdims=True)
+    apart = np.where(large & salvage_ahead & (cells.triangle.steps == 0), fitted.amounts[:, n_ages:], 0)
+    apart = np.maximum(apart - fitted.means[:, n_ages:], 0)
+    if apart.any():
+        notes.append(
+            f"The large case reserve at {name_cells(cells.triangle, apart > 0)} is taken to be paid in the next "
+            "period, apart from the salvage. Nothing is learned from it."
+        )
+    return replace(
+        cells,
+        closing=cells.closing - apart,
+        apart=apart.sum(axis=1),
+        paid_fitted=cells.paid_fitted & ~opens,
+        case_fitted=cells.case_fitted & ~opens & ~(large & apart.any(axis=1, keepdims=True)),
+        notes=tuple(notes),
     )
-    kept = {name: getattr(cells, name) & ~opens for name in ("paid_fitted", "case_fitted")}
-    return replace(cells, notes=(*cells.notes, note), **kept)
 
 
 def _fit(cells: ScaledCells, data: Mapping[str, Any], *, robust: bool) -> _Means:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import bdtr
 
 # The chance of so many recoveries in a run of ages, were they as likely as payments, below which they are steady.
-_BY_CHANCE = 0.02
+_BY_CHANCE = 0.01
 
 
 def directions(payments: np.ndarray) -> np.ndarray:

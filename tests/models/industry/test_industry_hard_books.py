@@ -173,7 +173,7 @@ def test_booked_estimates_in_another_unit_are_set_aside_with_a_warning():
 
 @pytest.mark.slow
 def test_the_prior_of_margins_is_recovered_and_its_factor_is_the_regression_on_the_truth():
-    rng, years, true = np.random.default_rng(1), np.arange(10.0), Margins(0.15, 0.1, 0.2, 0.6, 0.6)
+    rng, years, true = np.random.default_rng(1), np.arange(10.0), Margins(0.15, 0.1, 0.2, 0.6)
     shares, lasting = np.exp(-years / 2), 0.6 ** np.abs(years[:, None] - years) + 0.05 * np.eye(10)
     errors, book = rng.normal(0, 0.6 * 0.3, 500), []
     for error in errors:

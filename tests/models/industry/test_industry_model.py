@@ -8,7 +8,7 @@ from claims_simulator import Book, Strand
 import pystanres as psr
 from pystanres.inference import fit_quietly
 from pystanres.models import Industry
-from pystanres.models.industry.industry import _below_case
+from pystanres.models.industry.cautions import below_case
 from pystanres.priors import Gamma, Normal
 from pystanres.results.posterior import record_of
 
@@ -221,6 +221,6 @@ def test_an_origin_below_its_case_reserves_is_named(small_pair, pair_fit):
     moved = {(first, 2): incurred.loc[first, 2] + case[last], (last, 1): incurred.loc[last, 1] - case[last]}
     pair = psr.PaidIncurred(small_pair.paid, small_pair.incurred.replace(moved, cumulative=True))
     record = record_of(pair_fit)
-    assert not list(_below_case(record))
-    (message,) = _below_case(replace(record, data=pair))
+    assert not list(below_case(record))
+    (message,) = below_case(replace(record, data=pair))
     assert f"to be paid for {first}, tail included" in message
