@@ -6,6 +6,7 @@ import difflib
 import json
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -15,6 +16,8 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, InlineTable, Table
 
 Keys = Sequence[str | int]
+
+_COMMENT = re.compile(r"[ \t]*#")
 
 
 def plain(value: Any) -> Any:
@@ -56,8 +59,10 @@ def with_values(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
             for key, value in values.items():
                 _set(place, key, value)
             # Whatever the layout, the text must say just what was asked for.
-            if _filled(plain(tomllib.loads(edited := document.as_string()))) == _filled(wanted):
-                return edited
+            for edited in (_with_comments_of(text, document.as_string()), document.as_string()):
+                with suppress(tomllib.TOMLDecodeError):
+                    if _filled(plain(tomllib.loads(edited))) == _filled(wanted):
+                        return edited
     raise ValueError("The layout of this entry is beyond the form. Change it in the file's text.")
 
 
@@ -69,6 +74,27 @@ def _with_room(text: str, keys: Keys, values: Mapping[str, Any]) -> str:
     known, first = tomllib.loads(text), re.search(r"(?m)(^[ \t]*(#.*)?\n)*^[ \t]*\[", text)
     lines = "".join(f"{tomlkit.key(key).as_string()} = 0\n" for key in values if key not in known)
     return text[: first.start()] + lines + text[first.start() :] if first else text
+
+
+def _with_comments_of(text: str, edited: str) -> str:
+    """tomlkit counts the comments above a heading as part of what comes before. Keep them, and with their heading."""
+    old, new, lines = text.splitlines(True), edited.splitlines(True), list[str]()
+    lost = Counter(filter(_COMMENT.match, old)) - Counter(new)
+    for step, start, end, first, last in difflib.SequenceMatcher(None, old, new, False).get_opcodes():
+        below, gone = list[str](), old[start:end] if step != "equal" else []
+        if step == "insert" and "".join(old[start : start + 1]).lstrip().startswith("["):
+            while lines and _COMMENT.match(lines[-1]):
+                below.insert(0, lines.pop())
+            while below and lines and not lines[-1].strip():
+                below.insert(0, lines.pop())
+        # Of two tables that begin alike, it is the first that went.
+        while step == "delete" and lines and lines[-1] == gone[-1]:
+            below.insert(0, lines.pop())
+            gone = [gone[-1], *gone[:-1]]
+        kept = [line for line in gone if lost[line]]
+        lost -= Counter(kept)
+        lines += new[first:last] + kept + below
+    return "".join(lines)
 
 
 def _filled(values: Any) -> Any:

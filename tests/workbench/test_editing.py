@@ -43,6 +43,37 @@ def test_one_item_goes_and_its_neighbours_stay_as_written():
     assert tomllib.loads(with_values(text, [], {"a": None})) == {"b": 1}
 
 
+HEADED = """[segments.Motor]
+tail = 1.05
+
+# the storm
+[[segments.Motor.loads]]
+name = "Storm"
+
+# the flood
+[[segments.Motor.loads]]
+name = "Flood"
+
+# the total
+[dependence]
+"""
+
+
+@pytest.mark.parametrize("left", [["Storm"], ["Flood"], []])
+def test_a_table_goes_without_the_comment_above_the_next(left):
+    loads = [{"name": name} for name in left] or None
+    edited = with_values(HEADED, ["segments", "Motor"], {"loads": loads})
+    assert tomllib.loads(edited)["segments"]["Motor"].get("loads") == loads
+    assert "# the total\n[dependence]" in edited
+    for name in left:
+        assert f'# the {name.lower()}\n[[segments.Motor.loads]]\nname = "{name}"' in edited
+
+
+def test_a_new_key_does_not_part_a_heading_from_its_comment():
+    edited = with_values(HEADED, ["segments", "Motor"], {"booked": 5})
+    assert edited == HEADED.replace("1.05\n", "1.05\nbooked = 5\n")
+
+
 def test_a_top_level_key_goes_above_the_tables_and_their_comments():
     edited = with_values("# top\nseed = 1\n\n# the data\n[data]\nfile = 'a'\n", [], {"unit": "EUR"})
     assert edited == "# top\nseed = 1\nunit = \"EUR\"\n\n# the data\n[data]\nfile = 'a'\n"
