@@ -60,7 +60,11 @@ def read(
         log = Log()
         table = replace(table, log=log, options=options | {"exposure": False}, premiums=None)
         keys = table.find(by)
-        extract = wide.extract(table, keys) if table.ages else long.extract(table, keys, {"value": name})
+        extract = (
+            wide.extract(table, keys)
+            if table.ages
+            else long.extract(table, keys, {"value": name}, again=True)
+        )
         if extract.listing:
             raise DataError(f"{quoted(name)} is in a listing of claims. Booked ultimates need a triangle.")
         for key, rows in rows_by_key(extract.keys, extract.cells.rows, log).items():

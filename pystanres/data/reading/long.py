@@ -20,8 +20,11 @@ from pystanres.errors import DataError
 _RECURRING = 0.9  # claims over rows, at most, where claims are listed again and again
 
 
-def extract(table: Table, keys: list[int], wanted: dict[str, Any]) -> Extract:
-    """The table's cells. ``wanted`` maps "value", or two of "paid", "incurred" and "case", to a column or None."""
+def extract(table: Table, keys: list[int], wanted: dict[str, Any], again: bool = False) -> Extract:
+    """The table's cells. ``wanted`` maps "value", or two of "paid", "incurred" and "case", to a column or None.
+
+    A table that is read ``again`` has had its other columns read already.
+    """
     sheet, headings, names = table.sheet, table.headings, [x for x in wanted.values() if x is not None]
     titled = len(wanted) == len(names) == 1 and any(says(text, *names) for text in table.labels)
     if titled and not table.named(*names):
@@ -53,7 +56,7 @@ def extract(table: Table, keys: list[int], wanted: dict[str, Any]) -> Extract:
             f"The number in {sheet.place(spilt[0], after, table.header)} has no heading. Label the column, or put "
             "amounts that hold commas in quotation marks."
         )
-    if unused := table.names(others):
+    if not again and (unused := table.names(others)):
         table.log.note(f"Columns not used: {unused}.")
     origins, lender = table.axis(rows, origin), table.premiums
     exposure = lender.lent(table.grid(rows, keys + origin), keys + origin, values[0]) if lender else None
