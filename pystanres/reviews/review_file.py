@@ -292,7 +292,9 @@ def _methods(name: str, data: Any, own: Entry, file: Entry) -> SegmentPlan:
         ]
     segment = SegmentPlan(name, data, methods, overlays, reason)
     if len(methods) > 1 and (segment.weights() < 0).any(axis=None):
-        raise setting("blend").error("Weights lie from 0 to 1, and an origin's add up to at most 1.")
+        raise setting("blend").error(
+            "Weights lie from 0 to 1, and an origin's add up to at most 1, which is 100%."
+        )
     return segment
 
 

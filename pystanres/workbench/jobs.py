@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pystanres.bridges.explanation import Explanation
 from pystanres.errors import DataError
 from pystanres.forecast import Forecast
+from pystanres.judgement.tails import AddedTail
 from pystanres.report import chapters, workings
 from pystanres.report.blocks import Block, Picture, Table, Text
 from pystanres.report.book import book_exhibit
@@ -20,6 +23,7 @@ from pystanres.reviews.digests import on_side
 from pystanres.reviews.plan import Plan, SegmentPlan, with_overlays
 from pystanres.reviews.running import Digested, Review, digest_place, previous_of
 from pystanres.reviews.store import Store
+from pystanres.risk.discounting import present_values
 from pystanres.risk.monte_carlo import mean_error
 from pystanres.workbench import shown
 
@@ -48,7 +52,10 @@ def figures(plan: Plan, name: str, work: dict[str, Any] = _ALL_CORES) -> Parts:
         "cautions": list(map(shown.words, dict.fromkeys([*doubts, *cautions]))),
         "judgements": shown.blocks(chapters.judgement(forecast)),
     }
-    yield _explained(forecast)
+    tails = [one for one in segment.overlays if isinstance(one, AddedTail)]
+    # Loads and inflation are not development, and would set the factors apart from the averages beside them.
+    bare = gross if len(tails) == len(segment.overlays) else replace(segment, overlays=tails).selected(fits)
+    yield _explained(forecast, on_side(bare, (), "gross"))
 
 
 def _ultimates(segment: SegmentPlan, fits: list[Any]) -> Iterator[pd.Series]:
@@ -71,6 +78,8 @@ def _headline(gross: Predictive, net: Predictive | None, terms: Terms) -> dict[s
         values |= {"Standard deviation": float(draws.std(ddof=1))}
     values |= {f"{level} point": value for level, value in points.items()}
     values |= {"Net of reinsurance": float(net.total().mean())} if net and not gross.mean_caveat else {}
+    if terms.curve and gross.kind == "paid" and not gross.mean_caveat:
+        values["Discounted"] = float(present_values(gross, terms.curve).total().mean())
     size = 10 * size_of(gross)
     return {
         "values": values,
@@ -86,12 +95,12 @@ def _headline(gross: Predictive, net: Predictive | None, terms: Terms) -> dict[s
     }
 
 
-def _explained(forecast: Forecast) -> dict[str, Any]:
+def _explained(forecast: Forecast, developed: Forecast) -> dict[str, Any]:
     try:
         if caveat := forecast.predictive.mean_caveat:
             raise DataError(caveat)
         why = forecast.explain()
-        factors, walk = why.factors(), why.walk()
+        factors, walk = Explanation(developed, {}).factors(), why.walk()
     except DataError as error:
         said = shown.words("There is no walk from the chain ladder. " + str(error))
         return {"why": {"sentences": [said], "steps": []}}

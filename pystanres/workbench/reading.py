@@ -11,6 +11,7 @@ import numpy as np
 
 from pystanres.data.building.decisions import Log
 from pystanres.data.reading import files
+from pystanres.data.reading.raw_cells import _letters
 from pystanres.data.segment import leading, measures
 from pystanres.errors import find
 from pystanres.report.chapters import collected_warnings
@@ -47,7 +48,7 @@ def first_text(data: Path, options: dict[str, Any], skips: dict[str, str], path:
 
 def view(data: Path, options: dict[str, Any], starting: bool, segment: str | None) -> dict[str, Any]:
     """The file's first cells, and what these options make of it, with the triangles of one segment."""
-    found: dict[str, Any] = {"file": data.name, "sheets": [], "cells": _cells(data, options)}
+    found: dict[str, Any] = {"file": data.name, "sheets": [], **_first_rows(data, options)}
     with suppress(ValueError, OSError, ImportError):
         found["sheets"] = [one.name for one in files.sheets(data, {}, Log()) if one.name]
     try:
@@ -76,14 +77,19 @@ def view(data: Path, options: dict[str, Any], starting: bool, segment: str | Non
     }
 
 
-def _cells(data: Path, options: dict[str, Any]) -> list[list[str]]:
+def _first_rows(data: Path, options: dict[str, Any]) -> dict[str, Any]:
+    """The corner of the chosen sheet, or else of the fullest, with the letters and numbers that name a range."""
     given: Any = {key: options[key] for key in ("sheet", "encoding", "separator") if key in options}
-    with suppress(ValueError, TypeError, OSError, ImportError, IndexError):
-        cells = files.sheets(data, given, Log())[0].cells[:_ROWS, :_COLUMNS]
-        return [
-            [f"{cell:.10g}" if isinstance(cell, float) else str(cell)[:60] for cell in row] for row in cells
-        ]
-    return []
+    with suppress(ValueError, TypeError, OSError, ImportError):
+        sheet = max(files.sheets(data, given, Log()), key=lambda one: one.cells.size)
+        cells = sheet.cells[:_ROWS, :_COLUMNS]
+        return {
+            "sheet": sheet.name,
+            "first_row": sheet.first_row,
+            "letters": [_letters(sheet.first_column + n) for n in range(cells.shape[1])],
+            "cells": [[f"{x:.10g}" if isinstance(x, float) else str(x)[:60] for x in row] for row in cells],
+        }
+    return {"cells": []}
 
 
 def _summary(name: str, data: Any) -> list[str]:
@@ -92,7 +98,7 @@ def _summary(name: str, data: Any) -> list[str]:
     exposure = None if triangle.exposure is None else float(triangle.exposure.sum())
     return [
         name,
-        " and ".join(measures(data)),
+        ", ".join(measures(data)),
         f"{triangle.origins[0]} to {triangle.origins[-1]}",
         f"{triangle.age_months[0]} to {triangle.age_months[-1]}",
         valuation_date(triangle),

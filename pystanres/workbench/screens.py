@@ -239,8 +239,10 @@ class Screens:
         result = session.result("figures", name)
         before, after = change.before.get("values", {}), result.get("values", {})
         if "Mean" in before and "Mean" in after:
-            # Without a booked figure or a cover, those are the mean too.
-            labels = [one for one in ("Modelled mean", "Net of reinsurance") if one in before | after]
+            # Without a booked figure, a cover or a discount, those are the mean too.
+            labels = [
+                one for one in ("Modelled mean", "Net of reinsurance", "Discounted") if one in before | after
+            ]
             before, after = (one | {k: one.get(k, one["Mean"]) for k in labels} for one in (before, after))
         before, after = before | change.reserves, after or dict.fromkeys(before)
         after = after | {

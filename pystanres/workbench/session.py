@@ -203,7 +203,7 @@ class Session:
             if not kept or kept[0] is not segment or kept[1] != plan.seed:
                 kept = self._keys[name] = segment, plan.seed, store.key(name)
             alone, key = replace(plan, segments={name: segment}, source=""), (name, kept[2])
-            figures = _hash("figures", key, terms.levels, terms.capital)
+            figures = _hash("figures", key, terms.levels, terms.capital, terms.curve)
             made += [
                 Job("figures", name, figures, jobs.figures, (alone, name)),
                 Job("checks", name, _hash("checks", key), jobs.checks, (alone, name)),

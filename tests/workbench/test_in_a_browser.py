@@ -240,6 +240,18 @@ def test_a_bad_entry_is_answered_beside_its_field_and_loses_nothing(page, file):
         assert file.read_text() == before
         page.keyboard.press("Escape")
 
+        # The file's own way to write a quarter would be a quarter of one percent.
+        press(page, "Add cover")
+        apply(page, {"Share ceded (%)": "0.25", "Reason": "Treaty"})
+        expect(page.get_by_label("Share ceded")).to_have_accessible_description(
+            re.compile("Write 25 for 25%")
+        )
+        assert file.read_text() == before
+        apply(page, {"Share ceded (%)": "0.25%"})
+        expect(page.get_by_role("cell", name="Quota share · Share ceded 0.25%", exact=True)).to_be_visible()
+        assert tomllib.loads(file.read_text())["segments"]["Motor"]["covers"][0]["share"] == 0.0025
+        press(page, "Undo")
+
         # Only the fit can tell that this leaves the last factor with no ratio.
         go(page, "Development")
         ratio(page, "2014 at 60-72").click()
@@ -267,6 +279,8 @@ def test_a_change_on_disk_is_shown_and_never_written_over(page, file):
         expect(page.get_by_role("alert")).to_contain_text("not valid TOML")
         expect(page.get_by_role("region", name="Distribution")).to_contain_text("Out of date")
         expect(page.get_by_role("button", name="Undo")).to_be_disabled()
+        go(page, "Development")
+        expect(page.get_by_role("region", name="by the usual methods")).to_contain_text("Out of date")
         go(page, "Review file")
         page.get_by_role("textbox").fill(theirs)
         press(page, "Save")
@@ -279,6 +293,32 @@ def test_a_change_on_disk_is_shown_and_never_written_over(page, file):
         book = shown(page, "Reserves by segment")
     assert_table(book, by_command(afresh(file))["exhibit"], ["paid", "reserve"])
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
+
+
+def test_no_notice_moves_a_cell_and_no_reason_is_borrowed(page, file):
+    file.write_text(
+        file.read_text().replace("[defaults]", '[defaults]\ninflation = { rate = 0.01, reason = "All" }')
+    )
+    with opened(file, "--workers", 1) as (address, _):
+        page.goto(address + "#development/Motor")
+        place = ratio(page, "2016 at 12-24").bounding_box()
+        ratio(page, "2015 at 12-24").click()
+        apply(
+            page, {"Reason": "Large", "Use this reason for further clicks, without asking": True}, "Exclude"
+        )
+        settled(page)
+        ratio(page, "2014 at 60-72").click()
+        expect(page.get_by_role("button", name="Dismiss")).to_be_visible()
+        assert ratio(page, "2016 at 12-24").bounding_box() == pytest.approx(place, abs=3)
+
+        go(page, "Liability")
+        expect(page.get_by_role("heading", name="Liability")).to_be_visible()
+        ratio(page, "2015 at 12-24").click()
+        expect(page.get_by_label("Reason", exact=True)).to_have_value("")
+        page.keyboard.press("Escape")
+        go(page, "Judgement")
+        press(page, "Change future inflation")
+        expect(page.get_by_label("Reason", exact=True)).to_have_value("")
 
 
 def test_the_keyboard_is_enough_and_text_stays_text(page, tmp_path):

@@ -8,6 +8,7 @@ from review_support import rows, write
 from pystanres.errors import find
 from pystanres.reviews.review_file import read_plan
 from pystanres.reviews.store import Store
+from pystanres.workbench import reading
 from pystanres.workbench.screens import Screens
 from pystanres.workbench.session import Session
 
@@ -61,6 +62,46 @@ def test_a_result_that_arrives_after_another_edit_is_not_current(session):
     assert Screens(session).state("development", "Motor", None, "")["segment"]["headline"] is None
     session.step(session.document.revision, back=True)
     assert Screens(session).state("development", "Motor", None, "")["segment"]["current"]
+
+
+def figures(session, name="Motor"):
+    job = session.jobs["figures", name]
+    for part in job.work(*job.arguments):
+        session._arrived(job, part)
+    return session.result("figures", name)
+
+
+@pytest.mark.slow
+def test_the_implied_factors_hold_the_tail_but_no_load_or_inflation(session):
+    edit(session, {"tail": 1.05})
+    before = figures(session)["why"]["implied"]
+    edit(session, {"loads": [{"name": "Storm", "amount": 9000}], "inflation": 0.1, "expenses": 0.1})
+    assert figures(session)["why"]["implied"] == before
+    assert before["factor"][-1] == "1.050"
+
+
+@pytest.mark.slow
+def test_a_discount_rate_shows_its_effect(session):
+    mean = figures(session)["values"]["Mean"]
+    edit(session, {"rates": 0.04}, ["discount"])
+    flows = Store(session.plan, {"executor": None, "workers": 1, "progress": False})["Motor"].cash_flows()
+    paid = flows["mean"].to_numpy()[:5]
+    assert paid.sum() == pytest.approx(mean)
+    present = sum(amount / 1.04 ** (year + 0.5) for year, amount in enumerate(paid))
+    assert figures(session)["values"]["Discounted"] == pytest.approx(present)
+    change = Screens(session).state("development", "Motor", None, "")["segment"]["change"]
+    moved = {label: float(text.replace(",", "")) for label, *_, text in change["rows"]}
+    assert moved["Mean"] == 0 and moved["Discounted"] == pytest.approx(present - mean, abs=1)
+
+
+@pytest.mark.slow
+def test_booked_ultimates_leave_the_other_columns_in_use(tmp_path, table):
+    table.assign(estimate=table["paid"] * 2, remark="x").to_csv(data := tmp_path / "book.csv", index=False)
+    options = {"by": "line", "booked_ultimates": "estimate"}
+    found = reading.view(data, options, True, None)
+    assert "booked" in found["triangles"]
+    assert [note for note, _ in found["notes"] if "not used" in note] == ["Columns not used: 'remark'."]
+    assert 'booked_ultimates = "estimate"' in reading.first_text(data, options, {}, tmp_path / "book.toml")
 
 
 def test_nothing_is_exported_before_the_total_is_known(session):

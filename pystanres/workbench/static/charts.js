@@ -24,7 +24,8 @@ export function bridge(title, steps) {
   let reached = 0;
   const spans = steps.map(({ value, level }) => (level ? [(reached = value), value] : [reached, (reached += value)]));
   const [low, high] = [Math.min(...spans.flat()), Math.max(...spans.flat())];
-  const share = (value) => (97 * value) / (high - low || 1);
+  // A step that is slight beside the reserve, such as simulation error, must not fill the width.
+  const share = (value) => (97 * value) / (Math.max(high - low, 0.05 * Math.abs(high)) || 1);
   return h("table.bridge", { "aria-label": title }, h("tbody", {}, steps.map(({ name, text, value, level }, n) =>
     h("tr", { class: level ? "level" : value > 0 ? "up" : "down" },
       h("th.text", { scope: "row", title: name }, capital(name)),

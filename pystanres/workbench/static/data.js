@@ -23,7 +23,7 @@ function specs({ sheets, cells }) {
     { key: "transactions", label: "Rows", choices: [AUTO, [true, "A listing, to add up"]] },
     named("by", "Segment column", COLUMNS), named("origin", "Origin column", COLUMNS), named("development", "Development column", COLUMNS),
     named("paid", "Paid"), named("incurred", "Incurred"), named("case", "Case reserves"), named("value", "Or one triangle of"),
-    named("exposure", "Exposure"), named("claim", "Claim number", COLUMNS),
+    named("exposure", "Exposure"), { ...named("booked_ultimates", "Booked ultimates"), blank: "None" }, named("claim", "Claim number", COLUMNS),
     { key: "kind", label: "A lone triangle is", choices: [AUTO, ["paid", "Paid"], ["incurred", "Incurred"]] },
     choice("amounts_as", "Amounts are"), choice("development_as", "Development is in"), choice("missing", "An empty cell is"),
     choice("origin_grain", "Origin periods"), choice("development_grain", "Development periods"),
@@ -72,8 +72,10 @@ async function build(node, entry) {
   function show(found) {
     if (found.error) (touched && !touched.choices && touched.text ? touched : (fields.named(found.advised) ?? touched))?.complain(found.error);
     fill(shown, found, () => wasRead(found, (name) => ((segment = name), preview())));
-    fill(cells, found.cells, () => found.cells.length > 0 && section(`The first rows of ${found.file}`, {},
-      scroller("cells", h("table.raw", { "aria-label": "The file's first rows" }, h("tbody", {}, found.cells.map((row) => h("tr", {}, row.map((cell) => h("td", {}, cell)))))))));
+    fill(cells, found.cells, () => found.cells.length > 0 && section(`The first rows of ${found.file}${found.sheet && `, sheet ${found.sheet}`}`, {},
+      scroller("cells", h("table.raw", { "aria-label": "The file's first rows" },
+        h("thead", {}, h("tr", {}, ["", ...found.letters].map((letter) => h("th", { scope: "col" }, letter)))),
+        h("tbody", {}, found.cells.map((row, i) => h("tr", {}, h("th", { scope: "row" }, found.first_row + i), row.map((cell) => h("td", {}, cell)))))))));
     fill(leaving, found.wrong ?? {}, () => {
       const wrong = Object.entries(found.wrong ?? {});
       skips = new Fields(wrong.map(([name, why], n) => ({ key: String(n), name, label: `Reason to leave out ${name}`, help: why, required: true, size: "wide" })), {});

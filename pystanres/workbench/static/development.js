@@ -10,9 +10,11 @@ import { app, edit, inTurn, look } from "./store.js";
 const FORMS = { ratios: "Link ratios", cumulative: "Cumulative", incremental: "Incremental" };
 const MOVES = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1], PageUp: [-10, 0], PageDown: [10, 0], Home: [0, -999], End: [0, 999] };
 let shownForm = "ratios";
-let standingReason = null;
+let standing = null;
 let cursor = null;
 
+// A reason for further clicks holds in the segment that it was given for.
+const standingReason = () => standing?.segment === app.shown.segment && standing.reason;
 const exclusions = () => listOf(ownEntries().exclude);
 const linkWords = (view, i, j) => `${view.origins[i]} at ${view.links[j]} months`;
 
@@ -51,7 +53,7 @@ function toggle(i, j) {
     const kept = rest.links || rest.diagonals || rest.origins ? [rest] : [];
     return atOnce([{ exclude: spliced(exclusions(), n, ...kept) }, `Included ${linkWords(view, i, j)} again`]);
   }
-  if (standingReason) return atOnce(excluding(view, i, j, "links", standingReason));
+  if (standingReason()) return atOnce(excluding(view, i, j, "links", standingReason()));
   form({
     title: `Exclude ${linkWords(view, i, j)}`,
     intro: `No method then learns from it${view.kinds.length > 1 ? ", in paid or in incurred" : ""}. The amounts to date stay as they are.`,
@@ -69,7 +71,7 @@ function toggle(i, j) {
     ],
     save: ({ scope, reason }) => excluding(view, i, j, scope, reason),
     done(value) {
-      standingReason = value.standing ? value.reason : null;
+      standing = value.standing ? { segment: app.shown.segment, reason: value.reason } : null;
       app.render();
     },
   });
@@ -94,7 +96,7 @@ function optionsForm(view, { title, fields, initial, change, label, chosen, remo
     title,
     intro: "One reason covers all of a method's selections.",
     keys: keysOf(),
-    initial: { ...initial, n: first, reason: methodAt(first).options?.reason },
+    initial: { ...initial, n: first, reason: (first ? methodAt(first) : ownEntries()).options?.reason },
     fields: [...fields, { key: "n", label: "For", choices: methods }, reasonField()],
     start: fields.length ? undefined : "reason",
     save: (value) => [withOptions(value.n, value.reason, (options, method) => change(options, value, method)), label(value)],
@@ -196,26 +198,27 @@ function ratiosGrid({ view, why, current }) {
     factors.map((text, j) => acting(h("td.acts", { class: j in keys ? "typed" : null, title: j in keys ? "Selected by hand" : "Select a factor" }, text), () => factorForm(view, j, exact[j], n))), future(1)));
   const implied = why?.kind === view.kind && why.implied?.factor.length === view.months.length ? why.implied : null;
   const model = implied && h("tr.implied", { class: current ? null : "faded" },
-    h("th.text", { scope: "row", title: current ? "By the forecast, with its blend and tail and before any booking" : "Out of date" }, "Implied by model", !current && h("span.unseen", {}, ", out of date")),
+    h("th.text", { scope: "row", title: current ? "With the blend and the tail, and before inflation, loads and any booking" : "Out of date" }, "Implied by model", !current && h("span.unseen", {}, ", out of date")),
     implied.factor.map((text, j) => h("td", { title: `5% to 95%: ${implied["factor 5%"][j]} to ${implied["factor 95%"][j]}` }, text)));
   return grid(`${capital(view.kind)} link ratios`, ["Origin", ...view.links, "Tail"], body, [averages, selected, model]);
 }
 
 export function development(segment) {
   const { view, view_key, why, current, reserves } = segment;
+  const readable = !app.state.problem;
   const [tools, triangle, usual] = parts(["development", segment.name], 3);
-  fill(tools, [view.kinds, view.kind, shownForm, standingReason], () => h("div.toolbar", {},
+  fill(tools, [view.kinds, view.kind, shownForm, standingReason()], () => h("div.toolbar", {},
     view.kinds.length > 1 && switches("Amounts", Object.fromEntries(view.kinds.map((kind) => [kind, capital(kind)])), view.kind, (kind) => look({ kind })),
     switches("Form", FORMS, shownForm, (chosen) => ((shownForm = chosen), app.render())),
-    standingReason
-      ? h("span.standing", {}, `Excluding for: ${standingReason} `, button("Ask again", () => ((standingReason = null), app.render()), { class: "link" }))
+    standingReason()
+      ? h("span.standing", {}, `Excluding for: ${standingReason()} `, button("Ask again", () => ((standing = null), app.render()), { class: "link" }))
       : shownForm === "ratios" && h("span.note", {}, "Click a ratio to exclude it, or an average to select it.")));
-  fill(triangle, [view_key, shownForm, why?.implied, current], () => [
+  fill(triangle, [view_key, shownForm, why?.implied, current, readable], () => [
     h("h2.unseen", {}, "Triangle"),
-    shownForm === "ratios" ? ratiosGrid(segment) : amountsGrid(`${FORMS[shownForm]} ${view.kind}`, view, shownForm),
-    h("p.note", {}, "Ages are in months. ", !current && why?.implied && shownForm === "ratios" && ["The implied factors are ", outOfDate(), ". "], shownForm === "ratios" && ["Orange is high for its age, and blue low. ", view.tests.join(" ")]),
+    h("div", { class: readable ? null : "faded" }, shownForm === "ratios" ? ratiosGrid(segment) : amountsGrid(`${FORMS[shownForm]} ${view.kind}`, view, shownForm)),
+    h("p.note", {}, "Ages are in months. ", (!readable || (!current && why?.implied && shownForm === "ratios")) && [`The ${readable ? "implied factors" : "figures"} are `, outOfDate(), ". "], shownForm === "ratios" && ["Orange is high for its age, and blue low. ", view.tests.join(" ")]),
   ]);
-  fill(usual, [reserves, view.left_out], () => section(`${view.leading === "paid" ? "Reserve" : "IBNR"} by the usual methods`, {},
+  fill(usual, [reserves, view.left_out, readable], () => section(`${view.leading === "paid" ? "Reserve" : "IBNR"} by the usual methods`, { current: readable },
     h("dl.cards", {}, Object.entries(reserves).map(([name, text]) => h("div", {}, h("dt", {}, capital(name)), h("dd", {}, text || "–")))),
     h("p.note", {}, "These take your exclusions and volume-weighted averages, and have no tail or load."),
     view.left_out.slice(0, 1).map((text) => h("p.note", {}, text))));

@@ -2,7 +2,7 @@
 
 import { form, reasonField } from "./dialog.js";
 import { blocks, button, fill, h, isTable, listOf, parts, section } from "./dom.js";
-import { described, keyed, LABEL, labelOf, MONEY, NUMBER, PERCENT, several } from "./fields.js";
+import { described, keyed, LABEL, labelOf, MONEY, NUMBER, RATE, several, SHARE } from "./fields.js";
 import { app, own, tableAt } from "./store.js";
 
 export const keysOf = () => ["segments", app.shown.segment];
@@ -55,8 +55,8 @@ const ENTRIES = {
   earned: {
     title: "Earned shares", one: "earned shares",
     fields: () => [
-      { key: "shares", label: "Earned", kind: keyed(PERCENT), blank: "2022: 95; 2023: 55" },
-      { key: "exposure", label: "Exposure is", choices: [[undefined, "Not stated"], ["earned", "the earned part's"], ["whole", "the whole origin's"]] },
+      { key: "shares", label: "Earned", kind: keyed(SHARE), blank: "2022: 95; 2023: 55" },
+      { key: "exposure", label: "Exposure is", choices: [[undefined, "Not stated"], ["earned", "the earned part's"], ["whole", "the whole origin's"], ["written", "that written to date"]] },
     ],
     read: ({ exposure, reason, ...shares }) => ({ exposure, reason, shares: Object.keys(shares).length ? shares : undefined }),
     write({ shares = {}, ...rest }) {
@@ -68,7 +68,7 @@ const ENTRIES = {
     title: "Restatement", one: "restatement", main: "index", intro: "Puts past amounts in today's money. Add future inflation too.",
     fields: (value) => [isTable(value.index)
       ? { key: "index", label: "Index", kind: keyed(NUMBER), required: true, size: "wide" }
-      : { key: "index", label: "Past inflation a year", kind: PERCENT, required: true }],
+      : { key: "index", label: "Past inflation a year", kind: RATE, required: true }],
   },
   tail: {
     title: "Tail", one: "tail", read: tailToForm, write: tailFromForm, blank: { source: "factor" }, reasoned: ({ source }) => source !== "none",
@@ -86,7 +86,7 @@ const ENTRIES = {
   },
   inflation: {
     title: "Future inflation", one: "future inflation", main: "rate", intro: "On top of what the model projects.",
-    fields: () => [{ key: "rate", label: "Rate", kind: keyed(PERCENT), required: true, size: "wide", help: "One rate a year, or by year as in 2024: 2; 2025: 1" }],
+    fields: () => [{ key: "rate", label: "Rate", kind: keyed(RATE), required: true, size: "wide", help: "One rate a year, or by year as in 2024: 2; 2025: 1" }],
   },
   large: {
     title: "Large claims", one: "split by size", intro: "This needs a listing of single claims. The segment's own methods are then for the rest.",
@@ -118,7 +118,7 @@ const ENTRIES = {
     title: "Claims handling", one: "claims handling expenses", main: "rate",
     fields: (value) => [isTable(value.rate)
       ? { key: "rate", label: "Expenses paid", kind: keyed(MONEY), required: true, size: "wide" }
-      : { key: "rate", label: "Of future payments", kind: PERCENT, required: true }],
+      : { key: "rate", label: "Of future payments", kind: RATE, required: true }],
   },
   covers: {
     title: "Reinsurance", one: "cover", many: true, intro: "Covers apply in order, each to what the ones before it leave.",
@@ -127,12 +127,12 @@ const ENTRIES = {
       const inMoney = is("excess_of_loss", "adverse_development");
       return [
         { key: "type", label: "Type", choices: COVERS, bare: true },
-        { key: "ceded", label: "Share ceded", kind: keyed(PERCENT), required: true, when: is("quota_share"), blamed: "share" },
+        { key: "ceded", label: "Share ceded", kind: keyed(SHARE), required: true, when: is("quota_share"), blamed: "share" },
         { key: "retention", label: "Retention", kind: keyed(MONEY), required: true, when: inMoney },
         { key: "limit", label: "Limit", kind: keyed(MONEY), blank: "Unlimited", when: inMoney },
-        { key: "ratio", label: "Retention, as a loss ratio", kind: keyed(PERCENT), required: true, when: is("stop_loss"), blamed: "retention" },
-        { key: "width", label: "Limit, as a loss ratio", kind: keyed(PERCENT), blank: "Unlimited", when: is("stop_loss"), blamed: "limit" },
-        { key: "share", label: "Share placed", kind: PERCENT, blank: "100", when: ({ type }) => type !== "quota_share" },
+        { key: "ratio", label: "Retention, as a loss ratio", kind: keyed(SHARE), required: true, when: is("stop_loss"), blamed: "retention" },
+        { key: "width", label: "Limit, as a loss ratio", kind: keyed(SHARE), blank: "Unlimited", when: is("stop_loss"), blamed: "limit" },
+        { key: "share", label: "Share placed", kind: SHARE, blank: "100", when: ({ type }) => type !== "quota_share" },
         { key: "as_at", label: "Covers payments since", kind: LABEL, blank: "This valuation", when: is("adverse_development") },
       ];
     },
@@ -155,13 +155,15 @@ export function entryForm(key, n = 0) {
   const spec = ENTRIES[key];
   const items = listOf(spec.many ? own(ownEntries(), key) : setting(key));
   const initial = n < items.length ? toForm(key, items[n]) : (spec.blank ?? {});
+  // A departure from the default needs a reason of its own.
+  const shared = !spec.many && own(ownEntries(), key) === undefined;
   const verb = n < items.length ? "Change" : "Add";
   const changes = (...made) => ({ [key]: spec.many ? spliced(items, n, ...made) : made[0] || none(key) });
   form({
     title: `${verb} ${verb === "Add" && spec.many ? (key === "exclude" ? "an" : "a") : "the"} ${spec.one}`,
     intro: spec.intro,
     keys: keysOf(),
-    initial,
+    initial: shared ? { ...initial, reason: undefined } : initial,
     fields: [...spec.fields(initial), { ...reasonField(), when: spec.reasoned }],
     save: (value) => [changes(spec.write?.(value) ?? value), `${spec.title}: ${described(spec.fields(value), value)}`],
     remove: n < items.length && (() => [changes(), `Removed the ${spec.one}`]),
@@ -177,7 +179,7 @@ export function skipForm() {
     initial: { reason },
     fields: [reasonField()],
     verb: "Leave out",
-    save: (value) => [{ skip: value.reason }, `Left out ${app.view.segment}`],
+    save: (value) => [{ skip: value.reason }, "Left the segment out"],
   });
 }
 

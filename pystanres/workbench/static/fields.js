@@ -15,7 +15,20 @@ function numberOf(text, grouped) {
 const numeric = (read, write) => ({ read, write: (value) => (typeof value === "number" ? write(value) : undefined), mode: "decimal" });
 export const NUMBER = numeric((text) => numberOf(text), String);
 export const MONEY = numeric((text) => numberOf(text, true), (value) => value.toLocaleString("en", { maximumFractionDigits: 10 }));
-export const PERCENT = { ...numeric((text) => tidy(numberOf(text.replace(/\s*%$/, "")) / 100), (value) => String(tidy(value * 100))), unit: "%" };
+
+// The file holds fractions, so one is easily typed here. A percentage below `least` counts only with its sign.
+function percentage(least) {
+  const doubtful = (points) => points !== 0 && Math.abs(points) < least;
+  function read(text) {
+    const points = numberOf(text.replace(/\s*%$/, ""));
+    if (doubtful(points) && !text.endsWith("%")) throw new Error(`This is in percent. Write ${tidy(points * 100)} for ${tidy(points * 100)}%, or ${points}% if you mean that.`);
+    return tidy(points / 100);
+  }
+  return { ...numeric(read, (value) => ((points) => points + (doubtful(points) ? "%" : ""))(tidy(value * 100))), unit: "%" };
+}
+
+export const RATE = percentage(0.25);
+export const SHARE = percentage(2.5);
 export const TEXT = { read: (text) => text, write: (value) => (typeof value === "object" ? undefined : String(value)) };
 export const labelOf = (text) => (/^[1-9]\d*$/.test(text) ? Number(text) : text);
 export const LABEL = { ...TEXT, read: labelOf };
@@ -49,18 +62,18 @@ export function keyed(kind) {
 }
 
 // A percentage that may be uncertain: "65 ± 4" is Normal(0.65, 0.04).
-export const BELIEF = {
+export const belief = (kind) => ({
   unit: "%",
   read(text) {
-    const [mean, sd, ...more] = text.split(/±|\+\/?-/).map((one) => PERCENT.read(one.trim()));
+    const [mean, sd, ...more] = text.split(/±|\+\/?-/).map((one, n) => (n ? RATE : kind).read(one.trim()));
     if (more.length) throw new Error("Give a figure and its standard deviation, as in 65 +- 4.");
     return sd === undefined ? mean : `Normal(${mean}, ${sd})`;
   },
   write(value) {
     const found = /^Normal\(([^,]+),([^,]+)\)$/.exec(value);
-    return found ? `${PERCENT.write(Number(found[1]))} ± ${PERCENT.write(Number(found[2]))}` : PERCENT.write(value);
+    return found ? `${kind.write(Number(found[1]))} ± ${RATE.write(Number(found[2]))}` : kind.write(value);
   },
-};
+});
 
 export const getAt = (value, key) => key.split("/").reduce((one, step) => one?.[step], value);
 
@@ -183,6 +196,7 @@ export function described(specs, value) {
   return said.map(({ key, label, choices, check, kind = TEXT, bare }) => {
     const one = getAt(value, key);
     const text = choices ? (choices.find(([choice]) => choice === one)?.[1] ?? String(one)) : (kind.write(one) ?? JSON.stringify(one));
-    return check ? label : bare ? text + (kind.unit ?? "") : `${label} ${text.replace(/;|$/g, `${kind.unit ?? ""}$&`)}`;
+    const signed = kind.unit ? text.replace(/(?<!%)(;|$)/g, `${kind.unit}$&`) : text;
+    return check ? label : bare ? signed : `${label} ${signed}`;
   }).join(" · ");
 }

@@ -3,7 +3,7 @@
 import { form, reasonField } from "./dialog.js";
 import { button, capital, fill, h, isTable, listOf, parts, same, scroller, section, table } from "./dom.js";
 import { defaults, keysOf, none, ownEntries, setting, spliced, tailFromForm, TAILS, tailToForm } from "./entries.js";
-import { BELIEF, keyed, NUMBER, PERCENT } from "./fields.js";
+import { belief, keyed, NUMBER, RATE, SHARE } from "./fields.js";
 import { app } from "./store.js";
 
 const words = (name) => name.replaceAll("_", " ");
@@ -14,9 +14,9 @@ const OPTIONS = [
   { key: "drop_high", label: "Highest ratios to drop", kind: NUMBER, blank: "0" },
   { key: "drop_low", label: "Lowest ratios to drop", kind: NUMBER, blank: "0" },
   { key: "factors", label: "Selected factors", kind: keyed(NUMBER), size: "wide", blank: "None, or by months as in 12-24: 1.85; 24-36: 1.3" },
-  { key: "loss_ratio", label: "Expected loss ratio", kind: keyed(PERCENT), help: "One figure, or by origin as in 2022: 65; 2023: 68" },
-  { key: "loss_ratios", label: "Plan loss ratios", kind: keyed(BELIEF), blank: "2022: 62 +- 3; 2023: 65 +- 4", help: "By origin, each with a standard deviation" },
-  { key: "excess_inflation", label: "Excess inflation a year", kind: keyed(BELIEF), help: "Above what the triangle implies" },
+  { key: "loss_ratio", label: "Expected loss ratio", kind: keyed(SHARE), help: "One figure, or by origin as in 2022: 65; 2023: 68" },
+  { key: "loss_ratios", label: "Plan loss ratios", kind: keyed(belief(SHARE)), blank: "2022: 62 +- 3; 2023: 65 +- 4", help: "By origin, each with a standard deviation" },
+  { key: "excess_inflation", label: "Excess inflation a year", kind: keyed(belief(RATE)), help: "Above what the triangle implies" },
   { key: "to_ultimate", label: "The plans are at ultimate, with the model's own tail", check: true, size: "wide" },
 ];
 
@@ -26,8 +26,8 @@ const inheritedOptions = (model) => (model === defaultModel() && defaults().opti
 // The nth method as one table. The first is the segment's own keys, and the others are its blend.
 export function methodAt(n) {
   if (n) return { model: app.catalogue.default, ...listOf(setting("blend"))[n - 1] };
-  const { model = defaultModel(), fit_to, options } = ownEntries();
-  return { model, fit_to, options: { ...inheritedOptions(model), ...options }, tail: setting("tail"), reason: setting("reason") };
+  const { model = defaultModel(), fit_to, options, reason } = ownEntries();
+  return { model, fit_to, options: { ...inheritedOptions(model), ...options }, tail: setting("tail"), reason };
 }
 
 // The keys that make this the nth method.
@@ -66,7 +66,7 @@ export function methodForm(n, preset = {}, intro = undefined) {
       kinds.length > 1 && { key: "fit_to", label: "Fitted to", choices: [[undefined, "Both if it takes them, else paid"], ["paid", "Paid"], ["incurred", "Incurred"], ["both", "Both"]] },
       { key: "beyond/source", label: "Tail from", blamed: "tail", choices: n ? [["shared", "The segment's tail"], ...TAILS] : TAILS },
       { key: "beyond/factor", label: "Tail factor", kind: keyed(NUMBER), required: true, when: (chosen) => chosen["beyond/source"] === "factor" },
-      n > 0 && { key: "weight", label: "Weight", kind: keyed(PERCENT), required: true, help: "One figure, or by origin. The first method takes the rest." },
+      n > 0 && { key: "weight", label: "Weight", kind: keyed(SHARE), required: true, help: "One figure, or by origin. The first method takes the rest." },
       ...OPTIONS.map((spec) => ({ ...spec, key: `options/${spec.key}`, when: takes(spec.key) })),
       ...switches.map((name) => ({ key: `off/${name}`, label: `Without ${name}`, check: true, when: takes("without") })),
       reasonField(),
@@ -87,6 +87,8 @@ export function methodForm(n, preset = {}, intro = undefined) {
         const { source, factor } = beyond;
         const bare = source === "shared" ? undefined : tailFromForm({ source, factor });
         made.tail = bare && source === tail.source && isTable(old.tail) ? { ...old.tail, ...bare } : bare && (isTable(bare.factor) ? bare : bare.factor);
+        // The segment's tail is a judgement of its own, and is listed with its reason.
+        if (!n && bare) made.tail = { ...(isTable(made.tail) ? made.tail : bare), reason: method.reason };
       }
       return [withMethod(n, made), `${adding ? "Added" : "Changed"} the method ${words(method.model)}`];
     },
@@ -105,7 +107,7 @@ function weightsForm(n, start) {
     wide: true,
     start: `weight/${start}`,
     initial: { weight: { ...weights }, reason: method.reason },
-    fields: [...origins.map((origin, i) => ({ key: `weight/${i}`, label: origin, kind: PERCENT, size: "narrow" })), reasonField()],
+    fields: [...origins.map((origin, i) => ({ key: `weight/${i}`, label: origin, kind: SHARE, size: "narrow" })), reasonField()],
     save({ weight = {}, reason }) {
       const given = origins.map((_, i) => weight[i] ?? 0);
       const table = Object.fromEntries(origins.map((origin, i) => [origin, given[i]]).filter(([, one]) => one));
@@ -121,7 +123,7 @@ function sideBySide({ view, latest, usual, ultimates, current }) {
   const weightCell = ({ name, weights }, n, i) => h("td.weight", {}, i < origins.length && (n
     ? button(percent(weights[i]), () => weightsForm(n, i), { class: "link", "aria-label": `Weight of ${name} for ${origins[i]}: ${percent(weights[i])}`, "data-key": `weight ${n} ${i}` })
     : percent(weights[i])));
-  const fitted = (n, i) => (current ? ultimates[n]?.[i] : "…");
+  const fitted = (n, i) => (current ? ultimates[n]?.[i] || "–" : "…");
   return scroller("methods", h("table.methods", { "aria-label": "Ultimates by method" },
     h("thead", {},
       h("tr.groups", {}, h("td", { colspan: 2 }),
@@ -141,13 +143,14 @@ function sideBySide({ view, latest, usual, ultimates, current }) {
 export function methodsTab(segment) {
   const { view, view_key, latest, usual, ultimates, current, exhibit } = segment;
   const [compared, booked] = parts(["methods", segment.name], 2);
-  fill(compared, [view_key, latest, usual, ultimates, current], () => section("Ultimates by method",
-    { tools: [
+  fill(compared, [view_key, latest, usual, ultimates, current, app.state.problem], () => section("Ultimates by method",
+    { current: !app.state.problem, tools: [
       view.methods.map(({ name }, n) => button(`Change ${name}`, () => methodForm(n), { "data-key": `method ${n}` })),
       button("Add a method", () => methodForm(view.methods.length)),
     ] },
     sideBySide(segment),
     h("p.note", {}, "Each of this review's methods has its own tail, unless they share one factor. Selected is their blend, with all judgement on top."),
+    ultimates.some((column) => !column.at(-1)) && h("p.note", {}, "A dash stands for a mean that is not to be used. Diagnostics says why."),
     view.left_out.map((text) => h("p.note", {}, text))));
   fill(booked, [exhibit, current], () => exhibit && section(exhibit.title, { current }, table(exhibit)));
 }

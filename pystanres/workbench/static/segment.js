@@ -38,7 +38,7 @@ function leftOut({ name, reason }) {
   fill(parts(["skipped", name], 1)[0], reason, () => [
     caution(`This segment is left out of every total: ${reason}`),
     button("Take it in again", async () => {
-      const { error } = await edit(app.state, keysOf(), { skip: undefined }, `Took ${name} in again`);
+      const { error } = await edit(app.state, keysOf(), { skip: undefined }, "Took the segment in again");
       app.complaint = error ?? "";
       app.render();
     }),
@@ -51,7 +51,8 @@ export function segmentScreen() {
   if (!listed) return void location.replace("#book");
   if (listed.status === "skipped") return leftOut(listed);
   const { segment } = state;
-  const methods = segment.view.methods.map((one) => one.name).join(", blended with ");
+  const [main, ...others] = segment.view.methods.map((one) => one.name);
+  const methods = others.length ? `${main}, blended with ${new Intl.ListFormat("en-GB").format(others)}` : main;
   // Until its roll-forward is done, the fit's own cautions are all that is known.
   const [looks, fresh] = listed.current || !segment.cautions?.length ? [listed.looks, listed.current] : [segment.cautions, segment.current];
   fill(byId("head"), [listed.name, listed.error, looks, fresh, view.screen, methods, state.undo], () => [

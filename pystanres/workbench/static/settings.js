@@ -3,7 +3,7 @@
 import { form, reasonField } from "./dialog.js";
 import { button, byId, fill, h, listOf, parts, section } from "./dom.js";
 import { spliced } from "./entries.js";
-import { described, keyed, LABEL, NUMBER, PERCENT, several, TEXT } from "./fields.js";
+import { described, keyed, LABEL, NUMBER, RATE, several, SHARE, TEXT } from "./fields.js";
 import { app, call, say, tableAt } from "./store.js";
 
 const CORRELATION = { read: (text) => (text === "suggested" ? text : NUMBER.read(text)), write: String };
@@ -30,12 +30,12 @@ function tables() {
       reasonField(),
     ]],
     ["Discounting", ["discount"], [
-      { key: "rates", label: "Rates", kind: keyed(PERCENT), size: "wide", help: "One rate, or spot rates by term in years, as in 1: 3.4; 5: 3.1" },
+      { key: "rates", label: "Rates", kind: keyed(RATE), size: "wide", help: "One rate, or spot rates by term in years, as in 1: 3.4; 5: 3.1" },
     ]],
     ["Margins", ["margins"], [
-      { key: "confidence", label: "Confidence levels", kind: several(PERCENT), blank: "75" },
-      { key: "capital", label: "Capital level", kind: PERCENT, blank: "99.5" },
-      { key: "cost_of_capital", label: "Cost of capital", kind: PERCENT, blank: "6" },
+      { key: "confidence", label: "Confidence levels", kind: several(SHARE), blank: "75" },
+      { key: "capital", label: "Capital level", kind: SHARE, blank: "99.5" },
+      { key: "cost_of_capital", label: "Cost of capital", kind: RATE, blank: "6" },
     ]],
   ];
 }
