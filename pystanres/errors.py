@@ -1,10 +1,11 @@
 """The errors and warnings that pystanres raises, and the messages that they carry."""
 
+import contextlib
 import inspect
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from numbers import Integral, Real
 from typing import Any, Self, get_args
 
@@ -129,6 +130,18 @@ class FitWarning(ReservingWarning):
 def text_of(warning: Warning | str) -> str:
     """A warning's text, as the `Message` that it was given."""
     return BaseException.__str__(warning) if isinstance(warning, Warning) else warning
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """A list that takes the block's warnings when it ends, since the report's reader must hear them."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReservingWarning)
+        yield messages
+    messages += dict.fromkeys(
+        text_of(one.message) for one in caught if issubclass(one.category, ReservingWarning)
+    )
 
 
 def warn(text: str, category: type[Warning] = FitWarning) -> None:

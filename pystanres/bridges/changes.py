@@ -14,7 +14,7 @@ from pystanres.classical.tail_curves import Tail
 from pystanres.data.amounts import same
 from pystanres.errors import DataError, warn
 from pystanres.judgement.tail_overlap import on_incurred
-from pystanres.report.contents import valuation_date
+from pystanres.report.blocks import valuation_date
 from pystanres.results.audit import one_unit
 from pystanres.results.posterior import record_of
 from pystanres.risk.groups import origin_means

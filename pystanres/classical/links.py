@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -96,3 +97,11 @@ def _correlation(ratios: pd.DataFrame) -> tuple[float, float, float]:
             total += (len(ranks) - 1) * np.corrcoef(ranks.T)[0, 1]
             weight += len(ranks) - 1
     return (total / weight, 0.0, weight**-0.5) if weight else (np.nan, 0.0, 0.0)
+
+
+def ranked_links(triangle: Triangle) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The link ratios by their ages in months, and each one's rank in its column from -1 to 1; NaN if excluded."""
+    months = triangle.age_months
+    ratios = triangle.link_ratios().set_axis([f"{a}-{b}" for a, b in itertools.pairwise(months)], axis=1)
+    used = ratios.mask(triangle.excluded[:, 1:])
+    return ratios, (2 * used.rank() - used.count() - 1) / (used.count() - 1).clip(lower=1)

@@ -181,7 +181,7 @@ def _with_checks(forecast: Forecast, fit: Fit) -> str:
 
 def _fit_each(book: dict[str, Any], model: Model, args: argparse.Namespace) -> int:
     from pystanres.cli.review_command import show_review
-    from pystanres.report.valuation import Terms
+    from pystanres.report.terms import Terms
     from pystanres.reviews.running import Review
 
     if args.booked is not None:

@@ -1,6 +1,7 @@
 """`pystanres open`."""
 
 import argparse
+import gc
 import itertools
 import secrets
 import socket
@@ -49,9 +50,14 @@ def run(args: argparse.Namespace) -> int:
         print("The address holds its token, so keep it to yourself. Press Ctrl+C to stop.", flush=True)
         if not args.no_browser:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        # The browser starts while these are imported.
-        from pystanres.workbench.server import serve
-        from pystanres.workbench.session import Session
+        # The browser starts while these are imported. Collecting garbage would take a sixth of that time.
+        gc.disable()
+        try:
+            from pystanres.workbench.server import serve
+            from pystanres.workbench.session import Session
+        finally:
+            gc.freeze()
+            gc.enable()
 
         # The page shows them.
         warnings.simplefilter("ignore", ReservingWarning)

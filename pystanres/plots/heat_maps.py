@@ -1,6 +1,5 @@
 """Heat maps: the triangle, its link ratios, actual over expected, and correlations."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 from matplotlib import colors
 from matplotlib.axes import Axes
 
-from pystanres.data import Triangle
+from pystanres.classical.links import ranked_links
 from pystanres.data.kinds import MONEY, WORDS
 from pystanres.plots import style
 from pystanres.plots.inputs import one_triangle, with_segment
@@ -87,14 +86,6 @@ def link_ratios(data: Any, *, segment: object = None, kind: str = "paid", ax: Ax
     note += " Grey ratios are excluded." * bool(excluded.any())
     title = with_segment(f"{chosen.kind.capitalize()} link ratios", segment or chosen.name)
     return style.label(ax, title, note, "Ages in months", "Origin")
-
-
-def ranked_links(triangle: Triangle) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The link ratios by their ages in months, and each one's rank in its column from -1 to 1; NaN if excluded."""
-    months = triangle.age_months
-    ratios = triangle.link_ratios().set_axis([f"{a}-{b}" for a, b in itertools.pairwise(months)], axis=1)
-    used = ratios.mask(triangle.excluded[:, 1:])
-    return ratios, (2 * used.rank() - used.count() - 1) / (used.count() - 1).clip(lower=1)
 
 
 def correlations(

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pystanres.data.periods import last_day
 from pystanres.errors import ReservingWarning
 
 _FORMATS = {
@@ -233,3 +234,12 @@ class Contents:
     basis: str
     headlines: dict[str, float]
     sections: list[Section]
+
+
+def valuation_date(triangle: Any) -> str:
+    """A triangle's valuation date, in words."""
+    periods = triangle._periods
+    if not periods.dated:
+        return periods.describe_valuation()
+    day = last_day(periods.valuation)
+    return f"{day.day} {day:%B} {day.year}"

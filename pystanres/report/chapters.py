@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +12,7 @@ import pandas as pd
 
 from pystanres import plots
 from pystanres.classical import usual_methods
-from pystanres.errors import ReservingWarning, gist, joined, text_of
+from pystanres.errors import gist, joined
 from pystanres.plots import explaining
 from pystanres.plots.fans import fans_size, open_rows
 from pystanres.report import workings
@@ -56,18 +54,6 @@ class Chapter:
     at_stake: float
     method: dict[str, Any]
     sampler: list[str]
-
-
-@contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """A list that takes the block's warnings when it ends, since the report's reader must hear them."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ReservingWarning)
-        yield messages
-    messages += dict.fromkeys(
-        text_of(one.message) for one in caught if issubclass(one.category, ReservingWarning)
-    )
 
 
 def chapter(

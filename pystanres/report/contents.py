@@ -11,13 +11,14 @@ import pandas as pd
 
 from pystanres import plots
 from pystanres.data.kinds import require_money
-from pystanres.data.periods import last_day
+from pystanres.errors import collected_warnings
 from pystanres.report import chapters, looks, reasons, workings
-from pystanres.report.blocks import Block, Contents, Picture, Section, Table, Text
+from pystanres.report.blocks import Block, Contents, Picture, Section, Table, Text, valuation_date
 from pystanres.report.book import book_sections, book_steps, methods_table
 from pystanres.report.page import write_page
 from pystanres.report.sheets import write_workbook
-from pystanres.report.valuation import Terms, Valuation, size_of
+from pystanres.report.terms import Terms
+from pystanres.report.valuation import Valuation, size_of
 from pystanres.results.atomic import check_destination
 from pystanres.results.cells import paid_triangles
 from pystanres.results.predictive import Predictive
@@ -53,7 +54,7 @@ def _gather(forecast: Any, terms: Terms, title: str | None, change: Any) -> Cont
     split = len(segment_names(predictive)) > 1
     # A segment's own fit is reported in its own section.
     shared = {name: fit for name, fit in fits.items() if not split or len(segment_names(fit.predictive)) > 1}
-    with chapters.collected_warnings() as met:
+    with collected_warnings() as met:
         valuation = Valuation(forecast, terms)
         sections = _book(forecast, valuation, change) if split else _single(forecast, valuation, change)
         for name, fit in shared.items():
@@ -132,15 +133,6 @@ def dated(triangles: Iterable[Any], predictive: Predictive) -> str:
     dates = ", ".join(dict.fromkeys(map(valuation_date, triangles)))
     unit = f"Amounts in {predictive.unit}" if predictive.unit else "Amounts in the unit of the data"
     return f"{f'Valued at {dates}. ' if dates else ''}{unit}. {len(predictive.draws):,} draws."
-
-
-def valuation_date(triangle: Any) -> str:
-    """A triangle's valuation date, in words."""
-    periods = triangle._periods
-    if not periods.dated:
-        return periods.describe_valuation()
-    day = last_day(periods.valuation)
-    return f"{day.day} {day:%B} {day.year}"
 
 
 def draws_table(predictive: Predictive) -> Table:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, Literal, TypeAlias
 
@@ -13,42 +12,18 @@ import pandas as pd
 
 from pystanres import plots, risk
 from pystanres.report.blocks import Block, Picture, Table, Text
+from pystanres.report.terms import Terms
 from pystanres.results.predictive import Predictive, as_predictive, percent
-from pystanres.risk.curves import Discount, YieldCurve
 from pystanres.risk.discounting import has_timing, present_values, require_payments
 from pystanres.risk.groups import segment_names
 from pystanres.risk.measures import LEVELS
-from pystanres.risk.monte_carlo import amount_format, check_level
+from pystanres.risk.monte_carlo import amount_format
 from pystanres.risk.next_year import FEWEST_DRAWS, checked_view
 
 View: TypeAlias = risk.OneYear | Literal[False] | None
 
 _MOST_CORRELATED = 20
 _ON_A_MEAN = ["mean", "sd", "expected_shortfall", "expected_shortfall_mcse"]
-
-
-@dataclass(frozen=True)
-class Terms:
-    """How a reserve is valued.
-
-    Attributes:
-        levels: the confidence levels of the margins. The first is the one that is allocated.
-        capital: the level of the one-year capital.
-        cost: its yearly cost.
-    """
-
-    curve: YieldCurve | None = None
-    levels: tuple[float, ...] = (0.75,)
-    capital: float = 0.995
-    cost: float = 0.06
-
-    @classmethod
-    def of(cls, discount: Discount | None, level: float | Sequence[float]) -> Terms:
-        """From the arguments of `Forecast.report`, checked before any long work."""
-        levels = tuple(np.atleast_1d(level).tolist())
-        for one in levels or (0.0,):
-            check_level(one)
-        return cls(None if discount is None else YieldCurve(discount), levels)
 
 
 def usable(table: pd.DataFrame, predictive: Predictive) -> pd.DataFrame:

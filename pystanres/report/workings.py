@@ -11,6 +11,7 @@ import pandas as pd
 
 from pystanres import models, plots
 from pystanres.classical import link_averages, mack_tests
+from pystanres.classical.links import ranked_links
 from pystanres.data import PaidIncurred, Segment, Triangle
 from pystanres.data.kinds import COUNTS, WORDS
 from pystanres.data.segment import Book, measures
@@ -18,7 +19,7 @@ from pystanres.engines import Program
 from pystanres.engines.stamps import is_shipped
 from pystanres.errors import joined
 from pystanres.plots.estimates import effect_variables
-from pystanres.plots.heat_maps import grid_size, over_expected, ranked_links
+from pystanres.plots.heat_maps import grid_size, over_expected
 from pystanres.plots.style import list_size
 from pystanres.report.blocks import Block, Code, Picture, Table, Text
 from pystanres.report.looks import of_the_sampler

@@ -12,17 +12,18 @@ from pystanres.batch.sensitivity import measure_judgements
 from pystanres.bridges.changes import Change, change_between
 from pystanres.bridges.movement import RollForward
 from pystanres.bridges.position import Position
-from pystanres.errors import DataError, Message, find, worded
+from pystanres.errors import DataError, Message, collected_warnings, find, worded
 from pystanres.fitted import Fit
 from pystanres.forecast import Forecast
 from pystanres.inference import allow_refits
 from pystanres.judgement.covers import Cover, QuotaShare
 from pystanres.models.reuse import reusing
 from pystanres.report import blocks
-from pystanres.report.chapters import Chapter, booking, chapter, collected_warnings, exhibit
+from pystanres.report.chapters import Chapter, booking, chapter, exhibit
 from pystanres.report.looks import stand_ins
 from pystanres.report.net import segment_tables
-from pystanres.report.valuation import Terms, Valuation
+from pystanres.report.terms import Terms
+from pystanres.report.valuation import Valuation
 from pystanres.results.cells import WHOLE
 from pystanres.results.posterior import KeptChains
 from pystanres.results.predictive import Predictive

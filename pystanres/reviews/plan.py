@@ -25,7 +25,7 @@ from pystanres.results.cells import books_of
 from pystanres.risk import suggest_correlation
 
 if TYPE_CHECKING:
-    from pystanres.report.valuation import Terms
+    from pystanres.report.terms import Terms
 
 FIT_TO = ["paid", "incurred", "both"]
 

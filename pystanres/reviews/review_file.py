@@ -27,7 +27,7 @@ from pystanres.judgement.covers import COVERS, Cover, ExcessOfLoss, cover_of
 from pystanres.models.base import Model, Simulation
 from pystanres.models.industry.booked import usable
 from pystanres.models.options import load_model
-from pystanres.report.valuation import Terms
+from pystanres.report.terms import Terms
 from pystanres.reviews.entries import NUMBER, Entry, as_label, beside, written_option
 from pystanres.reviews.plan import (
     FIT_TO,

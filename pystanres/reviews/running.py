@@ -20,7 +20,7 @@ from pystanres.bridges.position import Position
 from pystanres.data.sums import warn_of_dates
 from pystanres.engines.interface import available_cores
 from pystanres.engines.progress import progress_bar, someone_is_watching
-from pystanres.errors import DataError, Message, check_choice, joined, warn
+from pystanres.errors import DataError, Message, check_choice, collected_warnings, joined, warn
 from pystanres.forecast import Forecast, total_of
 from pystanres.formatting import money_table
 from pystanres.report import net
@@ -33,7 +33,7 @@ from pystanres.report.book import (
     methods_table,
     ranked_looks,
 )
-from pystanres.report.chapters import collected_warnings, moving
+from pystanres.report.chapters import moving
 from pystanres.report.contents import dated, draws_table
 from pystanres.report.net import SIDES
 from pystanres.report.page import write_page

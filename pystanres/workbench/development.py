@@ -11,13 +11,13 @@ import pandas as pd
 from pystanres.classical import link_averages, mack_tests, usual_methods
 from pystanres.classical.age_keys import links_of
 from pystanres.classical.ladder import Ladder
+from pystanres.classical.links import ranked_links
 from pystanres.classical.selection import Selection
 from pystanres.data import Triangle
 from pystanres.data.judgements import exclusions
 from pystanres.data.kinds import MONEY
 from pystanres.data.segment import Book, leading, measures
 from pystanres.errors import DataError
-from pystanres.plots.heat_maps import ranked_links
 from pystanres.report.blocks import Table
 from pystanres.reviews.plan import Method, SegmentPlan
 from pystanres.workbench import shown

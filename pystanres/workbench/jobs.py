@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from pystanres.bridges.explanation import Explanation
-from pystanres.errors import DataError
+from pystanres.errors import DataError, collected_warnings
 from pystanres.forecast import Forecast
 from pystanres.judgement.tails import AddedTail
 from pystanres.report import chapters, workings
 from pystanres.report.blocks import Block, Picture, Table, Text
 from pystanres.report.book import book_exhibit
-from pystanres.report.valuation import Terms, size_of
+from pystanres.report.terms import Terms
+from pystanres.report.valuation import size_of
 from pystanres.results.predictive import Predictive, percent
 from pystanres.reviews.digests import on_side
 from pystanres.reviews.plan import Plan, SegmentPlan, with_overlays
@@ -38,7 +39,7 @@ _previous: dict[str, Any] = {}
 def figures(plan: Plan, name: str, work: dict[str, Any] = _ALL_CORES) -> Parts:
     """A segment's reserve, and then its explanation."""
     segment, fits = plan.segments[name], Store(plan, work).fits(name)
-    with chapters.collected_warnings() as cautions:
+    with collected_warnings() as cautions:
         gross = segment.selected(fits)
     forecast = on_side(gross, (), "gross")
     net = on_side(gross, segment.covers, "net").predictive if segment.covers else None
@@ -77,9 +78,9 @@ def _headline(gross: Predictive, net: Predictive | None, terms: Terms) -> dict[s
         values |= {"Modelled mean": float(draws.mean())} if booked else {}
         values |= {"Standard deviation": float(draws.std(ddof=1))}
     values |= {f"{level} point": value for level, value in points.items()}
-    values |= {"Net of reinsurance": float(net.total().mean())} if net and not gross.mean_caveat else {}
     if terms.curve and gross.kind == "paid" and not gross.mean_caveat:
         values["Discounted"] = float(present_values(gross, terms.curve).total().mean())
+    values |= {"Net of reinsurance": float(net.total().mean())} if net and not gross.mean_caveat else {}
     size = 10 * size_of(gross)
     return {
         "values": values,

@@ -25,18 +25,25 @@ from pystanres.reviews.wording import with_keys
 
 # A job this young may be about to finish, and a worker that has run one is quicker at the next.
 _GRACE_SECONDS = 0.4
+_HAND_OVER_SECONDS = 0.01
 _HEAD_START_SECONDS = 3
 _MOST_BEHIND = 4
 
 
 class Job(NamedTuple):
-    """`work(*arguments)` yields the parts of a result, which is all decided by `key`."""
+    """A function of `jobs` by its name, with its arguments. Its result is all decided by `key`."""
 
     kind: str
     name: str
     key: str
-    work: Callable[..., Iterator[dict[str, Any]]]
+    work: str
     arguments: tuple[Any, ...]
+
+    def parts(self) -> Iterator[dict[str, Any]]:
+        """Do the work. The server itself has no need of the report's code, which is slow to import."""
+        from pystanres.workbench import jobs
+
+        yield from getattr(jobs, self.work)(*self.arguments)
 
 
 class Lanes:
@@ -77,6 +84,13 @@ class Lanes:
             if thread.is_alive():
                 thread.join(10)
 
+    def hand_over(self) -> None:
+        """Let the first worker take its next job, so that it works while a screen is made. Hold `changed`."""
+        self._changed.wait_for(
+            lambda: not self.go.is_set() or all(job.key in self.running for job in self._wanted(True)[:1]),
+            _HAND_OVER_SECONDS,
+        )
+
     def _next(self, front: bool) -> Job | None:
         with self._changed:
             while not self._closed:
@@ -113,7 +127,7 @@ class Lanes:
 
     def _follow(self, job: Job, worker: _Worker, front: bool) -> dict[str, Any]:
         """Pass on a job's parts and return the last, or nothing if it was given up."""
-        worker.pipe.send((job.work, job.arguments))
+        worker.pipe.send(job)
         started = time.monotonic()
         while True:
             part = worker.pipe.recv() if worker.pipe.poll(0.1) else None
@@ -171,13 +185,12 @@ def _serve(pipe: Any, front: bool, parent: int) -> None:
             psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
     with suppress(EOFError, BrokenPipeError):
         while True:
-            work, arguments = pipe.recv()
-            pipe.send({"finished": True, **_outcome(pipe, work, arguments)})
+            pipe.send({"finished": True, **_outcome(pipe, pipe.recv())})
 
 
-def _outcome(pipe: Any, work: Callable[..., Iterator[dict[str, Any]]], arguments: Any) -> dict[str, Any]:
+def _outcome(pipe: Any, job: Job) -> dict[str, Any]:
     try:
-        for part in work(*arguments):
+        for part in job.parts():
             pipe.send(part)
     except (ValueError, StanError, OSError, ImportError) as error:
         failed = find(str(error), "segments failed")

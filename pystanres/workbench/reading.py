@@ -13,9 +13,8 @@ from pystanres.data.building.decisions import Log
 from pystanres.data.reading import files
 from pystanres.data.reading.raw_cells import _letters
 from pystanres.data.segment import leading, measures
-from pystanres.errors import find
-from pystanres.report.chapters import collected_warnings
-from pystanres.report.contents import valuation_date
+from pystanres.errors import collected_warnings, find
+from pystanres.report.blocks import valuation_date
 from pystanres.reviews.plan import check_book, described
 from pystanres.reviews.review_file import _read
 from pystanres.reviews.starting import starting_book, starting_file

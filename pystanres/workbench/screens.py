@@ -12,7 +12,7 @@ from pystanres.data.building.keywords import CHOICES
 from pystanres.data.segment import leading
 from pystanres.inference import DEFAULT_MODEL
 from pystanres.models.causes import SWITCHES
-from pystanres.report.contents import valuation_date
+from pystanres.report.blocks import valuation_date
 from pystanres.reviews.plan import Plan, SegmentPlan
 from pystanres.reviews.review_file import _has_tail
 from pystanres.workbench import development, shown
@@ -244,7 +244,8 @@ class Screens:
                 one for one in ("Modelled mean", "Net of reinsurance", "Discounted") if one in before | after
             ]
             before, after = (one | {k: one.get(k, one["Mean"]) for k in labels} for one in (before, after))
-        before, after = before | change.reserves, after or dict.fromkeys(before)
+        seen = (view["reserves"] for segment, _, view in self._views.values() if segment is change.plan)
+        before, after = before | (next(seen, None) or change.reserves), after or dict.fromkeys(before)
         after = after | {
             k: x for k, x in reserves.items() if k.endswith("chain ladder") and x != before.get(k)
         }

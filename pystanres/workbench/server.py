@@ -71,6 +71,7 @@ class _Requests:
                 answer["error"] = shown.words(str(error))
                 answer |= {key: entry.values[key] for key in ("keys", "what")} if entry else {}
                 session.refresh()
+            session.lanes.hand_over()
             answer["state"] = self._screens.state(screen, name, view.get("kind"), str(view.get("have")))
         return answer
 

@@ -21,7 +21,7 @@ from pystanres.reviews.entries import Entry
 from pystanres.reviews.plan import Plan, SegmentPlan
 from pystanres.reviews.review_file import read_plan
 from pystanres.reviews.store import Store
-from pystanres.workbench import development, jobs, shown
+from pystanres.workbench import development, shown
 from pystanres.workbench.document import Document, Step, earlier_reviews, named_files, stamp
 from pystanres.workbench.editing import Keys, plain, table_at, with_values
 from pystanres.workbench.lanes import Job, Lanes
@@ -205,12 +205,12 @@ class Session:
             alone, key = replace(plan, segments={name: segment}, source=""), (name, kept[2])
             figures = _hash("figures", key, terms.levels, terms.capital, terms.curve)
             made += [
-                Job("figures", name, figures, jobs.figures, (alone, name)),
-                Job("checks", name, _hash("checks", key), jobs.checks, (alone, name)),
-                Job("digest", name, _hash(key, terms, earlier), jobs.digest, (alone, name, earlier, figures)),
+                Job("figures", name, figures, "figures", (alone, name)),
+                Job("checks", name, _hash("checks", key), "checks", (alone, name)),
+                Job("digest", name, _hash(key, terms, earlier), "digest", (alone, name, earlier, figures)),
             ]
         whole = _hash([job.key for job in made], self.values)
-        made.append(Job("figures", BOOK, whole, jobs.total, (plan,)))
+        made.append(Job("figures", BOOK, whole, "total", (plan,)))
         self.jobs = {(job.kind, job.name): job for job in made}
         self._figures = {job.name: job.key for job in made if job.kind == "figures"}
         self.last |= {place: one for place in self.jobs if _has_figures(one := self.result(*place))}
@@ -269,7 +269,7 @@ class Session:
         if self.plan is None or "values" not in self.result("figures", BOOK):
             raise ValueError("The figures are out of date, so nothing was written. Wait for the fits.")
         key, self.paused = _hash(what, self.version), False
-        self.exports[what] = Job("export", what, key, jobs.export, (self.plan, what, self.export_path(what)))
+        self.exports[what] = Job("export", what, key, "export", (self.plan, what, self.export_path(what)))
         self.announce()
 
     def announce(self) -> None:

@@ -1,6 +1,8 @@
 """The rules of an open review, with its jobs run in this process."""
 
 import codecs
+import subprocess
+import sys
 
 import pytest
 from review_support import rows, write
@@ -58,7 +60,7 @@ def test_the_plan_after_an_edit_is_that_of_the_file_read_afresh(session, keys, v
 def test_a_result_that_arrives_after_another_edit_is_not_current(session):
     job = session.jobs["figures", "Motor"]
     edit(session, {"tail": 1.05})
-    session._arrived(job, next(job.work(*job.arguments)))
+    session._arrived(job, next(job.parts()))
     assert Screens(session).state("development", "Motor", None, "")["segment"]["headline"] is None
     session.step(session.document.revision, back=True)
     assert Screens(session).state("development", "Motor", None, "")["segment"]["current"]
@@ -66,7 +68,7 @@ def test_a_result_that_arrives_after_another_edit_is_not_current(session):
 
 def figures(session, name="Motor"):
     job = session.jobs["figures", name]
-    for part in job.work(*job.arguments):
+    for part in job.parts():
         session._arrived(job, part)
     return session.result("figures", name)
 
@@ -102,6 +104,12 @@ def test_booked_ultimates_leave_the_other_columns_in_use(tmp_path, table):
     assert "booked" in found["triangles"]
     assert [note for note, _ in found["notes"] if "not used" in note] == ["Columns not used: 'remark'."]
     assert 'booked_ultimates = "estimate"' in reading.first_text(data, options, {}, tmp_path / "book.toml")
+
+
+@pytest.mark.slow
+def test_the_server_starts_without_the_plots():
+    code = "import sys, pystanres.workbench.server; sys.exit('matplotlib' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_nothing_is_exported_before_the_total_is_known(session):

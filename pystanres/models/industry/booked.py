@@ -90,7 +90,7 @@ class History:
         if not rows or not 0 < total.mean() < np.inf:
             return None
         table = np.array(rows)
-        near = (_LEAST < table[:, 1] / table[:, 2]) & (table[:, 1] / table[:, 2] < _MOST)
+        near = (table[:, 1] / table[:, 2] > _LEAST) & (table[:, 1] / table[:, 2] < _MOST)
         if near.mean() < 0.5:
             return None
         steps, held, need, unpaid = table[near].T

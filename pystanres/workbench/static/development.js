@@ -1,7 +1,7 @@
 // The triangle as a heat map, with its averages, the selected factors and the model's beneath.
 
 import { form, reasonField } from "./dialog.js";
-import { button, capital, fill, h, listOf, outOfDate, parts, scroller, section, shade, switches } from "./dom.js";
+import { button, capital, coded, fill, h, listOf, outOfDate, parts, scroller, section, shade, switches } from "./dom.js";
 import { defaults, entryForm, keysOf, ownEntries, spliced } from "./entries.js";
 import { labelOf, NUMBER } from "./fields.js";
 import { methodAt, methodForm, withMethod } from "./methods.js";
@@ -221,5 +221,5 @@ export function development(segment) {
   fill(usual, [reserves, view.left_out, readable], () => section(`${view.leading === "paid" ? "Reserve" : "IBNR"} by the usual methods`, { current: readable },
     h("dl.cards", {}, Object.entries(reserves).map(([name, text]) => h("div", {}, h("dt", {}, capital(name)), h("dd", {}, text || "–")))),
     h("p.note", {}, "These take your exclusions and volume-weighted averages, and have no tail or load."),
-    view.left_out.slice(0, 1).map((text) => h("p.note", {}, text))));
+    view.left_out.slice(0, 1).map((text) => h("p.note", {}, coded(text)))));
 }

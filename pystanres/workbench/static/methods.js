@@ -1,7 +1,7 @@
 // The methods side by side, and the forms that choose, weigh and set them up.
 
 import { form, reasonField } from "./dialog.js";
-import { button, capital, fill, h, isTable, listOf, parts, same, scroller, section, table } from "./dom.js";
+import { button, capital, coded, fill, h, isTable, listOf, parts, same, scroller, section, table } from "./dom.js";
 import { defaults, keysOf, none, ownEntries, setting, spliced, tailFromForm, TAILS, tailToForm } from "./entries.js";
 import { belief, keyed, NUMBER, RATE, SHARE } from "./fields.js";
 import { app } from "./store.js";
@@ -151,6 +151,6 @@ export function methodsTab(segment) {
     sideBySide(segment),
     h("p.note", {}, "Each of this review's methods has its own tail, unless they share one factor. Selected is their blend, with all judgement on top."),
     ultimates.some((column) => !column.at(-1)) && h("p.note", {}, "A dash stands for a mean that is not to be used. Diagnostics says why."),
-    view.left_out.map((text) => h("p.note", {}, text))));
+    view.left_out.map((text) => h("p.note", {}, coded(text)))));
   fill(booked, [exhibit, current], () => exhibit && section(exhibit.title, { current }, table(exhibit)));
 }
