@@ -244,7 +244,7 @@ def test_an_edit_is_left_unexplained(pair, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["each origin slower", "large open claims", "stronger case reserves"])
+@pytest.mark.parametrize("name", ["each origin slower", "large open claims"])
 def test_a_planted_cause_gets_most_of_the_gap(name):
     cause, book = PLANTED[name]
     steps = sum(fitted(book(seed)).explain().steps() for seed in (1, 2, 3))

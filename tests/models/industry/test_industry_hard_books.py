@@ -1,5 +1,6 @@
 """The default model on large claims, salvage, shifting case reserves and booked estimates."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -95,6 +96,31 @@ def test_case_reserves_cut_by_a_quarter_do_not_cut_the_reserve():
     assert np.mean(ratios) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
+def test_stronger_case_reserves_are_not_counted_and_that_is_said():
+    before, after = (
+        fit_quietly(book.known(book.draw(1)), "industry", **QUICK)
+        for book in (STEADY, replace(STEADY, later_strength=1.5, changed=1))
+    )
+    assert mean(after) == pytest.approx(mean(before), rel=0.06)
+    assert "stronger reserving" not in " ".join(before.diagnostics().messages)
+    (message,) = (one for one in after.diagnostics().messages if "stronger reserving" in one)
+    assert int(re.search(r"risen by (\d+)% since 2009", message)[1]) == pytest.approx(50, abs=10)
+
+
+@pytest.mark.slow
+def test_a_large_open_claim_is_paid_in_a_book_of_salvage():
+    pair, claim = SALVAGE.known(SALVAGE.draw(1)), 2_000_000
+    raised = pair.incurred.replace({(2007, 4): pair.incurred.latest()[2007] + claim}, cumulative=True)
+    before, after = (
+        fit_quietly(data, "industry", **QUICK) for data in (pair, psr.PaidIncurred(pair.paid, raised))
+    )
+    low, high = np.quantile(after.with_tail().reserve_draws() - mean(before), [0.05, 0.95])
+    assert 0.7 * claim < low < claim < high < 1.3 * claim
+    assert after.explain().steps()["case reserves"] == pytest.approx(claim, rel=0.05)
+    assert "against case reserves" not in " ".join(before.diagnostics().messages)
+
+
 def test_past_errors_are_those_of_the_incurred_chain_ladder():
     """Against the classical chain ladder, on a book with more origins than ages, so that every factor is known."""
     rng, known = np.random.default_rng(1), np.add.outer(range(10), range(4)) < 10
@@ -169,6 +195,18 @@ def test_booked_estimates_in_another_unit_are_set_aside_with_a_warning():
     fit = fit_quietly(replace(pair, booked=booked), "industry", **QUICK)
     assert "booked estimates were not used" in " ".join(fit.diagnostics().messages)
     assert mean(fit) == mean(fit_quietly(pair, "industry", **QUICK))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("times", "words"), [(0.001, "of 2010 were not used"), (0.45, "off the model's own reserve")]
+)
+def test_a_latest_booked_reserve_that_is_out_of_line_is_warned_of(times, words):
+    square = STEADY.draw(1)
+    pair = STEADY.known(square)
+    falling = outstanding(square) * times ** (0.6 ** -np.minimum(pair.paid.steps, 0))
+    fit = fit_quietly(psr.Segment(pair.paid, booked=with_booked(pair, falling).booked), "industry", **QUICK)
+    assert words in " ".join(fit.diagnostics().messages)
 
 
 @pytest.mark.slow
