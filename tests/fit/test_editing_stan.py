@@ -292,7 +292,7 @@ def test_the_table_of_priors_follows_the_program(edited):
     assert fit.priors.loc["age"].tolist() == ["Normal(0, 10)", "default"]
     assert "does not use the prior that you gave for origin" in about_the_edit(fit)[0]
 
-    old = "joint_t(level_nu, level_whitener, volatility)"
+    old = "multi_student_t(level_nu, zeros_vector(n_origins), volatility ^ 2 * level_scale)"
     names = edited((old, "normal(0, 1)"), model="industry", **SHORT).priors.index
     assert "level" in names and "slowing_step" in names and "level_step" not in names
 

@@ -140,7 +140,7 @@ def learn_margins(book: Sequence[History]) -> Margins:
     from scipy.optimize import minimize
 
     def prior(free: np.ndarray) -> Margins:
-        return Margins(float(free[0]), *np.abs(free[1:3]).tolist(), float(expit(free[3])))
+        return Margins(*map(float, (free[0], abs(free[1]), abs(free[2]), expit(free[3]))))
 
     start = [*Margins()[:3], logit(Margins().kept)]
     return prior(

@@ -186,7 +186,13 @@ class Industry(StanModel):
                 | {"shock": ["common_shock", "own_shock", "hindsight_shock"]},
             ),
             settings=_settings(cells),
-            second_run=SecondRun(target_accept=0.95 if cells.paid_fitted.sum() >= 50 else 0.98),
+            second_run=SecondRun(
+                target_accept=0.95 if cells.paid_fitted.sum() >= 50 else 0.98,
+                # The chains are slow to move between an overhaul of the case reserves and none.
+                times_longer=4,
+                watched=["yearly_adequacy"] * cells.has_case,
+                apart=True,
+            ),
             inits=lambda rng: {
                 name: rng.normal(value, jitter.get(name, 0.01)) for name, value in start.items()
             },

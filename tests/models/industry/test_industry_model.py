@@ -68,7 +68,7 @@ def test_a_large_case_reserve_raises_its_origins_reserve(small_pair, pair_fit):
         {(2005, 2): small_pair.incurred.latest()[2005] + 150_000}, cumulative=True
     )
     fit = fit_quietly(psr.PaidIncurred(small_pair.paid, raised), "industry", **QUICK)
-    extra = fit.reserves()["mean"] - pair_fit.reserves()["mean"]
+    extra = fit.with_tail().reserves()["mean"] - pair_fit.with_tail().reserves()["mean"]
     assert 120_000 < extra[2005] < 200_000
 
 
