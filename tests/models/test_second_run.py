@@ -36,3 +36,11 @@ def run(*, apart=(), diverged=False):
 def test_only_a_failed_run_is_repeated_and_the_users_settings_are_kept(first, changed, expected):
     again = RULE.settings(run(**first), replace(OWN, **changed), OWN)
     assert (again and (again.target_accept, again.thin)) == expected
+
+
+@pytest.mark.parametrize(
+    ("first", "expected"), [({"apart": ["sd"]}, (0.9, 8)), ({"diverged": True}, (0.97, 2))]
+)
+def test_each_fault_can_have_its_own_remedy(first, expected):
+    again = replace(RULE, apart=True).settings(run(**first), OWN, OWN)
+    assert (again.target_accept, again.thin) == expected
