@@ -36,22 +36,29 @@ functions {
   }
 
   // A usual payment or closing case reserve, given the opening one. As in experience rating, the more ballast, the
-  // less the ordinary claims count. Large claims count in full, and are paid or kept as the usual amounts are.
-  vector credible(vector usual, vector usual_paid_and_kept, vector opening, vector usual_opening, vector ballast) {
+  // less the ordinary claims count. Large claims count in full, and this amount takes a `share` of them.
+  vector credible(vector usual, vector share, vector opening, vector usual_opening, vector ballast) {
     vector[rows(usual)] large = large_claims(opening, usual_opening);
-    return usual .* (fmax(opening, 0) - large + ballast .* usual) ./ (usual_opening + ballast .* usual)
-           + large .* usual ./ usual_paid_and_kept;
+    return usual .* (fmax(opening, 0) - large + ballast .* usual) ./ (usual_opening + ballast .* usual) + large .* share;
   }
 
-  // `payment` and `closing` are the usual amounts. Salvage does not follow the case reserve: there `paying` is 0.
+  // The share of large claims that is paid in a period, from the usual `payment` and `closing` case reserve. The usual
+  // payment leaves such claims out, and backtests chose to double it. `paying` is 0 at an age of salvage, or else 1.
+  vector large_share(vector payment, vector closing, vector paying) {
+    return 2 * paying .* payment ./ (2 * paying .* payment + closing);
+  }
+
+  // Salvage does not follow the case reserve.
   vector amount_due(vector payment, vector closing, vector opening, vector usual_opening, vector ballast,
                     vector paying) {
-    return (1 - paying) .* payment + paying .* credible(payment, payment + closing, opening, usual_opening, ballast);
+    vector[rows(payment)] share = large_share(payment, closing, paying);
+    return (1 - paying) .* payment + paying .* credible(payment, share, opening, usual_opening, ballast);
   }
 
   vector amount_kept(vector payment, vector closing, vector opening, vector usual_opening, vector ballast,
                      vector paying) {
-    return credible(closing, paying .* payment + closing, opening, usual_opening, ballast);
+    vector[rows(payment)] share = 1 - large_share(payment, closing, paying);
+    return credible(closing, share, opening, usual_opening, ballast);
   }
 
   // `t` is each cell's calendar period, from 1 to n_past + n_ahead. A term added here reaches the fit, the forecast

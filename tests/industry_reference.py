@@ -57,11 +57,11 @@ def walk_cells(p, data, calendar, adequacy, amount):
         rate = 20 * special.expit(drift[age] @ p[f"{kind}_recovery_rate"])
         return Lumpy(mu, lump, rate, np.ravel(p[f"{kind}_recovery_size"])[0])
 
-    def credible(kind, age, usual, both, opening, usual_opening):
+    def credible(kind, age, usual, share, opening, usual_opening):
         ballast = usual * ({"paid": 0.1, "case": 0.02}[kind] + np.exp(drift[age] @ p[f"{kind}_ballast"]))
         excess = opening - usual_opening
         large = excess / (1 + (0.4 * usual_opening / excess) ** 2) if excess > 0 else 0
-        return usual * (max(opening, 0) - large + ballast) / (usual_opening + ballast) + large * usual / both
+        return usual * (max(opening, 0) - large + ballast) / (usual_opening + ballast) + large * share
 
     for i in range(data["n_origins"]):
         scale, slowing = data["log_volume"][i] + p["level"][i], p["yearly_slowing"][i]
@@ -73,8 +73,9 @@ def walk_cells(p, data, calendar, adequacy, amount):
                 tilt = slowing * (case_lateness[j] - centre)
                 tilt += p["yearly_reporting_delay"][i] * (lateness[j] - centre)
                 usual = np.exp(scale + p["reporting"][j] + tilt + adequacy[i + j])
-                kept = credible("case", j, usual, usual + paying * due, opening, usual_opening)
-                due = credible("paid", j, due, usual + due, opening, usual_opening) if paying else due
+                share = paying * 2 * due / (2 * due + usual)
+                kept = credible("case", j, usual, 1 - share, opening, usual_opening)
+                due = credible("paid", j, due, share, opening, usual_opening) if paying else due
             lump = np.exp(shapes[j] @ p["paid_noise"])
             paid = amount("paid", i, j, law("paid", j, due * np.exp(calendar[i + j]), lump))
             if not has_case:

@@ -1,4 +1,4 @@
-// The fast twin of industry.stan eb7902d25b17defa
+// The fast twin of industry.stan c4d43e336ec6f24a
 // It has the same parameters and draws. The priors are whitened beforehand, the payments and case reserves share one
 // call of the density, and each term is worked out only for the cells that need it. industry.stan explains the model.
 functions {
@@ -68,6 +68,7 @@ transformed data {
   vector[n_held] held_case_lateness = case_lateness[held_age];
   vector[n_paid] paid_paying = paying[paid_age];
   vector[has_case * n_paid] known_opening = opened .* fmax(case_reserve[held_cell[before]], 0);
+  vector[n_paid] large_pace = 2 * paid_paying;
   vector[n_paid] outgo = fmax(paid, 0);
 
   vector[n_known] y = append_row(direction[paid_age] .* paid, case_reserve[case_cell]);
@@ -145,9 +146,9 @@ transformed parameters {
       vector[n_paid] usual_opening = opened .* held[before];
       vector[n_paid] large = large_claims(known_opening, usual_opening);
       vector[n_paid] ordinary = known_opening - large;
-      vector[n_paid] large_rate = large ./ (usual + (has_salvage ? paid_paying .* due : due));
+      vector[n_paid] large_rate = large ./ (usual + large_pace .* due);
       vector[n_paid] kept = credible(usual, ordinary, usual_opening, case_weight[paid_age], large_rate);
-      vector[n_paid] credited = credible(due, ordinary, usual_opening, paid_weight[paid_age], large_rate);
+      vector[n_paid] credited = credible(due, ordinary, usual_opening, paid_weight[paid_age], 2 * large_rate);
       due = has_salvage ? due + paid_paying .* (credited - due) : credited;
       kept = kept .* exp(released[paid_age] .* log((kept + due) ./ (kept + outgo)));
       vector[n_case] closing = kept[with_case];
@@ -237,9 +238,9 @@ generated quantities {
         if (j > 1) {
           vector[n_origins] large = large_claims(opening, usual_opening);
           vector[n_origins] ordinary = fmax(opening, 0) - large;
-          vector[n_origins] large_rate = large ./ (usual + paying[j] * due);
+          vector[n_origins] large_rate = large ./ (usual + 2 * paying[j] * due);
           kept = credible(usual, ordinary, usual_opening, case_weight[a], large_rate);
-          if (paying[j] > 0) due = credible(due, ordinary, usual_opening, paid_weight[a], large_rate);
+          if (paying[j] > 0) due = credible(due, ordinary, usual_opening, paid_weight[a], 2 * large_rate);
         }
         vector[n_origins] mu = due .* pace[period[first:last]];
         vector[n_origins] paid_now = lumpy_rng(mu, payment_size[a], paid_odds[a], paid_recovery_size);

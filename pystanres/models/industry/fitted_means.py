@@ -23,8 +23,8 @@ CHANGES = {EXCLUSIONS: "exclusion_change", BOOKED: "booked_change", BELIEFS: "be
 # A large triangle's draws are thinned to about so many cells in all.
 _MOST_CELLS = 400_000
 _ROUNDS = 20
-# As in the program's large_claims.
-_HALFWAY = 0.4
+# As in the program's large_claims and large_share.
+_HALFWAY, _LARGE_PACE = 0.4, 2
 # The standard errors at which the payments begin to show a change of speed, and at which they leave no doubt.
 _SHOWN = (2, 3)
 
@@ -100,12 +100,13 @@ def _credited(cells: ScaledCells, data: Arrays, draws: Arrays) -> np.ndarray:
     for age, known in enumerate(cells.closing.T):
         excess, paying = np.maximum(opening - usual_opening, 0), cells.direction[age] > 0
         large = excess**3 / (excess**2 + (_HALFWAY * usual_opening) ** 2 + 1e-30)
+        settled = paying / (1 + usual_case[:, :, age] / (_LARGE_PACE * usual[:, :, age]))
         due, kept = (
             amounts * (opening - large + weight * amounts) / (usual_opening + weight * amounts)
-            + amounts * large / (paying * usual[:, :, age] + usual_case[:, :, age])
-            for amounts, weight in (
-                (usual[:, :, age], draws["paid_weight"][:, [age]]),
-                (usual_case[:, :, age], draws["case_weight"][:, [age]]),
+            + large * share
+            for amounts, weight, share in (
+                (usual[:, :, age], draws["paid_weight"][:, [age]], settled),
+                (usual_case[:, :, age], draws["case_weight"][:, [age]], 1 - settled),
             )
         )
         means[:, :, age] *= due if paying else usual[:, :, age]
