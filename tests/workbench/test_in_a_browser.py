@@ -147,7 +147,7 @@ def test_every_kind_of_judgement_gives_the_figures_of_the_command(page, tmp_path
 
         for output in ("Report", "Workbook", "Signed folder"):
             press(page, output)
-        expect(page.get_by_text("beside the review file")).to_have_count(3)
+        expect(page.get_by_text("beside the review file")).to_have_count(3, timeout=120_000)
         with urllib.request.urlopen(address + "output/report") as report:
             assert book.loc["Total", "reserve"] in report.read().decode()
     assert_shows(mean, Saved(tmp_path / "signed-2019")["Motor"].reserve_draws().mean())

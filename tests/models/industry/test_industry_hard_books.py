@@ -198,15 +198,19 @@ def test_booked_estimates_in_another_unit_are_set_aside_with_a_warning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("times", "words"), [(0.001, "of 2010 were not used"), (0.45, "off the model's own reserve")]
-)
-def test_a_latest_booked_reserve_that_is_out_of_line_is_warned_of(times, words):
-    square = STEADY.draw(1)
-    pair = STEADY.known(square)
-    falling = outstanding(square) * times ** (0.6 ** -np.minimum(pair.paid.steps, 0))
-    fit = fit_quietly(psr.Segment(pair.paid, booked=with_booked(pair, falling).booked), "industry", **QUICK)
-    assert words in " ".join(fit.diagnostics().messages)
+def test_booked_estimates_that_are_mistaken_or_lower_the_reserve_much_are_warned_of():
+    book = Book((Strand(150),))
+    square = book.draw(1)
+    pair, left = book.known(square), outstanding(square)
+    ahead = np.diag(left.to_numpy()[:, ::-1])[:, None]
+    for reserves, words in [
+        (left * np.where(pair.paid.steps == 0, 0.001, 1), "of 2010 were not used"),
+        (left - 0.5 * ahead, "off the model's own reserve"),
+    ]:
+        fit = fit_quietly(
+            psr.Segment(pair.paid, booked=with_booked(pair, reserves).booked), "industry", **QUICK
+        )
+        assert words in " ".join(fit.diagnostics().messages)
 
 
 @pytest.mark.slow
