@@ -22,7 +22,7 @@ import pystanres as psr
 
 HEADER = (
     "| model | triangles | refused | failed | converged | KS | 90% covers | 50% covers | score against Mack "
-    "| bias | beyond 99.5% |\n" + "| --- " * 11 + "|"
+    "| mean ratio of CRPS | bias | beyond 99.5% |\n" + "| --- " * 12 + "|"
 )
 
 
@@ -58,6 +58,7 @@ def run(label: str, records: dict, folder: Path, **options) -> str:
     cells += [f"{score['ks']:.1f}", f"{score['coverage_90']:.1%}", f"{score['coverage_50']:.1%}"]
     cells += [
         f"{ratio:.2f} ({score['score_error']:.2f})" if ratio < 1000 else "over 1,000",
+        f"{score['crps_vs_mack']:.2f}" if score["crps_vs_mack"] < 1000 else "over 1,000",
         f"{score['bias']:+.0%}",
         str(score["beyond_99.5"]),
     ]
