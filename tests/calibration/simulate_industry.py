@@ -7,7 +7,6 @@ from industry_reference import drawn_parameters, volatility, walk_cells
 from sbc import Case, Truth, is_known, upper_triangle, with_stan_data
 
 import pystanres as psr
-from pystanres.models.industry.observations import read_cells
 
 SIZE = 6
 
@@ -52,7 +51,7 @@ def _simulator(has_case):
         paid, case = amounts.values()
         known, book = is_known(paid), _data(paid, case)
         try:
-            cells = read_cells(book)
+            cells = model._cells(book)
         except psr.DataError:
             return None
         if cells.notes or cells.has_case != has_case:

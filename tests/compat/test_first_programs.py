@@ -30,7 +30,15 @@ def pair():
     )
 
 
-@pytest.mark.parametrize("name", ["bayesian_chain_ladder", "dependent_gamma", "pic", "pic_correlated"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bayesian_chain_ladder",
+        pytest.param("dependent_gamma", marks=pytest.mark.slow),
+        "pic",
+        "pic_correlated",
+    ],
+)
 def test_a_first_program_gives_todays_posterior(name, pair):
     data = pair if name.startswith("pic") else pair.paid
     first = fit_quietly(data, name, stan_file=PROGRAMS / f"{name}.stan", seed=1, **SAMPLER)
