@@ -28,9 +28,9 @@ class Future:
     def __init__(
         self,
         cells: ScaledCells,
-        plan: PlanRatios | None = None,
-        inflation: Rates | Prior | None = None,
-        booked: tuple[Book, Margins] | None = None,
+        plan: PlanRatios | None,
+        inflation: Rates | Prior | None,
+        booked: tuple[Book, Margins] | None,
     ) -> None:
         triangle, unknown = cells.triangle, np.isnan(cells.paid)
         self._cells, self._plan, self._inflation, self._booked = cells, plan, inflation, booked

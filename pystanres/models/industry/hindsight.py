@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pystanres.classical.ladder import product_from
 from pystanres.models.industry.observations import ScaledCells
 
 # A valuation is looked back on if the triangle then had at least so many years.
@@ -22,16 +23,16 @@ def past_error(cells: ScaledCells) -> float:
     incurred = np.nan_to_num(cells.closing) + paid
     links = cells.case_fitted[:, 1:]
     today = _factors(incurred, links, np.ones(links.shape[1]))
-    surprises = np.where(links, incurred[:, 1:] - today * incurred[:, :-1], 0) * _to_come(today)[1:]
+    surprises = np.where(links, incurred[:, 1:] - today * incurred[:, :-1], 0) * product_from(today)[1:]
     errors, sizes = [], []
     for back in range(
         per_year, min(cells.n_past // 2, cells.n_past - _FEWEST_YEARS * per_year) + 1, per_year
     ):
         latest = (steps == -back) & ~np.isnan(cells.closing)
-        ultimates = incurred * _to_come(_factors(incurred, links & (steps[:, 1:] <= -back), today))
+        ultimates = incurred * product_from(_factors(incurred, links & (steps[:, 1:] <= -back), today))
         since = (steps[:, 1:] > -back) & latest.any(axis=1, keepdims=True)
         reserve = (ultimates - paid)[latest].sum()
-        errors.append((incurred * _to_come(today) - ultimates)[latest].sum() + surprises[since].sum())
+        errors.append((incurred * product_from(today) - ultimates)[latest].sum() + surprises[since].sum())
         sizes.append(max(abs(reserve), abs(reserve + errors[-1])))
     return float(np.linalg.norm(errors) / np.linalg.norm(sizes)) if any(sizes) else 0.0
 
@@ -39,7 +40,3 @@ def past_error(cells: ScaledCells) -> float:
 def _factors(incurred: np.ndarray, links: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     before, after = ((links * amounts).sum(axis=0) for amounts in (incurred[:, :-1], incurred[:, 1:]))
     return np.divide(after, before, out=otherwise.copy(), where=(before > 0) & (after > 0))
-
-
-def _to_come(factors: np.ndarray) -> np.ndarray:
-    return np.append(np.cumprod(factors[::-1])[::-1], 1)

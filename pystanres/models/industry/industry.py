@@ -31,6 +31,8 @@ from pystanres.models.second_run import SecondRun
 from pystanres.priors import Normal, Prior
 from pystanres.results.posterior import FitRecord
 
+# The target acceptance rate, from each number of payments up.
+_ACCEPTANCE = ((100, 0.62), (50, 0.7), (36, 0.8), (20, 0.9), (0, 0.95))
 _WORKINGS = (
     *("lumpiness", "centre", "paid_odds", "case_odds", "paid_weight", "case_weight", "released"),
     *("yearly_slowing", "yearly_calendar", "yearly_reporting_delay", "yearly_adequacy", "expected_ultimate"),
@@ -167,10 +169,8 @@ class Industry(StanModel):
         plan = PlanRatios.of(cells.triangle, self.loss_ratios, self.to_ultimate) if self.loss_ratios else None
         booked, unused = self._booked(data)
         margins = (self.learned or IndustryPriors.bundled())._margins
-        start, future = (
-            starting_point(cells, given),
-            Future(cells, plan, self.excess_inflation, (data, margins) if booked else None),
-        )
+        start = starting_point(cells, given)
+        future = Future(cells, plan, self.excess_inflation, (data, margins) if booked else None)
         held = [effect for cause, effect in stan_data.STILL.items() if cause in off]
         jitter = {f"yearly_{effect}": 0.01 * stan_data.HELD for effect in held}
         return Problem(
@@ -256,16 +256,6 @@ class Industry(StanModel):
 def _settings(cells: ScaledCells) -> Settings:
     """Few payments leave the noise uncertain, which takes smaller steps. Many cells fill the memory."""
     payments = np.count_nonzero(cells.paid[cells.paid_fitted])
-    accept = (
-        0.62
-        if payments >= 100
-        else 0.7
-        if payments >= 50
-        else 0.8
-        if payments >= 36
-        else 0.9
-        if payments >= 20
-        else 0.95
-    )
+    accept = next(rate for fewest, rate in _ACCEPTANCE if payments >= fewest)
     thin = 1 if cells.paid.size <= 5000 else 2
     return Settings(warmup=250, draws=1000 // thin, thin=thin, target_accept=accept)
